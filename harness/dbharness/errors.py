@@ -1,0 +1,60 @@
+"""Every error and warning that the harness raises. Each message gives the cause and the remedy."""
+
+from __future__ import annotations
+
+import importlib
+from types import ModuleType
+
+
+class HarnessError(Exception):
+    """The base of all the harness's errors."""
+
+
+class ConfigError(HarnessError, ValueError):
+    """A setting, marker or `configure()` argument cannot be used."""
+
+
+class MissingExtraError(HarnessError, ImportError):
+    """A package that the feature needs is not installed."""
+
+
+class ServerError(HarnessError):
+    """A server cannot be had, does not get ready, or has died."""
+
+
+class MigrationError(HarnessError):
+    """A migration failed."""
+
+
+class OwnershipError(HarnessError):
+    """The harness was about to change something that it did not make."""
+
+
+class CassetteError(HarnessError):
+    """A cassette cannot be read or written."""
+
+
+class CassetteMissError(HarnessError):
+    """What a test sent is not what its cassette holds."""
+
+
+class CassetteDriftError(HarnessError):
+    """The server's answer is no longer the one in the cassette."""
+
+
+class NotReplayableError(HarnessError):
+    """A test on cassette did something that cannot be replayed."""
+
+
+class HarnessWarning(UserWarning):
+    """The harness mended something that a test left behind, or a cassette may be out of date."""
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise MissingExtraError(
+            f"This needs the package {error.name or module!r}: pip install 'pytest-dbharness[{extra}]'"
+        ) from None

@@ -1,0 +1,1 @@
+"""Database families: what is common to them here, and one folder for each."""

@@ -1,0 +1,51 @@
+"""Write a project and run pytest on it in a child process, as a user would."""
+
+import os
+import textwrap
+from unittest import mock
+
+
+class Project:
+    def __init__(self, pytester, servers):
+        self.pytester = pytester
+        self.path = pytester.path
+        self._servers = servers
+        self._families = ()
+        self.ini()
+
+    def uses(self, *families):
+        """Name the families whose servers `run` offers through `DBHARNESS_<FAMILY>_URL`."""
+        self._families = families
+        return self
+
+    def write(self, name, text):
+        path = self.path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(textwrap.dedent(text), encoding="utf-8")
+        return path
+
+    def ini(self, **settings):
+        self.write("pytest.ini", "[pytest]\n" + "".join(f"{k} = {v}\n" for k, v in settings.items()))
+
+    def run(self, *args, env=None, plugins=(), timeout=240):
+        """Run with the servers on offer. Only the harness, xdist (for `-n`) and `plugins` are loaded."""
+        urls = {f"DBHARNESS_{name.upper()}_URL": self._servers.get(name).url for name in self._families}
+        return self._pytest(args, {"DBHARNESS_SERVERS": "url", **urls, **(env or {})}, plugins, timeout)
+
+    def record(self, *args, **how):
+        return self.run("--adbc-record=all", *args, **how)
+
+    def replay(self, *args, env=None, plugins=(), timeout=240):
+        """Run with no server on offer."""
+        return self._pytest(("--db-servers=none", *args), env or {}, plugins, timeout)
+
+    def cassettes(self):
+        """The content of every cassette file, by its path below the cassette directory."""
+        root = self.path / "tests" / "cassettes"
+        return {p.relative_to(root).as_posix(): p.read_bytes() for p in root.rglob("*") if p.is_file()}
+
+    def _pytest(self, args, env, plugins, timeout):
+        parallel = any(str(arg).startswith(("-n", "--tx", "--dist")) for arg in args)
+        loaded = ["dbharness", *(["xdist"] if parallel else []), *plugins]
+        with mock.patch.dict(os.environ, {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", **env}):
+            return self.pytester.runpytest_subprocess(*(f"-p{p}" for p in loaded), *args, timeout=timeout)
