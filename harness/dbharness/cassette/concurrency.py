@@ -1,0 +1,82 @@
+"""Tell whether several of the application's threads, tasks or child processes may be sending at once.
+
+The order of requests means something only while they are not. Threads and tasks that a library keeps for its
+own housekeeping, or to run one call for a waiting caller, do not count.
+"""
+
+from __future__ import annotations
+
+import sys
+import threading
+import weakref
+from pathlib import Path
+from types import FrameType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import asyncio
+
+THREAD_PREFIX = "dbharness-"
+"""Starts the name of each of the harness's own threads."""
+
+_HOUSEKEEPERS = frozenset({"anyio", "asgiref", "psycopg_pool", "pytest_timeout", "sqlalchemy", "execnet"})
+_SENDERS = frozenset({"dbharness", "MySQLdb", "psycopg", "psycopg2", "pymysql", "redis", "sqlalchemy"})
+
+_loops: weakref.WeakSet[asyncio.AbstractEventLoop] = weakref.WeakSet()
+
+
+def note_event_loop() -> None:
+    """Remember the caller's event loop, if it has one. Connect hooks call this."""
+    module = sys.modules.get("asyncio")
+    if module is not None and (loop := module._get_running_loop()) is not None:
+        _loops.add(loop)
+
+
+def _package(frame: FrameType | None) -> str:
+    return str(frame.f_globals.get("__name__", "")).partition(".")[0] if frame else ""
+
+
+class Concurrency:
+    """Made in the test's thread, when the test starts."""
+
+    def __init__(self) -> None:
+        self._test_thread = threading.current_thread()
+        self._earlier = set(threading.enumerate())
+
+    def now(self) -> bool:
+        return self._threads() or any(_has_tasks(loop) for loop in list(_loops) if loop.is_running())
+
+    def _threads(self) -> bool:
+        others = [
+            thread
+            for thread in threading.enumerate()
+            if thread is not self._test_thread and not thread.name.startswith((THREAD_PREFIX, "asyncio_"))
+        ]
+        frames = sys._current_frames() if others else {}
+        for thread in others:
+            stack = []
+            frame = frames.get(thread.ident or 0)
+            while frame is not None:
+                stack.append(frame)
+                frame = frame.f_back
+            packages = [name for frame in reversed(stack) if (name := _package(frame)) != "threading"]
+            if not packages or packages[0] in _HOUSEKEEPERS:
+                continue  # A timer that is still waiting has no frames of its own.
+            working = _SENDERS.intersection(packages) or packages.count("concurrent") > 1
+            if working or thread not in self._earlier:
+                return True
+        return False
+
+
+def _has_tasks(loop: asyncio.AbstractEventLoop) -> bool:
+    tasks = sys.modules["asyncio"].all_tasks(loop)
+    packages = [_package(getattr(task.get_coro(), "cr_frame", None)) for task in tasks]
+    return sum(name not in _HOUSEKEEPERS for name in packages) + ("anyio" in packages) > 1
+
+
+def has_child_processes() -> bool:
+    """Whether two or more children run. Only Linux tells cheaply; elsewhere their requests must overlap."""
+    try:
+        return sum(len(path.read_text().split()) for path in Path("/proc/self/task").glob("*/children")) > 1
+    except OSError:
+        return False

@@ -1,0 +1,190 @@
+"""One connection's way to the cassettes.
+
+A line outlives tests: each request goes to the tape that is playing when it is sent. The caller describes a
+request and gives a callable that would run it on the real server; the line decides whether to call it.
+
+A callable that was passed over in replay may be called later, from any thread, when a request must go live
+and the server first has to catch up. So it must hold all that it needs, open the real connection if there is
+none, and touch nothing but that connection. Callables run in the order in which they were given.
+"""
+
+from __future__ import annotations
+
+import itertools
+import weakref
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol, TypeVar
+
+from dbharness.cassette import messages
+from dbharness.cassette.deck import Deck
+from dbharness.cassette.match import OUTSIDE, Place
+from dbharness.cassette.model import NOT_SQL, Effect, Entry, Reply, Request
+from dbharness.cassette.tape import Role, Tape
+from dbharness.errors import CassetteMissError, HarnessError, NotReplayableError
+
+T = TypeVar("T")
+
+_transactions = itertools.count(1)
+
+
+class Store(Protocol):
+    """The database at the far end of a line."""
+
+    @property
+    def label(self) -> str:
+        """Its name in cassettes: the same on every worker and machine."""
+
+    @property
+    def redo(self) -> bool:
+        """Whether replayed writes may be sent to it after all, as they may when the harness resets it."""
+
+    def touch(self) -> None:
+        """Make it ready for live use by the current test. Cheap when it is."""
+
+
+class Line:
+    def __init__(self, deck: Deck, store: Store) -> None:
+        self.deck = deck
+        self.store = store
+        """May be replaced when the connection selects another database."""
+        self.trusted = True
+        """Set to False for a client that gave the wrong password: it is replayed to, but never goes live."""
+        self._transaction = 0
+        self._begin = ""
+        self._places: weakref.WeakKeyDictionary[Tape, Place] = weakref.WeakKeyDictionary()
+
+    @property
+    def role(self) -> Role:
+        return self.deck.tape.role
+
+    @property
+    def in_step(self) -> bool:
+        """Whether requests reach the server now."""
+        tape = self.deck.tape
+        return tape.role.needs_server or self.store.label in tape.in_step
+
+    def begin(self, how: str = "") -> None:
+        """A transaction is open, until `end`. `how` is what sets it apart, such as its isolation level."""
+        if not self._transaction:
+            self._transaction, self._begin = next(_transactions), how
+
+    def end(self) -> None:
+        self._transaction, self._begin = 0, ""
+        self._places.clear()
+
+    @property
+    def has_entries(self) -> bool:
+        """Whether the open transaction has anything on the playing tape. If not, its commit goes `aside`."""
+        return self.deck.tape in self._places
+
+    def aside(self, live: Callable[[], T]) -> T | None:
+        """Run bookkeeping that is not stored, such as BEGIN or ROLLBACK. `None` if it was passed over."""
+        tape = self.deck.tape
+        if self.in_step:
+            return self._live(tape, live)
+        self._defer(tape, live)
+        return None
+
+    def close(self, live: Callable[[], object]) -> None:
+        """Have `live` close the real connection: now, and again after any catching up has reopened it."""
+        live()
+        if self.deck.tape.is_behind(self.store.label):
+            self.deck.tape.defer(self.store.label, live)
+
+    def refuse(self, reason: str) -> HarnessError:
+        """Fail the test for something that cannot be replayed. Not for use when the role is `LIVE`."""
+        tape = self.deck.tape
+        message = f"{tape.label.title} cannot be replayed: {reason}. Mark it db_live to run it on a server."
+        return tape.fail(NotReplayableError(message))
+
+    def exchange(self, request: Request, live: Callable[[], Reply]) -> Reply:
+        """The answer to `request`. A `HarnessError` from here has been noted, and fails the test."""
+        deck, tape = self.deck, self.deck.tape
+        request = replace(request, database=self.store.label)
+        try:
+            if request.effect is Effect.CHATTER:
+                return self._chatter(tape, request, live)
+            tape.used = True
+            if tape.role is Role.LIVE:
+                return self._live(tape, live)
+            if tape.label.dialect and request.dialect != NOT_SQL:
+                request = replace(request, dialect=tape.label.dialect)
+            overlaps = deck.overlaps
+            deck.overlaps += bool(deck.in_flight)
+            deck.in_flight.add(self)
+            try:
+                return self._play(tape, request, live, overlaps)
+            finally:
+                deck.in_flight.discard(self)
+        except HarnessError as error:
+            tape.fail(error)
+            raise
+
+    def _play(self, tape: Tape, sent: Request, live: Callable[[], Reply], overlaps: int) -> Reply:
+        deck = self.deck
+        request = deck.request(sent)
+        place = OUTSIDE
+        if self._transaction:
+            with tape.lock:
+                place = self._places.get(tape) or tape.places.start(self._begin)
+        found, position = None, None
+        if tape.role is not Role.RECORD:
+            try:
+                found, position = tape.take(request, place, deck.overlaps > overlaps)
+            except CassetteMissError:
+                if tape.role is not Role.EXTEND:
+                    raise
+        loose = tape.role is not Role.REPLAY and tape.concurrent()
+        if found is None:
+            reply = self._live(tape, live)
+            entry = Entry(request, deck.stored(sent, reply))
+        elif tape.role is Role.VERIFY:
+            entry, reply = found, self._live(tape, live)
+            now = deck.stored(sent, reply)
+            if (list(now.lines), now.blob) != (list(found.reply.lines), found.reply.blob):
+                tape.fail(messages.drift(tape.label, request, found.reply, now))
+        else:
+            entry, reply = found, deck.replayed(sent, found.reply)
+            if self.store.redo:
+                self.aside(live)
+        if tape.role in (Role.RECORD, Role.EXTEND):
+            loose = loose or deck.overlaps > overlaps
+            tape.add(
+                Entry(entry.request, entry.reply, self._transaction, self._begin, loose, tape.late), position
+            )
+        if self._transaction:
+            with tape.lock:
+                self._places[tape] = tape.places.after(place, entry)
+        return reply
+
+    def _chatter(self, tape: Tape, sent: Request, live: Callable[[], Reply]) -> Reply:
+        deck = self.deck
+        request = deck.request(sent)
+        if not self.in_step:
+            stored = deck.chatter.find(request)
+            if stored is not None:
+                self._defer(tape, live)
+                return deck.replayed(sent, stored)
+            if tape.role is Role.REPLAY:
+                raise messages.no_cassette(tape.label, request)
+        reply = self._live(tape, live)
+        if deck.recording and (deck.mode == "all" or deck.chatter.find(request) is None):
+            deck.chatter.save(request, deck.stored(sent, reply))
+        return reply
+
+    def _live(self, tape: Tape, live: Callable[[], T]) -> T:
+        try:
+            if not self.trusted:
+                raise HarnessError("This connection gave the wrong password, so it cannot reach the server.")
+            self.store.touch()
+            if not self.in_step:
+                tape.catch_up(self.store.label)
+            return live()
+        except HarnessError as error:
+            tape.fail(error)
+            raise
+
+    def _defer(self, tape: Tape, live: Callable[[], object]) -> None:
+        if self.store.redo and self.trusted and tape.keeps_journal:
+            tape.defer(self.store.label, live)

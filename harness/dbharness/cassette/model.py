@@ -1,0 +1,88 @@
+"""What a cassette holds. Everything but a reply's `blob` is JSON, so loading one runs no code."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+Json = Any
+
+NOT_SQL = "-"
+"""The dialect of a request whose text is not SQL, so that only equal text matches."""
+
+
+class Effect(StrEnum):
+    READ = "read"
+    """May be dropped, and may move between two writes."""
+    WRITE = "write"
+    """Must be sent again at replay, and nothing moves across it. When in doubt, a request is a write."""
+    COMMIT = "commit"
+    """A write that makes its transaction last. Not stored when the transaction holds nothing."""
+    CHATTER = "chatter"
+    """Depends on no test's state, and is sent or not as connections are cold or warm. All tests share it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    track: str
+    """Who understands the reply: a family's protocol (`postgres`) or an ADBC driver's module."""
+    text: str
+    """The SQL or the command."""
+    effect: Effect = Effect.READ
+    params: Json = None
+    op: str = ""
+    """The kind of call, when it is not a plain statement."""
+    context: str = ""
+    """Whatever else decides the answer: session settings, result formats."""
+    dialect: str = ""
+    """How to split `text` into tokens. It is not stored."""
+    database: str = ""
+    """The label of the store. A `Line` fills it in."""
+
+    def key(self) -> tuple[str, ...]:
+        params = "" if self.params is None else json.dumps(self.params, sort_keys=True)
+        return (self.track, self.database, self.op, self.context, self.text, params)
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    lines: Sequence[Json] = ()
+    """Stored one to a line, so a row each reads best."""
+    blob: bytes | None = None
+    """An Arrow IPC stream."""
+    preview: Sequence[str] = ()
+    """Shows a reviewer what the blob holds. It is never replayed."""
+
+
+@dataclass(slots=True)
+class Entry:
+    request: Request
+    reply: Reply
+    transaction: int = 0
+    """The same number for all of one transaction; 0 outside any."""
+    begin: str = ""
+    """How the transaction was opened, when not in the default way."""
+    loose: bool = False
+    """Sent while other threads or tasks were at work, so its place among its neighbours means nothing."""
+    late: bool = False
+    """Sent during teardown."""
+    owner: str = ""
+    """In a named cassette, the test that recorded it."""
+
+    @property
+    def required(self) -> bool:
+        return self.request.effect is not Effect.READ
+
+
+def map_strings(value: Json, change: Callable[[str], str]) -> Json:
+    """A copy of a JSON value with `change` applied to each string that is not a key."""
+    if isinstance(value, str):
+        return change(value)
+    if isinstance(value, list | tuple):
+        return [map_strings(item, change) for item in value]
+    if isinstance(value, dict):
+        return {key: map_strings(item, change) for key, item in value.items()}
+    return value

@@ -1,0 +1,44 @@
+"""Put a recording in an order that does not depend on how its threads and tasks happened to interleave."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+from dbharness.cassette.model import Entry, Reply
+
+
+def settle(entries: Sequence[Entry]) -> list[Entry]:
+    """Sort each stretch of concurrent transactions by content, and number transactions from 1."""
+    loose = {entry.transaction for entry in entries if entry.loose and entry.transaction}
+    marked = [replace(entry, loose=entry.loose or entry.transaction in loose) for entry in entries]
+    ordered: list[Entry] = []
+    for concurrent, stretch in groupby(marked, key=lambda entry: entry.loose):
+        ordered += _by_content(list(stretch)) if concurrent else stretch
+    if any(entry.loose for entry in marked) and _answers(ordered) != _answers(marked):
+        ordered = marked  # Sorting would change which of two equal requests gets which answer.
+    numbers = {0: 0}
+    for entry in ordered:
+        entry.transaction = numbers.setdefault(entry.transaction, len(numbers))
+    return ordered
+
+
+def _by_content(entries: list[Entry]) -> list[Entry]:
+    blocks: dict[int, list[Entry]] = defaultdict(list)
+    for index, entry in enumerate(entries):
+        blocks[entry.transaction or -1 - index].append(entry)
+    ordered = sorted(blocks.values(), key=lambda block: [entry.request.key() for entry in block])
+    return [entry for block in ordered for entry in block]
+
+
+def _answers(entries: list[Entry]) -> dict[Hashable, list[Reply]]:
+    answers: dict[Hashable, list[Reply]] = defaultdict(list)
+    history: dict[int, int] = {}
+    for entry in entries:
+        key = hash((history.get(entry.transaction, entry.begin), entry.request.key()))
+        answers[key].append(entry.reply)
+        if entry.transaction and entry.required:
+            history[entry.transaction] = key
+    return answers

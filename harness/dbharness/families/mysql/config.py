@@ -1,0 +1,37 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from dbharness.errors import require
+from dbharness.families.admin import Admin
+from dbharness.families.config import DbConfig
+from dbharness.servers.server import Server
+
+if TYPE_CHECKING:
+    from dbharness.families.wire import Wire
+    from dbharness.servers.recipe import Recipe
+
+
+class MysqlConfig(DbConfig):
+    default_port = 3306
+    max_name_bytes = 64
+    system_databases = frozenset({"information_schema", "mysql", "performance_schema", "sys"})
+
+    def recipe(self) -> Recipe:
+        from dbharness.families.mysql.recipe import RECIPE
+
+        return RECIPE
+
+    def admin(self, server: Server) -> Admin:
+        require("pymysql", "mysql")
+        from dbharness.families.mysql.admin import MysqlAdmin
+
+        return MysqlAdmin(server)
+
+    def wire(self) -> Wire:
+        from dbharness.families.mysql.wire import MysqlWire
+
+        return MysqlWire()
+
+
+MYSQL_CONFIG = MysqlConfig()

@@ -1,0 +1,60 @@
+"""The arguments of `configure()`, checked."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+from dbharness.errors import ConfigError
+from dbharness.families.migration import Pattern
+from dbharness.settings import Worker
+
+
+class Default(Enum):
+    RESET = "return to the baseline"
+
+
+@dataclass(frozen=True)
+class Options:
+    databases: tuple[str, ...] = ()
+    migrate_files: tuple[Pattern, ...] = ()
+    migrate_call: Callable[[str, str], object] | None = None
+    migrate_inputs: tuple[Pattern, ...] = ()
+    rewrite_db_name: Callable[[str, Worker], str] | None = None
+    should_reroute: Callable[[str], bool] | None = None
+    prepare: Callable[[str], object] | Default | None = Default.RESET
+    worker_init: Callable[[int], object] | None = None
+    main_worker_bypass: bool = False
+    single_worker_disable: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("rewrite_db_name", "should_reroute", "prepare", "worker_init"):
+            value = getattr(self, name)
+            if not (value is None or value is Default.RESET or callable(value)):
+                raise ConfigError(f"{name}={value!r} must be a function, or None.")
+        if self.migrate_inputs and self.migrate_call is None:
+            raise ConfigError("migrate_inputs is for a callable migrate; .sql files are their own inputs.")
+
+    @property
+    def provides_server(self) -> bool:
+        """False for a project that brings its own server, and only wants names changed."""
+        return bool(self.databases) or self.worker_init is None
+
+
+def names(value: Any) -> tuple[str, ...]:
+    if isinstance(value, str | bytes) or not isinstance(value, Iterable):
+        raise ConfigError(f"databases={value!r} must be a list of names, such as [{value!r}].")
+    given = list(value)
+    if not all(isinstance(name, str | int) and str(name) and "\0" not in str(name) for name in given):
+        raise ConfigError(f"databases={given!r} must hold only names, and no empty one.")
+    return tuple(dict.fromkeys(map(str, given)))
+
+
+def patterns(value: Any, argument: str) -> tuple[Pattern, ...]:
+    given = () if value is None else tuple(value) if isinstance(value, list | tuple) else (value,)
+    if not all(isinstance(pattern, str | os.PathLike) for pattern in given):
+        raise ConfigError(f"{argument}={value!r} must be a path or a glob, or a list of them.")
+    return given

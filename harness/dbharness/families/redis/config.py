@@ -1,0 +1,38 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from dbharness.errors import require
+from dbharness.families.admin import Admin
+from dbharness.families.config import DbConfig
+from dbharness.servers.server import Server
+
+if TYPE_CHECKING:
+    from dbharness.families.wire import Wire
+    from dbharness.servers.recipe import Recipe
+
+
+class RedisConfig(DbConfig):
+    default_port = 6379
+    default_database = "0"
+    numbered = True
+    endpoint_user = ""
+
+    def recipe(self) -> Recipe:
+        from dbharness.families.redis.recipe import RECIPE
+
+        return RECIPE
+
+    def admin(self, server: Server) -> Admin:
+        require("redis", "redis")
+        from dbharness.families.redis.admin import RedisAdmin
+
+        return RedisAdmin(server)
+
+    def wire(self) -> Wire:
+        from dbharness.families.redis.wire import RedisWire
+
+        return RedisWire()
+
+
+REDIS_CONFIG = RedisConfig()

@@ -1,0 +1,69 @@
+"""How the config instances reach the run that is in progress, without importing it."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any, Protocol
+
+if TYPE_CHECKING:
+    from dbharness.cassette.deck import Deck
+    from dbharness.families.address import Address, Route, Target
+    from dbharness.families.admin import TruncateResult
+    from dbharness.families.config import DbConfig
+    from dbharness.settings import Settings
+
+
+class Router(Protocol):
+    """One family's state in one process."""
+
+    def reroute(self, name: str) -> str: ...
+
+    def manual(self, name: str) -> str: ...
+
+    def route(self, address: Address, *, direct: bool = False) -> Route: ...
+
+    def target(self, address: Address) -> Target: ...
+
+    def truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult: ...
+
+    def create(self, names: Sequence[str], connect_kwargs: Mapping[str, Any]) -> None: ...
+
+
+class Runtime(Protocol):
+    @property
+    def settings(self) -> Settings: ...
+
+    @property
+    def deck(self) -> Deck: ...
+
+    def configured(self, config: DbConfig) -> None:
+        """`configure()` was called."""
+
+    def router(self, config: DbConfig) -> Router: ...
+
+
+providers: list[Callable[[], Runtime]] = []
+"""The last gives the current run. There are several only while pytest runs inside pytest."""
+
+early: list[DbConfig] = []
+"""Configured before pytest had loaded the plugin."""
+
+bypassed: ContextVar[frozenset[object]] = ContextVar("dbharness_bypassed", default=frozenset())
+"""The configs whose hooks are off in this context."""
+
+EVERY_FAMILY = object()
+
+
+def current() -> Runtime | None:
+    return providers[-1]() if providers else None
+
+
+@contextlib.contextmanager
+def bypass(which: object = EVERY_FAMILY) -> Iterator[None]:
+    token = bypassed.set(bypassed.get() | {which})
+    try:
+        yield
+    finally:
+        bypassed.reset(token)

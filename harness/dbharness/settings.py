@@ -1,0 +1,50 @@
+"""A run's settings, once flags, environment and ini file have been weighed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class PerDriver:
+    """An ini list whose lines are `words` for every driver, or `driver: words` for one."""
+
+    words: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """By driver; those for every driver are under the empty name."""
+
+    def of(self, *drivers: str) -> tuple[str, ...]:
+        """The words for every driver, then those for the named ones."""
+        return tuple(word for driver in dict.fromkeys(("", *drivers)) for word in self.words.get(driver, ()))
+
+
+@dataclass(frozen=True)
+class Settings:
+    rootdir: Path
+    cassette_dir: Path
+    mode: str = "none"
+    servers: str = "auto"
+    reuse: bool = False
+    keep_failed: bool = False
+    all_on_cassette: bool = False
+    volatile: frozenset[str] = frozenset()
+    images: Mapping[str, str] = field(default_factory=dict)
+    auto_patch: tuple[str, ...] = ()
+    dialect: PerDriver = field(default_factory=PerDriver)
+    scrub_keys: PerDriver = field(default_factory=PerDriver)
+    scrub_result_keys: PerDriver = field(default_factory=PerDriver)
+    differentiator_keys: tuple[str, ...] = ("driver",)
+
+
+@dataclass(frozen=True)
+class Worker:
+    """Which of the run's processes this is. `rewrite_db_name` gets it as `session`."""
+
+    run_id: str
+    worker_num: int = 0
+    count: int = 1
+
+    @property
+    def worker_suffix(self) -> str:
+        return f"_jw{self.worker_num:02d}"
