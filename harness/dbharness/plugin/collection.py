@@ -1,0 +1,136 @@
+"""Collection: the traffic of imports, and what the collected tests say about the run."""
+
+from __future__ import annotations
+
+import contextlib
+from collections import Counter
+from collections.abc import Generator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from dbharness.cassette import files, paths
+from dbharness.cassette.tape import Label, Role, Tape, role_for
+from dbharness.errors import ConfigError
+from dbharness.families.builtin import CONFIGS
+from dbharness.families.config import DbConfig
+from dbharness.plugin import selection, state
+from dbharness.run.scopes import Scope
+from dbharness.run.state import Run
+
+
+def families_of(item: pytest.Item, *kinds: str) -> list[DbConfig]:
+    """The families whose `url` or `server` fixture the test uses."""
+    names = selection.fixtures_of(item)
+    return [
+        config for family, config in CONFIGS.items() if any(f"{family}_{kind}" in names for kind in kinds)
+    ]
+
+
+class Collection:
+    def __init__(self, run: Run, config: pytest.Config) -> None:
+        self.run, self.config = run, config
+        self.cassette_fixtures: set[pytest.FixtureDef[Any]] = set()
+        """The fixtures that a test on cassette uses."""
+        self._users: Counter[Path | None] = Counter()
+        self._labels: dict[str, Label] = {}
+        self._imports: list[Scope] = []
+        self._conftest: Scope | None = None
+        settings = run.settings
+        self._recorded = any(
+            (settings.cassette_dir / name).is_dir() for name in (paths.SHARED, paths.IMPORTS)
+        )
+        session = config.pluginmanager.get_plugin("session")
+        if session is None or not session.testscollected:
+            # Until the tests are known, a connection may be one that a test on cassette will use.
+            replays = self._recorded or settings.servers == "none"
+            run.has_cassettes = settings.mode != "off" and (settings.mode != "none" or replays)
+            self._conftest = self._start_import("")
+
+    def _start_import(self, node_id: str) -> Scope:
+        settings = self.run.settings
+        path = selection.import_path(settings, node_id)
+        title = f"The import of {node_id or 'conftest.py'}"
+        label = Label(title, node_id or ".", settings.rootdir, path, shared=True, volatile=settings.volatile)
+        role = role_for(settings.mode, path) if self.run.has_cassettes else Role.LIVE
+        if role is Role.RECORD and settings.mode != "all" and self._recorded:
+            role = Role.EXTEND  # Most imports send nothing but a login, which needs no server.
+        scope = Scope(Tape(label, role, lasting=True), lasting=True, insists=False)
+        self.run.scopes.push(scope)
+        return scope
+
+    def _end_import(self, scope: Scope, *, passed: bool) -> None:
+        self.run.scopes.set_up(scope)
+        path = scope.tape.label.path
+        if passed and not scope.tape.failures and path and (scope.tape.used or files.exists(path)):
+            self._imports.append(scope)
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_make_collect_report(
+        self, collector: pytest.Collector
+    ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
+        if not isinstance(collector, pytest.Module):
+            return (yield)
+        scope, report = self._start_import(collector.nodeid), None
+        try:
+            report = yield
+        finally:
+            self._end_import(scope, passed=report is not None and report.passed)
+        if scope.tape.failures:
+            failure = scope.tape.failures[0]
+            return pytest.CollectReport(report.nodeid, "failed", f"{type(failure).__name__}: {failure}", [])
+        return report
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        run, settings = self.run, self.run.settings
+        if self._conftest is not None:
+            self._end_import(self._conftest, passed=True)
+        for item in self.config.stash.get(state.COLLECTED, []):
+            if selection.is_on_cassette(item, settings):
+                with contextlib.suppress(ConfigError):  # The test's set-up reports it.
+                    self._labels[selection.id_of(item)] = label = selection.label_of(item, settings)
+                    self._users[label.path] += 1
+                definitions = getattr(getattr(item, "_fixtureinfo", None), "name2fixturedefs", {})
+                self.cassette_fixtures.update(fixture for chain in definitions.values() for fixture in chain)
+        run.has_cassettes = settings.mode != "off" and any(
+            selection.is_on_cassette(item, settings) for item in session.items
+        )
+        for item in session.items:
+            self._foresee(item)
+        if run.has_cassettes:
+            for config in CONFIGS.values():
+                run.hook(config)
+            for scope in self._imports if not self.config.option.collectonly else ():
+                scope.tape.save()
+        if run.worker.count > 1 and settings.servers != "none":
+            run.pool.join()  # Or the first worker to finish could take the servers with it.
+
+    def _foresee(self, item: pytest.Item) -> None:
+        settings, label = self.run.settings, self._labels.get(selection.id_of(item))
+        families = families_of(item, "url", "server")
+        for config in families:
+            self.run.hook(config)
+        if families and not item.get_closest_marker("skip") and not self.run.needed.issuperset(families):
+            if label is None or (label.path and role_for(settings.mode, label.path).needs_server):
+                self.run.needed.update(families)
+
+    def label_of(self, item: pytest.Item) -> Label:
+        label = selection.label_of(item, self.run.settings)
+        return replace(label, shared=self._users[label.path] > 1)
+
+    def has_left(self, owner: str, path: Path | None) -> bool:
+        """Whether a test that once recorded into the named cassette at `path` surely no longer uses it."""
+        if owner in self._labels:
+            return self._labels[owner].path != path
+        function = owner.partition("[")[0]
+        whole_files = not any("::" in argument for argument in self.config.args)
+        file = function.partition("::")[0]
+        if whole_files and any(test.startswith(f"{file}::") for test in self._labels):
+            return True
+        try:
+            return function.rpartition("::")[2].encode() not in (self.config.rootpath / file).read_bytes()
+        except OSError:
+            return True

@@ -1,0 +1,172 @@
+"""One test, from set-up to teardown: its tape, the reset before it, and the verdict after it."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Generator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pytest
+
+from dbharness.cassette.tape import Role, Tape
+from dbharness.errors import (
+    CassetteDriftError,
+    CassetteError,
+    CassetteMissError,
+    HarnessError,
+    NotReplayableError,
+)
+from dbharness.plugin import selection
+from dbharness.plugin.collection import Collection, families_of
+from dbharness.plugin.verdict import judged, require_writes
+from dbharness.run.scopes import Scope, Turn
+from dbharness.run.state import Run
+
+_MANUAL = frozenset({"get_manual_init_db_name", "get_manual_init_db_url"})
+_CASSETTE_FAULTS = (CassetteMissError, CassetteDriftError, CassetteError, NotReplayableError)
+
+
+@dataclass
+class Test:
+    item: pytest.Item
+    scope: Scope
+    declared: frozenset[str]
+    """The fixtures that it names, as against those that it asks for while it runs."""
+    manual: bool = False
+    """It may ask to skip `prepare`, so that must wait for its first sure use of a database."""
+    failed: bool = False
+    ran: bool = False
+    """Its body ran to the end."""
+    reported: bool = False
+    """Its call has a report, so it was not interrupted."""
+    swept: bool = False
+    exits: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
+
+
+class Lifecycle:
+    def __init__(self, run: Run, collection: Collection) -> None:
+        self.run, self.collection = run, collection
+        self.test: Test | None = None
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None, None, None]:
+        __tracebackhide__ = True
+        run = self.run
+        self._abandon()
+        scope = Scope(Tape(replace(run.scopes.off_tape.label, title=selection.id_of(item)), Role.LIVE))
+        self.test = Test(item, scope, frozenset(selection.fixtures_of(item)))
+        run.scopes.new_turn(Turn(scope.tape.label.title, is_test=True))
+        run.scopes.push(scope)
+        with judged(run, scope):
+            return (yield)
+
+    @pytest.hookimpl(specname="pytest_runtest_setup")
+    def pytest_runtest_setup_databases(self, item: pytest.Item) -> None:
+        """Runs after the skip markers have had their say, and before any fixture."""
+        __tracebackhide__ = True
+        run, test = self.run, self.test
+        assert test is not None
+        if item.get_closest_marker("db_live") and run.settings.servers == "none":
+            reason = "db_live needs a real server, and --db-servers is none"
+            raise pytest.skip.Exception(reason, _use_item_location=True)
+        if selection.is_on_cassette(item, run.settings):
+            test.scope.tape = run.tape_for(self.collection.label_of(item))
+        elif not item.get_closest_marker("db_live"):
+            test.scope.tape.label = self.collection.label_of(item)  # For `adbc_replay.wrap()`.
+        for copy in run.copies():
+            copy.handed_out = False
+        configs = families_of(item, "url")
+        for config in configs:
+            run.router(config).hand_out()
+        test.manual = _mentions_manual_init(item)
+        self.prepare_unseen()
+        test.exits.enter_context(run.exporting(configs))
+
+    def prepare_unseen(self) -> None:
+        if self.test is None or not self.test.manual:
+            self.run.prepare_unseen()
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_call(self) -> Generator[None, None, None]:
+        __tracebackhide__ = True
+        if (test := self.test) is None:
+            return (yield)
+        with judged(self.run, test.scope):
+            yield
+            test.ran = True
+            require_writes(test.scope, final=False)
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_makereport(
+        self, call: pytest.CallInfo[None]
+    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        report = yield
+        if call.excinfo and isinstance(call.excinfo.value, _CASSETTE_FAULTS) and hasattr(report, "wasxfail"):
+            report.outcome = "failed"  # The failure that xfail expects is not this one.
+            del report.wasxfail
+        if (test := self.test) is not None:
+            if report.failed and not test.failed:
+                self._explain(test, report)
+            test.failed |= report.failed
+            test.ran &= not report.skipped
+            test.reported |= call.when == "call" and (not report.skipped or test.scope.tape.used)
+        return report
+
+    def _explain(self, test: Test, report: pytest.TestReport) -> None:
+        """Add to a failure what the servers have to say, and the databases that were kept."""
+        run = self.run
+        for router in list(run.routers.values()):
+            used = [copy for copy in list(router.copies.values()) if copy.used_in_turn and copy.database]
+            try:
+                if used:
+                    router.backend.check()
+                lines = [copy.keep(test.scope.tape.label.title) for copy in used if run.settings.keep_failed]
+                run.notes += lines
+            except HarnessError as error:
+                lines = [str(error)]
+            if lines and lines[0] not in report.longreprtext:
+                report.sections.append(("dbharness", "\n".join(lines)))
+
+    def sweep(self) -> None:
+        """The test's own fixtures are gone; shared ones may go next."""
+        if (test := self.test) is not None and test.scope.tape.late and not test.swept:
+            test.swept = True
+            for action in self.run.after_test:
+                action(selection.id_of(test.item))
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_teardown(self) -> Generator[None, None, None]:
+        __tracebackhide__ = True
+        if (test := self.test) is None:
+            return (yield)
+        scope = test.scope
+        scope.tape.late = True
+        try:
+            with judged(self.run, scope):
+                try:
+                    yield
+                finally:
+                    self.sweep()
+                if test.ran and not test.failed:
+                    require_writes(scope, final=True)
+            if test.reported and not test.failed:
+                scope.tape.save(lambda owner: self.collection.has_left(owner, scope.tape.label.path))
+        finally:
+            if scope.tape.used or scope.touched:
+                self.run.counts[scope.tape.role.value] += 1
+            self._abandon()
+
+    def _abandon(self) -> None:
+        test, self.test = self.test, None
+        if test is not None:
+            self.run.scopes.idle_after(test.scope.tape.role)
+            test.exits.close()
+            self.run.scopes.end(test.scope)
+
+
+def _mentions_manual_init(item: pytest.Item) -> bool:
+    definitions: dict[str, Any] = getattr(getattr(item, "_fixtureinfo", None), "name2fixturedefs", {})
+    functions = [getattr(item, "function", None), *(d[-1].func for d in definitions.values())]
+    codes = (getattr(function, "__code__", None) for function in functions)
+    return any(code is not None and not _MANUAL.isdisjoint(code.co_names) for code in codes)

@@ -1,0 +1,107 @@
+"""Class, module and session fixtures run inside whichever test asks first, so each has a scope of its own."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Generator
+from typing import Any
+
+import pytest
+
+from dbharness.cassette import files
+from dbharness.cassette.tape import Label, Role, Tape, role_for
+from dbharness.plugin import selection
+from dbharness.plugin.collection import Collection
+from dbharness.plugin.lifecycle import Lifecycle, Test
+from dbharness.plugin.verdict import judged, require_writes
+from dbharness.run.scopes import Scope, Turn
+from dbharness.run.state import Run
+
+
+class SharedFixtures:
+    def __init__(self, run: Run, collection: Collection, lifecycle: Lifecycle) -> None:
+        self.run, self.collection, self.lifecycle = run, collection, lifecycle
+        self._failed: set[Scope] = set()
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_fixture_setup(
+        self, fixturedef: pytest.FixtureDef[Any], request: pytest.FixtureRequest
+    ) -> Generator[None, object, object]:
+        __tracebackhide__ = True
+        test = self.lifecycle.test
+        if fixturedef.scope == "function" or test is None:
+            return (yield)
+        scope = Scope(self._tape(fixturedef, request, test), lasting=True)
+        # Finalizers run last to first, so these two enclose the fixture's own.
+        fixturedef.addfinalizer(functools.partial(self._end_teardown, scope))
+        self.run.scopes.push(scope)
+        try:
+            with judged(self.run, scope):
+                try:
+                    if fixturedef.argname in test.declared:
+                        self.lifecycle.prepare_unseen()
+                    value = yield
+                finally:
+                    self.run.scopes.set_up(scope)
+                require_writes(scope, final=False)
+        except BaseException as error:
+            self._failed.add(scope)
+            if isinstance(
+                error, Exception
+            ):  # Or the next test would be handed the value as if all were well.
+                fixturedef.cached_result = (None, fixturedef.cache_key(request), _cached(error))  # type: ignore[arg-type,assignment]
+            raise
+        finally:
+            fixturedef.addfinalizer(functools.partial(self._start_teardown, scope))
+        return value
+
+    def _tape(self, fixture: pytest.FixtureDef[Any], request: pytest.FixtureRequest, test: Test) -> Tape:
+        settings, asker = self.run.settings, test.scope.tape
+        path = selection.fixture_path(settings, fixture, request.node, test.item)
+        volatile = settings.volatile | asker.label.volatile
+        label = Label(
+            f"The fixture {fixture.argname}", asker.label.title, settings.rootdir, path, volatile=volatile
+        )
+        role = Role.LIVE
+        if self.run.has_cassettes and (
+            asker.role is not Role.LIVE or fixture in self.collection.cassette_fixtures
+        ):
+            role = role_for(settings.mode, path)
+        if role is Role.REPLAY and asker.role.needs_server and settings.servers != "none":
+            role = Role.LIVE
+        elif role is Role.RECORD and not asker.role.needs_server and not files.exists(path):
+            role = Role.EXTEND  # Most fixtures send nothing but a login, which needs no server.
+        return Tape(label, role, lasting=True)
+
+    def _start_teardown(self, scope: Scope) -> None:
+        scopes = self.run.scopes
+        scope.tape.late = True
+        try:
+            self.lifecycle.sweep()
+        finally:
+            scopes.new_turn(Turn(scope.tape.label.title))
+            scopes.push(scope)
+        for copy in scope.touched:
+            if scope.tape.role.needs_server and copy.may_be_used_unseen() and scope.layers:
+                copy.touch()
+
+    def _end_teardown(self, scope: Scope) -> None:
+        __tracebackhide__ = True
+        passed = scope not in self._failed
+        self._failed.discard(scope)
+        try:
+            with judged(self.run, scope):
+                if passed:
+                    require_writes(scope, final=True)
+            if passed:
+                scope.tape.save()
+        finally:
+            self.run.scopes.end(scope)
+        if (test := self.lifecycle.test) is not None and not test.scope.tape.late:
+            # A new parameter replaced the fixture during this test's set-up.
+            self.run.scopes.new_turn(Turn(test.scope.tape.label.title, is_test=True))
+            self.lifecycle.prepare_unseen()
+
+
+def _cached(error: Exception) -> object:
+    return (error, error.__traceback__) if pytest.version_tuple >= (8, 3) else error

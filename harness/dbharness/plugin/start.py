@@ -1,0 +1,59 @@
+"""Bring the run into being, and switch on the hooks that serve it."""
+
+from __future__ import annotations
+
+import secrets
+import sys
+from collections.abc import Callable
+from types import FrameType
+from typing import Any
+
+import pytest
+
+from dbharness.families import runtime
+from dbharness.families.builtin import CONFIGS
+from dbharness.plugin import options, state
+from dbharness.plugin.collection import Collection
+from dbharness.plugin.lifecycle import Lifecycle
+from dbharness.plugin.shared_fixtures import SharedFixtures
+from dbharness.plugin.summary import summary_of
+from dbharness.run.state import Run
+from dbharness.settings import Worker
+
+CONTROLLER = 99
+"""The number of xdist's controller, which imports conftest.py too, and so may connect."""
+
+
+def start(config: pytest.Config, progress: Callable[[str], None]) -> None:
+    run = config.stash[state.RUN] = Run(options.settings_of(config), _worker(config), progress)
+    collection = Collection(run, config)
+    lifecycle = Lifecycle(run, collection)
+    for plugin in (collection, lifecycle, SharedFixtures(run, collection, lifecycle)):
+        config.pluginmanager.register(plugin, f"dbharness-{type(plugin).__name__.lower()}")
+    summary_of(config).run = run
+    if run.settings.all_on_cassette:
+        for family in CONFIGS.values():
+            run.hook(family)
+
+
+def _worker(config: pytest.Config) -> Worker:
+    given = getattr(config, "workerinput", None) or _early_workerinput()
+    if given:
+        number = given["workerid"].removeprefix("gw")
+        return Worker(given["testrunuid"], int(number) if number.isdecimal() else 0, given["workercount"])
+    flags = config.known_args_namespace
+    controls = getattr(flags, "numprocesses", None) or getattr(flags, "tx", None)
+    return Worker(secrets.token_hex(16), CONTROLLER if controls else 0)
+
+
+def _early_workerinput() -> Any:
+    """xdist sets `config.workerinput` only after conftest.py has run.
+
+    Its environment variables are there in time, but a pytest that a test starts inherits them too.
+    """
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and len(runtime.providers) == 1:
+        if frame.f_globals.get("__name__") == "__channelexec__" and "workerinput" in frame.f_globals:
+            return frame.f_globals["workerinput"]
+        frame = frame.f_back
+    return None

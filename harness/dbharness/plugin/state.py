@@ -1,0 +1,76 @@
+"""The run on pytest's stash, made when it is first asked for."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+from typing import TYPE_CHECKING
+
+import pytest
+
+from dbharness.families import runtime
+from dbharness.plugin import options
+
+if TYPE_CHECKING:
+    from dbharness.run.state import Run
+
+RUN: pytest.StashKey[Run] = pytest.StashKey()
+COLLECTED: pytest.StashKey[list[pytest.Item]] = pytest.StashKey()
+"""Every collected test, the deselected ones too."""
+_ATTACHED: pytest.StashKey[bool] = pytest.StashKey()
+_TERMINAL: pytest.StashKey[int] = pytest.StashKey()
+
+_MARKERS = frozenset(marker.partition(":")[0].partition("(")[0] for marker in options.MARKERS)
+_FIXTURES = frozenset(
+    [f"{family}_{kind}" for family in options.FAMILIES for kind in ("url", "server")]
+    + ["adbc_connect", "adbc_replay"]
+)
+
+
+def attach(config: pytest.Config) -> None:
+    """Point the config instances at this pytest run."""
+    if _ATTACHED in config.stash:
+        return
+    config.stash[_ATTACHED] = True
+    provider = functools.partial(get_run, config)
+    runtime.providers.append(provider)
+    config.add_cleanup(functools.partial(_detach, config, provider))
+    if runtime.early or config.getini("adbc_auto_patch") or config.getini("db_cassettes") == "all":
+        run = get_run(config)
+        while runtime.early:
+            run.configured(runtime.early.pop())
+
+
+def _detach(config: pytest.Config, provider: functools.partial[Run]) -> None:
+    try:
+        if RUN in config.stash:
+            config.stash[RUN].close()
+    finally:
+        runtime.providers.remove(provider)
+
+
+def asks_for_harness(item: pytest.Item) -> bool:
+    return not _FIXTURES.isdisjoint(getattr(item, "fixturenames", ())) or any(
+        mark.name in _MARKERS for mark in item.iter_markers()
+    )
+
+
+def get_run(config: pytest.Config) -> Run:
+    if RUN not in config.stash:
+        from dbharness.plugin.start import start
+
+        start(config, functools.partial(_progress, config))
+    return config.stash[RUN]
+
+
+def keep_terminal(config: pytest.Config) -> None:
+    """Hold on to the real stderr while pytest is not capturing it."""
+    with contextlib.suppress(OSError):
+        config.stash[_TERMINAL] = handle = os.dup(2)
+        config.add_cleanup(lambda: os.close(handle))
+
+
+def _progress(config: pytest.Config, text: str) -> None:
+    with contextlib.suppress(OSError):
+        os.write(config.stash.get(_TERMINAL, 2), f"dbharness: {text}\n".encode(errors="replace"))

@@ -1,0 +1,42 @@
+"""What a tape noted fails the test or fixture, whatever the application made of the error that it saw."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+
+import pytest
+
+from dbharness.errors import CassetteMissError, HarnessError
+from dbharness.run.scopes import Scope
+from dbharness.run.state import Run
+
+
+@contextlib.contextmanager
+def judged(run: Run, scope: Scope) -> Iterator[None]:
+    __tracebackhide__ = True
+    try:
+        yield
+    except (KeyboardInterrupt, pytest.exit.Exception):
+        raise
+    except BaseException as error:
+        failure = _first_failure(run, scope)
+        if failure is None or failure is error:
+            raise
+        raise failure.with_traceback(None) from error
+    if (failure := _first_failure(run, scope)) is not None:
+        raise failure.with_traceback(None)
+    if run.pending_warnings:
+        raise run.pending_warnings.pop()
+
+
+def require_writes(scope: Scope, *, final: bool) -> None:
+    if not scope.tape.failures and (error := scope.tape.unsent(final=final)) is not None:
+        scope.tape.fail(error)
+
+
+def _first_failure(run: Run, scope: Scope) -> HarnessError | None:
+    failures, scope.tape.failures = scope.tape.failures, []
+    if any(isinstance(failure, CassetteMissError) for failure in failures):
+        run.counts["misses"] += 1
+    return failures[0] if failures else None

@@ -1,0 +1,1 @@
+"""One pytest process's state: its servers, databases and cassettes. Nothing here imports pytest."""

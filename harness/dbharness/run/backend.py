@@ -1,0 +1,134 @@
+"""One family's server and admins, each had on first need."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+import threading
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from dbharness.errors import ConfigError, HarnessError, MigrationError, ServerError
+from dbharness.families import runtime
+from dbharness.families.address import Address, is_local
+from dbharness.families.admin import Admin
+from dbharness.families.config import DbConfig
+from dbharness.families.migration import Migration, digest, find_files
+from dbharness.families.options import Options
+from dbharness.run import housekeeping
+from dbharness.servers.server import Server
+
+if TYPE_CHECKING:
+    from dbharness.run.state import Run
+
+
+class Backend:
+    def __init__(self, run: Run, config: DbConfig) -> None:
+        self.run, self.config = run, config
+        self.options = config.options or Options()
+        self.lock = threading.RLock()
+        """Serialises all administration."""
+        self._server: Server | None = None
+        self._admins: dict[Server, Admin] = {}
+
+    def server(self) -> Server:
+        """The server that the harness provides."""
+        if self._server is None:
+            family, recipe = self.config.family, self.config.recipe()
+            if self.run.settings.servers == "none":
+                raise ServerError(
+                    f"{self.run.scopes.turn.title} needs a {family} server, and --db-servers=none forbids one. "
+                    "To replay it, mark it adbc_cassette and record it with --adbc-record=all; "
+                    "to skip it when there is no server, mark it db_live."
+                )
+            if recipe is None:
+                raise ConfigError(
+                    f"{type(self.config).__name__} has no recipe() for a server: give worker_init."
+                )
+            with runtime.bypass():
+                self.run.prefetch(recipe)
+                self._server = self.run.pool.get(recipe)
+        return self._server
+
+    def is_at(self, address: Address) -> bool:
+        """Whether that is the provided server, as far as can be told without starting one."""
+        known = self._server or self._named
+        if known is None or (address.port or self.config.default_port) != known.port:
+            return False
+        return address.host.lower() == known.host.lower() or (is_local(address.host) and is_local(known.host))
+
+    @cached_property
+    def _named(self) -> Server | None:
+        url = os.environ.get(f"DBHARNESS_{self.config.family.upper()}_URL")
+        if not url or self.run.settings.servers not in ("auto", "url"):
+            return None
+        return self.config.server_at(self.config.address_of(url))
+
+    def admin(self, server: Server) -> Admin:
+        if server not in self._admins:
+            self._admins[server] = self.config.admin(server)
+        return self._admins[server]
+
+    @contextlib.contextmanager
+    def administering(self, what: str) -> Iterator[None]:
+        """Hooks are off inside, and a driver's error comes out as the server's death, if that is its cause."""
+        with self.lock, runtime.bypass():
+            try:
+                yield
+            except HarnessError:
+                raise
+            except Exception as error:
+                self.check()
+                raise ServerError(f"Could not {what}: {type(error).__name__}: {error}") from None
+
+    def check(self) -> None:
+        recipe = self.config.recipe()
+        if self._server is not None and recipe is not None:
+            with runtime.bypass():
+                self.run.pool.check(recipe)
+
+    @cached_property
+    def migration_key(self) -> str | None:
+        """A hash of the migrations' inputs; `None` when they are not known."""
+        options, root = self.options, self.run.settings.rootdir
+        if options.migrate_call is None:
+            return digest(find_files(root, options.migrate_files, "migrate"))
+        inputs = find_files(root, options.migrate_inputs, "migrate_inputs")
+        name = getattr(options.migrate_call, "__qualname__", "")
+        return _short_hash(name + digest(inputs)) if inputs else None
+
+    def migration(self, name: str, server: Server, building: Callable[[str], None]) -> Migration:
+        """`building` is told which database stands for `name` while a callable `migrate` runs."""
+        function, root = self.options.migrate_call, self.run.settings.rootdir
+
+        def call(database: str) -> None:
+            assert function is not None
+            building(database)
+            try:
+                housekeeping.call(function, name, server.url_for(database))
+            except Exception as error:
+                raise MigrationError(
+                    f"migrate({name!r}, ...) raised {type(error).__name__}: {error}"
+                ) from error
+            finally:
+                building("")
+
+        return Migration(
+            database=name,
+            key=self.migration_key or _short_hash(self.run.worker.run_id),
+            project=_short_hash(os.fspath(root)),
+            files=find_files(root, self.options.migrate_files, "migrate"),
+            call=call if function else None,
+            lasting=self.migration_key is not None,
+        )
+
+    def close(self) -> None:
+        with self.lock, runtime.bypass(), contextlib.ExitStack() as closing:
+            for admin in self._admins.values():
+                closing.callback(admin.close)
+
+
+def _short_hash(text: str) -> str:
+    return hashlib.sha256(os.fsencode(text)).hexdigest()[:16]

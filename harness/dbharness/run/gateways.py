@@ -1,0 +1,50 @@
+"""One family's endpoints: one for each server and account that the application connects to."""
+
+from __future__ import annotations
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from dbharness.cassette.deck import Deck
+from dbharness.families.address import Address, Target, is_local
+from dbharness.families.config import DbConfig
+from dbharness.run.targets import Origin
+
+if TYPE_CHECKING:
+    from dbharness.families.wire import Wire
+    from dbharness.wire.endpoint import Endpoint
+
+
+class Gateways:
+    def __init__(self, config: DbConfig, deck: Deck, target: Callable[[Origin, str], Target]) -> None:
+        self.available = type(config).wire is not DbConfig.wire
+        """Whether the family has cassettes."""
+        self._config, self._deck, self._target = config, deck, target
+        self._wire: Wire | None = None
+        self._endpoints: dict[Origin, Endpoint] = {}
+        self._origins: dict[int, Origin] = {}
+        self._lock = threading.Lock()
+
+    def address(self, origin: Origin, database: str) -> Address:
+        from dbharness.wire.endpoint import HOST, Endpoint
+
+        with self._lock:
+            if origin not in self._endpoints:
+                self._wire = self._wire or self._config.wire()
+                assert self._wire is not None
+                endpoint = Endpoint(self._wire, self._deck, functools.partial(self._target, origin))
+                self._endpoints[origin], self._origins[endpoint.port] = endpoint, origin
+            endpoint = self._endpoints[origin]
+        return Address(HOST, endpoint.port, self._config.endpoint_user, endpoint.password, database)
+
+    def origin_at(self, address: Address) -> Origin | None:
+        """What the address leads to, if it is an endpoint's."""
+        return self._origins.get(address.port) if is_local(address.host) else None
+
+    def close(self) -> None:
+        for endpoint in self._endpoints.values():
+            endpoint.close()
+        if self._wire is not None:
+            self._wire.close()

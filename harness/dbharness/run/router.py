@@ -1,0 +1,274 @@
+"""Decide, for one family, which database a name or an address stands for and how a driver reaches it.
+
+Routing an address that has been routed changes nothing more. A server that is not ours is only ever renamed
+on, and only for a project that brings its own.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from dbharness.cassette.concurrency import note_event_loop
+from dbharness.cassette.tape import Role
+from dbharness.errors import ConfigError, NotReplayableError, ServerError
+from dbharness.families.address import Address, Route, is_local
+from dbharness.families.admin import OWN_PREFIX, TruncateResult
+from dbharness.families.config import DbConfig
+from dbharness.run import housekeeping
+from dbharness.run.backend import Backend
+from dbharness.run.copies import Copy
+from dbharness.run.gateways import Gateways
+from dbharness.run.targets import PROVIDED, Destination, Origin
+from dbharness.servers.server import Server
+
+if TYPE_CHECKING:
+    from dbharness.run.state import Run
+
+
+class FamilyRouter:
+    def __init__(self, run: Run, config: DbConfig) -> None:
+        self.run, self.config = run, config
+        self.backend = Backend(run, config)
+        self.gateways = Gateways(config, run.deck, self._destination)
+        self.copies: dict[str, Copy] = {}
+        self._options = self.backend.options
+        self._copies_lock = threading.Lock()
+        self._initialised = False
+        self._init_error: Exception | None = None
+        self._seen = Address()
+        """The last address on the project's own server."""
+        options, worker = self._options, run.worker
+        self._reroutes = not (
+            config.options is None
+            or (options.main_worker_bypass and worker.worker_num == 0)
+            or (options.single_worker_disable and worker.count == 1)
+        )
+
+    # Names
+
+    @property
+    def first(self) -> Copy:
+        """The database that the fixtures give."""
+        return self._copy((*self._options.databases, self.config.default_database)[0])
+
+    def _copy(self, name: str) -> Copy:
+        with self._copies_lock:
+            if name not in self.copies:
+                self.copies[name] = Copy(self.backend, name, self._rewrite(name), self._start)
+            return self.copies[name]
+
+    def _rewrite(self, name: str) -> str:
+        worker = self.run.worker
+        if self.config.numbered:
+            if not name.isdecimal():
+                raise ConfigError(f"A {self.config.family} database is a number, and {name!r} is not.")
+            return str(1000 * (worker.worker_num + 1) + int(name))  # It stands in until a slot is leased.
+        new = (self._options.rewrite_db_name or self.config.default_rewrite_db_name)(name, worker)
+        if not isinstance(new, str) or not new:
+            raise ConfigError(f"rewrite_db_name({name!r}, ...) returned {new!r}; it must return a name.")
+        return new
+
+    def _already(self, name: str) -> Copy | None:
+        """The copy that has this name."""
+        found = next((copy for copy in list(self.copies.values()) if name in (copy.name, copy.wanted)), None)
+        stem = name.removesuffix(self.run.worker.worker_suffix)
+        if found is None and stem not in ("", name) and self._wants(stem) and self._rewrite(stem) == name:
+            return self._copy(stem)
+        return found
+
+    def _wants(self, name: str) -> bool:
+        should_reroute = self._options.should_reroute or self.config.default_should_reroute
+        return self._reroutes and bool(name) and not name.startswith(OWN_PREFIX) and should_reroute(name)
+
+    def _provides(self, name: str) -> bool:
+        listed = self._options.databases
+        return self._options.provides_server and (name in listed or not listed or self.config.numbered)
+
+    def _find(self, name: str) -> Copy | None:
+        return self._already(name) or (self._copy(name) if self._wants(name) else None)
+
+    def reroute(self, name: str) -> str:
+        copy = self._find(name)
+        if copy is None:
+            return name
+        if self._goes_live():
+            copy.touch()
+            # The hook's connection cannot be watched. A reset too many is harmless; a user's `prepare` may not be.
+            lasting = self.run.scopes.current.lasting
+            copy.unwatched |= not housekeeping.active.get() and (copy.resets or lasting)
+        return copy.name
+
+    def manual(self, name: str) -> str:
+        copy = self._find(name)
+        if copy is not None:
+            copy.skip_prepare()
+            if self._goes_live():
+                copy.open()
+        self.run.prepare_unseen()
+        return name if copy is None else copy.name
+
+    # Addresses
+
+    def _origin(self, address: Address) -> Origin:
+        name, account = address.database, Address(user=address.user, password=address.password)
+        if (origin := self.gateways.origin_at(address)) is not None:
+            if address.user in ("", self.config.endpoint_user):
+                return origin
+            return replace(
+                origin, address=replace(origin.address, user=address.user, password=address.password)
+            )
+        foreign = Origin(False, replace(address, database=""))
+        if not self._options.provides_server:
+            return foreign
+        routed = self._already(name) is not None
+        claimed = self._reroutes and (not name or (self._wants(name) and self._provides(name)))
+        if self.backend.is_at(address) or (claimed and self._is_service(address)):
+            own_account = address.user and (routed or not claimed)
+            return Origin(True, account) if own_account else PROVIDED
+        return (
+            PROVIDED
+            if is_local(address.host) and (claimed or (routed and not self.config.numbered))
+            else foreign
+        )
+
+    def _is_service(self, address: Address) -> bool:
+        """Inside a compose network, the application knows the provided server by a bare name."""
+        bare = not is_local(address.host) and not set(address.host) & set(".:")
+        if bare and self.run.settings.servers in ("auto", "compose") and self.run.deck.tape.role.needs_server:
+            with contextlib.suppress(ServerError):
+                self.backend.server()
+        return bare and self.backend.is_at(address)
+
+    def _destination(self, origin: Origin, name: str, *, routed: bool = True) -> Destination:
+        copy = None
+        if origin.provided or not self._options.provides_server:
+            copy = self._find(name) if routed else self._copy(name)
+            if copy is not None and not origin.provided:
+                self._seen = origin.address
+        return Destination(self.backend, origin, name, copy)
+
+    def target(self, address: Address) -> Destination:
+        origin = self._origin(address)
+        # On the application's own address, a number is the application's even if a slot of ours has it too.
+        elsewhere = origin.provided and not (self.backend.is_at(address) or self.gateways.origin_at(address))
+        routed = not (self.config.numbered and elsewhere and self._wants(address.database))
+        return self._destination(origin, address.database, routed=routed)
+
+    def route(self, address: Address) -> Route:
+        note_event_loop()
+        target, role = self.target(address), self.run.deck.tape.role
+        ours = target.copy is not None or target.origin.provided
+        template = address.database.startswith(OWN_PREFIX)
+        if self._goes_live() and ours:
+            target.touch()  # Here, so that a slow start meets no connect timeout and an error is the caller's.
+        if self.gateways.origin_at(address) == target.origin and not housekeeping.active.get():
+            return Route(
+                address if address.database == target.name else replace(address, database=target.name)
+            )
+        if self.uses_endpoint and not template and (ours or role is not Role.LIVE):
+            return Route(self.gateways.address(target.origin, target.name), moved=True)
+        if not ours:
+            return Route(address)
+        new = target.address()
+        moved = target.origin.provided and replace(new, database="", options={}) != replace(
+            address, database="", options={}
+        )
+        if not moved:
+            new = replace(address, database=new.database)
+        return Route(new, moved, target.copy.watch) if target.copy else Route(new, moved)
+
+    @property
+    def uses_endpoint(self) -> bool:
+        return self.run.has_cassettes and self.gateways.available and not housekeeping.active.get()
+
+    def _goes_live(self) -> bool:
+        """Whether the caller's connection will reach a server, which it must for a family with no cassettes."""
+        tape = self.run.deck.tape
+        if tape.role is Role.LIVE or self.gateways.available:
+            return tape.role.needs_server
+        if self.run.scopes.current.insists:
+            raise tape.fail(
+                NotReplayableError(
+                    f"{tape.label.title} is on cassette and uses {self.config.family}, which has no cassettes. "
+                    "Mark it db_live to run it on a server."
+                )
+            )
+        return True
+
+    def hand_out(self) -> None:
+        """The current test has the first database's URL."""
+        if self._goes_live():
+            if not self._provides(self.first.app_name):
+                self.first.lease(self.backend.server())
+            self.first.open()
+            self.first.handed_out = not self.uses_endpoint
+
+    def public_address(self) -> Address:
+        """The first database, as the fixtures give it. Call `hand_out` first."""
+        if self.uses_endpoint:
+            return self.gateways.address(PROVIDED, self.first.name)
+        return Destination(self.backend, PROVIDED, "", self.first).address()
+
+    # Making databases
+
+    def _start(self, copy: Copy) -> None:
+        if copy.database is None and self._provides(copy.app_name):
+            copy.lease(self.backend.server())
+        self._run_worker_init()
+        if copy.database is None and self.config.numbered:
+            copy.lease(self._server_for({}))
+
+    def _run_worker_init(self) -> None:
+        if self._init_error is not None:
+            raise self._init_error
+        if self._initialised or self._options.worker_init is None:
+            return
+        self._initialised = True
+        try:
+            housekeeping.call(self._options.worker_init, self.run.worker.worker_num)
+        except Exception as error:
+            self._init_error = error
+            raise
+        for copy in list(self.copies.values()):
+            copy.checkpoint()
+
+    def _server_for(self, connect_kwargs: Mapping[str, Any]) -> Server:
+        provided = self._options.provides_server
+        if provided and not {"host", "port"} & connect_kwargs.keys():
+            return self.backend.server()
+        if self.run.settings.servers == "none":
+            raise ServerError(
+                f"--db-servers=none forbids a connection to the project's {self.config.family} server."
+            )
+        return self.config.server_at(self.config.with_keywords(self._seen, dict(connect_kwargs)))
+
+    def create(self, names: Sequence[str], connect_kwargs: Mapping[str, Any]) -> None:
+        server = self._server_for(connect_kwargs)
+        for name in names:
+            self._copy(name).lease(server)
+
+    def truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult:
+        tape, copy = self.run.deck.tape, self._already(name)
+        if not tape.role.needs_server and not (copy and copy.label in tape.in_step):
+            if copy is not None and tape.keeps_journal:
+                tape.defer(copy.label, functools.partial(self._truncate, name, connect_kwargs))
+            return TruncateResult(existed=True)
+        if copy is not None:
+            copy.touch()
+        return self._truncate(name, connect_kwargs)
+
+    def _truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult:
+        copy, server = self._already(name), self._server_for(connect_kwargs)
+        with self.backend.administering(f"truncate {name!r}"):
+            return self.backend.admin(server).truncate(copy.name if copy else name)
+
+    def close(self) -> None:
+        try:
+            self.gateways.close()
+        finally:
+            self.backend.close()

@@ -1,0 +1,176 @@
+"""The run, as one of its processes sees it."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import threading
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from dbharness import drivers
+from dbharness.adbc import patch as adbc_patch
+from dbharness.cassette import paths
+from dbharness.cassette.tape import Label, Role, Tape, role_for
+from dbharness.errors import ConfigError, HarnessWarning
+from dbharness.families import runtime
+from dbharness.families.config import DbConfig
+from dbharness.imports import Patches
+from dbharness.run.copies import Copy
+from dbharness.run.router import FamilyRouter
+from dbharness.run.scopes import ScopedDeck, Scopes
+from dbharness.settings import Settings, Worker
+
+if TYPE_CHECKING:
+    from dbharness.servers.pool import ServerPool
+    from dbharness.servers.recipe import Recipe
+
+_ADBC_DRIVERS = {"postgres": "adbc_driver_postgresql.dbapi"}
+
+
+class Run:
+    def __init__(self, settings: Settings, worker: Worker, progress: Callable[[str], None]) -> None:
+        self.settings, self.worker = settings, worker
+        self.scopes = Scopes(settings)
+        self.deck = ScopedDeck(settings, self.scopes)
+        self.patches = Patches()
+        self.routers: dict[DbConfig, FamilyRouter] = {}
+        self.has_cassettes = False
+        """Whether some test may be on cassette, so that connections must go through the endpoint."""
+        self.holds_node_mutex = False
+        self.needed: set[DbConfig] = set()
+        """The families that collected tests are known to need live."""
+        self.after_test: list[Callable[[str], None]] = []
+        """Called with a test's id once its function fixtures are torn down."""
+        self.child_environment: dict[str, str | None] = {}
+        """The variables that are set for child programs now, with the values that they had."""
+        self.counts: Counter[str] = Counter()
+        self.notes: list[str] = []
+        """Lines for the run's summary."""
+        self.pending_warnings: list[HarnessWarning] = []
+        self._progress = progress
+        self._hooked: set[str] = set()
+        self._lock = threading.RLock()
+        self._pid = os.getpid()
+        for module in settings.auto_patch:
+            self._watch_adbc(module)
+
+    @cached_property
+    def pool(self) -> ServerPool:
+        from dbharness.servers.pool import ServerPool
+
+        s = self.settings
+        return ServerPool(s.servers, s.rootdir, self.worker.run_id, s.images, s.reuse, self._progress)
+
+    def servers_used(self) -> list[str]:
+        return self.pool.used() if "pool" in vars(self) else []
+
+    def prefetch(self, first: Recipe) -> None:
+        """At the first need of any server, start the others that will be needed beside it."""
+        recipes, self.needed = [config.recipe() for config in self.needed], set()
+        if others := [recipe for recipe in recipes if recipe is not None and recipe is not first]:
+            self.pool.prefetch([first, *others])
+
+    # Families
+
+    def configured(self, config: DbConfig) -> None:
+        with self._lock:
+            old = self.routers.get(config)
+            if old is not None and old.backend.options == config.options:
+                return
+            if old is not None:
+                old.close()
+            self.routers[config] = FamilyRouter(self, config)
+            self.hook(config)
+
+    def router(self, config: DbConfig) -> FamilyRouter:
+        if config not in self.routers:
+            with self._lock:
+                if config not in self.routers:
+                    self.routers[config] = FamilyRouter(self, config)
+        return self.routers[config]
+
+    def hook(self, config: DbConfig) -> None:
+        """Install the family's connect hooks, once."""
+        with self._lock:
+            if config.family not in self._hooked:
+                self._hooked.add(config.family)
+                drivers.install(config.family, self.patches)
+                if config.family in _ADBC_DRIVERS:
+                    self._watch_adbc(_ADBC_DRIVERS[config.family])
+
+    def _watch_adbc(self, module: str) -> None:
+        if module not in self._hooked:
+            self._hooked.add(module)
+            adbc_patch.watch(self.patches, module)
+
+    def copies(self) -> Iterator[Copy]:
+        for router in list(self.routers.values()):
+            yield from list(router.copies.values())
+
+    def prepare_unseen(self) -> None:
+        """Prepare each database that the current scope could use without a hook's noticing."""
+        if self.deck.tape.role.needs_server:
+            for copy in self.copies():
+                if copy.may_be_used_unseen():
+                    copy.touch()
+
+    @contextlib.contextmanager
+    def exporting(self, configs: Iterable[DbConfig]) -> Iterator[None]:
+        """Point child programs at these families' first databases."""
+        values: dict[str, str] = {}
+        for config in configs:
+            if type(config).child_environment is not DbConfig.child_environment:
+                values |= config.child_environment(self.router(config).public_address())
+        self.child_environment = {name: os.environ.get(name) for name in values}
+        os.environ.update(values)
+        try:
+            yield
+        finally:
+            for name, value in self.child_environment.items():
+                if value is None:
+                    os.environ.pop(name, None)
+                else:
+                    os.environ[name] = value
+            self.child_environment = {}
+
+    # Cassettes
+
+    def tape_for(self, label: Label, *, lasting: bool = False) -> Tape:
+        assert label.path is not None
+        return Tape(label, role_for(self.settings.mode, label.path), lasting=lasting)
+
+    def enter_cassette(self, name: str | None = None, dialect: str | None = None) -> None:
+        """Put the current test or fixture on cassette, or on the named one."""
+        scope = self.scopes.current
+        old = scope.tape.label
+        path = old.path if name is None or old.named else paths.for_name(self.settings.cassette_dir, name)
+        label = replace(old, path=path, named=old.named or name is not None, dialect=old.dialect or dialect)
+        if path is None or (scope.tape.role is not Role.LIVE and path == old.path):
+            scope.tape.label = label
+        elif scope.tape.used and scope.tape.role is not Role.LIVE:
+            raise ConfigError(f"{old.title} has used its cassette already, so it cannot change to {name!r}.")
+        else:
+            scope.tape = self.tape_for(replace(label, shared=name is not None), lasting=scope.lasting)
+
+    def warn(self, text: str) -> None:
+        """Safe in any thread: under `-W error` the warning fails the test, and not the harness."""
+        try:
+            warnings.warn(HarnessWarning(text), stacklevel=2)
+        except HarnessWarning as error:
+            self.pending_warnings.append(error)
+
+    def close(self) -> None:
+        if os.getpid() != self._pid:
+            return
+        self._pid = 0
+        with runtime.bypass(), contextlib.ExitStack() as closing:
+            if "pool" in vars(self):
+                closing.callback(self.pool.close)
+            closing.callback(self.patches.undo)
+            for router in self.routers.values():
+                closing.callback(router.close)

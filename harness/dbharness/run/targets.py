@@ -1,0 +1,58 @@
+"""What an address stands for: a server and an account, and a database there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from dbharness.families.address import Address
+from dbharness.run.backend import Backend
+from dbharness.run.copies import Copy
+
+
+@dataclass(frozen=True)
+class Origin:
+    provided: bool
+    """The harness's server, as against the one that the application named."""
+    address: Address = Address()  # noqa: RUF009
+    """Without a database. On the harness's server it holds only the account, if not the server's own."""
+
+
+PROVIDED = Origin(True)
+
+
+@dataclass(frozen=True)
+class Destination:
+    """A `Target`: the worker's copy of a database or, with no `copy`, a database that is left alone."""
+
+    backend: Backend
+    origin: Origin
+    given: str
+    copy: Copy | None = None
+
+    @property
+    def name(self) -> str:
+        return self.copy.name if self.copy else self.given
+
+    @property
+    def label(self) -> str:
+        return self.copy.label if self.copy else f"{self.backend.config.family}/{self.given}"
+
+    @property
+    def redo(self) -> bool:
+        if self.copy is None:
+            return self.origin.provided and not self.given  # It has selected no database yet.
+        return self.backend.options.prepare is not None
+
+    def touch(self) -> None:
+        if self.copy is not None:
+            self.copy.touch()
+        elif self.origin.provided:
+            self.backend.server()
+
+    def address(self) -> Address:
+        given = self.origin.address
+        if not self.origin.provided:
+            return replace(given, database=self.name)
+        server = self.backend.server()
+        user, password = (given.user, given.password) if given.user else (server.user, server.password)
+        return Address(server.host, server.port, user, password, self.name, server.options)
