@@ -1,0 +1,157 @@
+"""Create, mark and drop databases. Nothing else in the family does.
+
+The mark is a comment that repeats the database's name, so a copy or a renamed database is no longer ours.
+`CREATE DATABASE` cannot set a comment, so a database begins as a draft: under a name of our own, with a
+connection limit that serves as its mark. One transaction then gives it its name and its comment.
+A database is dropped only under its lease.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import psycopg
+
+from dbharness.errors import OwnershipError
+from dbharness.families.admin import OWN_PREFIX
+from dbharness.families.postgres.leases import Leases
+from dbharness.families.postgres.session import literal, open_session, quote
+from dbharness.families.postgres.settings import read_settings, write_settings
+from dbharness.servers.server import Server
+
+PRISTINE = "template0"
+_DRAFT_PREFIX = f"{OWN_PREFIX}draft_"
+_DRAFT_LIMIT = 1_684_170_849
+_LIST = """
+SELECT datname, oid, datconnlimit, shobj_description(oid, 'pg_database'), pg_has_role(datdba, 'USAGE')
+FROM pg_database
+"""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A database on the server."""
+
+    name: str
+    oid: int
+    mark: dict[str, Any]
+    """Empty unless the harness made the database and this account may drop it."""
+
+    @property
+    def kind(self) -> str | None:
+        """`draft`, `worker`, `template` or `kept`. `None` for a foreign database."""
+        return self.mark.get("dbharness")
+
+
+class Cluster:
+    def __init__(self, server: Server) -> None:
+        self.server = server
+        self.leases = Leases(server)
+
+    def entries(self) -> list[Entry]:
+        return [_entry(*row) for row in self.leases.query(_LIST)]
+
+    def find(self, name: str) -> Entry | None:
+        rows = self.leases.query(f"{_LIST} WHERE datname::text = %s", [name])
+        return _entry(*rows[0]) if rows else None
+
+    @contextmanager
+    def draft(self, source: str) -> Iterator[str]:
+        """A copy of `source`, which is dropped unless it gets published."""
+        name = _DRAFT_PREFIX + secrets.token_hex(8)
+        with self.leases.holding(name):
+            try:
+                self.leases.query(
+                    f"CREATE DATABASE {name} TEMPLATE {quote(source)} CONNECTION LIMIT {_DRAFT_LIMIT}"
+                )
+                if source != PRISTINE:
+                    write_settings(self.leases.session, name, read_settings(self.leases.session, source))
+                yield name
+            finally:
+                with suppress(psycopg.Error):
+                    self._drop(name)
+
+    def publish(self, draft: str, name: str, kind: str, **facts: object) -> None:
+        self.leases.query(f"ALTER DATABASE {draft} ALLOW_CONNECTIONS false")
+        self.disconnect(draft)
+        self.leases.query(f"ALTER DATABASE {draft} RENAME TO {quote(name)}; {marking(name, kind, **facts)}")
+
+    def disconnect(self, name: str) -> None:
+        self.leases.query(
+            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity"
+            " WHERE datname = %s AND usesysid IS NOT NULL",
+            [name],
+        )
+
+    def drop(self, name: str) -> None:
+        """Drop a leased database, if it exists."""
+        entry = self.find(name)
+        if entry and not (entry.kind and self.leases.holds(name)):
+            raise not_ours(name)
+        if entry:
+            self._drop(name)
+
+    def drop_if_unused(self, entry: Entry) -> None:
+        if self.leases.take(entry.name):
+            # A leftover that resists is no reason to fail this run.
+            with suppress(psycopg.Error):
+                if self.find(entry.name) == entry:
+                    self._drop(entry.name)
+            self.leases.give_up(entry.name)
+
+    def _drop(self, name: str) -> None:
+        if prepared := self.leases.query("SELECT gid FROM pg_prepared_xacts WHERE database = %s", [name]):
+            with open_session(self.server, name) as session:
+                for (gid,) in prepared:
+                    session.execute(f"ROLLBACK PREPARED {literal(gid)}")
+        try:
+            self.leases.query(f"DROP DATABASE IF EXISTS {quote(name)} WITH (FORCE)")
+        except psycopg.errors.InsufficientPrivilege:
+            # Some releases let only a superuser force out autovacuum, which a plain drop ends by itself.
+            self.disconnect(name)
+            self.leases.query(f"DROP DATABASE IF EXISTS {quote(name)}")
+
+
+def marking(name: str, kind: str, **facts: object) -> str:
+    """The statements that mark a database. No session may enter a template, so none can block a clone."""
+    mark = json.dumps({"dbharness": kind, "name": name, "made": time.time(), **facts})
+    return (
+        f"COMMENT ON DATABASE {quote(name)} IS {literal(mark)};"
+        f" ALTER DATABASE {quote(name)} CONNECTION LIMIT -1 ALLOW_CONNECTIONS {kind != 'template'}"
+    )
+
+
+def not_ours(name: str) -> OwnershipError:
+    return OwnershipError(
+        f"The Postgres database {name!r} is no longer the one that this run made, so it is left as it is. "
+        "If a test dropped and created it, give that test a database of another name."
+    )
+
+
+def fit(stem: str, ending: str) -> str:
+    """Join the two, cutting the stem to keep within the 63 bytes of a name."""
+    return stem.encode()[: 63 - len(ending.encode())].decode(errors="ignore") + ending
+
+
+def own_name(kind: str, readable: str, *identity: str) -> str:
+    digest = hashlib.sha256(json.dumps([readable, *identity]).encode()).hexdigest()[:12]
+    plain = "".join(c if c.isascii() and c.isalnum() else "_" for c in readable.lower())
+    return fit(f"{OWN_PREFIX}{kind}_{plain}", f"_{digest}")
+
+
+def _entry(name: str, oid: int, limit: int, comment: str | None, may_drop: bool) -> Entry:
+    if may_drop and name.startswith(_DRAFT_PREFIX) and limit == _DRAFT_LIMIT:
+        return Entry(name, oid, {"dbharness": "draft"})
+    try:
+        mark = json.loads(comment or "")
+    except ValueError:
+        mark = None
+    ours = may_drop and isinstance(mark, dict) and "dbharness" in mark and mark.get("name") == name
+    return Entry(name, oid, mark if ours else {})

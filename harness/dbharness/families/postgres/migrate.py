@@ -1,0 +1,170 @@
+"""Run a `.sql` file as `psql -v ON_ERROR_STOP=1 -f` would, but always in the one database it is given.
+
+Each file has a session of its own, so a dump's empty `search_path` does not reach the next file.
+"""
+
+from __future__ import annotations
+
+import re
+import shlex
+from contextlib import closing, nullcontext
+from pathlib import Path
+
+import psycopg
+from psycopg.conninfo import conninfo_to_dict
+from psycopg.pq import TransactionStatus
+
+from dbharness.errors import MigrationError
+from dbharness.families.migration import read_sql
+from dbharness.families.postgres.script import Statement, Token, split
+from dbharness.families.postgres.session import Session, connect, quote
+from dbharness.servers.server import Server
+
+_HARMLESS_COMMANDS = re.compile(
+    r"\\(restrict|unrestrict|echo|qecho|warn|encoding|timing|pset|x"
+    r"|(un)?set\s+(ON_ERROR_STOP|ON_ERROR_ROLLBACK|ECHO|QUIET|VERBOSITY))(\s|$)"
+)
+_CONNECT = re.compile(r"\\c(onnect)?(\s|$)")
+_SERVER_DATABASES = ("postgres", "template1")
+# These match a statement's first words, up to the one that names a database.
+_MAKES_DATABASE = re.compile(r"(create|drop) database (if exists )?")
+_NAMES_DATABASE = re.compile(
+    r"alter database |(comment|security label( for \S+)?|(grant|revoke) [a-z ,]+) on database "
+    r"""|alter (role|user) (\S+|"[^"]*") in database """
+)
+_NOT_FOR_A_TEMPLATE = re.compile(r"(with )?(owner|rename|is_template|allow_connections|connection)\b")
+_UNKNOWN, _DENIED, _BAD_VALUE = "42704", "42501", "22023"
+# Roles belong to the whole server, so an earlier build may have made them.
+_FORGIVEN = {r"create (role|user|group) (?!mapping )": {"42710"}}
+# A dump names the roles and the settings of the server that it came from.
+_FORGIVEN_IN_DUMPS = {
+    r"(grant|revoke|alter default privileges) ": {_UNKNOWN, _DENIED},
+    r"set session authorization ": {_BAD_VALUE, _DENIED},
+    r"set (transaction_timeout|default_table_access_method) ": {_UNKNOWN},
+    r"create schema public$": {"42P06"},
+    r"comment on (extension|schema) ": {_DENIED},
+}
+
+
+class _RefusedError(Exception):
+    pass
+
+
+def run_file(server: Server, database: str, path: Path, known_as: str) -> None:
+    """Run the file in `database`, which the application calls `known_as`."""
+    text = read_sql(path)
+    with closing(connect(server, database)) as session:
+        runner = _Runner(session, known_as, is_dump="PostgreSQL database dump" in text[:1000])
+        opened = 0
+        for statement in split(text, runner.backslash_escapes):
+            if not runner.in_transaction:
+                opened = statement.line
+            try:
+                runner.run(statement)
+            except _RefusedError as error:
+                raise MigrationError(f"{path}, line {statement.line}: {error}") from None
+            except psycopg.Error as error:
+                raise MigrationError(f"{path}, {_explain(statement, error)}") from None
+        if runner.in_transaction:
+            raise MigrationError(f"{path}, line {opened}: this transaction is never committed. Add COMMIT.")
+
+
+class _Runner:
+    def __init__(self, session: Session, known_as: str, *, is_dump: bool) -> None:
+        self._session = session
+        self._known_as = known_as
+        self._alias: str | None = None
+        self._forgiven = _FORGIVEN | (_FORGIVEN_IN_DUMPS if is_dump else {})
+
+    @property
+    def in_transaction(self) -> bool:
+        return self._session.info.transaction_status != TransactionStatus.IDLE
+
+    def backslash_escapes(self) -> bool:
+        return self._session.info.parameter_status("standard_conforming_strings") == "off"
+
+    def run(self, statement: Statement) -> None:
+        words = statement.words
+        if "\0" in statement.text:
+            raise _RefusedError("this is not SQL text. For a dump, use pg_dump --format=plain.")
+        if statement.text.startswith("\\"):
+            self._command(statement.text)
+        elif statement.data is not None:
+            with self._session.cursor().copy(statement.text) as copy:
+                copy.write(statement.data)
+        elif (match := _MAKES_DATABASE.match(words)) is not None:
+            self._adopt(_name(_token_after(statement, match)))
+        elif (match := _NAMES_DATABASE.match(words)) is not None:
+            self._redirect(statement, _token_after(statement, match))
+        elif not re.match(r"set (client_encoding|names) ", words):  # The text is decoded already.
+            self._execute(statement.text, words)
+
+    def _command(self, text: str) -> None:
+        if _CONNECT.match(text):
+            try:
+                names = [word for word in shlex.split(text.rstrip(";"))[1:] if not word.startswith("-")]
+            except ValueError:
+                raise _RefusedError(f"{text} has an unclosed quote.") from None
+            for name in names[:1]:
+                self._adopt(str(conninfo_to_dict(name).get("dbname")) if "=" in name else name)
+        elif not _HARMLESS_COMMANDS.match(text):
+            raise _RefusedError(
+                f"{text.split()[0]} is a command of psql, not SQL. List every file in migrate=, "
+                "or give a callable that runs psql."
+            )
+
+    def _adopt(self, name: str) -> None:
+        """Take the database that the file creates or enters to mean ours."""
+        if name not in _SERVER_DATABASES:
+            if self._alias not in (None, name):
+                raise _RefusedError(
+                    f"the file is about two databases, {self._alias!r} and {name!r}. Give each its own file."
+                )
+            self._alias = name
+
+    def _redirect(self, statement: Statement, token: Token) -> None:
+        ours = self._session.info.dbname
+        rest = Statement("", 0, tuple(t for t in statement.head if t.start > token.start)).words
+        if _name(token) not in (self._known_as, self._alias, ours) or rest.startswith(","):
+            raise _RefusedError(
+                f"this would change a database other than {self._known_as!r}. Remove the statement, "
+                "or name that database."
+            )
+        if not _NOT_FOR_A_TEMPLATE.match(rest):
+            before, after = statement.text[: token.start], statement.text[token.start + len(token.text) :]
+            self._execute(before + quote(ours) + after, statement.words)
+
+    def _execute(self, sql: str, words: str) -> None:
+        forgiven = {
+            code for start, codes in self._forgiven.items() if re.match(start, words) for code in codes
+        }
+        if words.startswith("alter ") and re.search(r'\sowner\s+to\s+(\w+|"[^"]+")\s*$', sql, re.IGNORECASE):
+            forgiven |= set() if re.search(r",(?![^(]*\))", sql) else {_UNKNOWN, _DENIED}
+        try:
+            with self._session.transaction() if forgiven and self.in_transaction else nullcontext():
+                self._session.execute(sql)
+        except psycopg.Error as error:
+            if error.sqlstate not in forgiven:
+                raise
+
+
+def _token_after(statement: Statement, match: re.Match[str]) -> Token:
+    offset = 0
+    for token in statement.head:
+        if offset >= match.end():
+            break
+        offset += len(token.text.lower()) + 1
+    return token
+
+
+def _name(token: Token) -> str:
+    return token.text[1:-1].replace('""', '"') if token.text.startswith('"') else token.text.lower()
+
+
+def _explain(statement: Statement, error: psycopg.Error) -> str:
+    report = error.diag
+    line = statement.line + statement.text.count("\n", 0, max(0, int(report.statement_position or 0) - 1))
+    if statement.data is not None and (row := re.search(r"COPY .*?, line (\d+)", report.context or "")):
+        line += statement.text.count("\n") + int(row[1])
+    parts = [report.message_primary or str(error), report.message_detail, report.message_hint]
+    return f"line {line}: " + "\n  ".join(part[:500] for part in parts if part)

@@ -1,0 +1,52 @@
+"""Run migrations once a server, into a template that is named after their inputs.
+
+A template gets its name only when it is complete. Whoever uses one holds a shared lease on it, and only
+templates that nobody holds are dropped.
+"""
+
+from __future__ import annotations
+
+import time
+
+from dbharness.families.migration import Migration
+from dbharness.families.postgres.cluster import PRISTINE, Cluster, not_ours, own_name
+from dbharness.families.postgres.migrate import run_file
+
+_MOST_TEMPLATES = 32
+_LONGEST_RUN = 3600
+"""Seconds for which a template of one run waits, unleased, for that run's late workers."""
+
+
+def ensure_template(cluster: Cluster, migration: Migration) -> str:
+    if not migration.files and migration.call is None:
+        return PRISTINE
+    origin = [migration.project, migration.database, cluster.server.user]
+    name = own_name("template", migration.database, migration.key, *origin)
+    cluster.leases.wait_for(name, shared=True)
+    if cluster.find(name) is None:
+        with cluster.leases.holding(f"building {name}"):
+            if cluster.find(name) is None:
+                _drop_outdated(cluster, origin)
+                _build(cluster, name, migration, origin)
+    entry = cluster.find(name)
+    if entry is None or entry.kind != "template":
+        raise not_ours(name)
+    return name
+
+
+def _build(cluster: Cluster, name: str, migration: Migration, origin: list[str]) -> None:
+    with cluster.draft(PRISTINE) as draft:
+        for path in migration.files:
+            run_file(cluster.server, draft, path, migration.database)
+        if migration.call is not None:
+            migration.call(draft)
+        cluster.publish(draft, name, "template", origin=origin, lasting=migration.lasting)
+
+
+def _drop_outdated(cluster: Cluster, origin: list[str]) -> None:
+    templates = [entry for entry in cluster.entries() if entry.kind == "template"]
+    templates.sort(key=lambda entry: -entry.mark["made"])
+    for rank, entry in enumerate(templates, 1):
+        spent = not entry.mark["lasting"] and time.time() - entry.mark["made"] > _LONGEST_RUN
+        if spent or entry.mark["origin"] == origin or rank >= _MOST_TEMPLATES:
+            cluster.drop_if_unused(entry)
