@@ -1,0 +1,21 @@
+"""The connect hooks: one module a client library, loaded only when the project imports that library."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+from types import ModuleType
+
+from dbharness.imports import Patches
+
+_HOOKS: dict[str, dict[str, str]] = {}
+"""For each family, the client library's module and the module here whose `hook` patches it."""
+
+
+def install(family: str, patches: Patches) -> None:
+    for library, ours in _HOOKS.get(family, {}).items():
+        patches.when_imported(library, functools.partial(_hook, ours, patches))
+
+
+def _hook(ours: str, patches: Patches, library: ModuleType) -> None:
+    importlib.import_module(f"{__name__}.{ours}").hook(library, patches)

@@ -1,0 +1,1 @@
+"""RabbitMQ: a virtual host per worker."""
