@@ -1,0 +1,129 @@
+"""The MySQL and MariaDB admin: leases worker databases, and sweeps what earlier runs left.
+
+A database is dropped only under its lease, after its mark was read under that lease. Sweeping and choosing a
+name share one lock, so that a sweeper's brief lease never makes a worker take another name than it wants.
+"""
+
+from __future__ import annotations
+
+import itertools
+import secrets
+import time
+from contextlib import closing, suppress
+
+import pymysql
+
+from dbharness.errors import HarnessError
+from dbharness.families.admin import TruncateResult
+from dbharness.families.migration import Migration
+from dbharness.families.mysql import marks, templates
+from dbharness.families.mysql.database import MysqlDatabase, drop
+from dbharness.families.mysql.marks import Mark
+from dbharness.families.mysql.session import Session, code, literal, quote
+from dbharness.families.mysql.tables import LOCAL_ENGINES
+from dbharness.servers.server import Server
+
+_NAMES = "dbharness/names"
+_NAMES_WAIT = 120
+_MAX_NAME = 64
+_DATABASE_EXISTS = 1007
+_SHELF_LIFE = 7 * 24 * 3600
+"""Seconds after which an unused template or a kept copy goes."""
+
+
+class MysqlAdmin:
+    def __init__(self, server: Server) -> None:
+        self._session = Session(server)
+        self._databases: list[MysqlDatabase] = []
+        self._templates: dict[str, str] = {}
+        """The present template of each origin that this admin has served."""
+
+    def acquire(self, wanted: str, migration: Migration) -> MysqlDatabase:
+        session, origin = self._session, templates.origin(migration)
+        self._templates[origin] = templates.template_name(migration)
+        mark = Mark("leased", secrets.token_hex(8), self._templates[origin])
+        name = session.retrying(lambda: self._claim(wanted, mark))
+        database = MysqlDatabase(session, name, mark, origin)
+        try:
+            database.start_from(session.retrying(lambda: templates.ensure_baseline(session, migration, name)))
+        except BaseException:
+            with suppress(pymysql.Error, HarnessError):
+                database.close()
+            raise
+        self._databases.append(database)
+        return database
+
+    def truncate(self, name: str) -> TruncateResult:
+        # The database need not be ours, so no session is ended: a lock that stays is the driver's error.
+        with closing(Session(self._session.server)) as session:
+            if not marks.exists(session, name):
+                return TruncateResult(existed=False)
+            rows = session.rows(
+                "SELECT table_name, table_type, engine FROM information_schema.tables WHERE table_schema = "
+                f"{literal(name)} AND table_type IN ('BASE TABLE', 'SYSTEM VERSIONED') ORDER BY table_name"
+            )
+            kinds = {table: kind for table, kind, engine in rows if str(engine).lower() in LOCAL_ENGINES}
+            session.run("SET lock_wait_timeout = 5, innodb_lock_wait_timeout = 5", f"USE {quote(name)}")
+            for table, kind in kinds.items():
+                verbs = ["TRUNCATE"] if kind == "BASE TABLE" else ["DELETE FROM", "DELETE HISTORY FROM"]
+                session.run(*(f"{verb} {quote(table)}" for verb in verbs))
+            return TruncateResult(existed=True, tables=tuple(kinds))
+
+    def close(self) -> None:
+        databases, self._databases = self._databases, []
+        with closing(self._session) as session:
+            for database in databases:
+                with suppress(pymysql.Error, HarnessError):
+                    session.retrying(database.close)
+            if session.is_open:
+                with suppress(pymysql.Error, HarnessError), session.locked(_NAMES, _NAMES_WAIT):
+                    self._sweep(closing=True)
+
+    def _claim(self, wanted: str, mark: Mark) -> str:
+        with self._session.locked(_NAMES, _NAMES_WAIT):
+            self._sweep(closing=False)
+            suffixes = itertools.chain([""], (f"_{number}" for number in itertools.count(1)))
+            names = (wanted[: _MAX_NAME - len(suffix)] + suffix for suffix in suffixes)
+            return next(name for name in names if self._create(name, mark))
+
+    def _create(self, name: str, mark: Mark) -> bool:
+        if not self._session.lock(name):
+            return False
+        try:
+            marks.create(self._session, name, mark)
+        except pymysql.Error as error:
+            self._session.unlock(name)
+            if code(error) != _DATABASE_EXISTS:
+                raise
+            return False
+        return True
+
+    def _sweep(self, *, closing: bool) -> None:
+        session = self._session
+        found = marks.find(session)
+        # After a lost connection, our own leases are taken again only at each database's next use.
+        ours = {database.name for database in self._databases}
+        live = {
+            name for name, mark in found.items() if mark.kind == "leased" and session.is_locked(name)
+        } | ours
+        used = {found[name].template for name in live & found.keys()}
+        if not closing:
+            used |= set(self._templates.values())
+        for name, mark in found.items():
+            if name not in live | used and self._is_spent(name, mark) and session.lock(name):
+                try:
+                    if (now := marks.read(session, name)) and self._is_spent(name, now):
+                        drop(session, name)
+                except (pymysql.OperationalError, HarnessError):
+                    # It may be another account's, or held by a session that we may not end.
+                    if not session.is_open:
+                        raise
+                finally:
+                    session.unlock(name)
+
+    def _is_spent(self, name: str, mark: Mark) -> bool:
+        if mark.kind == "leased" or not mark.lasting:
+            return True
+        if name in self._templates.values():
+            return False
+        return mark.owner in self._templates or time.time() - mark.made > _SHELF_LIFE

@@ -1,0 +1,154 @@
+"""One worker's leased MySQL database: its baseline, and the layers that fixtures put on it.
+
+The baseline is held in this process, so the database can be made again from nothing. Every operation starts
+by making sure of the lease and the mark.
+"""
+
+from __future__ import annotations
+
+import re
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from dbharness.errors import OwnershipError
+from dbharness.families.admin import OWN_PREFIX
+from dbharness.families.mysql import marks, transactions
+from dbharness.families.mysql.marks import Mark
+from dbharness.families.mysql.mirror import Mirror
+from dbharness.families.mysql.session import Session, quote, short_hash
+from dbharness.families.mysql.snapshot import Snapshot, overlay
+from dbharness.families.mysql.transactions import Transaction
+
+T = TypeVar("T")
+
+_LEASE_WAIT = 2
+"""Seconds for the server to notice that our previous connection is gone."""
+_GRACE = 0.02
+"""Seconds for a close or commit that is already on its way."""
+
+
+@dataclass(eq=False)
+class Layer:
+    before: Snapshot
+    after: Snapshot
+    transactions: list[Transaction]
+
+
+def drop(session: Session, name: str) -> None:
+    """Drop a database whose mark the caller has checked."""
+    transactions.end(session, name, transactions.connections(session, name))
+    transactions.unblocked(session, name, lambda: session.run(f"DROP DATABASE IF EXISTS {quote(name)}"), [])
+
+
+class MysqlDatabase:
+    def __init__(self, session: Session, name: str, mark: Mark, origin: str) -> None:
+        """`origin` tells this checkout and application database from others."""
+        self.name = name
+        self._session = session
+        self._mark = mark
+        self._origin = origin
+        self._mirror = Mirror(session, name)
+        self._base = self._baseline = Snapshot()
+        self._layers: list[Layer] = []
+
+    def start_from(self, snapshot: Snapshot) -> None:
+        self._base = self._baseline = snapshot
+        self.reset()
+        self._base = self._baseline = self._guarded(self._mirror.capture, [])
+
+    def reset(self) -> list[str]:
+        ended: list[str] = []
+        self._guarded(lambda: self._reset(ended), ended)
+        return ended
+
+    def checkpoint(self) -> Layer | None:
+        after = self._guarded(self._mirror.capture, [])
+        _, opened = self._transactions()
+        if after == self._baseline and not opened:
+            return None
+        self._layers.append(Layer(self._baseline, after, opened))
+        self._baseline = after
+        return self._layers[-1]
+
+    def release(self, layer: object) -> None:
+        self._layers = [other for other in self._layers if other is not layer]
+        self._baseline = self._base
+        for other in self._layers:
+            self._baseline = overlay(self._baseline, other.before, other.after)
+
+    def keep(self, label: str) -> str:
+        words = re.sub(r"[^a-z0-9]+", "_", label.rpartition("::")[2].lower())[:30].strip("_")
+        name = f"{OWN_PREFIX}kept_{words}_{short_hash(self._origin, label)}"
+        snapshot = self._guarded(self._mirror.capture, []).moved([self.name], name)
+        with self._session.locked(name, wait=60):
+            if marks.read(self._session, name):
+                drop(self._session, name)
+            marks.create(self._session, name, Mark("kept"))
+            copy = Mirror(self._session, name)
+            copy.restore(snapshot, copy.compare(snapshot))
+        return name
+
+    def close(self) -> None:
+        self._hold()
+        drop(self._session, self.name)
+        self._session.unlock(self.name)
+
+    def _reset(self, ended: list[str]) -> None:
+        spared, left = self._transactions()
+        if any(found.wrote for found in left):
+            self._end(ended, writers_only=True)
+        difference = self._mirror.compare(self._baseline)
+        if not difference:
+            return
+        # A transaction that has only read would go on seeing the rows that are about to go.
+        if any(not found.wrote for found in left):
+            self._end(ended, writers_only=False)
+        # To end a fixture's transaction for the sake of a counter would lose the fixture's rows.
+        self._mirror.restore(self._baseline, difference, insist=not any(found.wrote for found in spared))
+
+    def _end(self, ended: list[str], *, writers_only: bool) -> None:
+        time.sleep(_GRACE)
+        victims = [found for found in self._transactions()[1] if found.wrote or not writers_only]
+        transactions.end(self._session, self.name, [found.connection for found in victims])
+        ended += map(str, victims)
+
+    def _transactions(self) -> tuple[list[Transaction], list[Transaction]]:
+        """Those that belong to a live layer, and the others."""
+        known = [earlier for layer in self._layers for earlier in layer.transactions]
+        found = transactions.open_on(self._session, self.name)
+        spared = [one for one in found if any(map(one.continues, known))]
+        return spared, [one for one in found if one not in spared]
+
+    def _guarded(self, work: Callable[[], T], ended: list[str]) -> T:
+        def attempt() -> T:
+            self._hold()
+            return transactions.unblocked(self._session, self.name, work, ended)
+
+        return self._session.retrying(attempt)
+
+    def _hold(self) -> None:
+        session, name = self._session, self.name
+        leased = session.holds(name)
+        if not leased:
+            self._mirror.forget()
+            if not session.lock(name, _LEASE_WAIT):
+                raise OwnershipError(
+                    f"The connection that leased the MySQL database {name!r} was lost, and another run has "
+                    "taken the name since. Run the tests again."
+                )
+        mark = marks.read(session, name)
+        if mark == self._mark:
+            return
+        if mark and mark.kind == "leased":
+            drop(session, name)
+        if not marks.exists(session, name):
+            marks.create(session, name, self._mark)
+        elif leased and marks.is_empty(session, name):
+            marks.put(session, name, self._mark)
+        else:
+            raise OwnershipError(
+                f"The MySQL database {name!r} no longer has the harness's mark, so it is left as it is. If a "
+                "test dropped it and made it again, have the test drop only the tables, and drop it by hand."
+            )

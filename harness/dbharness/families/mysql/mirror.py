@@ -1,0 +1,195 @@
+"""Take a snapshot of one database, and bring the database to a snapshot by changing only what differs.
+
+Nothing is installed in the database: every difference is found by looking. What is remembered between calls
+only saves work, and is checked against the server before it is believed. A restore that was cut short can be
+run again. The caller has checked the mark and holds the lease.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pymysql
+
+from dbharness.families.mysql import schema, tables
+from dbharness.families.mysql.schema import DATABASE, Definition, Key, Schema
+from dbharness.families.mysql.session import Session, code, is_blocked, quote
+from dbharness.families.mysql.snapshot import Snapshot
+from dbharness.families.mysql.tables import Rows, Table
+
+_SEQUENCE_RUN_OUT = 4084
+
+
+@dataclass(frozen=True)
+class Difference:
+    objects: set[Key]
+    """To be dropped, created, or both."""
+    rows: set[str]
+    counters: set[str]
+
+    def __bool__(self) -> bool:
+        return bool(self.objects or self.rows or self.counters)
+
+
+class Mirror:
+    def __init__(self, session: Session, name: str) -> None:
+        self._session = session
+        self._name = name
+        self._changes: int | None = None
+        self._schema: Schema = {}
+        self._tables: dict[str, Table] = {}
+        self._shown_as: dict[Definition, Definition] = {}
+        """A server may word a definition otherwise than the statement that made it."""
+        self._digests: dict[str, tuple[Rows, str]] = {}
+        """The digest that a table has when it holds these rows."""
+
+    def forget(self) -> None:
+        """The server may have restarted, and so have begun to count anew."""
+        self._changes = None
+
+    def capture(self) -> Snapshot:
+        self._look()
+        rows = {}
+        for name, digest in self._evaluate(set(self._tables)).items():
+            if name in self._digests and self._digests[name][1] == digest:
+                rows[name] = self._digests[name][0]
+            elif not digest.startswith("0:"):
+                table = self._tables[name]
+                if table.engine == "sequence":
+                    self._settle(name)
+                    digest = self._evaluate({name})[name]
+                rows[name] = table.read(self._session)
+                self._digests[name] = rows[name], digest
+        counters = tables.counters(self._session, self._name)
+        return Snapshot(self._schema, rows, {name: n for name, n in counters.items() if name in self._tables})
+
+    def compare(self, wanted: Snapshot) -> Difference:
+        self._look()
+        objects = self._changed_objects(wanted.schema)
+        remade = {key.name for key in objects if key.kind in {"TABLE", "SEQUENCE"}}
+        present = {name: table for name, table in self._tables.items() if name not in remade}
+        found = tables.evaluate(
+            self._session,
+            {name: t.digest if name in wanted.rows else t.any_row for name, t in present.items()},
+        )
+        rows = {name for name, value in found.items() if not self._holds(name, wanted.rows.get(name), value)}
+        now = tables.counters(self._session, self._name)
+        counters = {name for name in present if now.get(name) != wanted.counters.get(name)}
+        return Difference(
+            objects, rows | (remade & wanted.rows.keys()), counters | (remade & wanted.counters.keys())
+        )
+
+    def restore(self, wanted: Snapshot, difference: Difference, *, insist: bool = True) -> None:
+        """Without `insist`, a counter stays as it is if an open transaction uses its table."""
+        emptied = {
+            name
+            for name in difference.rows | difference.counters
+            if self._truncates(name, wanted, difference)
+        }
+        emptied = emptied if insist else set()
+        objects = difference.objects | self._triggers_in_the_way(wanted, difference.rows, emptied)
+        made = objects & wanted.schema.keys()
+        late = {key for key in made if key.kind in {"TRIGGER", "EVENT"}}
+        if objects:
+            schema.drop(self._session, objects & self._schema.keys())
+            schema.create(self._session, wanted.schema, made - late)
+            if any(key.kind in {"TABLE", "SEQUENCE"} for key in made):
+                self._look()
+        self._session.run(*(f"TRUNCATE {quote(name)}" for name in emptied))
+        self._write(wanted, difference.rows, emptied)
+        self._rewind(wanted, difference.counters - (emptied - wanted.counters.keys()), insist)
+        schema.create(self._session, wanted.schema, late)
+        if made:
+            self._look()
+            self._shown_as.update(
+                {wanted.schema[key]: self._schema[key] for key in made & self._schema.keys()}
+            )
+
+    def _look(self) -> None:
+        """Select the database, and read its schema unless no schema on the server can have changed."""
+        self._session.run(f"USE {quote(self._name)}")
+        changes = schema.changes_so_far(self._session)
+        if changes is not None and changes == self._changes:
+            return
+        now = schema.read(self._session, self._name)
+        kept = {key.name for key, found in now.items() if _has_rows(key) and self._schema.get(key) == found}
+        new = {key.name for key in now if _has_rows(key)} - kept
+        described = tables.describe(self._session, now, new, self._name)
+        self._tables = {name: table for name, table in self._tables.items() if name in kept} | described
+        self._digests = {name: known for name, known in self._digests.items() if name in kept}
+        self._schema, self._changes = now, changes
+
+    def _changed_objects(self, wanted: Schema) -> set[Key]:
+        now = self._schema
+        changed = {key for key in now if key not in wanted and key != DATABASE}
+        for key, definition in wanted.items():
+            if key not in now or now[key] not in (definition, self._shown_as.get(definition)):
+                changed.add(key)
+        # A table takes its triggers with it, and they fire in the order of their creation.
+        owners = {key.name for key in changed if key.kind == "TABLE"}
+        owners |= {side[key].table for side in (now, wanted) for key in changed if key in side}
+        return changed | schema.triggers_of(now, owners) | schema.triggers_of(wanted, owners)
+
+    def _holds(self, name: str, rows: Rows | None, found: str) -> bool:
+        if rows is None:
+            return found == "0"
+        return self._digests.get(name) == (rows, found)
+
+    def _truncates(self, name: str, wanted: Snapshot, difference: Difference) -> bool:
+        """DELETE is much quicker than TRUNCATE, but TRUNCATE is quicker than setting a counter."""
+        table = self._tables.get(name)
+        if table is None or table.versioned or Key("TABLE", name) in difference.objects:
+            return False
+        if table.engine == "archive":
+            return name in difference.rows
+        return name in difference.counters and name not in wanted.rows and name not in wanted.counters
+
+    def _triggers_in_the_way(self, wanted: Snapshot, written: set[str], emptied: set[str]) -> set[Key]:
+        """No setting turns triggers off, so those that the restore would fire are dropped and made again."""
+        fired = {(name, "DELETE") for name in written - emptied}
+        fired |= {(name, "INSERT") for name in written if name in wanted.rows}
+        return {key for key, found in wanted.schema.items() if (found.table, found.event) in fired}
+
+    def _write(self, wanted: Snapshot, names: set[str], emptied: set[str]) -> None:
+        statements = []
+        for name in names:
+            table = self._tables[name]
+            if name not in emptied:
+                statements += table.delete()
+            statements += table.insert(wanted.rows.get(name, Rows()))
+        self._session.run(*statements)
+        for name, digest in self._evaluate(names & wanted.rows.keys()).items():
+            self._digests[name] = wanted.rows[name], digest
+
+    def _rewind(self, wanted: Snapshot, names: set[str], insist: bool) -> None:
+        for name in names:
+            wait = "" if insist else "/*M!100300 NOWAIT */"
+            try:
+                self._session.run(
+                    f"ALTER TABLE {quote(name)} {wait} AUTO_INCREMENT = {wanted.counters.get(name, 1)}"
+                )
+            except pymysql.Error as error:
+                if insist or not is_blocked(error):
+                    raise
+            else:
+                if self._changes is not None:
+                    self._changes += 1
+
+    def _settle(self, sequence: str) -> None:
+        """A sequence's row is ahead of its next value by what the server has cached: give that back."""
+        try:
+            value = self._session.value(f"SELECT NEXTVAL({quote(sequence)})")
+            self._session.run(
+                f"SET STATEMENT lock_wait_timeout = 0 FOR "
+                f"ALTER SEQUENCE {quote(sequence)} RESTART WITH {value}"
+            )
+        except pymysql.Error as error:
+            if code(error) != _SEQUENCE_RUN_OUT and not is_blocked(error):
+                raise
+
+    def _evaluate(self, names: set[str]) -> dict[str, str]:
+        return tables.evaluate(self._session, {name: self._tables[name].digest for name in names})
+
+
+def _has_rows(key: Key) -> bool:
+    return key.kind in {"TABLE", "SEQUENCE"}

@@ -1,0 +1,121 @@
+"""A database's objects as the statements that create them, and the way from one such set to another."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import pymysql
+
+from dbharness.families.mysql import marks
+from dbharness.families.mysql.session import PLAIN, Row, Session, code, literal, quote
+
+KINDS = (
+    "DATABASE", "SEQUENCE", "TABLE", "FUNCTION", "PROCEDURE", "PACKAGE", "PACKAGE BODY",
+    "VIEW", "TRIGGER", "EVENT",
+)  # fmt: skip
+"""In the order of their creation."""
+
+_TABLE_KINDS = {"VIEW": "VIEW", "SEQUENCE": "SEQUENCE"}
+_COUNTER = re.compile(r"^(\) ENGINE=\w+.*?) AUTO_INCREMENT=\d+", re.MULTILINE)
+_MISSING_DEPENDENCY = {1054, 1146, 1305, 1356}
+
+
+class Key(NamedTuple):
+    kind: str
+    name: str
+
+
+class Definition(NamedTuple):
+    sql: str
+    settings: str = ""
+    """The session variables that the object remembers from its creation."""
+    table: str = ""
+    """This and the following are a trigger's."""
+    event: str = ""
+    order: int = 0
+
+
+Schema = Mapping[Key, Definition]
+DATABASE = Key("DATABASE", "")
+
+
+def changes_so_far(session: Session) -> int | None:
+    """How many statements that can change a schema the whole server has run."""
+    rows = session.rows("SHOW GLOBAL STATUS WHERE variable_name REGEXP '^Com_(create|alter|drop|rename)_'")
+    return sum(int(row[1]) for row in rows) if rows else None
+
+
+def read(session: Session, database: str) -> dict[Key, Definition]:
+    """The objects of the session's current database, which is `database`, without the mark."""
+    name = literal(database)
+    collation, tables, routines, events, triggers = session.run(
+        f"SELECT default_collation_name FROM information_schema.schemata WHERE schema_name = {name}",
+        "SHOW FULL TABLES",
+        f"SELECT routine_type, routine_name FROM information_schema.routines WHERE routine_schema = {name}",
+        f"SELECT event_name FROM information_schema.events WHERE event_schema = {name}",
+        "SELECT trigger_name, event_object_table, event_manipulation, action_order "
+        f"FROM information_schema.triggers WHERE event_object_schema = {name}",
+    )
+    keys = [Key(_TABLE_KINDS.get(kind, "TABLE"), table) for table, kind in tables]
+    keys += [Key(*row) for row in routines if row[1] != marks.PROCEDURE]
+    keys += [Key("EVENT", row[0]) for row in events] + [Key("TRIGGER", row[0]) for row in triggers]
+    shown = session.run(*(f"SHOW CREATE {key.kind} {quote(key.name)}" for key in keys))
+    schema = {key: _definition(key.kind, rows[0]) for key, rows in zip(keys, shown, strict=True)}
+    for trigger, table, event, order in triggers:
+        key = Key("TRIGGER", trigger)
+        schema[key] = schema[key]._replace(table=table, event=event, order=int(order))
+    schema[DATABASE] = Definition(f"ALTER DATABASE COLLATE {collation[0][0]}")
+    return schema
+
+
+def _definition(kind: str, row: Row) -> Definition:
+    if kind in {"TABLE", "SEQUENCE"}:
+        return Definition(_COUNTER.sub(r"\1", row[1], count=1))
+    if kind == "VIEW":
+        return Definition(row[1], f"collation_connection = {literal(row[3])}")
+    if kind == "EVENT":
+        _, mode, zone, sql, _, collation, *_ = row
+    else:
+        zone, (_, mode, sql, _, collation, *_) = "+00:00", row
+    return Definition(
+        sql,
+        f"sql_mode = {literal(mode)}, time_zone = {literal(zone)}, "
+        f"collation_connection = {literal(collation)}",
+    )
+
+
+def triggers_of(schema: Schema, tables: Iterable[str]) -> set[Key]:
+    names = set(tables)
+    return {key for key, found in schema.items() if key.kind == "TRIGGER" and found.table in names}
+
+
+def drop(session: Session, keys: Iterable[Key]) -> None:
+    ordered = sorted(keys, key=lambda key: KINDS.index(key.kind), reverse=True)
+    session.run(*(f"DROP {key.kind} IF EXISTS {quote(key.name)}" for key in ordered if key != DATABASE))
+
+
+def create(session: Session, schema: Schema, keys: Iterable[Key]) -> None:
+    """Views may need each other, so they are tried until none is left but those whose tables are gone."""
+    waiting = sorted(keys, key=lambda key: (KINDS.index(key.kind), schema[key].order, key.name))
+    while waiting:
+        failed = [key for key in waiting if not _create(session, key, schema[key])]
+        waiting = failed if len(failed) < len(waiting) else []
+
+
+def _create(session: Session, key: Key, definition: Definition) -> bool:
+    if not definition.settings:
+        session.run(definition.sql)
+        return True
+    session.run(f"SET {definition.settings}")
+    try:
+        session.run(definition.sql)
+    except pymysql.Error as error:
+        if key.kind != "VIEW" or code(error) not in _MISSING_DEPENDENCY:
+            raise
+        return False
+    finally:
+        if session.is_open:
+            session.run(f"SET {PLAIN}")
+    return True

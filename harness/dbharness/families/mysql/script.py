@@ -1,0 +1,154 @@
+"""Run `.sql` files in a scratch database that stands in for the application's.
+
+No USE, and no CREATE, ALTER or DROP DATABASE, reaches the server with the name that the file gives. Each file
+has a connection of its own, as it would under `mysql < file`.
+"""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+import pymysql
+from pymysql.constants import SERVER_STATUS
+
+from dbharness.errors import MigrationError
+from dbharness.families.migration import read_sql
+from dbharness.families.mysql import schema
+from dbharness.families.mysql.lexer import Statement, statements, tokens
+from dbharness.families.mysql.qualifiers import requalify
+from dbharness.families.mysql.session import Session, code, connect, quote
+
+_DECLARES_ENCODING = re.compile(rb"^/\*!40101 SET NAMES \w+ \*/;", re.MULTILINE)
+_REPLICATION = re.compile(
+    r"(/\*M?!\d+ *)?(SET +(@@GLOBAL\.GTID_PURGED|GLOBAL +gtid_slave_pos)|CHANGE +(MASTER|REPLICATION))\b",
+    re.IGNORECASE,
+)
+_OPTION_WORDS = {"DEFAULT", "CHARACTER", "CHARSET", "COLLATE", "COMMENT", "ENCRYPTION"}
+_SYNTAX_ERROR = 1064
+
+
+class _Command(NamedTuple):
+    """A statement about a whole database."""
+
+    verb: str
+    database: str | None
+    options: str
+
+
+def run_files(session: Session, files: Iterable[Path], application: str, scratch: str) -> None:
+    for path in files:
+        _run_file(session, path, application, scratch)
+
+
+def _run_file(session: Session, path: Path, application: str, scratch: str) -> None:
+    text = _read(path)
+    aliases = _aliases(path, text, application)
+    with closing(connect(session.server, scratch)) as connection:
+        cursor = connection.cursor()
+
+        def escapes() -> bool:
+            return not connection.server_status & SERVER_STATUS.SERVER_STATUS_NO_BACKSLASH_ESCAPES  # type: ignore[attr-defined]
+
+        for statement in statements(text, escapes):
+            try:
+                if command := _command(statement.sql):
+                    connection.commit()
+                    _obey(session, command, scratch)
+                    connection.select_db(scratch)
+                elif not _REPLICATION.match(statement.sql):
+                    _refuse_hidden_commands(path, statement)
+                    cursor.execute(
+                        requalify(statement.sql, aliases, scratch).encode(errors="surrogateescape")
+                    )
+                    while cursor.nextset():
+                        pass
+            except pymysql.Error as error:
+                reason = str(error.args[-1]).replace(scratch, application)
+                raise MigrationError(
+                    f"{path}, line {_line(statement, error)}: {reason} (error {code(error)})"
+                ) from None
+        connection.commit()
+
+
+def _read(path: Path) -> str:
+    try:
+        return read_sql(path)
+    except MigrationError:
+        # A dump holds binary columns as raw bytes, and tells the server the encoding of the rest.
+        raw = path.read_bytes()
+        if not _DECLARES_ENCODING.search(raw):
+            raise
+        return raw.decode("utf-8-sig", errors="surrogateescape").replace("\r\n", "\n")
+
+
+def _aliases(path: Path, text: str, application: str) -> set[str]:
+    """The names that mean the application's database here: a dump may come from one with another name."""
+    named: dict[str, str] = {}
+    for statement in statements(text):
+        command = _command(statement.sql)
+        if command and command.database:
+            named.setdefault(command.database.lower(), command.database)
+        if len(named) > 1:
+            first, second = named.values()
+            raise MigrationError(
+                f"{path}, line {statement.line}: the file is about two databases, {first!r} and {second!r}, "
+                f"but a migration fills one, here {application!r}. Give each database a file of its own."
+            )
+    return {application, *named}
+
+
+def _command(sql: str) -> _Command | None:
+    head = list(itertools.islice(tokens(sql), 9))
+    words = [token.keyword for token in head]
+    if words[:1] == ["USE"] and len(head) > 1:
+        return _Command("USE", head[1].name, "")
+    at = 3 if words[:3] == ["CREATE", "OR", "REPLACE"] else 1
+    if (
+        len(head) <= at
+        or words[0] not in {"CREATE", "ALTER", "DROP"}
+        or words[at] not in {"DATABASE", "SCHEMA"}
+    ):
+        return None
+    verb = "DROP" if at == 3 else words[0]
+    rest = list(
+        itertools.dropwhile(
+            lambda token: token.keyword in {"IF", "NOT", "EXISTS"}, list(tokens(sql))[at + 1 :]
+        )
+    )
+    name = rest.pop(0).name if rest and rest[0].keyword not in _OPTION_WORDS else None
+    # Only the character set and the collation are taken over: the comment is where the mark is.
+    options = itertools.takewhile(lambda token: token.keyword not in {"COMMENT", "ENCRYPTION", ";"}, rest)
+    return _Command(verb, name, " ".join(token.text for token in options if token.keyword != "DEFAULT"))
+
+
+def _obey(session: Session, command: _Command, scratch: str) -> None:
+    session.run(f"USE {quote(scratch)}")
+    if command.verb == "DROP":
+        schema.drop(session, schema.read(session, scratch))
+    if command.options:
+        session.run(f"ALTER DATABASE {quote(scratch)} {command.options}")
+
+
+def _refuse_hidden_commands(path: Path, statement: Statement) -> None:
+    """Under a DELIMITER, or in a routine's body, one statement may hold others."""
+    if ";" not in statement.sql and not re.search("DATABASE|SCHEMA", statement.sql, re.IGNORECASE):
+        return
+    words = (token.keyword for token in tokens(statement.sql))
+    for first, second in itertools.pairwise(words):
+        if (first, second) == (";", "USE") or (
+            first in {"CREATE", "REPLACE", "ALTER", "DROP"} and second in {"DATABASE", "SCHEMA"}
+        ):
+            raise MigrationError(
+                f"{path}, line {statement.line}: a USE, or a CREATE, ALTER or DROP DATABASE, inside another "
+                "statement would reach the real database. Make it a statement of its own."
+            )
+
+
+def _line(statement: Statement, error: pymysql.Error) -> int:
+    within = re.search(r"at line (\d+)$", str(error.args[-1])) if code(error) == _SYNTAX_ERROR else None
+    return statement.line + (int(within[1]) - 1 if within else 0)

@@ -1,0 +1,210 @@
+"""The admin's connection to a MySQL or MariaDB server, and the named locks that serve as leases.
+
+A lock lasts as long as the connection, which the server never closes for being idle. Values come back
+unconverted, as `str`, `bytes` or `None`, so that they can be written again exactly.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+import pymysql
+from pymysql.constants import CLIENT
+from pymysql.converters import escape_string
+
+from dbharness.errors import ServerError
+from dbharness.servers.server import Server
+
+T = TypeVar("T")
+Row = tuple[Any, ...]
+
+YEAR = 365 * 24 * 3600
+BATCH_CHARS = 250_000
+"""Even at four bytes a character, this fits the smallest default `max_allowed_packet`."""
+PLAIN = "sql_mode = 'NO_AUTO_VALUE_ON_ZERO,ALLOW_INVALID_DATES', time_zone = '+00:00', " + (
+    "collation_connection = 'utf8mb4_bin'"
+)
+"""The settings under which any stored value can be read and written back."""
+
+_SETUP = f"""
+    SET {PLAIN}, wait_timeout = {YEAR}, foreign_key_checks = 0, sql_safe_updates = 0, sql_auto_is_null = 0,
+        sql_quote_show_create = 1, sql_select_limit = 18446744073709551615, sql_big_selects = 1,
+        explicit_defaults_for_timestamp = 1, lock_wait_timeout = 1, innodb_lock_wait_timeout = 1
+        /*!80003 , information_schema_stats_expiry = 0 */ /*!50708 , max_execution_time = 0 */
+        /*M!100101 , max_statement_time = 0 */;
+    SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED"""
+_TLS_FILES = ("ssl_ca", "ssl_cert", "ssl_key")
+_TLS_FLAGS = ("ssl_disabled", "ssl_verify_cert", "ssl_verify_identity")
+_CONNECTION_LOST = {1053, 1927, 2006, 2013, 4031}
+_LOCK_ERRORS = {1205, 1213}
+
+
+def quote(name: str) -> str:
+    return "`" + name.replace("`", "``") + "`"
+
+
+def literal(value: str | bytes | None) -> str:
+    if value is None:
+        return "NULL"
+    if isinstance(value, str):
+        return f"'{escape_string(value)}'"
+    try:
+        return "_binary" + literal(value.decode())
+    except UnicodeDecodeError:
+        return f"_binary X'{value.hex()}'"
+
+
+def short_hash(*parts: str) -> str:
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
+
+
+def batches(texts: Iterable[str]) -> Iterator[list[str]]:
+    """Group texts so that each group fits one packet."""
+    batch: list[str] = []
+    size = 0
+    for text in texts:
+        if batch and size + len(text) > BATCH_CHARS:
+            yield batch
+            batch, size = [], 0
+        batch.append(text)
+        size += len(text) + 1
+    if batch:
+        yield batch
+
+
+def code(error: pymysql.Error) -> int:
+    return error.args[0] if error.args and isinstance(error.args[0], int) else 0
+
+
+def is_blocked(error: pymysql.Error) -> bool:
+    return code(error) in _LOCK_ERRORS
+
+
+def is_lost(error: pymysql.Error) -> bool:
+    return isinstance(error, pymysql.InterfaceError) or code(error) in _CONNECTION_LOST
+
+
+def connect(server: Server, database: str | None = None) -> pymysql.Connection[Any]:
+    options: dict[str, Any] = {key: server.options[key] for key in _TLS_FILES if key in server.options}
+    for key in _TLS_FLAGS:
+        if key in server.options:
+            options[key] = server.options[key].lower() in {"1", "true", "yes", "on"}
+    if server.host.startswith("/"):
+        options["unix_socket"] = server.host
+    else:
+        options.update(host=server.host, port=server.port)
+    return pymysql.Connection(
+        user=server.user,
+        password=server.password.encode(),
+        database=database,
+        charset="utf8mb4",
+        autocommit=True,
+        conv={},
+        client_flag=CLIENT.MULTI_STATEMENTS,
+        connect_timeout=5,
+        max_allowed_packet=2**30,
+        **options,
+    )
+
+
+class Session:
+    """Connects at its first use, and again after `retrying` found the connection lost."""
+
+    def __init__(self, server: Server) -> None:
+        self.server = server
+        self._connection: pymysql.Connection[Any] | None = None
+        self._locks: set[str] = set()
+
+    @property
+    def connection(self) -> pymysql.Connection[Any]:
+        if self._connection is None:
+            self._connection = connect(self.server)
+            self.run(_SETUP)
+        return self._connection
+
+    @property
+    def is_open(self) -> bool:
+        return self._connection is not None
+
+    @property
+    def is_mariadb(self) -> bool:
+        return "mariadb" in self.connection.get_server_info().lower()  # type: ignore[no-untyped-call]
+
+    def run(self, *statements: str) -> list[tuple[Row, ...]]:
+        """The rows of each statement, in few round trips."""
+        results = []
+        cursor = self.connection.cursor()
+        try:
+            for batch in batches(statements):
+                cursor.execute(";".join(batch))
+                results.append(cursor.fetchall())
+                while cursor.nextset():
+                    results.append(cursor.fetchall())
+        except BaseException as error:
+            # After Ctrl-C, replies may be left unread.
+            if not isinstance(error, pymysql.Error) or is_lost(error):
+                self.close()
+            raise
+        return results
+
+    def rows(self, query: str) -> tuple[Row, ...]:
+        return self.run(query)[0]
+
+    def value(self, query: str) -> Any:
+        rows = self.rows(query)
+        return rows[0][0] if rows else None
+
+    def retrying(self, work: Callable[[], T]) -> T:
+        """Do the work, and once more on a new connection if this one turns out to be lost."""
+        try:
+            return work()
+        except pymysql.Error as error:
+            if not is_lost(error):
+                raise
+        return work()
+
+    def holds(self, name: str) -> bool:
+        return name.lower() in self._locks
+
+    def lock(self, name: str, wait: int = 0) -> bool:
+        """Take the lock, unless some session has it, this one included."""
+        if self.holds(name) or self.value(f"SELECT GET_LOCK({_lock_name(name)}, {wait})") != "1":
+            return False
+        self._locks.add(name.lower())
+        return True
+
+    def unlock(self, name: str) -> None:
+        if self.holds(name):
+            self._locks.remove(name.lower())
+            self.run(f"DO RELEASE_LOCK({_lock_name(name)})")
+
+    def is_locked(self, name: str) -> bool:
+        return self.value(f"SELECT IS_USED_LOCK({_lock_name(name)})") is not None
+
+    @contextmanager
+    def locked(self, name: str, wait: int) -> Iterator[None]:
+        if not self.lock(name, wait):
+            holder = self.value(f"SELECT IS_USED_LOCK({_lock_name(name)})")
+            raise ServerError(
+                f"MySQL connection {holder} has held the harness's lock on {name!r} for {wait} seconds. "
+                "Resume or end the test run that it belongs to."
+            )
+        try:
+            yield
+        finally:
+            self.unlock(name)
+
+    def close(self) -> None:
+        connection, self._connection = self._connection, None
+        self._locks.clear()
+        if connection is not None:
+            with suppress(pymysql.Error):
+                connection.close()
+
+
+def _lock_name(name: str) -> str:
+    # A lock's name has at most 64 characters, and a server may take `Shop` and `shop` for one database.
+    return f"'dbharness:{short_hash(name.lower())}'"

@@ -1,0 +1,112 @@
+"""The whole content of a database as a value, and how a fixture's changes are laid over another one.
+
+Snapshots are never changed, so those that follow each other share the rows of untouched tables.
+"""
+
+from __future__ import annotations
+
+import json
+import zlib
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+
+from dbharness.families.mysql.qualifiers import requalify
+from dbharness.families.mysql.schema import Definition, Key, Schema
+from dbharness.families.mysql.tables import Rows
+
+Values = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    schema: Schema = field(default_factory=dict)
+    rows: Mapping[str, Rows] = field(default_factory=dict)
+    """Only for tables that have some."""
+    counters: Mapping[str, int] = field(default_factory=dict)
+
+    def moved(self, sources: Collection[str], target: str) -> Snapshot:
+        """With every name that is qualified with one of the source databases pointing to the target."""
+        schema = {
+            key: found._replace(sql=requalify(found.sql, sources, target))
+            for key, found in self.schema.items()
+        }
+        return replace(self, schema=schema)
+
+    def to_bytes(self) -> bytes:
+        return zlib.compress(json.dumps([list(self.schema.items()), self.rows, self.counters]).encode(), 1)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Snapshot:
+        schema, rows, counters = json.loads(zlib.decompress(data))
+        return cls(
+            {Key(*key): Definition(*definition) for key, definition in schema},
+            {
+                name: Rows(tuple(columns), tuple(key), tuple(map(tuple, values)))
+                for name, (columns, key, values) in rows.items()
+            },
+            counters,
+        )
+
+
+def overlay(base: Snapshot, before: Snapshot, after: Snapshot) -> Snapshot:
+    """`base` with the changes that led from `before` to `after`."""
+    if base is before:
+        return after
+    schema = {
+        key: found for key, found in base.schema.items() if key in after.schema or key not in before.schema
+    }
+    changed = {key: found for key, found in after.schema.items() if before.schema.get(key) != found}
+    schema.update(changed)
+    rows, counters = {}, {}
+    for key in {*base.schema, *after.schema}:
+        if key.kind not in {"TABLE", "SEQUENCE"}:
+            continue
+        name = key.name
+        own, old, new = (snapshot.rows.get(name, Rows()) for snapshot in (base, before, after))
+        if key in after.schema and old != new:
+            # The layer's rows need their table, even if the layer that made it is gone.
+            schema.setdefault(key, after.schema[key])
+        if key not in schema:
+            continue
+        if old != new:
+            own = new if key.kind == "SEQUENCE" else _merge(own, old, new, reshaped=key in changed)
+        if own.values:
+            rows[name] = own
+        counter = base.counters.get(name, 1)
+        if before.counters.get(name) != after.counters.get(name):
+            counter = max(counter, after.counters.get(name, 1))
+        if counter > 1:
+            counters[name] = counter
+    tables = {key.name for key in schema if key.kind == "TABLE"}
+    return Snapshot({k: d for k, d in schema.items() if not d.table or d.table in tables}, rows, counters)
+
+
+def _merge(own: Rows, old: Rows, new: Rows, *, reshaped: bool) -> Rows:
+    shape = own if own.columns and not (reshaped and new.columns) else new
+    mine, was, now = (Counter(_project(rows, shape.columns)) for rows in (own, old, new))
+    places = [shape.columns.index(column) for column in shape.key]
+    if not places:
+        return shape._replace(values=tuple((mine - (was - now) + (now - was)).elements()))
+
+    def keyed(rows: Counter[Values]) -> dict[Values, Values]:
+        return {tuple(row[place] for place in places): row for row in rows}
+
+    merged, known, wanted = keyed(mine), keyed(was), keyed(now)
+    for gone in known.keys() - wanted.keys():
+        merged.pop(gone, None)
+    for key, row in wanted.items():
+        if key not in known:
+            merged[key] = row
+        elif key in merged:
+            merged[key] = tuple(
+                b if a == c else c for a, b, c in zip(known[key], merged[key], row, strict=True)
+            )
+    return shape._replace(values=tuple(merged.values()))
+
+
+def _project(rows: Rows, columns: tuple[str, ...]) -> tuple[Values, ...]:
+    if rows.columns == columns:
+        return rows.values
+    named = (dict(zip(rows.columns, row, strict=True)) for row in rows.values)
+    return tuple(tuple(row.get(column, "DEFAULT") for column in columns) for row in named)

@@ -1,0 +1,92 @@
+"""Run migrations once for a server, and keep what they leave.
+
+They run in a leased scratch database. Its snapshot is stored in the template, a database of one table, by a
+single transaction: a template has all of it or nothing, and no event or leaked connection can change it.
+"""
+
+from __future__ import annotations
+
+from dbharness.errors import OwnershipError
+from dbharness.families.admin import OWN_PREFIX
+from dbharness.families.migration import Migration
+from dbharness.families.mysql import marks, transactions
+from dbharness.families.mysql.database import drop
+from dbharness.families.mysql.marks import Mark
+from dbharness.families.mysql.mirror import Mirror
+from dbharness.families.mysql.script import run_files
+from dbharness.families.mysql.session import BATCH_CHARS, YEAR, Session, literal, quote, short_hash
+from dbharness.families.mysql.snapshot import Snapshot
+
+_FORMAT = "1"
+
+
+def origin(migration: Migration) -> str:
+    return short_hash(migration.project, migration.database)
+
+
+def template_name(migration: Migration) -> str:
+    """Empty if there is nothing to run."""
+    if not migration.files and not migration.call:
+        return ""
+    return f"{OWN_PREFIX}template_{short_hash(_FORMAT, migration.database, migration.key)}"
+
+
+def ensure_baseline(session: Session, migration: Migration, target: str) -> Snapshot:
+    """What the migration leaves, as it would be in the database `target`."""
+    template = template_name(migration)
+    if not template:
+        return Snapshot()
+    scratch = template.replace("template", "build")
+    with session.locked(template, wait=YEAR):
+        snapshot = _load(session, template)
+        if snapshot is None:
+            with session.locked(scratch, wait=YEAR):
+                snapshot = _build(session, migration, scratch)
+            _recreate(session, template, Mark("template", origin(migration), lasting=migration.lasting))
+            _store(session, template, snapshot)
+    return snapshot.moved([scratch, migration.database], target)
+
+
+def _build(session: Session, migration: Migration, scratch: str) -> Snapshot:
+    _recreate(session, scratch, Mark("leased"))
+    try:
+        run_files(session, migration.files, migration.database, scratch)
+        if migration.call:
+            migration.call(scratch)
+        transactions.end(session, scratch, transactions.connections(session, scratch))
+        return Mirror(session, scratch).capture()
+    finally:
+        # The lease shows that it is the one just made, also if the migration dropped it and made it again.
+        if session.holds(scratch):
+            drop(session, scratch)
+
+
+def _recreate(session: Session, name: str, mark: Mark) -> None:
+    if marks.read(session, name):
+        drop(session, name)
+    elif marks.exists(session, name):
+        raise OwnershipError(
+            f"The harness needs the MySQL database name {name!r}, but one that it did not make has it. "
+            "Rename or drop that database."
+        )
+    marks.create(session, name, mark)
+
+
+def _store(session: Session, template: str, snapshot: Snapshot) -> None:
+    data, table = snapshot.to_bytes(), f"{quote(template)}.snapshot"
+    session.run(
+        f"CREATE TABLE {table} (position INT PRIMARY KEY, part LONGBLOB NOT NULL) ENGINE=InnoDB",
+        "BEGIN",
+        *(
+            f"INSERT INTO {table} VALUES ({at}, {literal(data[at : at + BATCH_CHARS])})"
+            for at in range(0, len(data), BATCH_CHARS)
+        ),
+        "COMMIT",
+    )
+
+
+def _load(session: Session, template: str) -> Snapshot | None:
+    if not marks.read(session, template) or not session.rows(f"SHOW TABLES FROM {quote(template)}"):
+        return None
+    parts = session.rows(f"SELECT part FROM {quote(template)}.snapshot ORDER BY position")
+    return Snapshot.from_bytes(b"".join(part for (part,) in parts)) if parts else None

@@ -1,0 +1,127 @@
+"""Find and end what other sessions left open on one of the harness's databases.
+
+Only a session that has this database selected is ever ended. Transactions are read from InnoDB's status
+text, because `information_schema.innodb_trx` is a cache that is not refreshed while anyone keeps reading it.
+"""
+
+from __future__ import annotations
+
+import re
+import time
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import pymysql
+
+from dbharness.errors import ServerError
+from dbharness.families.mysql.session import Session, code, is_blocked, literal
+
+T = TypeVar("T")
+
+_HEADER = re.compile(r"(\S+), ACTIVE (?:\(PREPARED\) )?(\d+) sec")
+_THREAD = re.compile(r"^(?:MySQL|MariaDB) thread id (\d+),", re.MULTILINE)
+_NO_PRIVILEGE, _NO_SUCH_THREAD = 1227, 1094
+_ROLLBACK_SECONDS = 30
+_OUTSIDER_TRIES = 3
+
+
+@dataclass(frozen=True)
+class Transaction:
+    connection: int
+    id: str | None
+    """InnoDB gives it one at its first write."""
+    began: float
+    """By this process's monotonic clock, to about a second."""
+    wrote: bool
+
+    def continues(self, earlier: Transaction) -> bool:
+        if self.connection != earlier.connection:
+            return False
+        return self.id == earlier.id if earlier.id else self.began < earlier.began + 1.5
+
+    def __str__(self) -> str:
+        what = "uncommitted writes" if self.wrote else "locks or an old snapshot"
+        return f"an open transaction with {what} (MySQL connection {self.connection})"
+
+
+def connections(session: Session, database: str) -> list[int]:
+    """The other sessions on the database, the most recently active first."""
+    idle = "time_ms" if session.is_mariadb else "time"
+    rows = session.rows(
+        f"SELECT id FROM information_schema.processlist WHERE id <> CONNECTION_ID() AND "
+        f"db = {literal(database)} AND (@@lower_case_table_names OR CAST(db AS BINARY) = "
+        f"{literal(database.encode())}) ORDER BY command = 'Sleep', {idle}, id DESC"
+    )
+    return [int(row[0]) for row in rows]
+
+
+def open_on(session: Session, database: str) -> list[Transaction]:
+    ours = connections(session, database)
+    if not ours:
+        return []
+    try:
+        # The text quotes other sessions' statements, which need not be valid UTF-8.
+        status = session.run(
+            "SET character_set_results = binary",
+            "SHOW ENGINE INNODB STATUS",
+            "SET character_set_results = utf8mb4",
+        )[1][0][2]
+    except pymysql.Error as error:
+        if code(error) != _NO_PRIVILEGE:
+            raise
+        session.run("SET character_set_results = utf8mb4")
+        return []
+    return [found for found in parse_status(status.decode("latin-1")) if found.connection in ours]
+
+
+def parse_status(status: str) -> list[Transaction]:
+    found = []
+    for entry in status.split("\n---TRANSACTION ")[1:]:
+        header, thread = _HEADER.match(entry), _THREAD.search(entry)
+        if header and thread:
+            wrote = "undo log entries" in entry[: thread.start()]
+            began = time.monotonic() - int(header[2])
+            found.append(Transaction(int(thread[1]), header[1] if wrote else None, began, wrote))
+    return found
+
+
+def end(session: Session, database: str, victims: Collection[int]) -> None:
+    """Close these connections, and wait until their work is rolled back."""
+    for victim in victims:
+        try:
+            session.run(f"KILL CONNECTION {victim}")
+        except pymysql.Error as error:
+            if code(error) != _NO_SUCH_THREAD:
+                raise
+    deadline = time.monotonic() + _ROLLBACK_SECONDS
+    while victims and set(victims) & set(connections(session, database)) and time.monotonic() < deadline:
+        time.sleep(0.002)
+
+
+def unblocked(
+    session: Session, database: str, work: Callable[[], T], ended: list[str], suspects: Iterable[int] = ()
+) -> T:
+    """Do the work, ending sessions until it is no longer blocked, and add those to `ended`.
+
+    The server does not say who holds a table's lock, so the likeliest go first: the suspects, then the most
+    recently active, in growing numbers.
+    """
+    first = set(suspects)
+    count, tries = 1, _OUTSIDER_TRIES
+    while True:
+        try:
+            return work()
+        except pymysql.Error as error:
+            if not is_blocked(error):
+                raise
+        victims = sorted(connections(session, database), key=lambda found: found not in first)[:count]
+        end(session, database, victims)
+        ended += [f"a session whose locks blocked the reset (MySQL connection {found})" for found in victims]
+        count *= 2
+        tries -= not victims
+        if not tries:
+            raise ServerError(
+                f"A session on another database holds locks in the MySQL database {database!r}. "
+                "The harness does not end such a session: commit, roll back or close it in the test."
+            )

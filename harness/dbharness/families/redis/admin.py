@@ -1,0 +1,71 @@
+"""The Redis and Valkey admin: leases a slot for each worker and logical number."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+
+import redis
+
+from dbharness.errors import ConfigError, HarnessError
+from dbharness.families.admin import TruncateResult
+from dbharness.families.migration import Migration
+from dbharness.families.redis import content, slots
+from dbharness.families.redis.content import Content
+from dbharness.families.redis.database import RedisDatabase
+from dbharness.families.redis.link import Link, retrying
+from dbharness.families.redis.seeds import Seed
+from dbharness.servers.server import Server
+
+
+class RedisAdmin:
+    def __init__(self, server: Server) -> None:
+        self._link = Link(server)
+        self._cleanup = ExitStack()
+
+    def acquire(self, wanted: str, migration: Migration) -> RedisDatabase:
+        if migration.files:
+            raise ConfigError(
+                f"Redis cannot run {migration.files[0].name}. "
+                "To seed it, give `migrate` a function (db_name, url)."
+            )
+        link = self._link
+        retrying(lambda: slots.sweep(link))
+        database = RedisDatabase(Link(link.server), slots.take(link, kept_before=time.time()))
+        with ExitStack() as undo:
+            undo.callback(_quietly, database.close)
+            if call := migration.call:
+
+                def build() -> Content:
+                    call(database.name)
+                    return database.read()
+
+                seed = Seed(link, migration)
+                undo.callback(_quietly, seed.close)
+                database.start_from(seed.ensure(build))
+            self._cleanup.push(undo.pop_all())
+        return database
+
+    def truncate(self, name: str) -> TruncateResult:
+        if not name.isdecimal():
+            raise ConfigError(f"A Redis database is a number, such as 0, not {name!r}.")
+        with closing(Link(self._link.server)) as link:
+            try:
+                link.call("SELECT", int(name))
+            except redis.ResponseError as error:
+                if "out of range" not in str(error):
+                    raise
+                return TruncateResult(existed=False)
+            keys = {key for page in content.pages(link, int(name)) for key in page}
+            link.call("FLUSHDB")
+        return TruncateResult(True, tuple(key.decode(errors="backslashreplace") for key in sorted(keys)))
+
+    def close(self) -> None:
+        with closing(self._link):
+            self._cleanup.close()
+
+
+def _quietly(close: Callable[[], None]) -> None:
+    with suppress(redis.RedisError, HarnessError):
+        retrying(close)

@@ -1,0 +1,162 @@
+"""One worker's leased Redis slot: its baseline, and the layers that fixtures put on it.
+
+The baseline is held in this process, and a reset writes all of it again, each key with the time to live that
+it had when it was taken. Nothing is written without the lease. A thread keeps the mark up to date with what
+the tests write, which is all that lets a later run take the slot back if this one is killed.
+"""
+
+from __future__ import annotations
+
+import contextvars
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeVar
+
+import redis
+
+from dbharness.errors import OwnershipError
+from dbharness.families.redis import content, slots
+from dbharness.families.redis.content import Content, Entry
+from dbharness.families.redis.link import Link, retrying
+from dbharness.families.redis.slots import Slot
+
+T = TypeVar("T")
+
+_MARK_SECONDS = 0.25
+_REST_FACTOR = 20
+"""The thread rests this many times as long as it worked, so a large slot costs a bounded share of time."""
+_TTL_SLACK = 1000
+"""Milliseconds by which a time to live may differ from the expected one and still count as untouched."""
+
+
+@dataclass(eq=False)
+class Layer:
+    changes: dict[bytes, Entry | None]
+    """`None` for a key that was deleted."""
+
+
+class RedisDatabase:
+    def __init__(self, link: Link, slot: Slot) -> None:
+        self.name = str(slot.number)
+        self._link = link
+        self._slot = slot
+        self._started = time.time()
+        self._base: Content = {}
+        self._baseline: Content = {}
+        self._layers: list[Layer] = []
+        self._written_at = time.monotonic()
+        self._marked: set[str] = set()
+        self._lock = threading.Lock()
+        self._closed = threading.Event()
+        # The caller's context has the rerouting hooks off, and a new thread's would not.
+        run = contextvars.copy_context().run
+        threading.Thread(target=run, args=[self._watch], name="dbharness-redis-mark", daemon=True).start()
+
+    def start_from(self, base: Content) -> None:
+        self._base = self._baseline = base
+        self.reset()
+        self._guarded(self._mark)
+
+    def read(self) -> Content:
+        return self._guarded(lambda: content.read(self._link, self._slot.number))
+
+    def reset(self) -> list[str]:
+        commands = [["FLUSHDB"], *content.restoring(self._baseline)]
+        self._guarded(lambda: self._link.in_slot(self._slot.number, commands))
+        self._written_at = time.monotonic()
+        return []
+
+    def checkpoint(self) -> Layer | None:
+        now = self.read()
+        elapsed = (time.monotonic() - self._written_at) * 1000
+        changes = {
+            key: now.get(key)
+            for key in now.keys() | self._baseline.keys()
+            if not _is_untouched(self._baseline.get(key), now.get(key), elapsed)
+        }
+        if not changes:
+            return None
+        self._layers.append(Layer(changes))
+        self._compose()
+        return self._layers[-1]
+
+    def release(self, layer: object) -> None:
+        self._layers = [other for other in self._layers if other is not layer]
+        self._compose()
+
+    def keep(self, label: str) -> str:
+        """The copy's keys do not expire, so that they are still there when someone looks."""
+        keys = {key: entry._replace(ttl=0) for key, entry in self.read().items()}
+        with self._lock:
+            copy = slots.take(self._link, kept_before=self._started)
+            try:
+                copy.mark(self._link, (entry.fingerprint for entry in keys.values()), kept=True)
+                self._link.in_slot(copy.number, content.restoring(keys))
+                copy.mark(self._link, content.fingerprints(self._link, copy.number), kept=True)
+            finally:
+                copy.lease.release()
+        return str(copy.number)
+
+    def close(self) -> None:
+        self._closed.set()
+        try:
+            self._guarded(lambda: self._slot.give_back(self._link))
+        finally:
+            self._link.close()
+
+    def _compose(self) -> None:
+        keys: dict[bytes, Entry | None] = dict(self._base)
+        for layer in self._layers:
+            keys.update(layer.changes)
+        self._baseline = {key: entry for key, entry in keys.items() if entry}
+
+    def _guarded(self, work: Callable[[], T]) -> T:
+        def attempt() -> T:
+            self._hold()
+            return work()
+
+        with self._lock:
+            return retrying(attempt)
+
+    def _hold(self) -> None:
+        lease = self._slot.lease
+        if lease.is_held():
+            return
+        self._marked = set()
+        if lease.take() and not retrying(lambda: self._slot.is_kept(self._link)):
+            return
+        lease.release()
+        raise OwnershipError(
+            f"The connection that leased Redis database {self.name} was lost, and another run has taken the "
+            "database since. Run the tests again."
+        )
+
+    def _mark(self) -> None:
+        found = content.fingerprints(self._link, self._slot.number)
+        if found - self._marked:
+            self._marked = found | {entry.fingerprint for entry in self._baseline.values()}
+            self._slot.mark(self._link, self._marked)
+
+    def _watch(self) -> None:
+        rest = _MARK_SECONDS
+        while not self._closed.wait(rest):
+            started = time.monotonic()
+            # What goes wrong here, the next reset meets too, and reports.
+            with self._lock, suppress(redis.RedisError, OwnershipError):
+                if not self._closed.is_set():
+                    self._hold()
+                    self._mark()
+            rest = min(max(_MARK_SECONDS, (time.monotonic() - started) * _REST_FACTOR), 60)
+
+
+def _is_untouched(before: Entry | None, now: Entry | None, elapsed: float) -> bool:
+    if before is None:
+        return False
+    if now is None:
+        return 0 < before.ttl <= elapsed
+    if before.fingerprint != now.fingerprint or bool(before.ttl) != bool(now.ttl):
+        return False
+    return not before.ttl or abs(before.ttl - elapsed - now.ttl) < _TTL_SLACK
