@@ -1,0 +1,134 @@
+"""How to find, start and recognise a MySQL or MariaDB server. Every shared flag is valid for both."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from dbharness.errors import require
+from dbharness.servers import programs
+from dbharness.servers.recipe import (
+    PROBE_TIMEOUT,
+    ComposeHints,
+    ContainerPlan,
+    LocalPlan,
+    Login,
+    LoginRefusedError,
+    Recipe,
+    UnavailableError,
+)
+from dbharness.servers.server import Server
+from dbharness.servers.service import Service
+
+_FLAGS = (
+    "--max-allowed-packet=256M",
+    "--max-connections=1000",
+    "--character-set-server=utf8mb4",
+    "--skip-log-bin",
+    "--skip-name-resolve",
+    "--innodb-flush-log-at-trx-commit=0",
+    "--innodb-doublewrite=OFF",
+    # tmpfs has no asynchronous I/O.
+    "--innodb-use-native-aio=0",
+)
+_PLACES = (
+    "/usr/sbin",
+    "/usr/libexec",
+    "/usr/local/mysql/bin",
+    "/opt/homebrew/opt/mysql*/bin",
+    "/opt/homebrew/opt/mariadb*/bin",
+    "/usr/local/opt/mysql*/bin",
+    "/usr/local/opt/mariadb*/bin",
+)
+# The server runs this before it accepts a connection.
+_ACCOUNTS = """\
+CREATE USER IF NOT EXISTS root@'%' IDENTIFIED BY '{password}';
+GRANT ALL ON *.* TO root@'%' WITH GRANT OPTION;
+ALTER USER root@localhost IDENTIFIED BY '{password}';
+"""
+# Access denied to a database or an account, unknown database, host not allowed.
+_REFUSALS = (1044, 1045, 1049, 1130, 1698)
+
+
+def _probe(server: Server) -> None:
+    pymysql = require("pymysql", "mysql")
+    place = {"unix_socket": server.host} if server.host.startswith("/") else {"host": server.host}
+    try:
+        pymysql.connect(
+            **place,
+            port=server.port,
+            user=server.user,
+            password=server.password.encode(),
+            connect_timeout=PROBE_TIMEOUT,
+            read_timeout=PROBE_TIMEOUT,
+        ).close()
+    except pymysql.Error as error:
+        if error.args and error.args[0] in _REFUSALS:
+            raise LoginRefusedError(error.args[-1]) from None
+        raise
+
+
+def _login(service: Service) -> Login:
+    port = service.port(("--port", "-P"), ("MYSQL_TCP_PORT",))
+    if service.variable("MYSQL_RANDOM_ROOT_PASSWORD", "MARIADB_RANDOM_ROOT_PASSWORD"):
+        raise UnavailableError("the service has a random root password: set MYSQL_ROOT_PASSWORD on it")
+    return Login("root", service.variable("MARIADB_ROOT_PASSWORD", "MYSQL_ROOT_PASSWORD"), port=port)
+
+
+def _local() -> LocalPlan:
+    program = next(programs.installed(["mariadbd", "mysqld"], _PLACES), None)
+    if program is None:
+        raise UnavailableError("neither mysqld nor mariadbd is installed")
+    banner = programs.output_of(program, "--version")
+    mariadb = "MariaDB" in banner
+    common = ["--no-defaults", "--datadir={dir}/data", "--tmpdir={dir}", *_FLAGS]
+    return LocalPlan(
+        label=f"{'MariaDB' if mariadb else 'MySQL'} {programs.version_in(banner.partition(' Ver ')[2])}",
+        files={"accounts.sql": _ACCOUNTS},
+        env={"TZ": "UTC"},
+        setup=[
+            [_installer(program), *common, "--skip-test-db", "--auth-root-authentication-method=socket"]
+            if mariadb
+            else [str(program), *common, "--initialize-insecure"]
+        ],
+        command=[
+            str(program),
+            *common,
+            "--bind-address=127.0.0.1",
+            "--port={port}",
+            # Relative to the data directory, since a socket's path must be short.
+            "--socket=server.sock",
+            "--pid-file={dir}/server.pid",
+            "--init-file={dir}/accounts.sql",
+            "--secure-file-priv={dir}",
+            *([] if mariadb else ["--mysqlx=OFF"]),
+        ],
+        unprivileged=True,
+    )
+
+
+def _installer(server: Path) -> str:
+    prefix = server.resolve().parents[1]
+    places = [str(prefix / "bin"), str(prefix / "scripts")]
+    installer = next(programs.installed(["mariadb-install-db", "mysql_install_db"], places), None)
+    if installer is None:
+        raise UnavailableError(f"{server} is installed, but mariadb-install-db is not")
+    return str(installer)
+
+
+RECIPE = Recipe(
+    name="mysql",
+    scheme="mysql",
+    other_schemes=("mariadb",),
+    port=3306,
+    user="root",
+    probe=_probe,
+    container=ContainerPlan(
+        image="mysql:8.4.7",
+        env={"MYSQL_ROOT_PASSWORD": "{password}", "MYSQL_ROOT_HOST": "%"},
+        command=_FLAGS,
+        tmpfs=["/var/lib/mysql"],
+    ),
+    local=_local,
+    compose=ComposeHints(_login, images=("mariadb", "mysql-server", "percona", "percona-server")),
+    start_timeout=180,
+)

@@ -1,0 +1,152 @@
+"""The `compose` source: a service of the project's running stack. The stack is never started or stopped."""
+
+from __future__ import annotations
+
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dbharness.servers.docker_cli import containers_labelled, docker, inspect, own_container_id
+from dbharness.servers.recipe import Recipe, UnavailableError
+from dbharness.servers.runner import LOOPBACK
+from dbharness.servers.server import Server
+from dbharness.servers.service import Service
+from dbharness.servers.source import LOG_LINES, Status
+from dbharness.servers.stack import PROJECT, projects_of
+
+FAMILY_LABEL = "dbharness.family"
+_LOOK_EVERY = 1.0
+
+
+@dataclass(frozen=True, repr=False)
+class Container:
+    """What `docker inspect` says."""
+
+    details: dict[str, Any]
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return self.details["Config"].get("Labels") or {}
+
+    @property
+    def name(self) -> str:
+        return self.labels.get("com.docker.compose.service", "")
+
+    @property
+    def is_up(self) -> bool:
+        return self.details["State"]["Status"] in ("running", "restarting")
+
+    @property
+    def networks(self) -> set[str]:
+        return set(self.details["NetworkSettings"].get("Networks") or ())
+
+    @property
+    def service(self) -> Service:
+        config = self.details["Config"]
+        return Service(
+            env=dict(pair.partition("=")[::2] for pair in config.get("Env") or ()),
+            command=[*(config.get("Entrypoint") or ()), *(config.get("Cmd") or ())],
+            read=lambda path: docker("exec", self.details["Id"], "cat", "--", path).stdout,
+        )
+
+    def fit(self, recipe: Recipe) -> tuple[bool, ...]:
+        """Signs that this is the family's server, strongest first; empty if it is not.
+
+        Variables are no sign: the application's container has the same ones.
+        """
+        config = self.details["Config"]
+        image = config["Image"].partition("@")[0].rpartition("/")[2].partition(":")[0]
+        known = image in (recipe.name, *recipe.compose.images)
+        exposed = f"{recipe.port}/tcp" in (config.get("ExposedPorts") or ())
+        chosen = self.labels.get(FAMILY_LABEL)
+        if self.labels.get("com.docker.compose.oneoff") == "True" or chosen not in (None, recipe.name):
+            return ()
+        published = bool(self.details["HostConfig"].get("PortBindings"))
+        signs = (
+            self.is_up,
+            bool(chosen),
+            published,
+            known,
+            exposed,
+            "test" in self.name,
+            self.name == recipe.name,
+        )
+        return signs if chosen or known or exposed else ()
+
+    def address(self, port: int, own: Container | None) -> tuple[str, int]:
+        if own and (self.networks & own.networks) - {"host"}:
+            return self.name, port
+        if "host" in self.networks:
+            return LOOPBACK, port
+        bindings = (self.details["NetworkSettings"].get("Ports") or {}).get(f"{port}/tcp")
+        if not bindings:
+            raise UnavailableError(
+                f"the service {self.name} does not publish port {port}: add ports: ['{LOOPBACK}::{port}']"
+            )
+        binding = min(bindings, key=lambda it: ":" in it["HostIp"])
+        wildcards = {"": LOOPBACK, "0.0.0.0": LOOPBACK, "::": "::1"}
+        return wildcards.get(binding["HostIp"], binding["HostIp"]), int(binding["HostPort"])
+
+
+class ComposeHandle:
+    def __init__(self, recipe: Recipe, container: Container, server: Server) -> None:
+        self.label = (
+            f"compose ({container.labels[PROJECT]}/{container.name}, {container.details['Config']['Image']})"
+        )
+        self.patience = recipe.start_timeout
+        self.remedy = (
+            f"Mend the service and run `docker compose up -d`, or give its URL in {recipe.url_variable}."
+        )
+        self._id = container.details["Id"]
+        self._status = Status(server)
+        self._looked = time.monotonic()
+
+    def status(self) -> Status:
+        if self._status.death or time.monotonic() - self._looked > _LOOK_EVERY:
+            found = inspect(self._id)
+            if found and Container(found[0]).is_up:
+                death = ""
+            else:
+                death = (
+                    f"has stopped with status {found[0]['State']['ExitCode']}." if found else "was removed."
+                )
+            self._status, self._looked = Status(self._status.server, death=death), time.monotonic()
+        return self._status
+
+    def log(self) -> str:
+        done = docker("logs", "--timestamps", "--tail", str(LOG_LINES), self._id)
+        # The time stamps put the two streams back in order.
+        lines = sorted((done.stdout + done.stderr).splitlines()) if done.returncode == 0 else []
+        return "\n".join(line.partition(" ")[2] for line in lines)
+
+
+@dataclass(frozen=True)
+class ComposeSource:
+    rootdir: Path
+
+    def find(self, recipe: Recipe) -> ComposeHandle:
+        everything = [Container(details) for details in containers_labelled(PROJECT)]
+        own_id = own_container_id()
+        own = next((Container(details) for details in inspect(own_id)), None) if own_id else None
+        running = [container.labels for container in everything if container.is_up]
+        projects = projects_of(self.rootdir, running, own.labels if own else {})
+        stack = [container for container in everything if container.labels[PROJECT] in projects]
+        if not any(container.is_up for container in stack):
+            name = os.environ.get("COMPOSE_PROJECT_NAME") or self.rootdir
+            raise UnavailableError(f"no stack of {name} is up: docker compose up -d")
+        best = max(sorted(stack, key=lambda it: it.name), key=lambda it: it.fit(recipe))
+        if not best.fit(recipe):
+            raise UnavailableError(f"the stack {', '.join(sorted(projects))} has no {recipe.name} service")
+        if not best.is_up:
+            raise UnavailableError(f"the service {best.name} is not running: docker compose up -d")
+        login = recipe.compose.login(best.service)
+        host, port = best.address(login.port or recipe.port, own)
+        account = login.user, login.password
+        return ComposeHandle(
+            recipe, best, Server(recipe.name, recipe.scheme, host, port, *account, "compose", login.database)
+        )
+
+    def examine(self, recipe: Recipe) -> str:
+        return self.find(recipe).label

@@ -1,0 +1,181 @@
+"""Runs a `ContainerPlan` through testcontainers, inside a keeper. No pytest process imports this.
+
+The keeper does the reaper's work, so the reaper's image is never needed. A port is published on loopback
+only, and a container is removed only if it carries this instance's label.
+"""
+
+from __future__ import annotations
+
+import threading
+import time
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+from urllib.parse import urlsplit
+
+from docker.errors import APIError, DockerException, NotFound
+from testcontainers.core.config import testcontainers_config
+from testcontainers.core.container import DockerContainer
+from testcontainers.core.docker_client import DockerClient, get_docker_host
+
+from dbharness.errors import ServerError
+from dbharness.servers.docker_cli import own_container_id
+from dbharness.servers.instance import Instance
+from dbharness.servers.recipe import ContainerPlan, UnavailableError
+from dbharness.servers.runner import LOOPBACK, Pause, PortTakenError, fill
+from dbharness.servers.source import LOG_LINES, first_line
+
+LABEL = "dbharness.server"
+_LOOK_EVERY = 0.25
+_PORT_TAKEN = ("already allocated", "already in use", "ports are not available")
+
+
+class Engine:
+    """A connection to a Docker engine whose loopback ports we can reach."""
+
+    def __init__(self) -> None:
+        address = urlsplit(get_docker_host() or "unix://")
+        if address.scheme != "unix" and address.hostname not in ("localhost", LOOPBACK, "::1"):
+            raise UnavailableError(f"the Docker engine is on another machine, {address.hostname}")
+        try:
+            self.client: Any = DockerClient().client
+        except (DockerException, OSError) as error:
+            denied = "Permission" in str(error)
+            raise UnavailableError(
+                "this user may not use the Docker socket" if denied else "no Docker engine is running"
+            ) from None
+
+    def has(self, image: str) -> bool:
+        try:
+            self.client.images.get(testcontainers_config.hub_image_name_prefix + image)
+        except NotFound:
+            return False
+        except APIError as error:
+            raise UnavailableError(f"the image {image!r} cannot be used: {error.explanation}") from None
+        return True
+
+    def own_network(self) -> str:
+        """The network of the container that we run in, if that is on this engine and has its own."""
+        if own := own_container_id():
+            with suppress(NotFound):
+                networks = self.client.containers.get(own).attrs["NetworkSettings"]["Networks"]
+                return str(next((name for name in networks if name != "host"), ""))
+        return ""
+
+    def __enter__(self) -> Engine:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.client.close()
+
+
+class ContainerRunner:
+    def __init__(self, instance: Instance, pause: Pause) -> None:
+        self._instance = instance
+        self._pause = pause
+        self._plan = ContainerPlan(**instance.order.plan)
+        # Exists once a container may, so that a keeper which never reached an engine needs none to leave.
+        self._launched = instance.path / "launched"
+        self._death = ""
+        self._looked = 0.0
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return Engine()
+
+    def prepare(self) -> None:
+        if not self._engine.has(self._plan.image):
+            self._pull()
+
+    def _pull(self) -> None:
+        image = testcontainers_config.hub_image_name_prefix + self._plan.image
+        layers: dict[str, int] = {}
+        errors: list[str] = []
+
+        def pull() -> None:
+            try:
+                for event in self._engine.client.api.pull(image, stream=True, decode=True):
+                    if "error" in event:
+                        errors.append(event["error"])
+                    elif event.get("status") == "Downloading":
+                        layers[event["id"]] = event["progressDetail"].get("current", 0)
+            except (DockerException, OSError) as error:
+                errors.append(getattr(error, "explanation", "") or first_line(error))
+
+        # In a thread, so that a stalled download does not keep the keeper after the run.
+        thread = threading.Thread(target=pull, daemon=True)
+        thread.start()
+        while thread.is_alive():
+            self._pause(f"pulling the image, {sum(layers.copy().values()) // 10**6} MB so far")
+        if errors:
+            raise UnavailableError(f"the image {image} cannot be pulled: {errors[0]}")
+
+    def launch(self, port: int) -> tuple[str, int]:
+        order, plan, name = self._instance.order, self._plan, self._instance.name
+        network = self._engine.own_network()
+        testcontainers_config.ryuk_disabled = True
+        container: Any = DockerContainer(
+            plan.image,
+            name=name,
+            env={key: fill(text, password=order.password) for key, text in plan.env.items()},
+        )
+        labels = {LABEL: name, "dbharness.project": order.project}
+        container.with_kwargs(labels=labels, shm_size="256m", network=network or None)
+        if not network:
+            # The port is our choice, because one that Docker chooses changes with each restart.
+            container.ports[f"{order.inner_port}/tcp"] = (LOOPBACK, port)
+        if plan.command:
+            container.with_command([fill(word, password=order.password) for word in plan.command])
+        container.tmpfs.update(dict.fromkeys(plan.tmpfs, "rw,mode=1777"))
+        for path, text in plan.files.items():
+            container.with_copy_into_container(fill(text, password=order.password).encode(), path)
+        self._launched.touch()
+        try:
+            container.start()
+        except APIError as error:
+            self.remove()
+            if any(sign in str(error).lower() for sign in _PORT_TAKEN):
+                raise PortTakenError(f"port {port} is taken") from None
+            raise ServerError(error.explanation) from None
+        if not network:
+            return LOOPBACK, port
+        # Docker's default network has no names.
+        address = self._container().attrs["NetworkSettings"]["Networks"][network]["IPAddress"]
+        return address if network == "bridge" else name, order.inner_port
+
+    def death(self) -> str:
+        if time.monotonic() - self._looked > _LOOK_EVERY:
+            try:
+                self._death = self._look()
+            except NotFound:
+                self._death = "has died: its container was removed."
+            self._looked = time.monotonic()
+        return self._death
+
+    def _look(self) -> str:
+        container = self._container()
+        state = container.attrs["State"]
+        if state["Running"]:
+            return ""
+        if not self._death:
+            with suppress(APIError):
+                self._instance.log_path.write_bytes(container.logs(tail=4 * LOG_LINES))
+        cause = ", out of memory" if state.get("OOMKilled") else ""
+        return f"has died: its container exited with status {state['ExitCode']}{cause}."
+
+    def restart(self) -> None:
+        try:
+            self._container().restart(timeout=10)
+        except APIError as error:
+            raise ServerError(error.explanation) from None
+        self._death = ""
+
+    def remove(self) -> None:
+        if self._launched.exists():
+            label = f"{LABEL}={self._instance.name}"
+            for found in self._engine.client.api.containers(all=True, filters={"label": label}):
+                with suppress(NotFound):
+                    self._engine.client.api.remove_container(found["Id"], force=True, v=True)
+
+    def _container(self) -> Any:
+        return self._engine.client.containers.get(self._instance.name)

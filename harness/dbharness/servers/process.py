@@ -1,0 +1,140 @@
+"""Runs a `LocalPlan`, inside a keeper.
+
+Each program leads a process group, and is noted with its start time. So a later keeper can end what a
+killed one left, and never signals a process that merely got the same id.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import pwd
+import shutil
+import signal
+import socket
+import subprocess
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from dbharness.errors import ServerError
+from dbharness.servers.home import read_json, write_private
+from dbharness.servers.instance import Instance
+from dbharness.servers.recipe import LocalPlan
+from dbharness.servers.runner import LOOPBACK, Pause, PortTakenError, fill, is_free
+
+_GRACE = 20
+
+
+class ProcessRunner:
+    def __init__(self, instance: Instance, pause: Pause) -> None:
+        self._instance = instance
+        self._pause = pause
+        self._plan = LocalPlan(**instance.order.plan)
+        # Beside the private home, which an unprivileged server could not enter.
+        self._directory = instance.path.parent.with_name(instance.name)
+        self._note = instance.path / "process.json"
+        self._account = pwd.getpwnam("nobody") if self._plan.unprivileged and os.geteuid() == 0 else None
+        self._port = 0
+        self._child: subprocess.Popen[bytes] | None = None
+
+    def prepare(self) -> None:
+        self._directory.mkdir(mode=0o700)
+        self._hand_over(self._directory)
+        for name, source in self._plan.copies.items():
+            shutil.copytree(source, self._directory / name, symlinks=True)
+        for command in self._plan.setup:
+            child = self._spawn(command)
+            while child.poll() is None:
+                self._pause(f"running {Path(command[0]).name}")
+            if child.returncode:
+                raise ServerError(f"{Path(command[0]).name} {_ending(child.returncode)}")
+
+    def launch(self, port: int) -> tuple[str, int]:
+        self._port = port
+        child = self._spawn(self._plan.command)
+        deadline = time.monotonic() + _GRACE
+        while child.poll() is None and time.monotonic() < deadline and not _accepts(port):
+            self._pause("")
+        if child.poll() is not None and not is_free(port):
+            raise PortTakenError(f"port {port} is taken")
+        return LOOPBACK, port
+
+    def death(self) -> str:
+        code = self._child.poll() if self._child else None
+        return "" if code is None else f"has died: it {_ending(code)}"
+
+    def restart(self) -> None:
+        self._end(self._plan.stop_signal)
+        self._spawn(self._plan.command)
+
+    def remove(self) -> None:
+        self._end(self._plan.kill_signal)
+        # A program's children may write for a moment after its end.
+        deadline = time.monotonic() + _GRACE
+        while self._directory.exists() and time.monotonic() < deadline:
+            shutil.rmtree(self._directory, ignore_errors=True)
+
+    def _spawn(self, command: Sequence[str]) -> subprocess.Popen[bytes]:
+        values = {"dir": self._directory, "port": self._port, "password": self._instance.order.password}
+        for name, text in self._plan.files.items():
+            write_private(self._directory / name, fill(text, **values))
+            self._hand_over(self._directory / name)
+        account = self._account
+        self._child = subprocess.Popen(
+            [fill(word, **values) for word in command],
+            env={**os.environ, **{name: fill(text, **values) for name, text in self._plan.env.items()}},
+            cwd=self._directory,
+            user=account.pw_uid if account else None,
+            group=account.pw_gid if account else None,
+            extra_groups=[] if account else None,
+            start_new_session=True,
+        )
+        write_private(self._note, json.dumps({"pid": self._child.pid, "born": _birth(self._child.pid)}))
+        return self._child
+
+    def _hand_over(self, path: Path) -> None:
+        if self._account:
+            os.chown(path, self._account.pw_uid, self._account.pw_gid)
+
+    def _end(self, signal_name: str) -> None:
+        noted = read_json(self._note)
+        pid = self._child.pid if self._child else noted.get("pid", 0)
+
+        def lives() -> bool:
+            if self._child:
+                return self._child.poll() is None
+            return bool(noted.get("born")) and _birth(pid) == noted["born"]
+
+        for number in (signal.Signals[signal_name], signal.SIGKILL):
+            if lives():
+                with suppress(ProcessLookupError):
+                    os.killpg(pid, number)
+            deadline = time.monotonic() + _GRACE
+            while lives() and time.monotonic() < deadline:
+                time.sleep(0.005)
+
+
+def _accepts(port: int) -> bool:
+    with socket.socket() as attempt:
+        attempt.settimeout(1)
+        return attempt.connect_ex((LOOPBACK, port)) == 0
+
+
+def _ending(code: int) -> str:
+    return f"was killed by signal {-code}." if code < 0 else f"exited with status {code}."
+
+
+def _birth(pid: int) -> str:
+    """When the process started; empty if it has ended."""
+    if not Path("/proc/self/stat").exists():
+        listing = ["ps", "-o", "lstart=", "-p", str(pid)]
+        return subprocess.run(
+            listing, capture_output=True, text=True, env={"PATH": os.defpath}
+        ).stdout.strip()
+    try:
+        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    except OSError:
+        return ""
+    return "" if fields[0] == "Z" else fields[19]

@@ -1,0 +1,116 @@
+"""How a family describes its server to the sources.
+
+Only the name, scheme and port are required. A source whose part is missing does not serve the family.
+Plans are plain data, since another process carries them out. In their strings `{password}` stands for the
+server's random password, and in a `LocalPlan` `{port}` and `{dir}` for its port and private directory.
+Put `{password}` in `env` or `files` only: anyone on the machine can read a command line.
+"""
+
+from __future__ import annotations
+
+import socket
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from dbharness.errors import ServerError
+from dbharness.servers.server import Server
+from dbharness.servers.service import Service
+
+PROBE_TIMEOUT = 5
+"""Seconds that one attempt to log in may take."""
+
+
+class LoginRefusedError(ServerError):
+    """Raised by a probe when the server is up and rejects the account, so that waiting is of no use."""
+
+
+class UnavailableError(ServerError):
+    """This source cannot serve the family here. The message is the reason, and `auto` tries the next."""
+
+
+@dataclass(frozen=True)
+class ContainerPlan:
+    """How to run the server in a container, where it listens on the recipe's port."""
+
+    image: str
+    env: Mapping[str, str] = field(default_factory=dict)
+    command: Sequence[str] = ()
+    files: Mapping[str, str] = field(default_factory=dict)
+    """Text to put in the container before it starts, by absolute path."""
+    tmpfs: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class LocalPlan:
+    """How to run the server from programs on this machine. It must stay in the foreground, on 127.0.0.1."""
+
+    label: str
+    """What the run's summary calls it, such as `PostgreSQL 17.2`."""
+    command: Sequence[str]
+    setup: Sequence[Sequence[str]] = ()
+    """Commands that run once, before the first start."""
+    env: Mapping[str, str] = field(default_factory=dict)
+    files: Mapping[str, str] = field(default_factory=dict)
+    """Text to put in `{dir}`, by name."""
+    copies: Mapping[str, str] = field(default_factory=dict)
+    """Directories to copy into `{dir}`, by name: programs that an unprivileged user could not reach."""
+    unprivileged: bool = False
+    """Under root, run as `nobody`."""
+    stop_signal: str = "SIGTERM"
+    """Shuts the server down with its data intact, for a restart."""
+    kill_signal: str = "SIGKILL"
+    """Ends it as quickly as is tidy, when its data no longer matters."""
+
+
+@dataclass(frozen=True)
+class Login:
+    """The administrator's account on a compose service."""
+
+    user: str = ""
+    password: str = field(default="", repr=False)
+    database: str = ""
+    port: int | None = None
+    """The port inside the container, if its settings change it."""
+
+
+@dataclass(frozen=True)
+class ComposeHints:
+    """How to use a service of a compose stack. Any service that exposes the recipe's port is a candidate."""
+
+    login: Callable[[Service], Login] = lambda service: Login()
+    images: Sequence[str] = ()
+    """Names of images, without registry, owner or tag, that are known to be this server."""
+
+
+def connect_only(server: Server) -> None:
+    """The probe of a recipe that has none. Docker's port proxy may accept before the server does."""
+    with socket.create_connection((server.host, server.port), PROBE_TIMEOUT) as connection:
+        connection.settimeout(0.2)
+        try:
+            if not connection.recv(1):
+                raise ConnectionError("the connection was closed at once")
+        except TimeoutError:
+            pass
+
+
+@dataclass(frozen=True)
+class Recipe:
+    name: str
+    """The family, as in `DBHARNESS_<NAME>_URL`."""
+    scheme: str
+    port: int
+    probe: Callable[[Server], None] = connect_only
+    """Log in and out, within `PROBE_TIMEOUT`. Any exception but a `HarnessError` means "not yet"."""
+    user: str = ""
+    """The administrator of a server that the harness starts, and of a URL that names none."""
+    other_schemes: Sequence[str] = ()
+    container: ContainerPlan | None = None
+    local: Callable[[], LocalPlan] | None = None
+    """Find the programs, or raise `UnavailableError`."""
+    compose: ComposeHints = ComposeHints()
+    start_timeout: float = 120
+    """Seconds from the server's start to its first login."""
+
+    @property
+    def url_variable(self) -> str:
+        return f"DBHARNESS_{self.name.upper()}_URL"

@@ -1,0 +1,116 @@
+"""What all sources have in common, and the wait for a server's first login.
+
+No text leaves here with the server's password in it.
+"""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+from urllib.parse import quote
+
+from dbharness.errors import ConfigError, HarnessError, ServerError
+from dbharness.servers.recipe import LoginRefusedError, Recipe
+from dbharness.servers.server import Server
+
+TIMEOUT_VARIABLE = "DBHARNESS_START_TIMEOUT"
+LOG_LINES = 12
+_FIRST_PROGRESS = 3
+_NEXT_PROGRESS = 10
+
+
+@dataclass(frozen=True)
+class Status:
+    server: Server | None = None
+    """Where to log in; `None` while there is nothing to try yet."""
+    activity: str = "waiting for a login"
+    death: str = ""
+    """How the server ended, if it has."""
+
+
+class Handle(Protocol):
+    """One server, which may not be ready yet."""
+
+    @property
+    def label(self) -> str:
+        """The source and what it gave, such as `docker (postgres:17.7)`."""
+
+    @property
+    def patience(self) -> float:
+        """How many seconds to wait for a login."""
+
+    @property
+    def remedy(self) -> str:
+        """What to do if the server does not let us in; may be empty."""
+
+    def status(self) -> Status:
+        """Raises `UnavailableError` if it turns out that the source cannot serve after all."""
+
+    def log(self) -> str: ...
+
+
+class Source(Protocol):
+    def find(self, recipe: Recipe) -> Handle:
+        """Locate or start the server without waiting for it, or raise `UnavailableError`."""
+
+    def examine(self, recipe: Recipe) -> str:
+        """Say what `find` would give, or raise `UnavailableError`. Starts nothing."""
+
+
+def first_line(error: BaseException) -> str:
+    return str(error).strip().partition("\n")[0] or type(error).__name__
+
+
+def wait_for_login(
+    recipe: Recipe, handle: Handle, progress: Callable[[str], None], patience: float | None = None
+) -> Server:
+    """Return once a login works. The clock starts when there is a server to try, so a pull may take long."""
+    if patience is None:
+        patience = _configured_timeout() or handle.patience
+    began = time.monotonic()
+    deadline, report_at = None, began + _FIRST_PROGRESS
+    while True:
+        status = handle.status()
+        if status.death:
+            raise _failure(recipe, handle, status, status.death)
+        if status.server:
+            deadline = deadline or time.monotonic() + patience
+            try:
+                recipe.probe(status.server)
+                return status.server
+            except LoginRefusedError as error:
+                raise _failure(recipe, handle, status, f"refuses the login: {first_line(error)}") from None
+            except HarnessError:
+                raise
+            except Exception as error:
+                reason = first_line(error)
+            if time.monotonic() >= deadline:
+                within = f" within {patience:g} s" if patience else ""
+                raise _failure(recipe, handle, status, f"took no login{within}: {reason}")
+        now = time.monotonic()
+        if now >= report_at:
+            progress(f"{recipe.name}: {handle.label}: {status.activity} ({now - began:.0f} s)")
+            report_at = now + _NEXT_PROGRESS
+        time.sleep(min(0.02 + (now - began) / 100, 0.5))
+
+
+def _configured_timeout() -> float | None:
+    text = os.environ.get(TIMEOUT_VARIABLE, "")
+    if text and not text.replace(".", "", 1).isdecimal():
+        raise ConfigError(f"{TIMEOUT_VARIABLE} is {text!r}. Give a number of seconds.")
+    return float(text) if text else None
+
+
+def _failure(recipe: Recipe, handle: Handle, status: Status, what: str) -> ServerError:
+    password = status.server.password if status.server else ""
+    lines = [f"The {recipe.name} server from {handle.label} {_hide(password, what)}"]
+    if log := [line for line in _hide(password, handle.log()).splitlines() if line.strip()]:
+        lines += ["Its log ends:", *(f"  {line[:300]}" for line in log[-LOG_LINES:])]
+    return ServerError("\n".join([*lines, handle.remedy]).strip())
+
+
+def _hide(password: str, text: str) -> str:
+    return text.replace(password, "***").replace(quote(password, safe=""), "***") if password else text

@@ -1,0 +1,80 @@
+"""Which compose stack is the project's, going by the labels that Compose 1.29 and v2 both set.
+
+A stack of some other project is never taken, however well its services would fit.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from dbharness.servers.service import expand
+
+PROJECT = "com.docker.compose.project"
+_FILES = ("compose.yaml", "compose.yml", "docker-compose.yaml", "docker-compose.yml")
+
+Labels = Mapping[str, str]
+
+
+def projects_of(rootdir: Path, running: Sequence[Labels], own: Labels) -> set[str]:
+    """The names of the stacks that fit best. `own` has the labels of the container that we run in."""
+    root = rootdir.resolve()
+    folder, text = _compose_file(root)
+    env = {**_dotenv(folder / ".env"), **os.environ}
+    if chosen := env.get("COMPOSE_PROJECT_NAME"):
+        return {_normalise(chosen)}
+    written = re.search(r"""^name:\s*["']?([^"'\s]+)""", text, re.MULTILINE)
+    default = _normalise(expand(written[1], env) if written else folder.name) if text else None
+    tests: list[Callable[[Labels], bool]] = [
+        lambda labels: labels[PROJECT] == own.get(PROJECT),
+        lambda labels: labels[PROJECT] == default and _started_in(labels) == folder,
+        lambda labels: _started_in(labels) in (root, folder),
+        lambda labels: labels[PROJECT] == default,
+        lambda labels: _is_part_of(_started_in(labels), root),
+    ]
+    for fits in tests:
+        if names := {labels[PROJECT] for labels in running if fits(labels)}:
+            return names
+    return set()
+
+
+def _compose_file(root: Path) -> tuple[Path, str]:
+    """The nearest compose file's folder and text. Folders above count only inside the same repository."""
+    upwards = [root, *root.parents]
+    top = next((at for at, folder in enumerate(upwards) if (folder / ".git").exists()), 0)
+    for folder in upwards[: top + 1]:
+        for name in _FILES:
+            if (folder / name).is_file():
+                return folder, _text(folder / name)
+    return root, ""
+
+
+def _dotenv(path: Path) -> dict[str, str]:
+    pattern = r"""^\s*(?:export\s+)?(\w+)[ \t]*=[ \t]*["']?([^"'\s]*)"""
+    return dict(re.findall(pattern, _text(path), re.MULTILINE))
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text(encoding="utf-8-sig", errors="replace")
+    except OSError:
+        return ""
+
+
+def _normalise(name: str) -> str:
+    return re.sub(r"[^a-z0-9_-]", "", name.lower()).lstrip("_-")
+
+
+def _started_in(labels: Labels) -> Path | None:
+    folder = labels.get(f"{PROJECT}.working_dir")
+    return Path(os.path.realpath(folder)) if folder else None
+
+
+def _is_part_of(folder: Path | None, root: Path) -> bool:
+    """Whether this is a folder of the project, and not of another checkout that lies inside it."""
+    if folder is None or root not in folder.parents or root == root.parent:
+        return False
+    between = [path for path in (folder, *folder.parents) if root in path.parents]
+    return not any(os.path.exists(path / ".git") for path in between)
