@@ -122,7 +122,8 @@ def describe(session: Session, schema: Schema, names: set[str], database: str) -
 def evaluate(session: Session, expressions: dict[str, str]) -> dict[str, str]:
     """The value of each expression. One column holds many, as the driver is slow at describing columns."""
     texts = list(expressions.values())
-    queries = (f"SELECT CONCAT_WS(',', {','.join(texts[at : at + 100])})" for at in range(0, len(texts), 100))
+    groups = (",".join(texts[at : at + 100]) for at in range(0, len(texts), 100))
+    queries = (f"SELECT CAST(CONCAT_WS(',', {group}) AS CHAR)" for group in groups)
     values = [value for rows in session.run(*queries) for value in rows[0][0].split(",")]
     return dict(zip(expressions, values, strict=True))
 
