@@ -1,19 +1,52 @@
-"""The servers that the harness's own tests run against."""
+"""The servers that the harness's own tests run against.
 
+One is `DBHARNESS_<FAMILY>_URL` if that is set, else it comes from the harness's own sources.
+The workers of the outer run share it.
+"""
+
+import importlib
 import os
-from urllib.parse import unquote, urlsplit
+import secrets
+from pathlib import Path
+from unittest import mock
 
-from dbharness.servers.server import Server
+from dbharness.families import runtime
+from dbharness.servers.pool import ServerPool
+from dbharness.servers.url import parse_url
+
+ROOT = Path(__file__).parents[2]
+
+
+def recipe_of(family):
+    return importlib.import_module(f"dbharness.families.{family}.recipe").RECIPE
 
 
 class LiveServers:
     def __init__(self):
-        self._environ = dict(os.environ)
+        # A copy: `project` clears variables, and pytester moves HOME, where Docker keeps its settings.
+        self._environ = environ = dict(os.environ)
+        images = {name.split("_")[1].lower(): environ[name] for name in environ if _is_image(name)}
+        run_id = "suite-" + (environ.get("PYTEST_XDIST_TESTRUNUID") or secrets.token_hex(16))
+        self._pool = ServerPool(
+            environ.get("DBHARNESS_SERVERS") or "auto", ROOT, run_id, images, False, print
+        )
+        self._pool.join()
+        self._servers = {}
 
     def get(self, family):
-        url = urlsplit(self._environ[f"DBHARNESS_{family.upper()}_URL"])
-        login = unquote(url.username or ""), unquote(url.password or "")
-        return Server(family, url.scheme, url.hostname, url.port, *login, database=url.path[1:])
+        if family not in self._servers:
+            self._servers[family] = self._find(recipe_of(family))
+        return self._servers[family]
+
+    def _find(self, recipe):
+        if url := self._environ.get(recipe.url_variable):
+            return parse_url(recipe, url)
+        with mock.patch.dict(os.environ, self._environ, clear=True), runtime.bypass():
+            return self._pool.get(recipe)
 
     def close(self):
-        pass
+        self._pool.close()
+
+
+def _is_image(name):
+    return name.startswith("DBHARNESS_") and name.endswith("_IMAGE")

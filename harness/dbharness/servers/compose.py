@@ -13,7 +13,7 @@ from dbharness.servers.recipe import Recipe, UnavailableError
 from dbharness.servers.runner import LOOPBACK
 from dbharness.servers.server import Server
 from dbharness.servers.service import Service
-from dbharness.servers.source import LOG_LINES, Status
+from dbharness.servers.source import LOG_LINES, Status, examine_running
 from dbharness.servers.stack import PROJECT, projects_of
 
 FAMILY_LABEL = "dbharness.family"
@@ -149,4 +149,4 @@ class ComposeSource:
         )
 
     def examine(self, recipe: Recipe) -> str:
-        return self.find(recipe).label
+        return examine_running(recipe, self.find(recipe))

@@ -1,7 +1,7 @@
 """Runs a `ContainerPlan` through testcontainers, inside a keeper. No pytest process imports this.
 
 The keeper does the reaper's work, so the reaper's image is never needed. A port is published on loopback
-only, and a container is removed only if it carries this instance's label.
+only, and a container is removed only if it carries the harness's label.
 """
 
 from __future__ import annotations
@@ -20,13 +20,14 @@ from testcontainers.core.docker_client import DockerClient, get_docker_host
 
 from dbharness.errors import ServerError
 from dbharness.servers.docker_cli import own_container_id
-from dbharness.servers.instance import Instance
+from dbharness.servers.instance import Instance, instances
 from dbharness.servers.recipe import ContainerPlan, UnavailableError
 from dbharness.servers.runner import LOOPBACK, Pause, PortTakenError, fill
 from dbharness.servers.source import LOG_LINES, first_line
 
 LABEL = "dbharness.server"
-_LOOK_EVERY = 0.25
+_PROJECT_LABEL = "dbharness.project"
+_LOOK_EVERY = 0.5
 _PORT_TAKEN = ("already allocated", "already in use", "ports are not available")
 
 
@@ -86,6 +87,16 @@ class ContainerRunner:
     def prepare(self) -> None:
         if not self._engine.has(self._plan.image):
             self._pull()
+        self._remove_forgotten()
+
+    def _remove_forgotten(self) -> None:
+        """A reboot stops the project's containers and clears the directories that told of them."""
+        known = {instance.name for instance in instances(self._instance.path.parent)}
+        ours = {"status": "exited", "label": [LABEL, f"{_PROJECT_LABEL}={self._instance.order.project}"]}
+        for found in self._engine.client.api.containers(all=True, filters=ours):
+            if found["Labels"][LABEL] not in known:
+                with suppress(APIError):
+                    self._engine.client.api.remove_container(found["Id"], v=True)
 
     def _pull(self) -> None:
         image = testcontainers_config.hub_image_name_prefix + self._plan.image
@@ -119,7 +130,7 @@ class ContainerRunner:
             name=name,
             env={key: fill(text, password=order.password) for key, text in plan.env.items()},
         )
-        labels = {LABEL: name, "dbharness.project": order.project}
+        labels = {LABEL: name, _PROJECT_LABEL: order.project}
         container.with_kwargs(labels=labels, shm_size="256m", network=network or None)
         if not network:
             # The port is our choice, because one that Docker chooses changes with each restart.

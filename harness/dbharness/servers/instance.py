@@ -146,6 +146,11 @@ def instances(home: Path) -> list[Instance]:
     return [instance for path in sorted(home.glob("server-*")) if (instance := Instance.load(path))]
 
 
+def kept_for(home: Path, rootdir: Path) -> list[Instance]:
+    project = str(rootdir.resolve())
+    return [it for it in instances(home) if not it.order.run and it.order.project == project]
+
+
 def wait_until_gone(leaving: Iterable[Instance]) -> None:
     """Wait a bounded time for servers that were asked to stop."""
     deadline = time.monotonic() + _STOP_TIMEOUT

@@ -101,7 +101,8 @@ class Keeper:
 
     def _leave_if_dismissed(self) -> None:
         instance = self._instance
-        if self._signalled or instance.is_asked("stop") or not instance.path.exists():
+        # Without its order, which a cleaner of temporary files may take, nobody could find the server again.
+        if self._signalled or instance.is_asked("stop") or not (instance.path / "order.json").exists():
             raise _Dismissed
         if instance.order.run and Run(instance.path.with_name(instance.order.run)).end_if_empty():
             raise _Dismissed

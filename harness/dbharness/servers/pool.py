@@ -15,7 +15,7 @@ from pathlib import Path
 from dbharness.errors import ConfigError, ServerError
 from dbharness.servers.compose import ComposeSource
 from dbharness.servers.home import SUPPORTED, Lock, find_home
-from dbharness.servers.instance import wait_until_gone
+from dbharness.servers.instance import kept_for, wait_until_gone
 from dbharness.servers.membership import Run, sweep
 from dbharness.servers.recipe import Recipe, UnavailableError
 from dbharness.servers.server import Server
@@ -112,7 +112,6 @@ class ServerPool:
                 wait_until_gone(run.servers())
 
     def sources(self) -> dict[str, Source]:
-        """All sources, in the order that `auto` tries them."""
         started = self._run(), self._rootdir, self._reuse
         return {
             "url": UrlSource(),
@@ -120,6 +119,16 @@ class ServerPool:
             "docker": DockerSource(*started, self._images),
             "local": LocalSource(*started),
         }
+
+    def order(self, recipe: Recipe) -> list[str]:
+        """The sources to try, first to last."""
+        if self._choice != "auto":
+            return [self._choice]
+        kept = {
+            it.order.source for it in kept_for(find_home(), self._rootdir) if it.order.family == recipe.name
+        }
+        # A local server that is warm beats a container that has yet to start.
+        return ["url", "compose", "local", "docker"] if kept == {"local"} else list(SOURCES)
 
     def _run(self) -> Run:
         with self._guard:
@@ -134,6 +143,7 @@ class ServerPool:
         if self._choice == "none":
             raise ServerError(f"A {recipe.name} server is needed, but --db-servers=none allows none.")
         if recipe.name not in self._ready:
+            recipe.check_driver()
             run = self._run()
             with run.deciding(recipe.name):
                 if recipe.name not in self._ready:
@@ -147,18 +157,22 @@ class ServerPool:
             raise ServerError(outcome["error"])
         if not outcome:
             return None
-        handle = self.sources()[outcome["source"]].find(recipe)
+        try:
+            handle = self.sources()[outcome["source"]].find(recipe)
+        except UnavailableError as error:
+            raise ServerError(f"The {recipe.name} server from {outcome['label']} is gone: {error}") from None
         return handle, self._await(run, recipe, handle)
 
     def _await(self, run: Run, recipe: Recipe, handle: Handle) -> Server:
-        outcome, down = run.outcome(recipe.name), True
+        outcome = run.outcome(recipe.name)
         try:
             server = wait_for_login(recipe, handle, self._progress, 0 if outcome.get("down") else None)
-            down = False
-            return server
-        finally:
-            if down != outcome.get("down", False):
-                run.remember(recipe.name, **{**outcome, "down": down})
+        except ServerError:
+            run.remember(recipe.name, **{**outcome, "down": True})
+            raise
+        if outcome.get("down"):
+            run.remember(recipe.name, **{**outcome, "down": False})
+        return server
 
     def _decide(self, run: Run, recipe: Recipe) -> tuple[Handle, Server]:
         sweep(run.home)
@@ -172,12 +186,11 @@ class ServerPool:
 
     def _try_sources(self, recipe: Recipe) -> tuple[Handle, Server]:
         reasons = []
-        for name, source in self.sources().items():
-            if self._choice not in ("auto", name):
-                continue
+        sources = self.sources()
+        for name in self.order(recipe):
             handle = None
             try:
-                handle = source.find(recipe)
+                handle = sources[name].find(recipe)
                 return handle, wait_for_login(recipe, handle, self._progress)
             except UnavailableError as error:
                 reasons.append(f"  {name:<8} {error}")

@@ -11,13 +11,14 @@ from __future__ import annotations
 import socket
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 
-from dbharness.errors import ServerError
+from dbharness.errors import ServerError, require
 from dbharness.servers.server import Server
 from dbharness.servers.service import Service
 
-PROBE_TIMEOUT = 5
-"""Seconds that one attempt to log in may take."""
+PROBE_TIMEOUT = 10
+"""Seconds after which one attempt to log in is given up."""
 
 
 class LoginRefusedError(ServerError):
@@ -100,7 +101,9 @@ class Recipe:
     scheme: str
     port: int
     probe: Callable[[Server], None] = connect_only
-    """Log in and out, within `PROBE_TIMEOUT`. Any exception but a `HarnessError` means "not yet"."""
+    """Log in and out. Any exception but a `HarnessError` means "not yet"."""
+    driver: str = ""
+    """The module that the probe needs. No server is started without it."""
     user: str = ""
     """The administrator of a server that the harness starts, and of a URL that names none."""
     other_schemes: Sequence[str] = ()
@@ -114,3 +117,8 @@ class Recipe:
     @property
     def url_variable(self) -> str:
         return f"DBHARNESS_{self.name.upper()}_URL"
+
+    def check_driver(self) -> None:
+        """Raise `MissingExtraError` if the driver is missing. If it is there, it is not imported yet."""
+        if self.driver and find_spec(self.driver) is None:
+            require(self.driver, self.name)

@@ -5,7 +5,9 @@ No text leaves here with the server's password in it.
 
 from __future__ import annotations
 
+import contextvars
 import os
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,13 +15,14 @@ from typing import Protocol
 from urllib.parse import quote
 
 from dbharness.errors import ConfigError, HarnessError, ServerError
-from dbharness.servers.recipe import LoginRefusedError, Recipe
+from dbharness.servers.recipe import PROBE_TIMEOUT, LoginRefusedError, Recipe
 from dbharness.servers.server import Server
 
 TIMEOUT_VARIABLE = "DBHARNESS_START_TIMEOUT"
 LOG_LINES = 12
 _FIRST_PROGRESS = 3
 _NEXT_PROGRESS = 10
+_SHORTEST_PROBE = 5
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Source(Protocol):
         """Locate or start the server without waiting for it, or raise `UnavailableError`."""
 
     def examine(self, recipe: Recipe) -> str:
-        """Say what `find` would give, or raise `UnavailableError`. Starts nothing."""
+        """Say what `find` would give, or raise as a run would. Starts nothing."""
 
 
 def first_line(error: BaseException) -> str:
@@ -79,7 +82,7 @@ def wait_for_login(
         if status.server:
             deadline = deadline or time.monotonic() + patience
             try:
-                recipe.probe(status.server)
+                _probe(recipe, status.server, min(PROBE_TIMEOUT, max(patience, _SHORTEST_PROBE)))
                 return status.server
             except LoginRefusedError as error:
                 raise _failure(recipe, handle, status, f"refuses the login: {first_line(error)}") from None
@@ -95,6 +98,30 @@ def wait_for_login(
             progress(f"{recipe.name}: {handle.label}: {status.activity} ({now - began:.0f} s)")
             report_at = now + _NEXT_PROGRESS
         time.sleep(min(0.02 + (now - began) / 100, 0.5))
+
+
+def examine_running(recipe: Recipe, handle: Handle) -> str:
+    server = wait_for_login(recipe, handle, lambda line: None, patience=0)
+    return f"{handle.label} takes logins{f' as {server.user}' if server.user else ''}"
+
+
+def _probe(recipe: Recipe, server: Server, limit: float) -> None:
+    """In a thread, because some drivers wait for ever on a port that accepts and stays silent."""
+    errors: list[BaseException] = []
+
+    def attempt() -> None:
+        try:
+            recipe.probe(server)
+        except BaseException as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=contextvars.copy_context().run, args=(attempt,), daemon=True)
+    thread.start()
+    thread.join(limit)
+    if thread.is_alive():
+        raise TimeoutError("it does not answer")
+    if errors:
+        raise errors[0]
 
 
 def _configured_timeout() -> float | None:

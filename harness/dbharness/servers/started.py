@@ -15,7 +15,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from dbharness.servers.home import locked
-from dbharness.servers.instance import Instance, Order, instances
+from dbharness.servers.instance import Instance, Order, Report, instances
 from dbharness.servers.membership import Run
 from dbharness.servers.recipe import ContainerPlan, LocalPlan, Recipe, UnavailableError
 from dbharness.servers.server import Server
@@ -37,15 +37,19 @@ class StartedHandle:
     def patience(self) -> float:
         return self.recipe.start_timeout
 
+    def server(self, report: Report) -> Server:
+        order = self.instance.order
+        login = self.recipe.user, order.password
+        return Server(order.family, self.recipe.scheme, report.host, report.port, *login, order.source)
+
     def status(self) -> Status:
-        instance, order = self.instance, self.instance.order
+        instance = self.instance
         restarting = instance.is_asked("restart")
         report = instance.report()
         if report.unavailable:
             instance.ask("stop")
             raise UnavailableError(report.unavailable)
-        login = self.recipe.user, order.password
-        server = Server(order.family, self.recipe.scheme, report.host, report.port, *login, order.source)
+        server = self.server(report)
         if instance.is_asked("stop") or not instance.has_keeper():
             return Status(server, death="was stopped from outside the run, or its keeper process has ended.")
         if restarting:
@@ -101,7 +105,7 @@ class LocalSource(StartedSource):
         return "local", plan.label, plan
 
     def examine(self, recipe: Recipe) -> str:
-        return f"local ({self.plan(recipe)[1]})"
+        return self.plan(recipe)[1]
 
 
 @dataclass(frozen=True)
@@ -122,4 +126,4 @@ class DockerSource(StartedSource):
         from dbharness.servers.container import Engine
 
         with Engine() as engine:
-            return f"docker ({image}{'' if engine.has(image) else ', still to be pulled'})"
+            return image if engine.has(image) else f"{image}, if it can be pulled"

@@ -12,7 +12,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 from dbharness.errors import ConfigError
 from dbharness.servers.recipe import Recipe, UnavailableError
 from dbharness.servers.server import Server
-from dbharness.servers.source import Status
+from dbharness.servers.source import Status, examine_running
 
 _ENCODE = "percent-encode any of @ : / ? # [ ] in the password"
 
@@ -86,4 +86,4 @@ class UrlSource:
         return UrlHandle(parse_url(recipe, url), remedy)
 
     def examine(self, recipe: Recipe) -> str:
-        return self.find(recipe).label
+        return examine_running(recipe, self.find(recipe))

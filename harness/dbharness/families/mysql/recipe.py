@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from dbharness.errors import require
 from dbharness.servers import programs
 from dbharness.servers.recipe import (
-    PROBE_TIMEOUT,
     ComposeHints,
     ContainerPlan,
     LocalPlan,
@@ -45,24 +43,19 @@ CREATE USER IF NOT EXISTS root@'%' IDENTIFIED BY '{password}';
 GRANT ALL ON *.* TO root@'%' WITH GRANT OPTION;
 ALTER USER root@localhost IDENTIFIED BY '{password}';
 """
-# Access denied to a database or an account, unknown database, host not allowed.
-_REFUSALS = (1044, 1045, 1049, 1130, 1698)
+# Access denied to a database or an account, and host not allowed.
+_REFUSALS = (1044, 1045, 1130, 1698)
 
 
 def _probe(server: Server) -> None:
-    pymysql = require("pymysql", "mysql")
-    place = {"unix_socket": server.host} if server.host.startswith("/") else {"host": server.host}
+    import pymysql
+
+    from dbharness.families.mysql.session import code, connect
+
     try:
-        pymysql.connect(
-            **place,
-            port=server.port,
-            user=server.user,
-            password=server.password.encode(),
-            connect_timeout=PROBE_TIMEOUT,
-            read_timeout=PROBE_TIMEOUT,
-        ).close()
+        connect(server).close()
     except pymysql.Error as error:
-        if error.args and error.args[0] in _REFUSALS:
+        if code(error) in _REFUSALS:
             raise LoginRefusedError(error.args[-1]) from None
         raise
 
@@ -122,6 +115,7 @@ RECIPE = Recipe(
     port=3306,
     user="root",
     probe=_probe,
+    driver="pymysql",
     container=ContainerPlan(
         image="mysql:8.4.7",
         env={"MYSQL_ROOT_PASSWORD": "{password}", "MYSQL_ROOT_HOST": "%"},

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from dbharness.errors import require
 from dbharness.servers import programs
 from dbharness.servers.recipe import (
-    PROBE_TIMEOUT,
     ComposeHints,
     ContainerPlan,
     LocalPlan,
@@ -29,7 +27,13 @@ _PLACES = (
     "/Applications/Postgres.app/Contents/Versions/*/bin",
 )
 # libpq gives no SQLSTATE for a failed connection.
-_REFUSALS = ("authentication failed", "no password supplied", "does not exist", "pg_hba.conf", "invalid URI")
+_REFUSALS = (
+    "authentication failed",
+    "no password supplied",
+    "does not exist",
+    "pg_hba.conf",
+    "connection option",
+)
 
 
 def _flags(*settings: str) -> list[str]:
@@ -37,9 +41,12 @@ def _flags(*settings: str) -> list[str]:
 
 
 def _probe(server: Server) -> None:
-    psycopg = require("psycopg", "postgres")
+    import psycopg
+
+    from dbharness.families.postgres.session import connect
+
     try:
-        psycopg.connect(server.url_for(server.database or "postgres"), connect_timeout=PROBE_TIMEOUT).close()
+        connect(server, server.database or "postgres").close()
     except psycopg.Error as error:
         if any(sign in str(error) for sign in _REFUSALS):
             raise LoginRefusedError(str(error)) from None
@@ -105,6 +112,7 @@ RECIPE = Recipe(
     port=5432,
     user="postgres",
     probe=_probe,
+    driver="psycopg",
     container=ContainerPlan(
         image="postgres:17.7",
         # A data directory of our own, because the images' default differs between versions.

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import shlex
+from contextlib import closing
 from dataclasses import replace
 
-from dbharness.errors import require
 from dbharness.servers import programs
 from dbharness.servers.recipe import (
-    PROBE_TIMEOUT,
     ComposeHints,
     ContainerPlan,
     LocalPlan,
@@ -25,20 +24,15 @@ _CONFIG = 'requirepass {password}\ndatabases 1024\nsave ""\nappendonly no\n'
 
 
 def _probe(server: Server) -> None:
-    redis = require("redis", "redis")
-    timeouts = {"socket_timeout": PROBE_TIMEOUT, "socket_connect_timeout": PROBE_TIMEOUT}
-    url = server.url_for("")
-    if server.host.startswith("/"):
-        url = f"unix://{server.url_for('').partition('://')[2].rpartition('@')[0]}@{server.host}"
-    # A bare connection does not retry, as a client would.
-    connection = redis.ConnectionPool.from_url(url, **timeouts).make_connection()
+    import redis
+
+    from dbharness.families.redis.link import Link
+
     try:
-        connection.send_command("PING")
-        connection.read_response()
+        with closing(Link(server)) as link:
+            link.call("PING")
     except redis.AuthenticationError as error:
         raise LoginRefusedError(str(error)) from None
-    finally:
-        connection.disconnect()
 
 
 def _login(service: Service) -> Login:
@@ -80,6 +74,7 @@ RECIPE = Recipe(
     other_schemes=("rediss", "valkey"),
     port=6379,
     probe=_probe,
+    driver="redis",
     container=ContainerPlan(
         image="redis:8.2.3",
         files={"/etc/dbharness.conf": _CONFIG},

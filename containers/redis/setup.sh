@@ -1,0 +1,3 @@
+# shellcheck shell=sh
+# Runs once, inside the new image.
+install -d -o redis -g redis /data

@@ -1,0 +1,57 @@
+"""`dbharness doctor`: which sources serve each family here, and why the others do not.
+
+It logs in to servers that already run, and starts and pulls nothing.
+"""
+
+from __future__ import annotations
+
+import argparse
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from dbharness.cli.servers import add_families, chosen_recipes
+from dbharness.errors import HarnessError, MissingExtraError
+from dbharness.servers.project import Project
+from dbharness.servers.recipe import Recipe, UnavailableError
+from dbharness.servers.source import Source, first_line
+
+
+def add_commands(subparsers: Any) -> None:
+    doctor = subparsers.add_parser(
+        "doctor", help="say which server sources work here, and why the others do not"
+    )
+    add_families(doctor)
+    doctor.set_defaults(run=_doctor)
+
+
+def _doctor(args: argparse.Namespace) -> int:
+    project, recipes = Project.around(Path.cwd()), chosen_recipes(args.families)
+    with closing(project.pool(project.choice)) as pool:
+        print(f"Project {project.rootdir}, servers: {project.choice}")
+        served = [_examine(recipe, pool.sources(), pool.order(recipe)) for recipe in recipes]
+    return int(not all(served) and project.choice != "none")
+
+
+def _examine(recipe: Recipe, sources: dict[str, Source], order: list[str]) -> bool:
+    print(f"\n{recipe.name}")
+    try:
+        recipe.check_driver()
+    except MissingExtraError as error:
+        print(f"  {error}")
+        return False
+    verdicts = {}
+    for name, source in sources.items():
+        try:
+            verdicts[name], detail = "ok", source.examine(recipe)
+        except HarnessError as error:
+            verdicts[name], detail = (
+                "no" if isinstance(error, UnavailableError) else "broken",
+                first_line(error),
+            )
+        print(f"  {name:<8} {verdicts[name]:<7} {detail}", flush=True)
+    # A run goes on to the next source only when one has nothing to offer, not when its server is broken.
+    taken = next((name for name in order if verdicts.get(name, "no") != "no"), None)
+    works = taken is not None and verdicts[taken] == "ok"
+    print(f"  Tests will use {taken}." if works else "  Tests can only replay cassettes.")
+    return works

@@ -1,0 +1,121 @@
+"""`dbharness up`, `status` and `down`: servers that stay warm between runs.
+
+They stop only servers that the harness started and kept: never a compose stack, nor a running test run's own.
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from contextlib import closing
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from dbharness.errors import ConfigError, HarnessError
+from dbharness.families.builtin import CONFIGS
+from dbharness.servers.home import find_home
+from dbharness.servers.instance import Instance, instances, wait_until_gone
+from dbharness.servers.membership import sweep
+from dbharness.servers.pool import SOURCES
+from dbharness.servers.project import Project
+from dbharness.servers.recipe import Recipe
+from dbharness.servers.started import StartedHandle
+
+_USUAL = ("postgres", "mysql", "redis")
+
+
+def add_commands(subparsers: Any) -> None:
+    up = subparsers.add_parser("up", help="start this project's servers and keep them for later runs")
+    add_families(up)
+    up.add_argument("--db-servers", choices=("auto", *SOURCES), help="where from (default: as for pytest)")
+    up.set_defaults(run=_up)
+
+    status = subparsers.add_parser("status", help="list the servers that the harness has started")
+    status.add_argument("--all", action="store_true", help="of every project")
+    status.add_argument("--urls", action="store_true", help="show URLs, passwords included")
+    status.set_defaults(run=_status)
+
+    down = subparsers.add_parser("down", help="stop the kept servers and discard their data")
+    down.add_argument("families", nargs="*", metavar="FAMILY", help="default: all")
+    down.add_argument("--all", action="store_true", help="of every project")
+    down.set_defaults(run=_down)
+
+
+def add_families(parser: argparse.ArgumentParser) -> None:
+    usual = f"default: those of {', '.join(_USUAL)} whose driver is installed"
+    parser.add_argument("families", nargs="*", metavar="FAMILY", help=usual)
+
+
+def _recipes() -> dict[str, Recipe]:
+    return {recipe.name: recipe for config in CONFIGS.values() if (recipe := config.recipe())}
+
+
+def chosen_recipes(families: list[str]) -> list[Recipe]:
+    recipes = _recipes()
+    for family in families:
+        if family not in recipes:
+            raise ConfigError(f"There is no family {family!r}. Choose from {', '.join(recipes)}.")
+    installed = [family for family in _USUAL if find_spec(recipes[family].driver)]
+    return [recipes[family] for family in dict.fromkeys(families or installed or _USUAL)]
+
+
+def _up(args: argparse.Namespace) -> int:
+    project, recipes, failed = Project.around(Path.cwd()), chosen_recipes(args.families), False
+    with closing(project.pool(args.db_servers or project.choice)) as pool:
+        pool.prefetch(recipes)
+        for recipe in recipes:
+            try:
+                pool.get(recipe)
+            except HarnessError as error:
+                print(error, file=sys.stderr)
+                failed = True
+        for line in pool.used():
+            print(line)
+    return int(failed)
+
+
+def _started(args: argparse.Namespace) -> list[Instance]:
+    """The servers that are left once those of killed runs are gone."""
+    home, project = find_home(), str(Project.around(Path.cwd()).rootdir.resolve())
+    sweep(home)
+    wait_until_gone(instance for instance in instances(home) if instance.is_asked("stop"))
+    found = [instance for instance in instances(home) if args.all or instance.order.project == project]
+    return sorted(found, key=lambda instance: (instance.order.project, instance.order.family))
+
+
+def _describe(instance: Instance, args: argparse.Namespace) -> str:
+    order = instance.order
+    return f"{order.project + ': ' if args.all else ''}{order.family}: {order.source} ({order.label})"
+
+
+def _status(args: argparse.Namespace) -> int:
+    found, recipes = _started(args), _recipes()
+    for instance in found:
+        report, recipe = instance.report(), recipes.get(instance.order.family)
+        if report.death or not report.port:
+            state = report.death.rstrip(".") or report.activity
+        elif args.urls and recipe:
+            state = f"at {StartedHandle(recipe, instance).server(report).url}"
+        else:
+            state = f"at {report.host}:{report.port}"
+        print(f"{_describe(instance, args)} {state}, {'for a test run' if instance.order.run else 'kept'}")
+    if not found:
+        print("No server is running. `dbharness up` starts some.")
+    return 0
+
+
+def _down(args: argparse.Namespace) -> int:
+    kept = [instance for instance in _started(args) if not instance.order.run]
+    # A family from a conftest.py is known only by its kept server.
+    chosen_recipes([name for name in args.families if all(it.order.family != name for it in kept)])
+    leaving = [instance for instance in kept if not args.families or instance.order.family in args.families]
+    for instance in leaving:
+        instance.ask("stop")
+    wait_until_gone(leaving)
+    for instance in leaving:
+        outcome = f"could not be stopped; see {instance.log_path}" if instance.path.exists() else "stopped"
+        print(f"{_describe(instance, args)} {outcome}")
+    if not leaving:
+        print("No server is kept.")
+    return int(any(instance.path.exists() for instance in leaving))
