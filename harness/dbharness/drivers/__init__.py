@@ -8,7 +8,11 @@ from types import ModuleType
 
 from dbharness.imports import Patches
 
-_HOOKS: dict[str, dict[str, str]] = {}
+_HOOKS = {
+    "postgres": {"psycopg": "psycopg", "psycopg2": "psycopg2", "asyncpg": "asyncpg"},
+    "mysql": {"pymysql": "pymysql", "aiomysql": "aiomysql"},
+    "redis": {"redis": "redis"},
+}
 """For each family, the client library's module and the module here whose `hook` patches it."""
 
 

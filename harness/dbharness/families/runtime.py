@@ -28,6 +28,8 @@ class Router(Protocol):
 
     def truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult: ...
 
+    def restart(self) -> None: ...
+
     def create(self, names: Sequence[str], connect_kwargs: Mapping[str, Any]) -> None: ...
 
 
@@ -40,6 +42,9 @@ class Runtime(Protocol):
 
     @property
     def holds_node_mutex(self) -> bool: ...
+
+    def replaced_environment(self) -> Mapping[str, tuple[str, str | None]]:
+        """The variables that are set for child programs now: each one's value, and the value that it had."""
 
     def configured(self, config: DbConfig) -> None:
         """`configure()` was called."""

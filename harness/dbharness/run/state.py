@@ -42,12 +42,17 @@ class Run:
         self.has_cassettes = False
         """Whether some test may be on cassette, so that connections must go through the endpoint."""
         self.holds_node_mutex = False
+        self.pinned_to_main = False
+        self.servers_may_restart = False
+        """Some test takes the node mutex, so the harness's pools check a connection before they give it out."""
+        self.after_save: list[Callable[[Label], None]] = []
         self.needed: set[DbConfig] = set()
         """The families that collected tests are known to need live."""
         self.after_test: list[Callable[[str], None]] = []
         """Called with a test's id once its function fixtures are torn down."""
         self.child_environment: dict[str, str | None] = {}
         """The variables that are set for child programs now, with the values that they had."""
+        self._exported: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
         self.notes: list[str] = []
         """Lines for the run's summary."""
@@ -127,6 +132,7 @@ class Run:
             if type(config).child_environment is not DbConfig.child_environment:
                 values |= config.child_environment(self.router(config).public_address())
         self.child_environment = {name: os.environ.get(name) for name in values}
+        self._exported = values
         os.environ.update(values)
         try:
             yield
@@ -138,11 +144,19 @@ class Run:
                     os.environ[name] = value
             self.child_environment = {}
 
+    def replaced_environment(self) -> dict[str, tuple[str, str | None]]:
+        return {name: (self._exported[name], old) for name, old in self.child_environment.items()}
+
     # Cassettes
 
     def tape_for(self, label: Label, *, lasting: bool = False) -> Tape:
         assert label.path is not None
         return Tape(label, role_for(self.settings.mode, label.path), lasting=lasting)
+
+    def save(self, tape: Tape, is_gone: Callable[[str], bool] = lambda owner: False) -> None:
+        if tape.save(is_gone):
+            for action in self.after_save:
+                action(tape.label)
 
     def enter_cassette(self, name: str | None = None, dialect: str | None = None) -> None:
         """Put the current test or fixture on cassette, or on the named one."""

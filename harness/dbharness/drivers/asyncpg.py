@@ -1,0 +1,101 @@
+"""asyncpg. Its own parser works out the address, so DSNs, services and the environment read as they do there."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from contextvars import ContextVar
+from types import ModuleType
+from typing import Any
+from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
+
+from dbharness.drivers import libpq
+from dbharness.families.address import Address, Route, is_local
+from dbharness.families.postgres.config import PG_CONFIG
+from dbharness.imports import Patches
+
+_deadline: ContextVar[Any] = ContextVar("dbharness_asyncpg_deadline", default=None)
+"""The timeout of the connect in progress, which must not count the time that a server takes to start."""
+
+_CLEARED = ("passfile", "service", "servicefile", "ssl")
+
+
+def hook(asyncpg: ModuleType, patches: Patches) -> None:
+    utils, timeout = asyncpg.connect_utils, asyncpg.compat.timeout
+    connect = utils._connect
+
+    def noted_timeout(delay: float | None) -> Any:
+        _deadline.set(timeout(delay))
+        return _deadline.get()
+
+    async def routed_connect(*, loop: Any, connection_class: Any, record_class: Any, **kwargs: Any) -> Any:
+        deadline, started = _deadline.get(), time.monotonic()
+        kwargs, route = _reroute(utils, kwargs)
+        if isinstance(deadline, asyncio.Timeout) and (when := deadline.when()) is not None:
+            deadline.reschedule(when + time.monotonic() - started)
+        classes = {"connection_class": connection_class, "record_class": record_class}
+        connection = await connect(loop=loop, **classes, **kwargs)
+        if route is not None:
+            route.watch(connection, lambda connection: not connection.is_closed())
+        return connection
+
+    patches.set(asyncpg.compat, "timeout", noted_timeout)
+    patches.set(utils, "_connect", routed_connect)
+
+
+def _reroute(utils: ModuleType, kwargs: dict[str, Any]) -> tuple[dict[str, Any], Route | None]:
+    named = _named(kwargs)
+    kwargs = kwargs | _unhidden(named)
+    # The application's certificates need not exist on a test machine, and parsing would load them.
+    places, params, _ = utils._parse_connect_arguments(**kwargs | {"ssl": False, "direct_tls": False})
+    pairs = [_host_and_port(place) for place in places]
+    host, port = next((pair for pair in pairs if is_local(pair[0])), pairs[0])
+    password = params.password if isinstance(params.password, str) else ""
+    options = {key: value for key, value in named.items() if key.startswith("ssl")}
+    if ssl := kwargs["ssl"]:
+        options["sslmode"] = ssl if isinstance(ssl, str) else "require"
+    route = PG_CONFIG.route(Address(host, port, params.user, password, params.database, options))
+    if route is None:
+        return kwargs, None
+    new = route.address
+    if not route.moved:
+        return kwargs | {"database": new.database}, route
+    return kwargs | {key: None for key in _CLEARED if key in kwargs} | {
+        "dsn": "postgresql://?" + urlencode({"sslmode": "prefer", **new.options}),
+        "host": new.host,
+        "port": new.port,
+        "user": new.user,
+        "password": new.password,
+        "database": new.database,
+        "direct_tls": False,
+        "target_session_attrs": "any",
+        "server_settings": params.server_settings,
+    }, route
+
+
+def _named(kwargs: dict[str, Any]) -> dict[str, str]:
+    """What the call itself says, under libpq's names."""
+    url = urlsplit(kwargs["dsn"] or "")
+    login, _, place = url.netloc.rpartition("@")
+    user, _, password = login.partition(":")
+    host, colon, port = place.rpartition(":")
+    if not colon or not port.isdecimal():
+        host, port = place, ""
+    in_url = {"host": host, "port": port, "user": user, "password": password, "database": url.path[1:]}
+    named = dict(parse_qsl(url.query)) | {key: unquote(value) for key, value in in_url.items() if value}
+    named |= {key: str(kwargs[key]) for key in in_url if kwargs[key] is not None}
+    return {"dbname" if key == "database" else key: value for key, value in named.items()}
+
+
+def _unhidden(named: dict[str, str]) -> dict[str, Any]:
+    hidden = libpq.hidden_defaults(named)
+    user = named.get("user") or hidden.get("user") or libpq.system_user()
+    built_in = {"host": "localhost", "port": "5432", "user": user, "password": "", "dbname": user}
+    return {"database" if key == "dbname" else key: value or built_in[key] for key, value in hidden.items()}
+
+
+def _host_and_port(place: str | tuple[str, int]) -> tuple[str, int]:
+    if isinstance(place, tuple):
+        return place
+    directory, _, port = place.rpartition("/.s.PGSQL.")
+    return (directory, int(port)) if port.isdecimal() else (place, 5432)

@@ -1,0 +1,125 @@
+"""Route a set of libpq parameters, for the drivers that take them.
+
+An empty value in a connection string stands for libpq's built-in default, and keeps it from the environment.
+"""
+
+from __future__ import annotations
+
+import configparser
+import getpass
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from dbharness.families import runtime
+from dbharness.families.address import Address, Route, is_local
+from dbharness.families.postgres.config import PG_CONFIG
+
+_LOGIN = {
+    "host": "PGHOST",
+    "port": "PGPORT",
+    "user": "PGUSER",
+    "password": "PGPASSWORD",
+    "dbname": "PGDATABASE",
+}
+_DEMANDS = {
+    "hostaddr": ("PGHOSTADDR", ""),
+    "sslmode": ("PGSSLMODE", "prefer"),
+    "sslnegotiation": ("PGSSLNEGOTIATION", "postgres"),
+    "sslcert": ("PGSSLCERT", ""),
+    "sslcertmode": ("PGSSLCERTMODE", "allow"),
+    "sslkey": ("PGSSLKEY", ""),
+    "sslpassword": ("", ""),
+    "sslrootcert": ("PGSSLROOTCERT", ""),
+    "sslcrl": ("PGSSLCRL", ""),
+    "gssencmode": ("PGGSSENCMODE", "disable"),
+    "channel_binding": ("PGCHANNELBINDING", "prefer"),
+    "require_auth": ("PGREQUIREAUTH", ""),
+    "requirepeer": ("PGREQUIREPEER", ""),
+    "passfile": ("PGPASSFILE", ""),
+    "target_session_attrs": ("PGTARGETSESSIONATTRS", "any"),
+}
+"""What an application may ask of its own server: the variable, and the value that asks nothing."""
+_VARIABLES = _LOGIN | {key: variable for key, (variable, _) in _DEMANDS.items()}
+
+
+def reroute(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], Route | None]:
+    """The parameters to connect with."""
+    given = {key: str(value) for key, value in arguments.items()}
+    named = _service(given) | given
+    hidden = hidden_defaults(named)
+    inherited = {key: os.environ[name] for key, name in _VARIABLES.items() if name in os.environ}
+    effective = inherited | hidden | named
+    address = _address(effective)
+    route = None if address is None else PG_CONFIG.route(address)
+    params = {**arguments, **hidden}
+    if route is None:
+        return params, None
+    new = route.address
+    if not route.moved:
+        return params | {"dbname": new.database}, route
+    relaxed = {key: neutral for key, (_, neutral) in _DEMANDS.items() if key in effective}
+    login = {"host": new.host, "port": str(new.port), "user": new.user, "password": new.password}
+    return {**params, **relaxed, **new.options, **login, "dbname": new.database}, route
+
+
+def hidden_defaults(named: Mapping[str, str]) -> dict[str, str]:
+    """What the harness's own `PG*` variables hide, for a connection that they are not meant for."""
+    run = runtime.current()
+    replaced = {} if run is None else run.replaced_environment()
+    if "PGHOST" not in replaced:
+        return {}
+    ours = {key: replaced[name][0] for key, name in _LOGIN.items()}
+    present = {key: named.get(key, os.environ.get(name)) for key, name in _LOGIN.items()}
+    same_server = all(present[key] == ours[key] for key in ("host", "port"))
+    same_server &= named.get("hostaddr") in (None, "", ours["host"])
+    places = {"host", "port"} & named.keys()
+    if same_server and (len(places) == 2 or not (places or {"user", "dbname"} <= named.keys())):
+        return {}
+    return {
+        key: replaced[name][1] or ""
+        for key, name in _LOGIN.items()
+        if key not in named and present[key] == ours[key]
+    }
+
+
+def _service(given: Mapping[str, str]) -> dict[str, str]:
+    name = given.get("service") or os.environ.get("PGSERVICE")
+    if not name:
+        return {}
+    paths = [
+        given.get("servicefile") or os.environ.get("PGSERVICEFILE") or "~/.pg_service.conf",
+        os.path.join(os.environ.get("PGSYSCONFDIR", "/etc/postgresql-common"), "pg_service.conf"),
+    ]
+    for path in paths:
+        services = configparser.ConfigParser(interpolation=None, strict=False, delimiters=("=",))
+        try:
+            services.read(os.path.expanduser(path), encoding="utf-8")
+        except (configparser.Error, UnicodeError):
+            continue  # libpq reports it.
+        if services.has_section(name):
+            return dict(services[name])
+    return {}
+
+
+def _address(params: Mapping[str, str]) -> Address | None:
+    """`None` for parameters that libpq will refuse. Of several hosts, a local one stands for all."""
+    hosts = (params.get("hostaddr") or params.get("host", "")).split(",")
+    ports = params.get("port", "").split(",")
+    index = next((i for i, host in enumerate(hosts) if is_local(host)), 0)
+    port = ports[min(index, len(ports) - 1)].strip() or "5432"
+    if not port.isdecimal():
+        return None
+    user = params.get("user") or system_user()
+    options = {key: params[key] for key in _DEMANDS if params.get(key) and key != "hostaddr"}
+    login = user, params.get("password", "")
+    return Address(hosts[index], int(port), *login, params.get("dbname") or user, options)
+
+
+def system_user() -> str:
+    try:
+        import pwd
+
+        return pwd.getpwuid(os.geteuid()).pw_name
+    except (ImportError, KeyError):
+        return getpass.getuser()

@@ -1,0 +1,153 @@
+"""redis-py, sync and async. Clients and pools only hold arguments, so the hooks are on the connections."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from types import ModuleType
+from typing import Any
+
+from dbharness.drivers.detour import Steering, detour_of, text
+from dbharness.drivers.redis_commands import confine
+from dbharness.errors import HarnessError
+from dbharness.families.address import Address, Route
+from dbharness.families.redis.config import REDIS_CONFIG
+from dbharness.imports import Patches
+
+_TRANSPORTS = ("Connection", "SSLConnection", "UnixDomainSocketConnection")
+
+
+def _address(connection: Any) -> Address:
+    user, password = connection.username, connection.password
+    host = text(getattr(connection, "path", None) or getattr(connection, "host", None))
+    tls = any(cls.__name__ == "SSLConnection" for cls in type(connection).__mro__)
+    port = int(getattr(connection, "port", None) or 0)
+    database = text(connection.db or 0)
+    return Address(host, port, text(user), text(password), database, {"ssl": "true"} if tls else {})
+
+
+def _attributes(connection: Any, route: Route) -> dict[str, Any]:
+    new = route.address
+    if not route.moved:
+        return {"db": int(new.database)}
+    login = {"username": new.user or None, "password": new.password or None, "credential_provider": None}
+    place = {} if hasattr(connection, "path") else {"host": new.host, "port": new.port}
+    return {"db": int(new.database), **login, **place}
+
+
+def _is_open(connection: Any) -> bool:
+    return any(getattr(connection, name, None) is not None for name in ("_sock", "_writer"))
+
+
+_STEERING = Steering(REDIS_CONFIG, _address, _attributes, _is_open)
+
+
+def hook(redis: ModuleType, patches: Patches) -> None:
+    _hook_sync(redis.connection, patches)
+    patches.when_imported("redis.asyncio.connection", lambda module: _hook_async(module, patches))
+
+
+def _hook_sync(module: ModuleType, patches: Patches) -> None:
+    base, entry = module.AbstractConnection, _entry(module)
+    connect, send, pack_many = getattr(base, entry), base.send_command, base.pack_commands
+
+    def routed_connect(connection: Any, *args: Any, **kwargs: Any) -> None:
+        if not _is_open(connection):
+            with _STEERING.connecting(connection):
+                connect(connection, *args, **kwargs)
+
+    def moving(open_socket: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        return lambda connection: (
+            open_socket(connection) if (other := _stand_in(module, connection)) is None else other._connect()
+        )
+
+    def confined_send(connection: Any, *command: Any, **kwargs: Any) -> Any:
+        return send(connection, *_confined(connection, command), **kwargs)
+
+    def confined_pack_many(connection: Any, commands: Any) -> Any:
+        return pack_many(connection, [_confined(connection, command) for command in commands])
+
+    patches.set(base, entry, routed_connect)
+    patches.set(base, "send_command", confined_send)
+    patches.set(base, "pack_commands", confined_pack_many)
+    _hook_shared(module, patches, moving)
+
+
+def _hook_async(module: ModuleType, patches: Patches) -> None:
+    base, entry = module.AbstractConnection, _entry(module)
+    connect = getattr(base, entry)
+
+    async def routed_connect(connection: Any, *args: Any, **kwargs: Any) -> None:
+        if not connection.is_connected:
+            with _STEERING.connecting(connection):
+                await connect(connection, *args, **kwargs)
+
+    def moving(open_streams: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        async def open_moved(connection: Any) -> None:
+            if (other := _stand_in(module, connection)) is None:
+                await open_streams(connection)
+                return
+            await other._connect()
+            connection._reader, connection._writer = other._reader, other._writer
+            other._reader = other._writer = None
+
+        return open_moved
+
+    patches.set(base, entry, routed_connect)
+    _hook_shared(module, patches, moving)
+
+
+def _entry(module: ModuleType) -> str:
+    """The method that every connect passes: `connect` before redis-py 6."""
+    return "connect_check_health" if hasattr(module.AbstractConnection, "connect_check_health") else "connect"
+
+
+def _hook_shared(module: ModuleType, patches: Patches, moving: Callable[[Any], Any]) -> None:
+    pack = module.AbstractConnection.pack_command
+
+    def confined_pack(connection: Any, *command: Any) -> Any:
+        return pack(connection, *_confined(connection, command))
+
+    patches.set(module.AbstractConnection, "pack_command", confined_pack)
+    for cls in (getattr(module, name) for name in _TRANSPORTS):
+        if "_connect" in vars(cls):
+            patches.set(cls, "_connect", moving(cls._connect))
+
+
+def _stand_in(module: ModuleType, connection: Any) -> Any:
+    """A connection that opens the socket for a moved one, whose class may be for another transport."""
+    detour = detour_of(connection)
+    if detour is None or detour.route is None or not detour.route.moved:
+        return None
+    new = detour.route.address
+    tls = {key: value for key, value in new.options.items() if key.startswith("ssl")}
+    timeouts = {name: getattr(connection, name) for name in ("socket_timeout", "socket_connect_timeout")}
+    if new.host.startswith("/"):
+        return module.UnixDomainSocketConnection(path=new.host, **timeouts)
+    if tls:
+        tls.pop("ssl", None)
+        return module.SSLConnection(host=new.host, port=new.port, **tls, **timeouts)
+    if type(connection) is module.Connection:
+        return None
+    return module.Connection(host=new.host, port=new.port, **timeouts)
+
+
+def _confined(connection: Any, command: Sequence[Any]) -> Sequence[Any]:
+    detour = detour_of(connection)
+    rerouted = detour is not None and detour.route is not None
+
+    def slot(number: str) -> str:
+        if detour is not None and rerouted and not detour.ours and number == str(connection.db):
+            return number  # The SELECT of the login.
+        if not _is_open(connection):
+            _STEERING.restore(connection)
+            route = REDIS_CONFIG.route(replace(_address(connection), database=number))
+            return number if route is None else route.address.database
+        if (routed := _STEERING.switch(connection, number)) is None:
+            raise HarnessError(
+                f"This Redis connection is not to the server that has the worker's slot for db {number}. "
+                f"Open a new connection with db={number}."
+            )
+        return routed
+
+    return confine(command, slot, rerouted=rerouted)
