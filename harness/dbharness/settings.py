@@ -44,6 +44,7 @@ class Worker:
     run_id: str
     worker_num: int = 0
     count: int = 1
+    is_main: bool = True
 
     @property
     def worker_suffix(self) -> str:

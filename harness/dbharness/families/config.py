@@ -147,6 +147,11 @@ class DbConfig:
             raise HarnessError("truncate() works only during a pytest run with the dbharness plugin loaded.")
         return run.router(self).truncate(str(db_name), connect_kwargs)
 
+    def restart_server(self) -> None:
+        """Restart the server that the harness started. Only for a test marked `db_node_mutex`."""
+        if (run := runtime.current()) is not None:
+            run.router(self).restart()
+
     def create_worker_init(self, databases: Iterable[str], **connect_kwargs: Any) -> Callable[[int], None]:
         """A `worker_init` that creates, marks and migrates this worker's copy of each database."""
         wanted = names(databases)

@@ -45,8 +45,7 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
 
 
 @pytest.hookimpl(optionalhook=True)
-def pytest_testnodedown(node: Any) -> None:
-    if "dbharness" in getattr(node, "workeroutput", ()):
-        from dbharness.plugin.summary import summary_of
+def pytest_configure_node(node: Any) -> None:
+    from dbharness.plugin.distributed.controller import controller_of
 
-        summary_of(node.config).add(node.workeroutput["dbharness"])
+    controller_of(node.config).welcome(node)

@@ -104,7 +104,7 @@ class Collection:
             for config in CONFIGS.values():
                 run.hook(config)
             for scope in self._imports if not self.config.option.collectonly else ():
-                scope.tape.save()
+                run.save(scope.tape)
         if run.worker.count > 1 and settings.servers != "none":
             run.pool.join()  # Or the first worker to finish could take the servers with it.
 

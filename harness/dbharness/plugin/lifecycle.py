@@ -151,7 +151,9 @@ class Lifecycle:
                 if test.ran and not test.failed:
                     require_writes(scope, final=True)
             if test.reported and not test.failed:
-                scope.tape.save(lambda owner: self.collection.has_left(owner, scope.tape.label.path))
+                self.run.save(
+                    scope.tape, lambda owner: self.collection.has_left(owner, scope.tape.label.path)
+                )
         finally:
             if scope.tape.used or scope.touched:
                 self.run.counts[scope.tape.role.value] += 1

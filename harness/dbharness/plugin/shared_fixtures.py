@@ -56,11 +56,15 @@ class SharedFixtures:
         return value
 
     def _tape(self, fixture: pytest.FixtureDef[Any], request: pytest.FixtureRequest, test: Test) -> Tape:
-        settings, asker = self.run.settings, test.scope.tape
+        settings, asker = self.run.settings, self.run.scopes.current.tape
         path = selection.fixture_path(settings, fixture, request.node, test.item)
         volatile = settings.volatile | asker.label.volatile
         label = Label(
-            f"The fixture {fixture.argname}", asker.label.title, settings.rootdir, path, volatile=volatile
+            f"The fixture {fixture.argname}",
+            test.scope.tape.label.title,
+            settings.rootdir,
+            path,
+            volatile=volatile,
         )
         role = Role.LIVE
         if self.run.has_cassettes and (
@@ -94,7 +98,7 @@ class SharedFixtures:
                 if passed:
                     require_writes(scope, final=True)
             if passed:
-                scope.tape.save()
+                self.run.save(scope.tape)
         finally:
             self.run.scopes.end(scope)
         if (test := self.lifecycle.test) is not None and not test.scope.tape.late:

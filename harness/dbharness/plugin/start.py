@@ -14,6 +14,7 @@ from dbharness.families import runtime
 from dbharness.families.builtin import CONFIGS
 from dbharness.plugin import options, state
 from dbharness.plugin.collection import Collection
+from dbharness.plugin.distributed.worker import Scheduling
 from dbharness.plugin.lifecycle import Lifecycle
 from dbharness.plugin.shared_fixtures import SharedFixtures
 from dbharness.plugin.summary import summary_of
@@ -25,10 +26,12 @@ CONTROLLER = 99
 
 
 def start(config: pytest.Config, progress: Callable[[str], None]) -> None:
-    run = config.stash[state.RUN] = Run(options.settings_of(config), _worker(config), progress)
+    given = getattr(config, "workerinput", None) or _early_workerinput() or {}
+    run = config.stash[state.RUN] = Run(options.settings_of(config), _worker(config, given), progress)
+    scheduling = Scheduling(run, given.get("dbharness", {}))
     collection = Collection(run, config)
     lifecycle = Lifecycle(run, collection)
-    for plugin in (collection, lifecycle, SharedFixtures(run, collection, lifecycle)):
+    for plugin in (scheduling, collection, lifecycle, SharedFixtures(run, collection, lifecycle)):
         config.pluginmanager.register(plugin, f"dbharness-{type(plugin).__name__.lower()}")
     summary_of(config).run = run
     if run.settings.all_on_cassette:
@@ -36,14 +39,14 @@ def start(config: pytest.Config, progress: Callable[[str], None]) -> None:
             run.hook(family)
 
 
-def _worker(config: pytest.Config) -> Worker:
-    given = getattr(config, "workerinput", None) or _early_workerinput()
+def _worker(config: pytest.Config, given: dict[str, Any]) -> Worker:
     if given:
-        number = given["workerid"].removeprefix("gw")
-        return Worker(given["testrunuid"], int(number) if number.isdecimal() else 0, given["workercount"])
+        number = int("".join(filter(str.isdecimal, given["workerid"])) or 0)
+        ours = given.get("dbharness", {"number": number, "main": number == 0})
+        return Worker(given["testrunuid"], ours["number"], given["workercount"], ours["main"])
     flags = config.known_args_namespace
     controls = getattr(flags, "numprocesses", None) or getattr(flags, "tx", None)
-    return Worker(secrets.token_hex(16), CONTROLLER if controls else 0)
+    return Worker(secrets.token_hex(16), CONTROLLER if controls else 0, is_main=not controls)
 
 
 def _early_workerinput() -> Any:

@@ -24,7 +24,7 @@ _TERMINAL: pytest.StashKey[int] = pytest.StashKey()
 _MARKERS = frozenset(marker.partition(":")[0].partition("(")[0] for marker in options.MARKERS)
 _FIXTURES = frozenset(
     [f"{family}_{kind}" for family in options.FAMILIES for kind in ("url", "server")]
-    + ["adbc_connect", "adbc_replay"]
+    + ["adbc_connect", "adbc_replay", "db_engine", "async_db_engine"]
 )
 
 

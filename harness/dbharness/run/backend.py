@@ -83,6 +83,13 @@ class Backend:
                 self.check()
                 raise ServerError(f"Could not {what}: {type(error).__name__}: {error}") from None
 
+    def restart(self) -> None:
+        self.server()
+        recipe = self.config.recipe()
+        assert recipe is not None
+        with self.lock, runtime.bypass():
+            self.run.pool.restart(recipe)
+
     def check(self) -> None:
         recipe = self.config.recipe()
         if self._server is not None and recipe is not None:

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from dbharness.cassette.concurrency import note_event_loop
 from dbharness.cassette.tape import Role
-from dbharness.errors import ConfigError, NotReplayableError, ServerError
+from dbharness.errors import ConfigError, HarnessError, NotReplayableError, ServerError
 from dbharness.families.address import Address, Route, is_local
 from dbharness.families.admin import OWN_PREFIX, TruncateResult
 from dbharness.families.config import DbConfig
@@ -45,7 +45,7 @@ class FamilyRouter:
         options, worker = self._options, run.worker
         self._reroutes = not (
             config.options is None
-            or (options.main_worker_bypass and worker.worker_num == 0)
+            or (options.main_worker_bypass and worker.is_main)
             or (options.single_worker_disable and worker.count == 1)
         )
 
@@ -266,6 +266,11 @@ class FamilyRouter:
         copy, server = self._already(name), self._server_for(connect_kwargs)
         with self.backend.administering(f"truncate {name!r}"):
             return self.backend.admin(server).truncate(copy.name if copy else name)
+
+    def restart(self) -> None:
+        if not self.run.holds_node_mutex:
+            raise HarnessError("Only a test marked db_node_mutex may restart a server.")
+        self.backend.restart()
 
     def close(self) -> None:
         try:

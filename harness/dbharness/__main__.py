@@ -1,0 +1,3 @@
+from dbharness.cli import main
+
+raise SystemExit(main())

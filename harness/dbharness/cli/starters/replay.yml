@@ -1,0 +1,20 @@
+name: Replay
+
+on:
+  push:
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  replay:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      # Install your project and its test dependencies here too.
+      - run: pip install 'pytest-dbharness[postgres,mysql,redis,xdist]'
+      - run: pytest -n auto --db-servers=none

@@ -1,0 +1,1 @@
+"""What the isolation fixtures are made of."""

@@ -1,0 +1,85 @@
+"""The controller's end of a private channel to each worker."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import pytest
+
+_NAME = "dbharness-controller"
+
+
+class Controller:
+    def __init__(self, config: pytest.Config) -> None:
+        self.config = config
+        self.main: Any = None
+        """The main worker: the first, or the one that replaced it."""
+        self._numbers = itertools.count()
+        self._pinned: dict[Any, list[int]] = {}
+        self._errors: list[str] = []
+
+    def welcome(self, node: Any) -> None:
+        if self.main is None:
+            self.main = node
+        channel = node.gateway.newchannel()
+        channel.setcallback(functools.partial(self._receive, node))
+        spec = node.gateway.spec
+        node.workerinput["dbharness"] = {
+            "number": next(self._numbers),
+            "main": node is self.main,
+            "remote": bool(spec.chdir or not spec.popen),
+            "channel": channel,
+        }
+
+    def _receive(self, node: Any, message: dict[str, Any]) -> None:
+        """Runs in execnet's thread, and so before whatever the worker sent xdist afterwards."""
+        if "pinned" in message:
+            self._pinned[node] = message["pinned"]
+            return
+        from dbharness.errors import HarnessError
+        from dbharness.plugin.distributed.courier import deliver
+        from dbharness.plugin.options import settings_of
+
+        try:
+            deliver(settings_of(self.config).cassette_dir, message)
+        except (HarnessError, OSError) as error:
+            self._errors.append(f"A cassette from {node.gateway.id} could not be stored: {error}")
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_xdist_node_collection_finished(self, node: Any, ids: Sequence[str]) -> None:
+        if self._pinned.get(node) and self.config.getvalue("dist") != "each":
+            from dbharness.plugin.distributed.pinning import PinningScheduler
+
+            session: Any = self.config.pluginmanager.get_plugin("dsession")
+            if not isinstance(session.sched, PinningScheduler):
+                session.sched = PinningScheduler(
+                    session.sched, list(ids), self._pinned[node], lambda: self.main
+                )
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: Any, error: object) -> None:
+        if error is not None and node is self.main:
+            self.main = None
+        if "dbharness" in getattr(node, "workeroutput", ()):
+            from dbharness.plugin.summary import summary_of
+
+            summary_of(self.config).add(node.workeroutput.pop("dbharness"))
+
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        if self._errors and not session.exitstatus:
+            session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        for error in self._errors:
+            terminalreporter.write_line(f"dbharness: {error}", red=True)
+
+
+def controller_of(config: pytest.Config) -> Controller:
+    controller: Controller | None = config.pluginmanager.get_plugin(_NAME)
+    if controller is None:
+        controller = Controller(config)
+        config.pluginmanager.register(controller, _NAME)
+    return controller

@@ -1,0 +1,60 @@
+"""Carry what a worker on another machine records to the controller's cassette directory."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from dbharness.cassette import files, paths
+from dbharness.cassette.tape import Label
+from dbharness.errors import CassetteError
+
+
+class Courier:
+    """The worker's end."""
+
+    def __init__(self, root: Path, channel: Any) -> None:
+        self._root, self._channel = root, channel
+        self._shared: dict[Path, int] = {}
+
+    def send(self, label: Label) -> None:
+        assert label.path is not None
+        self.send_shared()
+        with files.locked(label.path):
+            content = {path.name: path.read_bytes() for path in label.path.iterdir() if path.is_file()}
+        owner = label.title if label.named else None
+        self._channel.send(
+            {"path": label.path.relative_to(self._root).parts, "files": content, "owner": owner}
+        )
+
+    def send_shared(self) -> None:
+        for path in (self._root / paths.SHARED).rglob("[!.]*"):
+            if path.is_file() and self._shared.get(path) != (changed := path.stat().st_mtime_ns):
+                self._shared[path] = changed
+                self._channel.send({"path": path.relative_to(self._root).parts, "content": path.read_bytes()})
+
+
+def deliver(root: Path, message: dict[str, Any]) -> None:
+    """The controller's end."""
+    target = root.joinpath(*message["path"])
+    names = [*message["path"], *message.get("files", ())]
+    if any(name in ("", "..") or Path(name).name != name for name in names):
+        raise CassetteError(f"{target} is outside the cassette directory.")
+    if "content" in message:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=target.parent, prefix=".", suffix=".tmp", delete=False) as file:
+            file.write(message["content"])
+        os.chmod(file.name, 0o644)
+        os.replace(file.name, target)
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, content in message["files"].items():
+            Path(scratch, name).write_bytes(content)
+        entries = files.read(Path(scratch)) or []
+    with files.locked(target):
+        if (owner := message["owner"]) is not None:  # Tests on other machines record into it too.
+            others = [entry for entry in files.read(target) or [] if entry.owner != owner]
+            entries = sorted(others + [e for e in entries if e.owner == owner], key=lambda entry: entry.owner)
+        files.write(target, entries)

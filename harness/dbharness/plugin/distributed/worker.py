@@ -1,0 +1,68 @@
+"""A worker's side of scheduling. With no xdist, the one process is the main worker and always alone."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Generator
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from dbharness.run.state import Run
+
+if TYPE_CHECKING:
+    from dbharness.run.mutex import NodeMutex
+
+
+def is_marked(item: pytest.Item, what: str) -> bool:
+    return any(item.get_closest_marker(f"{prefix}_{what}") for prefix in ("db", "dagz"))
+
+
+class Scheduling:
+    def __init__(self, run: Run, given: dict[str, Any]) -> None:
+        """`given` is what the controller told this worker; nothing, if there is no controller."""
+        self.run = run
+        self._channel = given.get("channel")
+        self._mutex: NodeMutex | None = None
+        self._courier = None
+        if given.get("remote") and run.deck.recording:
+            from dbharness.plugin.distributed.courier import Courier
+
+            self._courier = Courier(run.settings.cassette_dir, self._channel)
+            run.after_save.append(self._courier.send)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        self.run.servers_may_restart = any(is_marked(item, "node_mutex") for item in session.items)
+        if self._channel is not None:
+            pinned = [index for index, item in enumerate(session.items) if is_marked(item, "main_worker")]
+            self._channel.send({"pinned": pinned})
+            if self.run.servers_may_restart:
+                from dbharness.run.mutex import NodeMutex
+
+                self._mutex = NodeMutex(self.run.worker.run_id)
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
+        run = self.run
+        alone = is_marked(item, "node_mutex")
+        with self._mutex.held(alone=alone) if self._mutex else contextlib.nullcontext():
+            run.holds_node_mutex, run.pinned_to_main = alone, is_marked(item, "main_worker")
+            try:
+                return (yield)
+            finally:
+                run.holds_node_mutex = run.pinned_to_main = False
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_setup(self) -> None:
+        if self.run.pinned_to_main and not self.run.worker.is_main:  # Only `--dist each` sends it here.
+            pytest.skip("db_main_worker runs on the main worker only")
+
+    @pytest.hookimpl(
+        tryfirst=True
+    )  # Before the run closes, so that the last worker waits for the servers to stop.
+    def pytest_sessionfinish(self) -> None:
+        if self._courier is not None:
+            self._courier.send_shared()
+        if self._mutex is not None:
+            self._mutex.close()
