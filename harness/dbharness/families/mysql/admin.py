@@ -27,8 +27,10 @@ _NAMES = "dbharness/names"
 _NAMES_WAIT = 120
 _MAX_NAME = 64
 _DATABASE_EXISTS = 1007
+_LONGEST_RUN = 24 * 3600
+"""Seconds for which a template that serves one run stays: a worker cannot tell that it is the run's last."""
 _SHELF_LIFE = 7 * 24 * 3600
-"""Seconds after which an unused template or a kept copy goes."""
+"""Seconds after which any other template, or a kept copy, goes."""
 
 
 class MysqlAdmin:
@@ -41,7 +43,7 @@ class MysqlAdmin:
     def acquire(self, wanted: str, migration: Migration) -> MysqlDatabase:
         session, origin = self._session, templates.origin(migration)
         self._templates[origin] = templates.template_name(migration)
-        mark = Mark("leased", secrets.token_hex(8), self._templates[origin])
+        mark = Mark("leased", secrets.token_hex(8))
         name = session.retrying(lambda: self._claim(wanted, mark))
         database = MysqlDatabase(session, name, mark, origin)
         try:
@@ -75,13 +77,10 @@ class MysqlAdmin:
             for database in databases:
                 with suppress(pymysql.Error, HarnessError):
                     session.retrying(database.close)
-            if session.is_open:
-                with suppress(pymysql.Error, HarnessError), session.locked(_NAMES, _NAMES_WAIT):
-                    self._sweep(closing=True)
 
     def _claim(self, wanted: str, mark: Mark) -> str:
         with self._session.locked(_NAMES, _NAMES_WAIT):
-            self._sweep(closing=False)
+            self._sweep()
             suffixes = itertools.chain([""], (f"_{number}" for number in itertools.count(1)))
             names = (wanted[: _MAX_NAME - len(suffix)] + suffix for suffix in suffixes)
             return next(name for name in names if self._create(name, mark))
@@ -98,19 +97,12 @@ class MysqlAdmin:
             return False
         return True
 
-    def _sweep(self, *, closing: bool) -> None:
+    def _sweep(self) -> None:
         session = self._session
-        found = marks.find(session)
         # After a lost connection, our own leases are taken again only at each database's next use.
         ours = {database.name for database in self._databases}
-        live = {
-            name for name, mark in found.items() if mark.kind == "leased" and session.is_locked(name)
-        } | ours
-        used = {found[name].template for name in live & found.keys()}
-        if not closing:
-            used |= set(self._templates.values())
-        for name, mark in found.items():
-            if name not in live | used and self._is_spent(name, mark) and session.lock(name):
+        for name, mark in marks.find(session).items():
+            if name not in ours and self._is_spent(name, mark) and session.lock(name):
                 try:
                     if (now := marks.read(session, name)) and self._is_spent(name, now):
                         drop(session, name)
@@ -122,8 +114,9 @@ class MysqlAdmin:
                     session.unlock(name)
 
     def _is_spent(self, name: str, mark: Mark) -> bool:
-        if mark.kind == "leased" or not mark.lasting:
+        if mark.kind == "leased":
             return True
         if name in self._templates.values():
             return False
-        return mark.owner in self._templates or time.time() - mark.made > _SHELF_LIFE
+        life = _SHELF_LIFE if mark.lasting else _LONGEST_RUN
+        return mark.owner in self._templates or time.time() - mark.made > life

@@ -51,25 +51,27 @@ class MysqlDatabase:
         self._origin = origin
         self._mirror = Mirror(session, name)
         self._base = self._baseline = Snapshot()
+        self._last_seen = self._base
         self._layers: list[Layer] = []
 
     def start_from(self, snapshot: Snapshot) -> None:
         self._base = self._baseline = snapshot
         self.reset()
-        self._base = self._baseline = self._guarded(self._mirror.capture, [])
+        self._base = self._baseline = self._last_seen = self._guarded(self._mirror.capture, [])
 
     def reset(self) -> list[str]:
         ended: list[str] = []
         self._guarded(lambda: self._reset(ended), ended)
+        self._last_seen = self._baseline
         return ended
 
     def checkpoint(self) -> Layer | None:
-        after = self._guarded(self._mirror.capture, [])
-        _, opened = self._transactions()
-        if after == self._baseline and not opened:
+        before, after = self._last_seen, self._guarded(self._mirror.capture, [])
+        _, opened = self._session.retrying(self._transactions)
+        if after == before and not opened:
             return None
-        self._layers.append(Layer(self._baseline, after, opened))
-        self._baseline = after
+        self._layers.append(Layer(before, after, opened))
+        self._baseline, self._last_seen = overlay(self._baseline, before, after), after
         return self._layers[-1]
 
     def release(self, layer: object) -> None:
@@ -99,7 +101,7 @@ class MysqlDatabase:
         spared, left = self._transactions()
         if any(found.wrote for found in left):
             self._end(ended, writers_only=True)
-        difference = self._mirror.compare(self._baseline)
+        difference = self._mirror.compare(self._baseline, at_rest=not spared and not left)
         if not difference:
             return
         # A transaction that has only read would go on seeing the rows that are about to go.

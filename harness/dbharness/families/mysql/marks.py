@@ -9,15 +9,22 @@ has a collation that nobody chooses: one that has it and is empty was left half-
 from __future__ import annotations
 
 import json
+import re
 import time
 from dataclasses import asdict, dataclass, field
 from typing import Literal
 
+import pymysql
+
 from dbharness.families.admin import OWN_PREFIX
-from dbharness.families.mysql.session import Session, literal, quote, short_hash
+from dbharness.families.mysql.session import Session, code, literal, quote, short_hash
 
 PROCEDURE = f"{OWN_PREFIX}mark"
 HALF_MADE = "swe7_bin"
+
+_COMMENT = re.compile(r"""COMMENT '(\{"dbharness".*?\})'""")
+_ABSENT = {1044, 1049, 1305}
+"""No access to the database, no such database, no such procedure."""
 
 
 @dataclass(frozen=True)
@@ -25,8 +32,6 @@ class Mark:
     kind: Literal["leased", "template", "kept"]
     owner: str = ""
     """A leased database's holder; for a template, the checkout and application database that built it."""
-    template: str = ""
-    """The template that a leased database came from, which is in use for as long as the lease lasts."""
     lasting: bool = True
     made: int = field(default_factory=lambda: int(time.time()))
 
@@ -54,32 +59,30 @@ def put(session: Session, name: str, mark: Mark) -> None:
 
 
 def read(session: Session, name: str) -> Mark | None:
-    return find(session, name).get(name)
+    """A half-made database counts as leased by nobody."""
+    holder = "DATABASE {}" if has_comments(session) else f"PROCEDURE {{}}.{PROCEDURE}"
+    try:
+        shown = session.rows(f"SHOW CREATE {holder.format(quote(name))}")[0]
+    except pymysql.Error as error:
+        if code(error) not in _ABSENT:
+            raise
+        is_half_made = not has_comments(session) and name in _half_made(session) and is_empty(session, name)
+        return Mark("leased") if is_half_made else None
+    text = _COMMENT.search(shown[1 if has_comments(session) else 2] or "")
+    try:
+        fields = json.loads(text[1]) if text else {}
+        return Mark(**fields) if fields.pop("dbharness", None) == short_hash(name.lower()) else None
+    except (ValueError, TypeError):
+        return None
 
 
-def find(session: Session, only: str | None = None) -> dict[str, Mark]:
-    """The marked databases. A half-made one counts as leased by nobody."""
+def find(session: Session) -> dict[str, Mark]:
     if has_comments(session):
-        source = "schema_comment FROM information_schema.schemata WHERE TRUE"
-        column = "schema_name"
+        query = "SELECT schema_name FROM information_schema.schemata WHERE schema_comment LIKE '%dbharness%'"
     else:
-        source = f"routine_comment FROM information_schema.routines WHERE routine_name = '{PROCEDURE}'"
-        column = "routine_schema"
-    where = "" if only is None else f" AND {column} = {literal(only)}"
-    found = {}
-    for name, text in session.rows(f"SELECT {column}, {source}{where}"):
-        if mark := _parse(name, text):
-            # A server that folds case reports another spelling than it was given.
-            found[only or name] = mark
-    if not has_comments(session) and only not in found:
-        where = "" if only is None else f" AND schema_name = {literal(only)}"
-        for (name,) in session.rows(
-            "SELECT schema_name FROM information_schema.schemata "
-            f"WHERE default_collation_name = '{HALF_MADE}'{where}"
-        ):
-            if is_empty(session, name):
-                found[only or name] = Mark("leased")
-    return found
+        query = f"SELECT routine_schema FROM information_schema.routines WHERE routine_name = '{PROCEDURE}'"
+    names = {row[0] for row in session.rows(query)} | _half_made(session)
+    return {name: mark for name in names if (mark := read(session, name))}
 
 
 def exists(session: Session, name: str) -> bool:
@@ -100,9 +103,8 @@ def _text(name: str, mark: Mark) -> str:
     return literal(json.dumps({"dbharness": short_hash(name.lower()), **asdict(mark)}))
 
 
-def _parse(name: str, text: str) -> Mark | None:
-    try:
-        fields = json.loads(text)
-        return Mark(**fields) if fields.pop("dbharness") == short_hash(name.lower()) else None
-    except (ValueError, TypeError, KeyError, AttributeError):
-        return None
+def _half_made(session: Session) -> set[str]:
+    query = (
+        f"SELECT schema_name FROM information_schema.schemata WHERE default_collation_name = '{HALF_MADE}'"
+    )
+    return {row[0] for row in session.rows(query)}

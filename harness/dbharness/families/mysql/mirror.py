@@ -12,12 +12,14 @@ from dataclasses import dataclass
 import pymysql
 
 from dbharness.families.mysql import schema, tables
+from dbharness.families.mysql.contents import Contents
 from dbharness.families.mysql.schema import DATABASE, Definition, Key, Schema
 from dbharness.families.mysql.session import Session, code, is_blocked, quote
 from dbharness.families.mysql.snapshot import Snapshot
 from dbharness.families.mysql.tables import Rows, Table
 
 _SEQUENCE_RUN_OUT = 4084
+_FEW_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -35,13 +37,12 @@ class Mirror:
     def __init__(self, session: Session, name: str) -> None:
         self._session = session
         self._name = name
+        self._contents = Contents(session, name)
         self._changes: int | None = None
         self._schema: Schema = {}
         self._tables: dict[str, Table] = {}
         self._shown_as: dict[Definition, Definition] = {}
         """A server may word a definition otherwise than the statement that made it."""
-        self._digests: dict[str, tuple[Rows, str]] = {}
-        """The digest that a table has when it holds these rows."""
 
     def forget(self) -> None:
         """The server may have restarted, and so have begun to count anew."""
@@ -49,55 +50,44 @@ class Mirror:
 
     def capture(self) -> Snapshot:
         self._look()
-        rows = {}
-        for name, digest in self._evaluate(set(self._tables)).items():
-            if name in self._digests and self._digests[name][1] == digest:
-                rows[name] = self._digests[name][0]
-            elif not digest.startswith("0:"):
-                table = self._tables[name]
-                if table.engine == "sequence":
-                    self._settle(name)
-                    digest = self._evaluate({name})[name]
-                rows[name] = table.read(self._session)
-                self._digests[name] = rows[name], digest
+        for table in self._tables.values():
+            if table.engine == "sequence":
+                self._settle(table.name)
+        rows = self._contents.read(list(self._tables.values()))
         counters = tables.counters(self._session, self._name)
         return Snapshot(self._schema, rows, {name: n for name, n in counters.items() if name in self._tables})
 
-    def compare(self, wanted: Snapshot) -> Difference:
+    def compare(self, wanted: Snapshot, *, at_rest: bool = False) -> Difference:
         self._look()
         objects = self._changed_objects(wanted.schema)
-        remade = {key.name for key in objects if key.kind in {"TABLE", "SEQUENCE"}}
-        present = {name: table for name, table in self._tables.items() if name not in remade}
-        found = tables.evaluate(
-            self._session,
-            {name: t.digest if name in wanted.rows else t.any_row for name, t in present.items()},
-        )
-        rows = {name for name, value in found.items() if not self._holds(name, wanted.rows.get(name), value)}
+        remade = {key.name for key in objects if key.has_rows}
+        present = [table for name, table in self._tables.items() if name not in remade]
+        rows = self._contents.differing(present, wanted.rows, at_rest=at_rest)
         now = tables.counters(self._session, self._name)
-        counters = {name for name in present if now.get(name) != wanted.counters.get(name)}
+        counters = {t.name for t in present if now.get(t.name) != wanted.counters.get(t.name)}
         return Difference(
             objects, rows | (remade & wanted.rows.keys()), counters | (remade & wanted.counters.keys())
         )
 
     def restore(self, wanted: Snapshot, difference: Difference, *, insist: bool = True) -> None:
         """Without `insist`, a counter stays as it is if an open transaction uses its table."""
-        emptied = {
+        rewound = {name for name in difference.counters if insist and self._rewinds(name, wanted, difference)}
+        emptied = rewound | {
             name
-            for name in difference.rows | difference.counters
-            if self._truncates(name, wanted, difference)
-        }
-        emptied = emptied if insist else set()
-        objects = difference.objects | self._triggers_in_the_way(wanted, difference.rows, emptied)
+            for name, table in self._tables.items()
+            if table.engine == "archive" and name in difference.rows
+        } - {key.name for key in difference.objects}
+        objects = difference.objects | _triggers_in_the_way(wanted, difference.rows, emptied)
         made = objects & wanted.schema.keys()
         late = {key for key in made if key.kind in {"TRIGGER", "EVENT"}}
-        if objects:
-            schema.drop(self._session, objects & self._schema.keys())
-            schema.create(self._session, wanted.schema, made - late)
-            if any(key.kind in {"TABLE", "SEQUENCE"} for key in made):
-                self._look()
+        schema.drop(self._session, objects & self._schema.keys())
+        schema.create(self._session, wanted.schema, made - late)
+        if any(key.has_rows for key in made):
+            self._look()
         self._session.run(*(f"TRUNCATE {quote(name)}" for name in emptied))
-        self._write(wanted, difference.rows, emptied)
-        self._rewind(wanted, difference.counters - (emptied - wanted.counters.keys()), insist)
+        self._contents.write([self._tables[name] for name in difference.rows], wanted.rows, emptied)
+        for name in (difference.counters | (emptied & wanted.counters.keys())) - rewound:
+            self._set_counter(name, wanted.counters.get(name, 1), insist)
         schema.create(self._session, wanted.schema, late)
         if made:
             self._look()
@@ -107,73 +97,47 @@ class Mirror:
 
     def _look(self) -> None:
         """Select the database, and read its schema unless no schema on the server can have changed."""
-        self._session.run(f"USE {quote(self._name)}")
-        changes = schema.changes_so_far(self._session)
+        changes = schema.enter(self._session, self._name)
         if changes is not None and changes == self._changes:
             return
         now = schema.read(self._session, self._name)
-        kept = {key.name for key, found in now.items() if _has_rows(key) and self._schema.get(key) == found}
-        new = {key.name for key in now if _has_rows(key)} - kept
+        kept = {key.name for key, found in now.items() if key.has_rows and self._schema.get(key) == found}
+        new = {key.name for key in now if key.has_rows} - kept
         described = tables.describe(self._session, now, new, self._name)
         self._tables = {name: table for name, table in self._tables.items() if name in kept} | described
-        self._digests = {name: known for name, known in self._digests.items() if name in kept}
+        self._contents.retain(kept)
         self._schema, self._changes = now, changes
 
     def _changed_objects(self, wanted: Schema) -> set[Key]:
         now = self._schema
         changed = {key for key in now if key not in wanted and key != DATABASE}
         for key, definition in wanted.items():
-            if key not in now or now[key] not in (definition, self._shown_as.get(definition)):
+            if key not in now or (now[key] != definition and now[key] != self._shown_as.get(definition)):
                 changed.add(key)
         # A table takes its triggers with it, and they fire in the order of their creation.
         owners = {key.name for key in changed if key.kind == "TABLE"}
         owners |= {side[key].table for side in (now, wanted) for key in changed if key in side}
         return changed | schema.triggers_of(now, owners) | schema.triggers_of(wanted, owners)
 
-    def _holds(self, name: str, rows: Rows | None, found: str) -> bool:
-        if rows is None:
-            return found == "0"
-        return self._digests.get(name) == (rows, found)
-
-    def _truncates(self, name: str, wanted: Snapshot, difference: Difference) -> bool:
-        """DELETE is much quicker than TRUNCATE, but TRUNCATE is quicker than setting a counter."""
-        table = self._tables.get(name)
+    def _rewinds(self, name: str, wanted: Snapshot, difference: Difference) -> bool:
+        """Whether to TRUNCATE: it is far slower than DELETE, but quicker than setting the counter."""
+        table, rows = self._tables.get(name), wanted.rows.get(name, Rows())
         if table is None or table.versioned or Key("TABLE", name) in difference.objects:
             return False
-        if table.engine == "archive":
-            return name in difference.rows
-        return name in difference.counters and name not in wanted.rows and name not in wanted.counters
+        if rows.values and (name not in difference.rows or len(rows.values) > _FEW_ROWS):
+            return False
+        return table.counter_after(rows) == wanted.counters.get(name, 1)
 
-    def _triggers_in_the_way(self, wanted: Snapshot, written: set[str], emptied: set[str]) -> set[Key]:
-        """No setting turns triggers off, so those that the restore would fire are dropped and made again."""
-        fired = {(name, "DELETE") for name in written - emptied}
-        fired |= {(name, "INSERT") for name in written if name in wanted.rows}
-        return {key for key, found in wanted.schema.items() if (found.table, found.event) in fired}
-
-    def _write(self, wanted: Snapshot, names: set[str], emptied: set[str]) -> None:
-        statements = []
-        for name in names:
-            table = self._tables[name]
-            if name not in emptied:
-                statements += table.delete()
-            statements += table.insert(wanted.rows.get(name, Rows()))
-        self._session.run(*statements)
-        for name, digest in self._evaluate(names & wanted.rows.keys()).items():
-            self._digests[name] = wanted.rows[name], digest
-
-    def _rewind(self, wanted: Snapshot, names: set[str], insist: bool) -> None:
-        for name in names:
-            wait = "" if insist else "/*M!100300 NOWAIT */"
-            try:
-                self._session.run(
-                    f"ALTER TABLE {quote(name)} {wait} AUTO_INCREMENT = {wanted.counters.get(name, 1)}"
-                )
-            except pymysql.Error as error:
-                if insist or not is_blocked(error):
-                    raise
-            else:
-                if self._changes is not None:
-                    self._changes += 1
+    def _set_counter(self, name: str, value: int, insist: bool) -> None:
+        wait = "" if insist else "/*M!100300 NOWAIT */"
+        try:
+            self._session.run(f"ALTER TABLE {quote(name)} {wait} AUTO_INCREMENT = {value}")
+        except pymysql.Error as error:
+            if insist or not is_blocked(error):
+                raise
+        else:
+            if self._changes is not None:
+                self._changes += 1
 
     def _settle(self, sequence: str) -> None:
         """A sequence's row is ahead of its next value by what the server has cached: give that back."""
@@ -187,9 +151,9 @@ class Mirror:
             if code(error) != _SEQUENCE_RUN_OUT and not is_blocked(error):
                 raise
 
-    def _evaluate(self, names: set[str]) -> dict[str, str]:
-        return tables.evaluate(self._session, {name: self._tables[name].digest for name in names})
 
-
-def _has_rows(key: Key) -> bool:
-    return key.kind in {"TABLE", "SEQUENCE"}
+def _triggers_in_the_way(wanted: Snapshot, written: set[str], emptied: set[str]) -> set[Key]:
+    """No setting turns triggers off, so those that the restore would fire are dropped and made again."""
+    fired = {(name, "DELETE") for name in written - emptied}
+    fired |= {(name, "INSERT") for name in written if name in wanted.rows}
+    return {key for key, found in wanted.schema.items() if (found.table, found.event) in fired}

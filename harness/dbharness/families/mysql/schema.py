@@ -26,6 +26,10 @@ class Key(NamedTuple):
     kind: str
     name: str
 
+    @property
+    def has_rows(self) -> bool:
+        return self.kind in {"TABLE", "SEQUENCE"}
+
 
 class Definition(NamedTuple):
     sql: str
@@ -41,9 +45,12 @@ Schema = Mapping[Key, Definition]
 DATABASE = Key("DATABASE", "")
 
 
-def changes_so_far(session: Session) -> int | None:
-    """How many statements that can change a schema the whole server has run."""
-    rows = session.rows("SHOW GLOBAL STATUS WHERE variable_name REGEXP '^Com_(create|alter|drop|rename)_'")
+def enter(session: Session, database: str) -> int | None:
+    """Select the database, and count the statements so far, on the whole server, that can change a schema."""
+    _, rows = session.run(
+        f"USE {quote(database)}",
+        "SHOW GLOBAL STATUS WHERE LEFT(variable_name, 8) IN ('Com_crea', 'Com_alte', 'Com_drop', 'Com_rena')",
+    )
     return sum(int(row[1]) for row in rows) if rows else None
 
 
@@ -62,7 +69,7 @@ def read(session: Session, database: str) -> dict[Key, Definition]:
     keys += [Key(*row) for row in routines if row[1] != marks.PROCEDURE]
     keys += [Key("EVENT", row[0]) for row in events] + [Key("TRIGGER", row[0]) for row in triggers]
     shown = session.run(*(f"SHOW CREATE {key.kind} {quote(key.name)}" for key in keys))
-    schema = {key: _definition(key.kind, rows[0]) for key, rows in zip(keys, shown, strict=True)}
+    schema = {key: _definition(key, rows[0]) for key, rows in zip(keys, shown, strict=True)}
     for trigger, table, event, order in triggers:
         key = Key("TRIGGER", trigger)
         schema[key] = schema[key]._replace(table=table, event=event, order=int(order))
@@ -70,12 +77,12 @@ def read(session: Session, database: str) -> dict[Key, Definition]:
     return schema
 
 
-def _definition(kind: str, row: Row) -> Definition:
-    if kind in {"TABLE", "SEQUENCE"}:
+def _definition(key: Key, row: Row) -> Definition:
+    if key.has_rows:
         return Definition(_COUNTER.sub(r"\1", row[1], count=1))
-    if kind == "VIEW":
+    if key.kind == "VIEW":
         return Definition(row[1], f"collation_connection = {literal(row[3])}")
-    if kind == "EVENT":
+    if key.kind == "EVENT":
         _, mode, zone, sql, _, collation, *_ = row
     else:
         zone, (_, mode, sql, _, collation, *_) = "+00:00", row

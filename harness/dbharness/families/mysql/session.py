@@ -40,6 +40,8 @@ _TLS_FILES = ("ssl_ca", "ssl_cert", "ssl_key")
 _TLS_FLAGS = ("ssl_disabled", "ssl_verify_cert", "ssl_verify_identity")
 _CONNECTION_LOST = {1053, 1927, 2006, 2013, 4031}
 _LOCK_ERRORS = {1205, 1213}
+_CANNOT_PREPARE = {1461, 1615}
+_MOST_PREPARED = 64
 
 
 def quote(name: str) -> str:
@@ -117,6 +119,7 @@ class Session:
         self.server = server
         self._connection: pymysql.Connection[Any] | None = None
         self._locks: set[str] = set()
+        self._prepared: dict[str, str] = {}
 
     @property
     def connection(self) -> pymysql.Connection[Any]:
@@ -131,7 +134,7 @@ class Session:
 
     @property
     def is_mariadb(self) -> bool:
-        return "mariadb" in self.connection.get_server_info().lower()  # type: ignore[no-untyped-call]
+        return "mariadb" in self.connection.get_server_info().lower()
 
     def run(self, *statements: str) -> list[tuple[Row, ...]]:
         """The rows of each statement, in few round trips."""
@@ -157,6 +160,22 @@ class Session:
         rows = self.rows(query)
         return rows[0][0] if rows else None
 
+    def prepared(self, database: str, query: str) -> tuple[Row, ...]:
+        """The rows of a query on the current database, which the server parses only the first time."""
+        key = f"{quote(database)}{query}"
+        try:
+            if key not in self._prepared:
+                full = len(self._prepared) == _MOST_PREPARED
+                name = self._prepared.pop(next(iter(self._prepared))) if full else f"q{len(self._prepared)}"
+                self.run(f"PREPARE {name} FROM {literal(query)}")
+                self._prepared[key] = name
+            return self.rows(f"EXECUTE {self._prepared[key]}")
+        except pymysql.Error as error:
+            self._prepared.clear()
+            if code(error) not in _CANNOT_PREPARE:
+                raise
+        return self.rows(query)
+
     def retrying(self, work: Callable[[], T]) -> T:
         """Do the work, and once more on a new connection if this one turns out to be lost."""
         try:
@@ -181,9 +200,6 @@ class Session:
             self._locks.remove(name.lower())
             self.run(f"DO RELEASE_LOCK({_lock_name(name)})")
 
-    def is_locked(self, name: str) -> bool:
-        return self.value(f"SELECT IS_USED_LOCK({_lock_name(name)})") is not None
-
     @contextmanager
     def locked(self, name: str, wait: int) -> Iterator[None]:
         if not self.lock(name, wait):
@@ -200,6 +216,7 @@ class Session:
     def close(self) -> None:
         connection, self._connection = self._connection, None
         self._locks.clear()
+        self._prepared.clear()
         if connection is not None:
             with suppress(pymysql.Error):
                 connection.close()

@@ -60,7 +60,7 @@ def overlay(base: Snapshot, before: Snapshot, after: Snapshot) -> Snapshot:
     schema.update(changed)
     rows, counters = {}, {}
     for key in {*base.schema, *after.schema}:
-        if key.kind not in {"TABLE", "SEQUENCE"}:
+        if not key.has_rows:
             continue
         name = key.name
         own, old, new = (snapshot.rows.get(name, Rows()) for snapshot in (base, before, after))

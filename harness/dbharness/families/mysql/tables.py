@@ -1,13 +1,14 @@
-"""Read, compare and write the rows of a table in the session's current database.
+"""The SQL that reads, digests and writes a table in the session's current database.
 
 Values are held as SQL literals that give the same stored value back. A table whose engine keeps its rows
-elsewhere (MERGE, FEDERATED, CONNECT) is not listed here, because those rows need not be ours.
+elsewhere (MERGE, FEDERATED, CONNECT) is never described, because those rows need not be ours.
 """
 
 from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,9 +17,15 @@ from dbharness.families.mysql.schema import Schema
 from dbharness.families.mysql.session import Session, batches, literal, quote
 
 LOCAL_ENGINES = {"innodb", "myisam", "aria", "memory", "csv", "archive", "rocksdb"}
+EMPTY = "0"
+"""What `any_row` and `digest` give for a table with no rows."""
 
 _OPTIONS = re.compile(r"^\) ENGINE=(\w+)(.*)", re.MULTILINE | re.DOTALL)
 _TEXT = {"char", "varchar", "tinytext", "text", "mediumtext", "longtext"}
+_INTEGERS = {"tinyint", "smallint", "mediumint", "int", "bigint"}
+_SHORT = {*_INTEGERS, "decimal", "double", "date", "time", "datetime", "timestamp", "year"}
+_BOUNDED = {"char", "varchar", "binary", "varbinary", "enum", "set", "float", "bit"}
+_EXPRESSIONS_A_QUERY = 100
 
 
 class Rows(NamedTuple):
@@ -32,6 +39,7 @@ class Column(NamedTuple):
     name: str
     type: str
     in_key: bool
+    counts: bool
 
     @property
     def exact(self) -> str:
@@ -40,32 +48,49 @@ class Column(NamedTuple):
             return f"CAST({quote(self.name)} AS BINARY)"
         return f"{quote(self.name)} + 0e0" if self.type == "float" else quote(self.name)
 
+    @property
+    def spelled(self) -> str:
+        """Text that differs for each value, NULL included, and stays far below `max_allowed_packet`."""
+        if self.type in _SHORT:
+            return f"QUOTE({self.exact})"
+        raw = self.exact if self.type in _TEXT else f"CAST({self.exact} AS BINARY)"
+        return f"QUOTE({raw})" if self.type in _BOUNDED else f"QUOTE(SHA2({raw}, 256))"
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Table:
     name: str
-    engine: str
-    """`sequence` for a MariaDB sequence, whose state is its one row."""
-    versioned: bool
     columns: tuple[Column, ...]
     """Without the generated ones."""
+    engine: str
+    """`sequence` for a MariaDB sequence, whose state is its one row."""
+    versioned: bool = False
+    partitioned: bool = False
 
     @cached_property
     def any_row(self) -> str:
         return f"EXISTS(SELECT 1 FROM {self._source})"
 
     @cached_property
+    def row_hash(self) -> str:
+        values = ", ".join(column.spelled for column in self.columns) or "''"
+        return f"CAST(CONV(LEFT(SHA2(CONCAT_WS(',', {values}), 256), 15), 16, 10) AS UNSIGNED)"
+
+    @cached_property
     def digest(self) -> str:
         """Changes with the content. `CHECKSUM TABLE` would miss a character that moved between columns."""
-        values = ["''"]
-        for column in self.columns:
-            value = f"CAST({column.exact} AS BINARY)"
-            if column.type.endswith(("text", "blob", "json")):
-                values.append(f"IFNULL(SHA2({value}, 256), '-')")
-            else:
-                values.append(f"IFNULL(CONCAT(LENGTH({value}), ':', {value}), '-')")
-        row = f"CAST(CONV(LEFT(SHA2(CONCAT({', '.join(values)}), 256), 15), 16, 10) AS UNSIGNED)"
-        return f"(SELECT CONCAT(COUNT(*), ':', IFNULL(SUM({row}), 0)) FROM {self._source})"
+        return f"(SELECT IFNULL(SUM({self.row_hash}), 0) FROM {self._source})"
+
+    @property
+    def integer_key(self) -> str:
+        """The name of an integer column of the primary key, by which rows can be deleted for good."""
+        names = (column.name for column in self.columns if column.in_key and column.type in _INTEGERS)
+        return "" if self.versioned else next(names, "")
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether every change of its rows moves the time of its last write."""
+        return self.engine == "innodb" and not self.partitioned
 
     @property
     def _source(self) -> str:
@@ -92,39 +117,56 @@ class Table:
         head = f"{verb} INTO {quote(self.name)} ({','.join(map(quote, rows.columns))}) VALUES "
         return [head + ",".join(batch) for batch in batches(f"({','.join(row)})" for row in rows.values)]
 
+    def counter_after(self, rows: Rows) -> int | None:
+        """The next AUTO_INCREMENT value once these rows are in the truncated table, if that can be told."""
+        column = next((column for column in self.columns if column.counts), None)
+        if not rows.values:
+            return 1
+        if column is None or column.type not in _INTEGERS or column.name not in rows.columns:
+            return None
+        place = rows.columns.index(column.name)
+        values = [row[place] for row in rows.values]
+        return None if "DEFAULT" in values else max(0, *map(integer, values)) + 1
+
+
+def integer(value: str) -> int:
+    return int(value.strip("'"))
+
 
 def describe(session: Session, schema: Schema, names: set[str], database: str) -> dict[str, Table]:
     """Those of the named tables and sequences whose rows are in the database."""
     if not names:
         return {}
     columns = defaultdict(list)
-    for table, name, kind, key, expression in session.rows(
-        "SELECT table_name, column_name, CAST(data_type AS CHAR), CAST(column_key AS CHAR), "
-        f"generation_expression FROM information_schema.columns "
-        f"WHERE table_schema = {literal(database)} "
-        f"AND table_name IN ({', '.join(map(literal, names))}) ORDER BY ordinal_position"
+    for table, name, kind, key, extra, expression in session.rows(
+        "SELECT table_name, column_name, CAST(data_type AS CHAR), CAST(column_key AS CHAR), extra, "
+        f"generation_expression FROM information_schema.columns WHERE {_among(database, names)} "
+        "ORDER BY ordinal_position"
     ):
         if not expression:
-            columns[table].append(Column(name, kind, key == "PRI"))
+            columns[table].append(Column(name, kind, key == "PRI", "auto_increment" in (extra or "")))
     tables = {}
     for (kind, name), definition in schema.items():
         if name not in names:
             continue
         if kind == "SEQUENCE":
-            tables[name] = Table(name, "sequence", False, tuple(columns[name]))
+            tables[name] = Table(name, tuple(columns[name]), "sequence")
         elif kind == "TABLE" and (options := _OPTIONS.search(definition.sql)):
-            engine, versioned = options[1].lower(), "WITH SYSTEM VERSIONING" in options[2]
+            engine, rest = options[1].lower(), options[2]
             if engine in LOCAL_ENGINES:
-                tables[name] = Table(name, engine, versioned, tuple(columns[name]))
+                plain = re.sub(r"'(?:[^'\\]|\\.)*'", "", rest)
+                traits = "WITH SYSTEM VERSIONING" in plain, "PARTITION BY" in plain
+                tables[name] = Table(name, tuple(columns[name]), engine, *traits)
     return tables
 
 
-def evaluate(session: Session, expressions: dict[str, str]) -> dict[str, str]:
-    """The value of each expression. One column holds many, as the driver is slow at describing columns."""
-    texts = list(expressions.values())
-    groups = (",".join(texts[at : at + 100]) for at in range(0, len(texts), 100))
-    queries = (f"SELECT CAST(CONCAT_WS(',', {group}) AS CHAR)" for group in groups)
-    values = [value for rows in session.run(*queries) for value in rows[0][0].split(",")]
+def evaluate(session: Session, expressions: dict[Table, str], *, again_in: str = "") -> dict[Table, str]:
+    """The value of each expression. `again_in` names the database, if they will be asked for often."""
+    texts, values = list(expressions.values()), []
+    for at in range(0, len(texts), _EXPRESSIONS_A_QUERY):
+        # One column holds them all, as the driver is slow at describing columns.
+        query = f"SELECT CAST(CONCAT_WS(',', {','.join(texts[at : at + _EXPRESSIONS_A_QUERY])}) AS CHAR)"
+        values += (session.prepared(again_in, query) if again_in else session.rows(query))[0][0].split(",")
     return dict(zip(expressions, values, strict=True))
 
 
@@ -135,3 +177,18 @@ def counters(session: Session, database: str) -> dict[str, int]:
         f"WHERE table_schema = {literal(database)} AND auto_increment > 1"
     )
     return {name: int(value) for name, value in rows}
+
+
+def last_writes(session: Session, database: str, names: Collection[str]) -> dict[str, str]:
+    """Only the times that a later write cannot repeat, as they are counted in whole seconds."""
+    if not names:
+        return {}
+    rows = session.rows(
+        "SELECT table_name, update_time FROM information_schema.tables "
+        f"WHERE {_among(database, names)} AND update_time < NOW() - INTERVAL 1 SECOND"
+    )
+    return {row[0]: row[1] for row in rows}
+
+
+def _among(database: str, names: Collection[str]) -> str:
+    return f"table_schema = {literal(database)} AND table_name IN ({', '.join(map(literal, names))})"

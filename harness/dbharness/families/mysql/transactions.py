@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 import time
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -57,22 +57,23 @@ def connections(session: Session, database: str) -> list[int]:
 
 
 def open_on(session: Session, database: str) -> list[Transaction]:
-    ours = connections(session, database)
-    if not ours:
-        return []
+    found = parse_status(_status(session))
+    ours = connections(session, database) if found else []
+    return [one for one in found if one.connection in ours]
+
+
+def _status(session: Session) -> str:
+    """Empty for an account without the PROCESS privilege."""
+    # The text quotes other sessions' statements, which need not be valid UTF-8.
+    raw, plain = (f"SET character_set_results = {name}" for name in ("binary", "utf8mb4"))
     try:
-        # The text quotes other sessions' statements, which need not be valid UTF-8.
-        status = session.run(
-            "SET character_set_results = binary",
-            "SHOW ENGINE INNODB STATUS",
-            "SET character_set_results = utf8mb4",
-        )[1][0][2]
+        status: bytes = session.run(raw, "SHOW ENGINE INNODB STATUS", plain)[1][0][2]
     except pymysql.Error as error:
         if code(error) != _NO_PRIVILEGE:
             raise
-        session.run("SET character_set_results = utf8mb4")
-        return []
-    return [found for found in parse_status(status.decode("latin-1")) if found.connection in ours]
+        session.run(plain)
+        return ""
+    return status.decode("latin-1")
 
 
 def parse_status(status: str) -> list[Transaction]:
@@ -99,15 +100,12 @@ def end(session: Session, database: str, victims: Collection[int]) -> None:
         time.sleep(0.002)
 
 
-def unblocked(
-    session: Session, database: str, work: Callable[[], T], ended: list[str], suspects: Iterable[int] = ()
-) -> T:
+def unblocked(session: Session, database: str, work: Callable[[], T], ended: list[str]) -> T:
     """Do the work, ending sessions until it is no longer blocked, and add those to `ended`.
 
-    The server does not say who holds a table's lock, so the likeliest go first: the suspects, then the most
-    recently active, in growing numbers.
+    The server does not say who holds a table's lock, so the likeliest go first, in growing numbers: those
+    in a transaction, then the most recently active.
     """
-    first = set(suspects)
     count, tries = 1, _OUTSIDER_TRIES
     while True:
         try:
@@ -115,6 +113,7 @@ def unblocked(
         except pymysql.Error as error:
             if not is_blocked(error):
                 raise
+        first = {found.connection for found in open_on(session, database)}
         victims = sorted(connections(session, database), key=lambda found: found not in first)[:count]
         end(session, database, victims)
         ended += [f"a session whose locks blocked the reset (MySQL connection {found})" for found in victims]

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing, suppress
 
 import redis
 
@@ -15,14 +14,14 @@ from dbharness.families.redis import content, slots
 from dbharness.families.redis.content import Content
 from dbharness.families.redis.database import RedisDatabase
 from dbharness.families.redis.link import Link, retrying
-from dbharness.families.redis.seeds import Seed
+from dbharness.families.redis.seeds import ensure_seed
 from dbharness.servers.server import Server
 
 
 class RedisAdmin:
     def __init__(self, server: Server) -> None:
         self._link = Link(server)
-        self._cleanup = ExitStack()
+        self._databases: list[RedisDatabase] = []
 
     def acquire(self, wanted: str, migration: Migration) -> RedisDatabase:
         if migration.files:
@@ -33,18 +32,18 @@ class RedisAdmin:
         link = self._link
         retrying(lambda: slots.sweep(link))
         database = RedisDatabase(Link(link.server), slots.take(link, kept_before=time.time()))
-        with ExitStack() as undo:
-            undo.callback(_quietly, database.close)
+        try:
             if call := migration.call:
 
                 def build() -> Content:
                     call(database.name)
                     return database.read()
 
-                seed = Seed(link, migration)
-                undo.callback(_quietly, seed.close)
-                database.start_from(seed.ensure(build))
-            self._cleanup.push(undo.pop_all())
+                database.start_from(ensure_seed(link, migration, build))
+        except BaseException:
+            _close(database)
+            raise
+        self._databases.append(database)
         return database
 
     def truncate(self, name: str) -> TruncateResult:
@@ -62,10 +61,11 @@ class RedisAdmin:
         return TruncateResult(True, tuple(key.decode(errors="backslashreplace") for key in sorted(keys)))
 
     def close(self) -> None:
-        with closing(self._link):
-            self._cleanup.close()
+        while self._databases:
+            _close(self._databases.pop())
+        self._link.close()
 
 
-def _quietly(close: Callable[[], None]) -> None:
+def _close(database: RedisDatabase) -> None:
     with suppress(redis.RedisError, HarnessError):
-        retrying(close)
+        database.close()

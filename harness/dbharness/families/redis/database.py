@@ -47,6 +47,7 @@ class RedisDatabase:
         self._base: Content = {}
         self._baseline: Content = {}
         self._layers: list[Layer] = []
+        self._written: Content = {}
         self._written_at = time.monotonic()
         self._marked: set[str] = set()
         self._lock = threading.Lock()
@@ -66,7 +67,7 @@ class RedisDatabase:
     def reset(self) -> list[str]:
         commands = [["FLUSHDB"], *content.restoring(self._baseline)]
         self._guarded(lambda: self._link.in_slot(self._slot.number, commands))
-        self._written_at = time.monotonic()
+        self._written, self._written_at = self._baseline, time.monotonic()
         return []
 
     def checkpoint(self) -> Layer | None:
@@ -74,9 +75,10 @@ class RedisDatabase:
         elapsed = (time.monotonic() - self._written_at) * 1000
         changes = {
             key: now.get(key)
-            for key in now.keys() | self._baseline.keys()
-            if not _is_untouched(self._baseline.get(key), now.get(key), elapsed)
+            for key in now.keys() | self._written.keys()
+            if not _is_untouched(self._written.get(key), now.get(key), elapsed)
         }
+        self._written, self._written_at = now, time.monotonic()
         if not changes:
             return None
         self._layers.append(Layer(changes))

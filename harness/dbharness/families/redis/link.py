@@ -32,15 +32,17 @@ class Link:
             "socket_connect_timeout": 5,
             "retry": Retry(NoBackoff(), 0),
         }
-        self._connection: Any
+        kind: Any = redis.Connection
         if server.host.startswith("/"):
-            self._connection = redis.UnixDomainSocketConnection(server.host, **options)
-        elif server.scheme == "rediss":
+            kind = redis.UnixDomainSocketConnection
+            options.update(path=server.host)
+        else:
+            options.update(host=server.host, port=server.port, socket_keepalive=True)
+        if server.scheme == "rediss":
             tls = redis.connection.parse_url(server.url)  # type: ignore[no-untyped-call]
             options.update({key: value for key, value in tls.items() if key.startswith("ssl_")})
-            self._connection = redis.SSLConnection(host=server.host, port=server.port, **options)
-        else:
-            self._connection = redis.Connection(server.host, server.port, socket_keepalive=True, **options)
+            kind = redis.SSLConnection
+        self._connection = kind(**options)
 
     def call(self, *command: str | bytes | int) -> Any:
         return self.pipeline([command])[0]
@@ -79,14 +81,14 @@ class Lease:
         self._channel = f"dbharness:{subject}"
         self._held = False
 
-    def take(self, *, shared: bool = False) -> bool:
+    def take(self) -> bool:
         """Count the holders and join them in one step, so that of two rivals exactly one gets it."""
         self.release()
         *_, (count, _) = self._link.pipeline(
             [["MULTI"], ["PUBSUB", "NUMSUB", self._channel], ["SUBSCRIBE", self._channel], ["EXEC"]]
         )
         self._held = True
-        if count[1] and not shared:
+        if count[1]:
             self.release()
         return self._held
 
