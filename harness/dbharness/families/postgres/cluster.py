@@ -30,7 +30,7 @@ PRISTINE = "template0"
 _DRAFT_PREFIX = f"{OWN_PREFIX}draft_"
 _DRAFT_LIMIT = 1_684_170_849
 _LIST = """
-SELECT datname, oid, datconnlimit, shobj_description(oid, 'pg_database'), pg_has_role(datdba, 'USAGE')
+SELECT datname, oid, datallowconn, datconnlimit, shobj_description(oid, 'pg_database'), pg_has_role(datdba, 'USAGE')
 FROM pg_database
 """
 
@@ -41,6 +41,7 @@ class Entry:
 
     name: str
     oid: int
+    is_open: bool
     mark: dict[str, Any]
     """Empty unless the harness made the database and this account may drop it."""
 
@@ -146,12 +147,12 @@ def own_name(kind: str, readable: str, *identity: str) -> str:
     return fit(f"{OWN_PREFIX}{kind}_{plain}", f"_{digest}")
 
 
-def _entry(name: str, oid: int, limit: int, comment: str | None, may_drop: bool) -> Entry:
+def _entry(name: str, oid: int, allowed: bool, limit: int, comment: str | None, may_drop: bool) -> Entry:
     if may_drop and name.startswith(_DRAFT_PREFIX) and limit == _DRAFT_LIMIT:
-        return Entry(name, oid, {"dbharness": "draft"})
+        return Entry(name, oid, False, {"dbharness": "draft"})
     try:
         mark = json.loads(comment or "")
     except ValueError:
         mark = None
     ours = may_drop and isinstance(mark, dict) and "dbharness" in mark and mark.get("name") == name
-    return Entry(name, oid, mark if ours else {})
+    return Entry(name, oid, allowed and limit == -1, mark if ours else {})

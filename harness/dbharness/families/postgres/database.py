@@ -1,74 +1,180 @@
-"""One worker's database."""
+"""One worker's leased database: reset in place where that is exact, and cloned anew where it is not.
+
+The baseline lives in this process, so it outlasts a lost session and a server that lost its data.
+An open session proves which database it is in. Whenever there is none, the lease and the mark are checked.
+"""
 
 from __future__ import annotations
 
+from contextlib import closing, suppress
+from functools import reduce
+
+import psycopg
+
+from dbharness.errors import HarnessError, OwnershipError
 from dbharness.families.migration import Migration
-from dbharness.families.postgres.cluster import Cluster, own_name
-from dbharness.families.postgres.session import open_session
+from dbharness.families.postgres.cluster import Cluster, marking, not_ours, own_name
+from dbharness.families.postgres.reset.link import Link
+from dbharness.families.postgres.reset.mirror import Mirror
+from dbharness.families.postgres.reset.state import CannotRestoreError, Layer, State
+from dbharness.families.postgres.reset.transactions import Transactions
+from dbharness.families.postgres.session import is_alive, open_session
 from dbharness.families.postgres.templates import ensure_template
 
-_RELATIONS = """
-SELECT oid::regclass::text, relkind = 'S' FROM pg_class
-WHERE oid >= 16384 AND relkind IN ('r', 'S') AND relpersistence <> 't'
-"""
+_LEASE_PATIENCE = 3.0
+"""Seconds for the server to end our lost session, or for another run's sweep to finish."""
 
 
 class PostgresDatabase:
     def __init__(self, cluster: Cluster, name: str, migration: Migration) -> None:
         self.name = name
         self._cluster = cluster
-        self._template = ensure_template(cluster, migration)
-        cluster.drop(name)
-        with cluster.draft(self._template) as draft:
-            cluster.publish(draft, name, "worker")
-        self._session = open_session(cluster.server, name)
-        self._session.execute("SET session_replication_role = replica; SET lock_timeout = '5s'")
-        self._layers = [self._capture()]
-
-    def _capture(self) -> dict[str, bytes | tuple[object, ...]]:
-        state: dict[str, bytes | tuple[object, ...]] = {}
-        for name, is_sequence in self._session.execute(_RELATIONS).fetchall():
-            if is_sequence:
-                state[name] = self._session.execute(f"SELECT last_value, is_called FROM {name}").fetchall()[0]
-            else:
-                with self._session.cursor().copy(f"COPY {name} TO STDOUT") as copy:
-                    state[name] = b"".join(bytes(row) for row in copy)
-        return state
+        self._migration = migration
+        self._layers: dict[Layer, set[str]] = {}
+        """Oldest first, each with the transactions that its fixture holds open."""
+        self._ended: dict[object, str] = {}
+        self._quiet_at: int | None = None
+        """The server's clock, at which nothing has been written here since the last look."""
+        self._clone()
 
     def reset(self) -> list[str]:
-        for name, content in self._capture().items():
-            wanted = self._layers[-1].get(name)
-            if wanted is None:
-                self._session.execute(
-                    f"DROP {'TABLE' if isinstance(content, bytes) else 'SEQUENCE'} IF EXISTS {name} CASCADE"
-                )
-            elif isinstance(wanted, tuple):
-                self._session.execute("SELECT setval(%s, %s, %s)", [name, *wanted])
-            elif wanted != content:
-                self._session.execute(f"DELETE FROM ONLY {name}")
-                with self._session.cursor().copy(f"COPY {name} FROM STDIN") as copy:
-                    copy.write(wanted)
-        return []
+        try:
+            self._reconnect()
+            self._restore()
+        except (CannotRestoreError, psycopg.Error):
+            self._start_over()
+        ended = list(self._ended.values())
+        self._ended.clear()
+        return ended
 
-    def checkpoint(self) -> object | None:
-        state = self._capture()
-        if state == self._layers[-1]:
+    def checkpoint(self) -> Layer | None:
+        self._reconnect()
+        glance = self._transactions.glance()
+        if glance.clock == self._quiet_at and not glance.busy and self._mirror.holds(self._baseline):
             return None
-        self._layers.append(state)
-        return state
+        held = {each.identity for each in self._transactions.open()} - self._spared()
+        after = self._capture()
+        if after == self._started_from and not held:
+            return None
+        layer = Layer(self._started_from, after)
+        self._layers[layer] = held
+        self._stack()
+        self._started_from = after
+        return layer
 
     def release(self, layer: object) -> None:
-        self._layers = [state for state in self._layers if state is not layer]
+        self._layers = {each: held for each, held in self._layers.items() if each is not layer}
+        self._stack()
 
     def keep(self, label: str) -> str:
-        name = own_name("kept", label, self.name)
-        self._cluster.disconnect(self.name)
-        with self._cluster.leases.holding(name), self._cluster.draft(self.name) as draft:
+        name = own_name("kept", label, self._migration.project, self._migration.database)
+        self._reconnect()
+        with self._cluster.leases.holding(name):
             self._cluster.drop(name)
-            self._cluster.publish(draft, name, "kept")
-        self._session = open_session(self._cluster.server, self.name)
+            try:
+                # Only a database without sessions can be cloned, and the pools' must survive.
+                self._publish_copy(name, self._capture())
+            except (CannotRestoreError, psycopg.Error):
+                self._link.session.close()
+                self._cluster.disconnect(self.name)
+                with self._cluster.draft(self.name) as draft:
+                    self._cluster.publish(draft, name, "kept")
         return name
 
     def drop(self) -> None:
-        self._session.close()
+        self._leave()
+        self._lease()
         self._cluster.drop(self.name)
+
+    def _restore(self) -> None:
+        quiet_at, self._quiet_at = self._quiet_at, None
+        glance = self._transactions.glance()
+        alone = not self._transactions.end_writers(glance, self._spared())
+        taken: int | None = 0
+        if glance.clock != quiet_at or not self._mirror.holds(self._baseline):
+            taken = self._transactions.unblocked(
+                lambda: self._mirror.restore(self._baseline, self._template, alone=alone)
+            )
+        # If another transaction took an id meanwhile, the clock is past this and the next reset looks.
+        if taken is not None and not glance.writing:
+            self._quiet_at = glance.clock + taken
+        self._started_from = self._baseline
+
+    def _start_over(self) -> None:
+        with suppress(psycopg.Error):
+            self._transactions.report(self._transactions.open())
+        self._leave()
+        self._lease()
+        self._clone()
+        try:
+            self._restore()
+        except (CannotRestoreError, psycopg.IntegrityError) as error:
+            raise HarnessError(
+                f"The Postgres database {self.name!r} had to be cloned again, and what a module or session "
+                f"fixture had added cannot be put back: {error}. Create that in migrate= instead."
+            ) from None
+
+    def _clone(self) -> None:
+        template = ensure_template(self._cluster, self._migration)
+        self._cluster.drop(self.name)
+        with self._cluster.draft(template) as draft:
+            self._cluster.publish(draft, self.name, "worker")
+        self._enter()
+        self._template = self._started_from = self._capture()
+        self._stack()
+
+    def _enter(self) -> None:
+        self._link = Link(open_session(self._cluster.server, self.name))
+        self._transactions = Transactions(self._link, self._cluster.leases, self._ended)
+        self._mirror = self._transactions.unblocked(lambda: Mirror(self._link, self._keep_marked))
+
+    def _leave(self) -> None:
+        if is_alive(self._link.session):
+            self._keep_marked()
+        self._link.session.close()
+
+    def _reconnect(self) -> None:
+        if self._cluster.leases.holds(self.name) and is_alive(self._link.session):
+            return
+        self._link.session.close()
+        self._lease()
+        entry = self._cluster.find(self.name)
+        if entry is not None and entry.kind != "worker":
+            raise not_ours(self.name)
+        if entry is None or entry.oid != self._link.oid:
+            self._clone()
+            self._restore()
+        else:
+            self._enter()
+            self._capture()
+
+    def _lease(self) -> None:
+        if not self._cluster.leases.wait_for(self.name, patience=_LEASE_PATIENCE):
+            raise OwnershipError(
+                f"The connection to Postgres was lost, and another run has since taken {self.name!r}. "
+                "Run the tests again."
+            )
+
+    def _keep_marked(self) -> None:
+        """Undo a test's `COMMENT ON DATABASE`, or a limit on connections."""
+        entry = self._cluster.find(self.name)
+        if entry is not None and entry.oid == self._link.oid and not (entry.kind and entry.is_open):
+            self._cluster.leases.query(marking(self.name, "worker"))
+
+    def _capture(self) -> State:
+        self._quiet_at = None
+        alone = not self._transactions.open()
+        return self._transactions.unblocked(lambda: self._mirror.capture(alone=alone))
+
+    def _publish_copy(self, name: str, state: State) -> None:
+        with self._cluster.draft(ensure_template(self._cluster, self._migration)) as draft:
+            with closing(open_session(self._cluster.server, draft)) as session:
+                mirror = Mirror(Link(session))
+                mirror.restore(state, mirror.capture(alone=True), alone=True)
+            self._cluster.publish(draft, name, "kept")
+
+    def _stack(self) -> None:
+        self._baseline = reduce(lambda state, layer: layer.apply(state), self._layers, self._template)
+
+    def _spared(self) -> set[str]:
+        return set().union(*self._layers.values())

@@ -1,0 +1,72 @@
+"""Read and set sequences.
+
+After `setval`, the next `nextval` writes to the log and so takes a transaction id, which is how a reset
+learns of it. An unlogged sequence does not, and one with a cache lives on in other sessions: those two
+kinds are read at every reset.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from dbharness.families.postgres.reset.link import Link
+from dbharness.families.postgres.reset.state import Counters
+from dbharness.families.postgres.session import literal
+
+_SEQUENCES = """
+SELECT seqrelid::regclass::text, seqrelid, relpersistence = 'u', seqcache > 1
+FROM pg_sequence JOIN pg_class c ON c.oid = seqrelid WHERE relpersistence <> 't' ORDER BY c.oid
+"""
+_BATCH = 50
+
+
+class Sequences:
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        rows = link.run(link.prepared(_SEQUENCES))
+        self._oids = {name: oid for name, oid, _, _ in rows}
+        self._cached = [name for name, _, _, cached in rows if cached]
+        self._silent = [name for name, _, unlogged, cached in rows if unlogged or cached]
+        self._setting: tuple[Counters, str] | None = None
+
+    def read(self) -> Counters:
+        return {name: (value, called) for name, (value, called, _) in self._read(list(self._oids)).items()}
+
+    def differ(self, wanted: Counters) -> bool:
+        return bool(self._moved(list(self._oids), wanted))
+
+    def moved_silently(self, wanted: Counters) -> bool:
+        return bool(self._moved(self._silent, wanted))
+
+    def cache_flushes(self, wanted: Counters | None = None) -> list[str]:
+        """Statements that void what other sessions have cached of the sequences that moved, or of all."""
+        names = self._cached if wanted is None else self._moved(self._cached, wanted)
+        return [f"ALTER SEQUENCE {name} RESTART" for name in names]
+
+    def setting(self, wanted: Counters) -> list[str]:
+        """The statement that sets every sequence, which is cheaper than to find those that moved."""
+        if not self._oids:
+            return []
+        if self._setting is None or self._setting[0] is not wanted:
+            rows = [(oid, *wanted[name]) for name, oid in self._oids.items()]
+            oids, values, called = (_array(column) for column in zip(*rows, strict=True))
+            arrays = f"unnest({oids}::oid[], {values}::int8[], {called}::bool[])"
+            self._setting = wanted, f"SELECT count(setval(s, v, c)) FROM {arrays} counters (s, v, c)"
+        return [self._link.prepared(self._setting[1])]
+
+    def _moved(self, names: list[str], wanted: Counters) -> list[str]:
+        """Also those that are back at their value, but would give the next without writing to the log."""
+        return [name for name, row in self._read(names).items() if row != (*wanted[name], 0)]
+
+    def _read(self, names: list[str]) -> dict[str, tuple[int, bool, int]]:
+        statements = []
+        for start in range(0, len(names), _BATCH):
+            selects = (
+                f"SELECT last_value, is_called, log_cnt FROM {name}" for name in names[start : start + _BATCH]
+            )
+            statements.append(self._link.prepared(" UNION ALL ".join(selects)))
+        return dict(zip(names, self._link.run(*statements), strict=True))
+
+
+def _array(values: Iterable[object]) -> str:
+    return literal("{" + ",".join(map(str, values)) + "}")

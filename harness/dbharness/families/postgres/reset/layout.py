@@ -1,0 +1,100 @@
+"""What the reset must know of a schema's tables in order to empty and fill them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from dbharness.families.postgres.reset.link import Link
+
+_TABLES = """
+SELECT c.oid::regclass::text, c.oid, relkind = 'm', relispopulated, relrowsecurity AND row_security_active(c.oid),
+       ARRAY(SELECT quote_ident(attname) FROM pg_attribute
+             WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped AND attgenerated = '' ORDER BY attnum),
+       (SELECT json_agg(ARRAY(SELECT quote_ident(attname) FROM pg_attribute
+                              WHERE attrelid = c.oid AND attnum = ANY (indkey[:indnkeyatts - 1])))
+        FROM pg_index WHERE indrelid = c.oid AND indisunique AND indexprs IS NULL AND indpred IS NULL)
+FROM pg_class c WHERE c.oid >= 16384 AND relkind IN ('r', 'm') AND relpersistence <> 't' ORDER BY c.oid
+"""
+_LEAVES = "LATERAL (SELECT {0}::regclass UNION SELECT relid FROM pg_partition_tree({0})) {1} (name)"
+_FOREIGN_KEYS = f"""
+SELECT child.name::text, parent.name::text,
+       CASE WHEN NOT condeferrable THEN format('ALTER TABLE %s ALTER CONSTRAINT %I', conrelid::regclass, conname) END
+FROM pg_constraint, {_LEAVES.format("conrelid", "child")}, {_LEAVES.format("confrelid", "parent")}
+WHERE contype = 'f' AND conparentid = 0
+"""
+_HOOKS = f"""
+SELECT leaf.name::text, enabled IN ('A', 'R'),
+       format('ALTER TABLE ONLY %s DISABLE %s', relation::regclass, hook),
+       format('ALTER TABLE ONLY %s ENABLE %s %s', relation::regclass,
+              CASE enabled WHEN 'A' THEN 'ALWAYS' WHEN 'R' THEN 'REPLICA' END, hook)
+FROM (SELECT tgrelid, format('TRIGGER %I', tgname), tgenabled FROM pg_trigger
+      WHERE NOT tgisinternal OR tgconstraint = 0
+      UNION ALL
+      SELECT ev_class, format('RULE %I', rulename), ev_enabled FROM pg_rewrite
+      WHERE oid >= 16384 AND ev_type <> '1') hooks (relation, hook, enabled),
+     {_LEAVES.format("relation", "leaf")}
+WHERE enabled <> 'D'
+"""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table that stores rows, or a materialised view. All names are quoted."""
+
+    name: str
+    oid: int
+    is_view: bool
+    populated: bool
+    guarded: bool
+    """Row security applies to this account."""
+    columns: tuple[str, ...]
+    keys: tuple[tuple[str, ...], ...]
+
+
+Switch = tuple[str, str]
+"""A statement that turns something off, and the one that turns it on again."""
+
+
+class Layout:
+    def __init__(self, link: Link, *, replica: bool) -> None:
+        """`replica` says that the session runs as one, so that ordinary triggers and rules are off."""
+        self.tables: dict[str, Table] = {}
+        for name, oid, is_view, populated, guarded, columns, keys in link.run(link.prepared(_TABLES)):
+            unique = tuple(tuple(key) for key in keys or ())
+            self.tables[name] = Table(name, oid, is_view, populated, guarded, tuple(columns), unique)
+        self.views = [table for table in self.tables.values() if table.is_view]
+        self.parents: dict[str, dict[str, list[Switch]]] = defaultdict(dict)
+        """The tables that a table refers to, each with the switches that defer its foreign keys."""
+        self._children: dict[str, set[str]] = defaultdict(set)
+        for child, parent, alter in link.run(link.prepared(_FOREIGN_KEYS)):
+            if child in self.tables and parent in self.tables:
+                self._children[parent].add(child)
+                switches = self.parents[child].setdefault(parent, [])
+                switches += [(f"{alter} DEFERRABLE", f"{alter} NOT DEFERRABLE")] if alter else []
+        self._hooks: dict[str, list[Switch]] = defaultdict(list)
+        for name, as_replica, off, on in link.run(link.prepared(_HOOKS)):
+            if as_replica or not replica:
+                self._hooks[name].append((off, on))
+        self.guards: list[Switch] = [
+            (
+                f"ALTER TABLE {name} NO FORCE ROW LEVEL SECURITY",
+                f"ALTER TABLE {name} FORCE ROW LEVEL SECURITY",
+            )
+            for name, table in self.tables.items()
+            if table.guarded
+        ]
+
+    def with_children(self, names: Iterable[str]) -> set[str]:
+        """The tables and all that refer to them, however indirectly."""
+        found, pending = set(), list(names)
+        while pending:
+            if (name := pending.pop()) not in found:
+                found.add(name)
+                pending += self._children[name]
+        return found
+
+    def hooks(self, names: Iterable[str]) -> list[Switch]:
+        """The triggers and rules that would fire if these tables were written."""
+        return list(dict.fromkeys(switch for name in names for switch in self._hooks[name]))

@@ -1,0 +1,55 @@
+"""The harness's session inside one database, with the statements that it has prepared."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from dbharness.families.postgres.session import Session
+
+_MOST_PREPARED = 2000
+
+
+class Link:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self._prepared: dict[str, str] = {}
+        self._cursor = session.cursor()
+        self.oid: int = self.row("SELECT oid FROM pg_database WHERE datname = current_database()")[0]
+        self.run("SET plan_cache_mode = force_generic_plan; SET check_function_bodies = off")
+
+    def prepared(self, query: str) -> str:
+        """An `EXECUTE` of the query. Unlike the driver's prepared statements, several fit one round trip."""
+        if query not in self._prepared:
+            name = f"s{len(self._prepared)}"
+            self.run(f"PREPARE {name} AS {query}")
+            self._prepared[query] = f"EXECUTE {name}"
+        return self._prepared[query]
+
+    def tidy(self) -> None:
+        """Keep a long run's prepared statements bounded. Earlier results of `prepared` become void."""
+        if len(self._prepared) > _MOST_PREPARED:
+            self.run("DEALLOCATE ALL")
+            self._prepared.clear()
+
+    def run(self, *statements: str) -> list[tuple[Any, ...]]:
+        """Run the statements in one round trip, and return the rows of all of them."""
+        rows: list[tuple[Any, ...]] = []
+        if statements:
+            cursor = self._cursor.execute(";".join(statements))
+            while True:
+                if cursor.pgresult is not None and cursor.pgresult.ntuples:
+                    rows += cursor.fetchall()
+                if not cursor.nextset():
+                    break
+        return rows
+
+    def row(self, query: str) -> tuple[Any, ...]:
+        return self.run(query)[0]
+
+    def copy_out(self, query: str) -> bytes:
+        with self._cursor.copy(f"COPY ({query}) TO STDOUT") as copy:
+            return b"".join(bytes(row) for row in copy)
+
+    def copy_in(self, target: str, data: bytes) -> None:
+        with self._cursor.copy(f"COPY {target} FROM STDIN") as copy:
+            copy.write(data)

@@ -1,0 +1,181 @@
+"""One database, and what it held when the harness last looked.
+
+`_known` is true of the schema while the fingerprint is unchanged, and of a table while its stamp is. Both are
+updated only after a step has succeeded, so a step that was interrupted can simply be run again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+
+import psycopg
+
+from dbharness.families.postgres.reset.counters import Sequences
+from dbharness.families.postgres.reset.link import Link
+from dbharness.families.postgres.reset.probe import EMPTY, Probe
+from dbharness.families.postgres.reset.schema import Catalog
+from dbharness.families.postgres.reset.state import CannotRestoreError, Rows, State
+from dbharness.families.postgres.reset.tables import Tables
+from dbharness.families.postgres.settings import read_settings, write_settings
+
+_TAKE_AN_ID = "SELECT pg_current_xact_id() IS NULL"
+_SURVEY_EVERY = 64
+"""Restores between looks at the size of tables that only rolled-back writes have grown."""
+
+
+class Mirror:
+    def __init__(self, link: Link, on_catalog_change: Callable[[], None] = lambda: None) -> None:
+        self._link = link
+        self._on_catalog_change = on_catalog_change
+        self._replica = False
+        with suppress(psycopg.errors.InsufficientPrivilege):
+            link.run("SET session_replication_role = replica")
+            self._replica = True
+        self._catalog = Catalog(link)
+        self._fingerprint: object = None
+        self._known = State({}, {}, {}, {}, {})
+        self._marks: dict[str, tuple[int, str]] = {}
+        self._restores = 0
+        self._survey()
+
+    def holds(self, state: State) -> bool:
+        """Whether the database is in this state, given that no transaction has written since."""
+        return self._known is state and not self._sequences.moved_silently(state.counters)
+
+    def capture(self, *, alone: bool) -> State:
+        """The present state. `alone` says that no other transaction is open."""
+        before = self._known
+        schema, settings = before.schema, before.settings
+        if (grown := self._look()) is None:
+            schema = self._catalog.describe()
+            settings = read_settings(self._link.session, self._link.session.info.dbname)
+            grown = self._survey()
+        tables = self._tables
+        with tables.unguarded():
+            stamps = self._probe.stamps(grown)
+            # Another schema may give the same stored rows other columns or other text.
+            changed = self._changed(stamps) if schema == before.schema else set(stamps)
+            marks = {name: self._marks[name] for name in stamps.keys() - changed}
+            marks |= tables.marks(changed & stamps.keys())
+            rows = {name: tables.read(name) if name in changed else before.rows[name] for name in stamps}
+        counters = self._sequences.read()
+        if counters.keys() != before.counters.keys() or self._sequences.differ(before.counters):
+            flushes = self._sequences.cache_flushes() if alone else []
+            tables.touched_catalog |= bool(flushes)
+            self._link.run(*flushes, *self._sequences.setting(counters))
+        columns = {name: table.columns for name, table in tables.layout.tables.items() if table.populated}
+        self._settle(State(schema, settings, columns, rows, counters), marks)
+        return self._known
+
+    def restore(self, wanted: State, template: State, *, alone: bool) -> int | None:
+        """Bring the database to `wanted`. Returns how many transaction ids that took at least, if known."""
+        known = self._known
+        grown = self._look()
+        if grown is None or (known is not wanted and _frame(known) != _frame(wanted)):
+            self._fingerprint = None
+            self._catalog.repair(wanted.schema, template.schema, self._empty)
+            write_settings(self._link.session, self._link.session.info.dbname, wanted.settings)
+            grown = self._survey()
+        tables = self._tables
+        with tables.unguarded():
+            stamps = self._probe.stamps(grown)
+            changed = self._changed(stamps)
+            outdated = set() if known is wanted else _differing(known.rows, wanted.rows)
+            stale = (changed | outdated) & tables.layout.tables.keys()
+            views = self._stale_views(stale, wanted)
+            marks = {name: mark for name, mark in self._marks.items() if name in wanted.rows}
+            wrote = self._restore_rows(stale.difference(views), outdated, stamps, wanted, marks, alone)
+            for name in views:
+                tables.refresh(name, populated=name in wanted.columns)
+                inherited = name in template.columns and wanted.rows.get(name) == template.rows.get(name)
+                if inherited and name in wanted.columns and tables.read(name).data != _data(wanted, name):
+                    raise CannotRestoreError(f"materialized view {name}")
+            marks |= tables.marks(name for name in views if name in wanted.columns)
+        if views:
+            self._survey()
+        sure = not self._tables.touched_catalog
+        self._settle(wanted, {name: mark for name, mark in marks.items() if mark[0] != EMPTY})
+        return wrote if sure else None
+
+    def _restore_rows(
+        self,
+        stale: set[str],
+        outdated: set[str],
+        filled: Iterable[str],
+        wanted: State,
+        marks: dict[str, tuple[int, str]],
+        alone: bool,
+    ) -> int:
+        tables, sequences, rows = self._tables, self._sequences, wanted.rows
+        self._restores += 1
+        sizes = tables.sizes(self._probe.used()) if self._restores % _SURVEY_EVERY == 0 else {}
+        wrote = bool(stale) or sequences.differ(wanted.counters)
+        trims = tables.only_grown({name: marks[name] for name in (stale - outdated) & marks.keys()})
+        stale = tables.affected(stale.difference(trims), filled)
+        if wrote:
+            # These and TRUNCATE would have to end transactions that only read.
+            flushes = sequences.cache_flushes(wanted.counters) if alone else []
+            tables.touched_catalog |= bool(flushes)
+            sizes |= tables.rewrite(
+                stale, trims, rows, [_TAKE_AN_ID, *flushes, *sequences.setting(wanted.counters)]
+            )
+        if alone:
+            worn = {name for name, size in sizes.items() if tables.is_bloated(name, size, rows)}
+            worn |= {name for name in stale - worn if name in rows and tables.read(name) != rows[name]}
+            stale |= tables.truncate(worn, rows)
+        marks |= tables.marks(stale.intersection(rows))
+        return int(wrote)
+
+    def _look(self) -> list[int] | None:
+        """The tables whose files are no longer empty, or `None` if the schema may have changed."""
+        self._link.tidy()
+        *fingerprint, (grown,) = self._link.run(*self._catalog.fingerprint(), self._probe.sizing())
+        if fingerprint == self._fingerprint:
+            return list(grown)
+        self._on_catalog_change()
+        return None
+
+    def _survey(self) -> list[int]:
+        """Learn the schema's tables and sequences anew. The result is as for `_look`."""
+        self._fingerprint = None
+        self._tables = Tables(self._link, replica=self._replica)
+        self._tables.touched_catalog = True
+        self._sequences = Sequences(self._link)
+        self._probe = Probe(self._link, self._tables.layout)
+        self._catalog.watch()
+        return list(self._link.row(self._probe.sizing())[0])
+
+    def _settle(self, state: State, marks: dict[str, tuple[int, str]]) -> None:
+        if self._tables.touched_catalog:
+            self._fingerprint = self._link.run(*self._catalog.fingerprint())
+            self._tables.touched_catalog = False
+        self._known, self._marks = state, marks
+
+    def _changed(self, stamps: Mapping[str, int]) -> set[str]:
+        return _differing(stamps, {name: stamp for name, (stamp, _) in self._marks.items()})
+
+    def _stale_views(self, stale: set[str], wanted: State) -> list[str]:
+        views = self._tables.layout.views
+        return [
+            view.name
+            for view in views
+            if view.name in stale or view.populated != (view.name in wanted.columns)
+        ]
+
+    def _empty(self, names: set[str]) -> None:
+        tables = Tables(self._link, replica=self._replica)
+        sizes = tables.sizes([name for name in names if name in tables.layout.tables])
+        tables.truncate((name for name, size in sizes.items() if size), {})
+
+
+def _frame(state: State) -> tuple[object, object]:
+    return state.schema, state.settings
+
+
+def _data(state: State, name: str) -> bytes:
+    return state.rows.get(name, Rows((), b"")).data
+
+
+def _differing(one: Mapping[str, object], other: Mapping[str, object]) -> set[str]:
+    return {name for name in one.keys() | other.keys() if one.get(name) != other.get(name)}

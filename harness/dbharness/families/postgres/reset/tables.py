@@ -1,0 +1,149 @@
+"""Read and write the rows of tables, with the user's triggers, rules and policies out of the way.
+
+`DELETE` is the quick way to empty a table, and `TRUNCATE` the one that leaves no trace. It is used once the
+dead rows cost more than it does, or when they have put restored rows out of order.
+"""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+
+from dbharness.families.postgres.reset.layout import Layout, Switch
+from dbharness.families.postgres.reset.link import Link
+from dbharness.families.postgres.reset.probe import stamp
+from dbharness.families.postgres.reset.state import Rows
+
+_PAGE = 8192
+_ROW_OVERHEAD = 32
+
+
+class Tables:
+    def __init__(self, link: Link, *, replica: bool) -> None:
+        self._link = link
+        self._replica = replica
+        self.layout = Layout(link, replica=replica)
+        self.touched_catalog = False
+        """Set by whatever may have changed the schema's fingerprint."""
+
+    @contextmanager
+    def unguarded(self) -> Iterator[None]:
+        """Lift the row security that applies even to the owner. No other session sees it lifted."""
+        if not self.layout.guards:
+            yield
+            return
+        with self._switched_off(self.layout.guards):
+            yield
+
+    def read(self, name: str) -> Rows:
+        table = self.layout.tables[name]
+        data = self._link.copy_out(f"SELECT {', '.join(table.columns)} FROM ONLY {name}")
+        return Rows(table.columns, data, table.keys)
+
+    def marks(self, names: Iterable[str]) -> dict[str, tuple[int, str]]:
+        """Each table's stamp, and the place of its last row."""
+        tables = [self.layout.tables[name] for name in names]
+        queries = (f"SELECT {stamp(t)}, (SELECT max(ctid)::text FROM ONLY {t.name})" for t in tables)
+        return {t.name: row for t, row in zip(tables, self._link.run(*queries), strict=True)}
+
+    def only_grown(self, marks: Mapping[str, tuple[int, str]]) -> dict[str, str]:
+        """Of the tables whose marked rows are all intact, a condition that selects the rows added since."""
+        if not self._replica:
+            return {}
+        queries = (
+            f"SELECT {stamp(self.layout.tables[n], f'ctid <= {last!r}')}" for n, (_, last) in marks.items()
+        )
+        found = zip(marks.items(), self._link.run(*queries), strict=True)
+        return {name: f"ctid > {last!r}" for (name, (old, last)), (new,) in found if old == new}
+
+    def affected(self, names: set[str], filled: Iterable[str]) -> set[str]:
+        """The tables that must be written along with these, while foreign keys are checked."""
+        return names if self._replica else names | self.layout.with_children(names).intersection(filled)
+
+    def rewrite(
+        self, names: set[str], trims: Mapping[str, str], rows: Mapping[str, Rows], also: list[str]
+    ) -> dict[str, int]:
+        """Replace the rows of `names`, trim the others, and run `also`. Returns the tables' sizes."""
+        conditions = {**dict.fromkeys(names, "true"), **trims}
+        deletes = [f"DELETE FROM ONLY {name} WHERE {condition}" for name, condition in conditions.items()]
+        if deletes and not self._replica:
+            # Foreign keys are checked when a statement ends, so one statement needs no order.
+            deletes = [
+                f"WITH {', '.join(f'd{n} AS ({text})' for n, text in enumerate(deletes))} SELECT LIMIT 0"
+            ]
+        written = self._write(set(conditions), [*deletes, *also, self._sizing(conditions)], names, rows)
+        return dict(zip(conditions, written, strict=True))
+
+    def sizes(self, names: list[str]) -> dict[str, int]:
+        return dict(zip(names, self._link.row(self._sizing(names))[0], strict=True))
+
+    def truncate(self, names: Iterable[str], rows: Mapping[str, Rows]) -> set[str]:
+        """Truncate and fill the tables and those that refer to them. Returns them all."""
+        if everything := self.layout.with_children(name for name in names if self._is_table(name)):
+            self.touched_catalog = True
+            listed = ", ".join(f"ONLY {name}" for name in everything)
+            self._write(everything, [f"TRUNCATE {listed} CASCADE", self._sizing(())], everything, rows)
+        return everything
+
+    def is_bloated(self, name: str, size: int, rows: Mapping[str, Rows]) -> bool:
+        """Whether the table has more dead pages than truncating it would have to write."""
+        if size <= _PAGE or size <= _room(rows.get(name)):
+            return False
+        return size > sum(_room(rows.get(other)) for other in self.layout.with_children([name]))
+
+    def refresh(self, name: str, *, populated: bool) -> None:
+        self.touched_catalog = True
+        self._link.run(
+            "SET LOCAL search_path TO DEFAULT",
+            f"REFRESH MATERIALIZED VIEW {name} WITH {'' if populated else 'NO'} DATA",
+        )
+
+    def _is_table(self, name: str) -> bool:
+        return name in self.layout.tables and not self.layout.tables[name].is_view
+
+    def _sizing(self, names: Iterable[str]) -> str:
+        oids = ",".join(str(self.layout.tables[name].oid) for name in names)
+        query = "SELECT ARRAY(SELECT pg_relation_size(o, 'main') FROM unnest($1::oid[]) o)"
+        return f"{self._link.prepared(query)}('{{{oids}}}')"
+
+    def _write(
+        self, written: set[str], statements: list[str], emptied: set[str], rows: Mapping[str, Rows]
+    ) -> list[int]:
+        order, deferrals = self._fill_order(emptied.intersection(rows))
+        switches = [*self.layout.hooks(written), *deferrals]
+        if not order and not switches:
+            return list(self._link.run(*statements)[-1][0])
+        with self._switched_off(switches):
+            # Checks and generated columns may call functions that count on the application's path.
+            path = "SET LOCAL search_path TO DEFAULT"
+            sizes = self._link.run("SET CONSTRAINTS ALL DEFERRED", *statements, path)[-1][0]
+            for name in order:
+                columns = ", ".join(rows[name].columns)
+                self._link.copy_in(f"{name} ({columns})" if columns else name, rows[name].data)
+        return list(sizes)
+
+    def _fill_order(self, names: set[str]) -> tuple[list[str], list[Switch]]:
+        """Parents first. Where they form a circle, any order, with the foreign keys deferred."""
+        if self._replica:
+            return list(names), []
+        parents = {name: names.intersection(self.layout.parents[name]) - {name} for name in names}
+        try:
+            return list(graphlib.TopologicalSorter(parents).static_order()), []
+        except graphlib.CycleError:
+            keys = (self.layout.parents[name][parent] for name in names for parent in parents[name])
+            return list(names), list(dict.fromkeys(switch for key in keys for switch in key))
+
+    @contextmanager
+    def _switched_off(self, switches: list[Switch]) -> Iterator[None]:
+        self.touched_catalog |= bool(switches)
+        with self._link.session.transaction():
+            self._link.run(*(off for off, _ in switches))
+            yield
+            if switches or not self._replica:
+                self._link.run("SET CONSTRAINTS ALL IMMEDIATE", *(on for _, on in switches))
+
+
+def _room(rows: Rows | None) -> int:
+    """The bytes that a table with these rows may take: enough for two copies, and a page."""
+    return _PAGE + (2 * (len(rows.data) + _ROW_OVERHEAD * rows.data.count(b"\n")) if rows else 0)

@@ -1,0 +1,143 @@
+"""Other sessions' transactions in one database: whether any has written, and ending those in the way."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import TypeVar
+
+import psycopg
+
+from dbharness.families.postgres.leases import Leases
+from dbharness.families.postgres.reset.link import Link
+from dbharness.families.postgres.session import literal
+
+T = TypeVar("T")
+
+_OTHERS = "datid = {oid} AND pid <> {pid} AND usesysid IS NOT NULL"
+# age() counts from the next transaction id, without taking it. It is read before the sessions are, so a
+# transaction with an older id is either among them or has ended.
+_GLANCE = f"""
+SELECT age('3'::xid),
+       (SELECT max((backend_xid IS NOT NULL)::int) FROM pg_stat_get_activity(NULL)
+        WHERE {_OTHERS} AND (backend_xid IS NOT NULL OR state IS DISTINCT FROM 'idle')),
+       (SELECT array_agg(gid) FROM pg_prepared_xact() WHERE dbid = {{oid}})
+"""
+# Writes that were rolled back to a savepoint leave a transaction id, but no lock. That is what an outer
+# transaction looks like between tests if its driver put off BEGIN until the first of them.
+_OPEN = rf"""
+SELECT pid, virtualtransaction, left(query, 200),
+       bool_or(locktype = 'relation' AND mode <> 'AccessShareLock' AND relkind IS DISTINCT FROM 'S'
+               OR backend_xid IS NOT NULL AND query !~* '^\s*(rollback|release|savepoint|<insufficient)')
+FROM pg_stat_get_activity(NULL) JOIN pg_locks USING (pid) LEFT JOIN pg_class c ON c.oid = relation
+WHERE {_OTHERS} AND virtualtransaction !~ '/0$' GROUP BY 1, 2, 3
+"""
+_END_BLOCKERS = """
+SELECT pid, left(query, 200), pg_terminate_backend(pid) FROM pg_stat_activity
+WHERE pid = ANY (pg_blocking_pids(%s)) AND datid = %s AND usesysid IS NOT NULL
+"""
+_IMPATIENT, _PATIENT = "SET lock_timeout = '100ms'", "SET lock_timeout = '10s'"
+_GRACE = 0.2
+"""Seconds for the server to notice that a client has just closed its connection."""
+_EXIT = 5.0
+
+
+@dataclass(frozen=True)
+class Transaction:
+    pid: int
+    identity: str
+    last_statement: str
+    has_written: bool
+
+
+@dataclass(frozen=True)
+class Glance:
+    clock: int
+    """Goes up by one for each transaction that writes anywhere on the server."""
+    busy: bool
+    writing: bool
+    prepared: list[str]
+
+
+class Transactions:
+    def __init__(self, link: Link, leases: Leases, ended: dict[object, str]) -> None:
+        """`ended` collects a report of each transaction that had to be ended."""
+        self._link = link
+        self._leases = leases
+        self._ended = ended
+        self._pid = link.session.info.backend_pid
+        self._glance, self._open = (text.format(oid=link.oid, pid=self._pid) for text in (_GLANCE, _OPEN))
+        link.run(_IMPATIENT)
+
+    def glance(self) -> Glance:
+        clock, others, prepared = self._link.row(self._link.prepared(self._glance))
+        return Glance(clock, others is not None, bool(others or prepared), prepared or [])
+
+    def open(self) -> list[Transaction]:
+        rows = self._link.run(self._link.prepared(self._open))
+        return [Transaction(pid, f"{pid} {local}", last, bool(wrote)) for pid, local, last, wrote in rows]
+
+    def end_writers(self, glance: Glance, spared: Collection[str]) -> bool:
+        """End the transactions that have written, but for the spared. Returns whether any other is left."""
+        for name in glance.prepared:
+            self._link.run(f"ROLLBACK PREPARED {literal(name)}")
+            self._ended[name] = f"the prepared transaction {name!r}"
+        others = self.open() if glance.busy else []
+        if writers := [each for each in others if each.has_written and each.identity not in spared]:
+            writers = self._outlasting(writers, _GRACE)
+            self.report(writers)
+            self._link.run(*(f"SELECT pg_terminate_backend({each.pid})" for each in writers))
+            self._outlasting(writers, _EXIT)
+            others = self.open()
+        return bool(others)
+
+    def report(self, transactions: list[Transaction]) -> None:
+        for each in transactions:
+            self._ended[each.pid] = _report(each.last_statement)
+
+    def unblocked(self, work: Callable[[], T]) -> T:
+        """Do the work. If it has to wait for a lock, do it again and end whoever holds it up."""
+        try:
+            return work()
+        except psycopg.errors.LockNotAvailable:
+            with self._ending_blockers():
+                return work()
+
+    def _outlasting(self, transactions: list[Transaction], seconds: float) -> list[Transaction]:
+        deadline = time.monotonic() + seconds
+        while transactions and time.monotonic() < deadline:
+            time.sleep(0.002)
+            identities = {each.identity for each in transactions}
+            transactions = [each for each in self.open() if each.identity in identities]
+        return transactions
+
+    @contextmanager
+    def _ending_blockers(self) -> Iterator[None]:
+        done = threading.Event()
+
+        def watch() -> None:
+            # If this fails, the work runs into its lock timeout and says so.
+            with suppress(psycopg.Error):
+                while not done.wait(0.02):
+                    for pid, last, _ in self._leases.query(_END_BLOCKERS, [self._pid, self._link.oid]):
+                        self._ended[pid] = _report(last)
+
+        self._link.run(_PATIENT)
+        watcher = threading.Thread(target=watch, name="dbharness-unblock", daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            done.set()
+            watcher.join()
+            with suppress(psycopg.Error):
+                self._link.run(_IMPATIENT)
+
+
+def _report(last_statement: str) -> str:
+    # Literals may be passwords, and the text ends up in a warning.
+    shown = " ".join(last_statement.split("'")[0].split("$$")[0].split())
+    return f"a Postgres transaction whose last statement began: {shown}"

@@ -1,0 +1,81 @@
+"""A checkout with database names of its own on the shared server, and ways to look at its databases."""
+
+import glob
+import os
+import re
+import secrets
+import shutil
+import subprocess
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import psycopg
+import pytest
+
+from dbharness.families.migration import Migration, digest
+from dbharness.families.postgres.admin import PostgresAdmin
+from dbharness.families.postgres.session import quote
+
+SCHEMA = Path(__file__).with_name("schema.sql").read_text("utf-8")
+
+
+def sql(server, statement, database=None):
+    with psycopg.connect(server.url_for(database or server.database or "postgres"), autocommit=True) as conn:
+        cursor = conn.execute(statement)
+        return cursor.fetchall() if cursor.description else None
+
+
+class Site(ExitStack):
+    def __init__(self, server, path):
+        super().__init__()
+        self.server = server
+        self.path = path
+        self.name = f"shop_{secrets.token_hex(4)}"
+        self.callback(self._drop_all)
+
+    def admin(self, server=None):
+        return self.enter_context(closing(PostgresAdmin(server or self.server)))
+
+    def migration(self, *scripts):
+        """The application calls its database `shop` in the scripts, and `self.name` on the server."""
+        files = tuple(self.path / f"{number}.sql" for number in range(len(scripts)))
+        for path, script in zip(files, scripts, strict=True):
+            if isinstance(script, str):
+                script = script.replace("DATABASE shop ", f"DATABASE {self.name} ").encode()
+            path.write_bytes(script)
+        return Migration(self.name, digest(files), str(self.path), files)
+
+    def acquire(self, *scripts):
+        return self.admin().acquire(f"{self.name}_jw00", self.migration(*scripts))
+
+    def connect(self, name, autocommit=True):
+        return self.enter_context(closing(psycopg.connect(self.server.url_for(name), autocommit=autocommit)))
+
+    def sql(self, statement, database=None):
+        return sql(self.server, statement, database)
+
+    def databases(self):
+        return [
+            name for (name,) in self.sql("SELECT datname FROM pg_database ORDER BY 1") if self.name in name
+        ]
+
+    def pg_dump(self, name, *options):
+        major = self.sql("SHOW server_version_num")[0][0][:2]
+        found = [*glob.glob(f"/usr/lib/postgresql/{major}/bin/pg_dump"), shutil.which("pg_dump")]
+        if found[0] is None:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)("pg_dump is not installed")
+        server = self.server
+        login = {"PGHOST": server.host, "PGPORT": str(server.port), "PGUSER": server.user}
+        env = {**os.environ, **login, "PGPASSWORD": server.password, "PGDATABASE": name}
+        return subprocess.run([found[0], *options], env=env, stdout=subprocess.PIPE, check=True).stdout
+
+    def dump(self, name):
+        """Schema, settings and rows in physical order, with what pg_dump leaves out."""
+        text = self.pg_dump(name, "--create", "--enable-row-security").decode()
+        text = re.sub(r"(?m)^(\\(un)?restrict|COMMENT ON DATABASE) .*$", "", text).replace(name, "NAME")
+        views = self.sql("SELECT matviewname FROM pg_matviews WHERE ispopulated ORDER BY 1", name)
+        return text + repr([self.sql(f"TABLE {view}", name) for (view,) in views])
+
+    def _drop_all(self):
+        for name in self.databases():
+            self.sql(f"DROP DATABASE IF EXISTS {quote(name)} WITH (FORCE)")
