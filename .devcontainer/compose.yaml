@@ -12,7 +12,7 @@ services:
       DBHARNESS_MYSQL_URL: mysql://root:${DBHARNESS_COMPOSE_PASSWORD:-insecure-dev}@mysql:3306
       DBHARNESS_REDIS_URL: redis://:${DBHARNESS_COMPOSE_PASSWORD:-insecure-dev}@redis:6379
       # Outside the workspace, whose .venv is the host's.
-      UV_PROJECT_ENVIRONMENT: /opt/venv
+      VENV: /opt/venv
     depends_on:
       postgres: {condition: service_healthy}
       mysql: {condition: service_healthy}

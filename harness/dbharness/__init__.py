@@ -33,6 +33,15 @@ _NAMES = {
         "assert_node_mutex",
         "assert_node_mutex_at",
     ),
+    "dbharness.servers.recipe": (
+        "ComposeHints",
+        "ContainerPlan",
+        "LocalPlan",
+        "Login",
+        "LoginRefusedError",
+        "Recipe",
+        "UnavailableError",
+    ),
     "dbharness.servers.server": ("Server",),
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}

@@ -31,7 +31,6 @@ def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config: pytest.Config) -> None:
     state.attach(config)  # Not yet done, if a conftest.py named the plugin.
-    options.check(config)
     for marker in options.MARKERS:
         config.addinivalue_line("markers", marker)
     state.keep_terminal(config)

@@ -142,6 +142,7 @@ class Lifecycle:
             return (yield)
         scope = test.scope
         scope.tape.late = True
+        used = any(copy.used_in_turn for copy in self.run.copies()) and scope.tape.role is Role.LIVE
         try:
             with judged(self.run, scope):
                 try:
@@ -155,7 +156,7 @@ class Lifecycle:
                     scope.tape, lambda owner: self.collection.has_left(owner, scope.tape.label.path)
                 )
         finally:
-            if scope.tape.used or scope.touched:
+            if used or scope.tape.used or scope.touched:
                 self.run.counts[scope.tape.role.value] += 1
             self._abandon()
 

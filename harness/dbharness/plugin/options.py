@@ -104,6 +104,10 @@ def check(config: pytest.Config) -> tuple[str, str, str, frozenset[str]]:
     def ini(key: str) -> tuple[str, object]:
         return f"The ini key {key}", config.getini(key)
 
+    try:
+        config.getini("db_reuse")
+    except (ValueError, TypeError, pytest.UsageError) as error:
+        raise pytest.UsageError(f"The ini key db_reuse: {error}; choose from true, false.") from None
     from_environment = "DBHARNESS_SERVERS", os.environ.get("DBHARNESS_SERVERS")
     return (
         _choose(MODES, ("--adbc-record", _flag(config, "adbc_record")), ini("adbc_record_mode")),
@@ -135,16 +139,12 @@ def settings_of(config: pytest.Config) -> Settings:
     for name, value in os.environ.items():
         if name.startswith("DBHARNESS_") and name.endswith("_IMAGE") and value:
             images[name.removeprefix("DBHARNESS_").removesuffix("_IMAGE").lower()] = value
-    try:
-        reuse = bool(_flag(config, "db_reuse") or config.getini("db_reuse"))
-    except ValueError as error:
-        raise pytest.UsageError(f"The ini key db_reuse has an {error}; choose from true, false.") from None
     return Settings(
         rootdir=config.rootpath,
         cassette_dir=config.rootpath / (config.getini("adbc_cassette_dir") or "tests/cassettes"),
         mode=mode,
         servers=servers,
-        reuse=reuse,
+        reuse=bool(_flag(config, "db_reuse") or config.getini("db_reuse")),
         keep_failed=bool(_flag(config, "db_keep_failed")),
         all_on_cassette=cassettes == "all",
         volatile=volatile,

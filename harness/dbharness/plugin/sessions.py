@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pytest
 
@@ -93,7 +93,8 @@ def async_db_session_real_commit(
     return _in_the_tests_loop(request, "real")
 
 
-def _in_the_tests_loop(request: pytest.FixtureRequest, kind: str) -> Any:
+def _in_the_tests_loop(request: pytest.FixtureRequest, kind: str) -> AsyncSession:
     from dbharness.plugin.async_sessions import fixture_name
 
-    return request.getfixturevalue(fixture_name(request, kind))
+    session: AsyncSession = request.getfixturevalue(fixture_name(request, kind))
+    return session

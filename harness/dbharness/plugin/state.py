@@ -33,6 +33,7 @@ def attach(config: pytest.Config) -> None:
     if _ATTACHED in config.stash:
         return
     config.stash[_ATTACHED] = True
+    options.check(config)
     provider = functools.partial(get_run, config)
     runtime.providers.append(provider)
     config.add_cleanup(functools.partial(_detach, config, provider))

@@ -1,0 +1,67 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+  schedule:
+    - cron: "17 4 * * 1"
+  workflow_dispatch:
+
+permissions:
+  contents: read
+
+jobs:
+  replay:
+    name: Replay the example, with no services
+    runs-on: ${{ matrix.os }}
+    strategy:
+      matrix:
+        os: [ubuntu-latest, macos-latest]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: make setup
+      - run: .venv/bin/pytest -n auto --db-servers=none
+
+  live:
+    name: Record and test on the official images
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - name: Install
+        run: |
+          sudo apt-get update -qq
+          sudo apt-get install -y -qq libmariadb-dev mariadb-client redis-server postgresql
+          make setup
+          .venv/bin/uv pip install --python .venv/bin/python --constraints requirements.lock --group native
+          echo "$PWD/.venv/bin" >> "$GITHUB_PATH"
+      - run: make lint && actionlint
+      - name: Record on the compose stack, then replay without it
+        run: |
+          docker compose up -d
+          pytest -n auto --adbc-record=all
+          docker compose down
+          pytest -n auto --db-servers=none
+          git checkout tests/cassettes && git clean -fdq tests/cassettes
+      - run: make test
+        env:
+          DBHARNESS_TEST_REAL_CASSANDRA: "1"
+
+  verify:
+    name: Check the cassettes against the servers
+    if: github.event_name == 'schedule' || github.event_name == 'workflow_dispatch'
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: make setup
+      - run: .venv/bin/pytest -n auto --adbc-record=verify --db-servers=docker

@@ -1,0 +1,41 @@
+VENV ?= .venv
+PYTHON ?= python3
+export PATH := $(abspath $(VENV))/bin:$(PATH)
+
+.PHONY: setup demo test lint bench pandas matrix lock
+
+setup: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml requirements.lock
+	test -x "$(VENV)/bin/python" || $(PYTHON) -m venv "$(VENV)"
+	test -x "$(VENV)/bin/uv" || "$(VENV)/bin/python" -m pip install --quiet uv
+	uv pip install --quiet --python "$(VENV)/bin/python" --constraints requirements.lock \
+		--editable '.[all,embedded,rabbitmq,cassandra]' --group dev
+	touch "$@"
+
+demo: setup
+	python scripts/demo.py
+
+# The example configures every family for its whole process, so it has a run of its own.
+test: setup
+	pytest -n auto --db-servers=none
+	pytest -n auto --dist=worksteal tests --ignore=tests/shop
+
+lint: setup
+	ruff check .
+	ruff format --check .
+	mypy
+	lint-imports
+
+bench: setup
+	python -m benchmarks
+
+pandas: setup
+	python scripts/pandas_suite.py
+
+matrix: setup
+	python scripts/matrix.py
+
+lock:
+	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate --all-extras \
+		--group dev --group native --no-emit-package pytest-dbharness --output-file requirements.lock pyproject.toml

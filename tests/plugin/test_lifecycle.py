@@ -1,0 +1,188 @@
+"""Whose cassette traffic goes to, when it is saved, and what fails a test."""
+
+import pytest
+
+CONFTEST = """
+    import psycopg, pytest
+    from dbharness import PG_CONFIG
+    PG_CONFIG.configure(databases=["lifecycle"], migrate="schema.sql")
+
+    def sql(text):
+        with psycopg.connect("dbname=lifecycle", autocommit=True) as connection:
+            cursor = connection.execute(text)
+            return cursor.description and [row[0] for row in cursor]
+"""
+
+
+@pytest.fixture
+def app(project):
+    project.uses("postgres").write("conftest.py", CONFTEST)
+    project.write("schema.sql", "CREATE TABLE t (v text);")
+
+    def write(tests, name="test_it.py"):
+        path = project.write(name, tests)
+        path.write_text("import os, pytest\nfrom conftest import sql\n" + path.read_text())
+        return project
+
+    return write
+
+
+def test_with_no_server_a_live_test_is_skipped_and_an_unmarked_one_fails(app):
+    project = app("""
+        def test_unmarked(postgres_url): pass
+        def test_unmarked_connects(): sql("SELECT 2")
+
+        @pytest.mark.db_live
+        def test_live(postgres_url): pass
+
+        @pytest.mark.adbc_cassette
+        def test_replayed(postgres_url): assert sql("SELECT 2") == [2]
+    """)
+    project.record().assert_outcomes(passed=4)
+    result = project.replay("-rs")
+    result.assert_outcomes(passed=1, failed=1, errors=1, skipped=1)
+    result.stdout.fnmatch_lines(["*test_unmarked needs a postgres server*adbc_cassette*db_live*"])
+    result.stdout.fnmatch_lines(["SKIPPED*db_live needs a real server*"])
+
+
+def test_imports_and_shared_fixtures_have_cassettes_and_their_rows_last_as_they_do(app):
+    app(
+        """
+        sql("INSERT INTO t VALUES ('import')")
+
+        @pytest.fixture(scope="module", params=["a", "b"])
+        def module_row(request):
+            sql(f"INSERT INTO t VALUES ('{request.param}')")
+            yield request.param
+            assert sql("SELECT count(*) FROM t WHERE v = 'test'") == [0]
+
+        @pytest.fixture(scope="session")
+        def session_row():
+            sql("INSERT INTO t VALUES ('session')")
+
+        @pytest.mark.adbc_cassette
+        def test_replayed(module_row, session_row):
+            assert sorted(sql("SELECT v FROM t")) == [module_row, "import", "session"]
+            sql("INSERT INTO t VALUES ('test')")
+
+        @pytest.mark.db_live
+        def test_live(module_row, session_row):
+            assert sorted(sql("SELECT v FROM t")) == [module_row, "import", "session"]
+            sql("INSERT INTO t VALUES ('test')")
+        """,
+        "test_a.py",
+    )
+    project = app(
+        """
+        @pytest.mark.db_live
+        def test_the_module_row_is_gone():
+            assert sorted(sql("SELECT v FROM t")) == ["import", "session"]
+        """,
+        "test_b.py",
+    )
+    project.run("--adbc-record=off").assert_outcomes(passed=5)
+    project.record().assert_outcomes(passed=5)
+    project.replay().assert_outcomes(passed=2, skipped=3)
+    project.replay("-k", "replayed and b").assert_outcomes(passed=1)
+    mixed = project.run()
+    mixed.assert_outcomes(passed=5)
+    mixed.stdout.fnmatch_lines(["dbharness: 2 replayed, 0 recorded, 3 live, 0 misses"])
+
+
+def test_a_fixture_asked_for_in_mid_test_keeps_its_rows_and_not_the_tests(app):
+    project = app("""
+        @pytest.fixture(scope="session")
+        def late(): sql("INSERT INTO t VALUES ('fixture')")
+
+        def test_first(request):
+            sql("INSERT INTO t VALUES ('test')")
+            request.getfixturevalue("late")
+            assert sql("SELECT v FROM t ORDER BY v") == ["fixture", "test"]
+
+        def test_second():
+            assert sql("SELECT v FROM t") == ["fixture"]
+    """)
+    project.run().assert_outcomes(passed=2)
+
+
+def test_a_miss_fails_whatever_becomes_of_the_error(app):
+    project = app("""
+        import contextlib
+        pytestmark = pytest.mark.adbc_cassette
+        N = os.environ.get("N", 2)
+
+        def swallow():
+            with contextlib.suppress(Exception):
+                sql(f"SELECT {N}")
+
+        @pytest.fixture(scope="module")
+        def shared(): swallow()
+
+        def test_swallowed(): swallow()
+        def test_then_skipped(): swallow(), N == 2 or pytest.skip()
+        def test_in_a_fixture(shared): pass
+        def test_after_the_fixture_missed(shared): pass
+
+        @pytest.mark.xfail
+        def test_expected_to_fail(): assert sql(f"SELECT {N}") == []
+
+        def test_dropped_write(): N != 2 or sql("INSERT INTO t VALUES ('x')")
+    """)
+    project.record().assert_outcomes(passed=5, xfailed=1)
+    project.replay().assert_outcomes(passed=5, xfailed=1)
+    result = project.replay(env={"N": "3"})
+    result.assert_outcomes(failed=4, errors=2)
+    result.stdout.fnmatch_lines(["dbharness: * replayed, 0 recorded, 0 live, 5 misses"])
+
+
+@pytest.mark.parametrize(
+    "ending", ["assert False", "raise KeyboardInterrupt", "request.addfinalizer(lambda: 1 / 0)"]
+)
+def test_a_failed_or_interrupted_recording_leaves_the_old_cassette(app, ending):
+    test = "@pytest.mark.adbc_cassette\ndef test_it(request):\n    sql('SELECT {}')\n    {}\n"
+    project = app(test.format(2, "pass"))
+    project.record().assert_outcomes(passed=1)
+    before = project.cassettes()
+    assert app(test.format(33, ending)).record().ret != 0
+    assert project.cassettes() == before
+
+
+def test_tests_share_a_named_cassette(app):
+    tests = """
+        pytestmark = pytest.mark.adbc_cassette("both")
+        def test_a(): assert sql("INSERT INTO t VALUES ('a') RETURNING v") == ["a"]
+        def test_b(): assert sql("INSERT INTO t VALUES ('b') RETURNING v") == ["b"]
+    """
+    project = app(tests)
+    project.record("-n2").assert_outcomes(passed=2)
+    before = project.cassettes()
+    project.record("test_it.py::test_b").assert_outcomes(passed=1)
+    assert project.cassettes() == before
+    app(tests.replace("test_a", "test_renamed")).replay().assert_outcomes(passed=2)
+    project.record().assert_outcomes(passed=2)
+    assert b"test_a" not in project.cassettes()["both/cassette.sql"]
+
+
+def test_db_cassettes_all_needs_no_marker(app):
+    project = app("def test_it(): assert sql('SELECT 2') == [2]")
+    project.ini(db_cassettes="all")
+    project.record().assert_outcomes(passed=1)
+    project.replay().assert_outcomes(passed=1)
+
+
+def test_once_starts_no_server_when_all_is_recorded(app):
+    project = app("""
+        import psycopg
+        psycopg.connect("dbname=lifecycle").close()
+
+        @pytest.fixture(scope="session")
+        def connection():
+            with psycopg.connect("dbname=lifecycle", autocommit=True) as connection:
+                yield connection
+
+        @pytest.mark.adbc_cassette
+        def test_it(connection): assert connection.execute("SELECT 2").fetchone() == (2,)
+    """)
+    project.run("--adbc-record=once").assert_outcomes(passed=1)
+    project.replay("--adbc-record=once").assert_outcomes(passed=1)
+    project.replay("--adbc-record=new_episodes").assert_outcomes(passed=1)

@@ -1,0 +1,1 @@
+INSERT INTO customers (name) VALUES ('Corner Cafe'), ('Station Kiosk');
