@@ -6,6 +6,8 @@ import importlib
 from typing import Any
 
 _NAMES = {
+    "dbharness.adbc.params": ("NO_DEFAULT_SERIALISERS",),
+    "dbharness.adbc.peer": ("NormalisationWarning",),
     "dbharness.errors": (
         "CassetteDriftError",
         "CassetteError",
@@ -27,6 +29,9 @@ _NAMES = {
     "dbharness.families.postgres.config": ("PG_CONFIG", "PostgresConfig"),
     "dbharness.families.rabbitmq.config": ("RABBITMQ_CONFIG", "RabbitmqConfig"),
     "dbharness.families.redis.config": ("REDIS_CONFIG", "RedisConfig"),
+    "dbharness.plugin.adbc": ("ReplaySession",),
+    "dbharness.pool.configs": ("AdbcConfig", "DuckDBConfig", "PostgreSQLConfig", "SQLiteConfig"),
+    "dbharness.pool.factory": ("close_pool", "create_pool", "managed_pool"),
     "dbharness.run.guards": (
         "assert_main_worker",
         "assert_main_worker_at",

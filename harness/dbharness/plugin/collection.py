@@ -111,6 +111,8 @@ class Collection:
     def _foresee(self, item: pytest.Item) -> None:
         settings, label = self.run.settings, self._labels.get(selection.id_of(item))
         families = families_of(item, "url", "server")
+        if "adbc_pool" in selection.fixtures_of(item):
+            families.append(CONFIGS["postgres"])
         for config in families:
             self.run.hook(config)
         if families and not item.get_closest_marker("skip") and not self.run.needed.issuperset(families):

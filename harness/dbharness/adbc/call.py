@@ -1,0 +1,93 @@
+"""A call of a driver's `connect()`, which can be read without the driver and made later, or never."""
+
+from __future__ import annotations
+
+import importlib
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+from urllib.parse import unquote
+
+from dbharness.adbc.patch import MANAGER, dbapi_module
+from dbharness.errors import MissingExtraError
+from dbharness.families import runtime
+
+
+def driver_name(text: str) -> str:
+    """`sqlite`, whether from the driver's module, its name or the path of its library."""
+    stem = re.split(r"[/\\]", text)[-1].partition(".")[0]
+    name = re.sub(r"^(?:lib)?(?:adbc_driver_|_|(?=duckdb))", "", stem)
+    return "postgresql" if name == "postgres" else name
+
+
+@dataclass(frozen=True)
+class Call:
+    module: str
+    args: tuple[Any, ...] = field(default=(), repr=False)
+    kwargs: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    function: Callable[..., Any] | None = None
+    """By default the module's, which is imported only if the call is made."""
+    names: tuple[str, ...] = ()
+    """Of the positional arguments."""
+
+    @cached_property
+    def named(self) -> dict[str, Any]:
+        return dict(zip(self.names, self.args, strict=False)) | dict(self.kwargs)
+
+    def get(self, key: str) -> Any:
+        """An argument, or an option in `db_kwargs`."""
+        return self.named.get(key) or (self.named.get("db_kwargs") or {}).get(key)
+
+    @cached_property
+    def driver(self) -> str:
+        if dbapi_module(self.module) != MANAGER:
+            return driver_name(self.module)
+        given = str(self.get("driver") or "")
+        scheme = re.match(r"(\w\w+):(?!\\)", given or str(self.get("uri") or ""))
+        return driver_name(scheme[1] if scheme else given)
+
+    @property
+    def is_postgres(self) -> bool:
+        return self.driver == "postgresql"
+
+    @property
+    def uri(self) -> str:
+        given = str(self.get("driver") or "")
+        return str(self.get("uri") or (given if "://" in given else ""))
+
+    @property
+    def file(self) -> str | None:
+        """Where an embedded database is. `None` for other drivers."""
+        if self.driver not in ("sqlite", "duckdb"):
+            return None
+        return unquote(str(self.get("path") or self.uri).removeprefix("file:").partition("?")[0])
+
+    @property
+    def in_memory(self) -> bool:
+        file = self.file
+        return file is not None and (not file or file.startswith(":memory:") or "mode=memory" in self.uri)
+
+    def at(self, uri: str) -> Call:
+        if uri == self.uri:
+            return self
+        return replace(
+            self, args=(), kwargs=self.named | {"uri" if self.get("uri") or not self.uri else "driver": uri}
+        )
+
+    def make(self) -> Any:
+        """The driver's own connection."""
+        with runtime.bypass():
+            return (self.function or self.imported())(*self.args, **self.kwargs)
+
+    def imported(self) -> Any:
+        """The module's `connect`."""
+        try:
+            return importlib.import_module(dbapi_module(self.module)).connect
+        except ModuleNotFoundError as error:
+            package = (error.name or self.module).partition(".")[0].replace("_", "-")
+            package = "duckdb" if package == "adbc-driver-duckdb" else package
+            raise MissingExtraError(
+                f"A live connection through {self.module} needs its package: pip install {package}"
+            ) from None

@@ -1,0 +1,187 @@
+"""The stand-in for `adbc_driver_manager.dbapi.Connection`."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import weakref
+from collections.abc import Mapping
+from operator import methodcaller
+from typing import Any
+
+from dbharness.adbc import handles, replies, rows
+from dbharness.adbc.cursor import Cursor
+from dbharness.adbc.link import Link
+from dbharness.adbc.patch import dbapi_module
+from dbharness.adbc.standin import StandIn
+from dbharness.cassette.model import Effect
+
+_CATALOG, _DB_SCHEMA = "adbc.connection.catalog", "adbc.connection.db_schema"
+_ERRORS = frozenset(
+    """Warning Error InterfaceError DatabaseError DataError OperationalError IntegrityError InternalError
+    ProgrammingError NotSupportedError""".split()  # noqa: SIM905
+)
+_COMMIT, _ROLLBACK = methodcaller("commit"), methodcaller("rollback")
+
+
+class Connection(StandIn):
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._commit_supported = not link.autocommit
+        self._cursors: weakref.WeakSet[Cursor] = weakref.WeakSet()
+        """Pools look for this name, to close what a borrower left open."""
+
+    def _homes(self) -> tuple[str, ...]:
+        own = (dbapi_module(self._link.origin.call.module),) if self._link.root is None else ()
+        return (*own, self._home)
+
+    def __getattr__(self, name: str) -> Any:
+        """The error classes, and what a driver's own subclass adds."""
+        if name in _ERRORS:
+            return getattr(importlib.import_module("adbc_driver_manager"), name)
+        added = None if name.startswith("_") else getattr(self.__class__, name, None)
+        if added is None:
+            raise AttributeError(f"'Connection' object has no attribute {name!r}")
+        return added.__get__(self, type(self)) if hasattr(added, "__get__") else added
+
+    def __del__(self) -> None:
+        with contextlib.suppress(Exception):
+            self.close()
+
+    @property
+    def _closed(self) -> bool:
+        return self._link.closed
+
+    def close(self) -> None:
+        for cursor in list(self._cursors):
+            cursor.close()
+        self._link.close()
+
+    def commit(self) -> None:
+        __tracebackhide__ = True
+        if self._commit_supported:
+            self._link.commit(_COMMIT)
+
+    def rollback(self) -> None:
+        if self._commit_supported:
+            self._link.rollback(_ROLLBACK)
+
+    def cursor(self, *, adbc_stmt_kwargs: Mapping[str, Any] | None = None) -> Cursor:
+        self._link.check_open("AdbcStatementNew", "AdbcConnectionInit")
+        cursor = Cursor(self, self._link)
+        self._cursors.add(cursor)
+        if adbc_stmt_kwargs:
+            cursor.adbc_statement.set_options(**adbc_stmt_kwargs)
+        return cursor
+
+    def execute(
+        self,
+        operation: bytes | str,
+        parameters: Any = None,
+        *,
+        adbc_stmt_kwargs: Mapping[str, Any] | None = None,
+    ) -> Cursor:
+        __tracebackhide__ = True
+        return self.cursor(adbc_stmt_kwargs=adbc_stmt_kwargs).execute(operation, parameters)
+
+    def adbc_cancel(self) -> None:
+        self.adbc_connection.cancel()
+
+    def adbc_clone(self) -> Connection:
+        link = self._link
+        if link.closed and all(other.closed for other in link.origin.links):
+            raise self.ProgrammingError(
+                "INVALID_ARGUMENT: [Driver Manager] Database is not initialized", status_code=5
+            )
+        return Connection(Link(link.origin, root=link.root or link))
+
+    def _metadata(
+        self, call: methodcaller, codec: replies.Codec, name: str, effect: Effect, **given: Any
+    ) -> Any:
+        __tracebackhide__ = True
+        self._link.check_open("AdbcConnection" + name.title().replace("_", ""))
+        shown = {key: value for key, value in given.items() if value is not None} or None
+        request = self._link.request(f"adbc_{name}", effect, "metadata", shown)
+        return handles.fetch(self._link, request, call, codec)
+
+    def adbc_get_info(self) -> Any:
+        return self._metadata(methodcaller("adbc_get_info"), replies.VALUE, "get_info", Effect.CHATTER)
+
+    def adbc_get_table_types(self) -> Any:
+        call = methodcaller("adbc_get_table_types")
+        return self._metadata(call, replies.VALUE, "get_table_types", Effect.CHATTER)
+
+    def adbc_get_statistic_names(self) -> Any:
+        call = methodcaller("adbc_get_statistic_names")
+        return self._metadata(call, rows.READER, "get_statistic_names", Effect.CHATTER)
+
+    def adbc_get_objects(
+        self,
+        *,
+        depth: str = "all",
+        catalog_filter: str | None = None,
+        db_schema_filter: str | None = None,
+        table_name_filter: str | None = None,
+        table_types_filter: list[str] | None = None,
+        column_name_filter: str | None = None,
+    ) -> Any:
+        given = {
+            "depth": depth,
+            "catalog_filter": catalog_filter,
+            "db_schema_filter": db_schema_filter,
+            "table_name_filter": table_name_filter,
+            "table_types_filter": None if table_types_filter is None else list(table_types_filter),
+            "column_name_filter": column_name_filter,
+        }
+        call = methodcaller("adbc_get_objects", **given)
+        return self._metadata(call, rows.READER, "get_objects", Effect.READ, **given)
+
+    def adbc_get_statistics(
+        self,
+        *,
+        catalog_filter: str | None = None,
+        db_schema_filter: str | None = None,
+        table_name_filter: str | None = None,
+        approximate: bool = True,
+    ) -> Any:
+        given = {
+            "catalog_filter": catalog_filter,
+            "db_schema_filter": db_schema_filter,
+            "table_name_filter": table_name_filter,
+            "approximate": approximate,
+        }
+        call = methodcaller("adbc_get_statistics", **given)
+        return self._metadata(call, rows.READER, "get_statistics", Effect.READ, **given)
+
+    def adbc_get_table_schema(
+        self, table_name: str, *, catalog_filter: str | None = None, db_schema_filter: str | None = None
+    ) -> Any:
+        given = {"catalog_filter": catalog_filter, "db_schema_filter": db_schema_filter}
+        call = methodcaller("adbc_get_table_schema", table_name, **given)
+        return self._metadata(
+            call, replies.SCHEMA, "get_table_schema", Effect.READ, table=table_name, **given
+        )
+
+    @property
+    def adbc_connection(self) -> handles.AdbcConnection:
+        return handles.AdbcConnection(self._link)
+
+    @property
+    def adbc_database(self) -> handles.AdbcDatabase:
+        return handles.AdbcDatabase(self._link)
+
+    @property
+    def adbc_current_catalog(self) -> Any:
+        return self.adbc_connection.get_option(_CATALOG)
+
+    @adbc_current_catalog.setter
+    def adbc_current_catalog(self, catalog: str) -> None:
+        self._link.set_option(_CATALOG, catalog)
+
+    @property
+    def adbc_current_db_schema(self) -> Any:
+        return self.adbc_connection.get_option(_DB_SCHEMA)
+
+    @adbc_current_db_schema.setter
+    def adbc_current_db_schema(self, db_schema: str) -> None:
+        self._link.set_option(_DB_SCHEMA, db_schema)

@@ -1,0 +1,325 @@
+"""The stand-in for `adbc_driver_manager.dbapi.Cursor`.
+
+In a live test it passes each call to a real cursor, which streams. On cassette, a result is read to its end
+when it is recorded, and the test fetches from the recording, so it sees the same as it will at replay.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NoReturn, Self
+
+from dbharness.adbc import failures, handles, params, replies
+from dbharness.adbc.link import Link, Options
+from dbharness.adbc.rows import Row, Rows
+from dbharness.adbc.standin import StandIn
+from dbharness.cassette.model import Effect, Json, Reply
+from dbharness.cassette.sql import effect_of
+
+if TYPE_CHECKING:
+    from dbharness.adbc.connection import Connection
+
+
+class Cursor(StandIn):
+    def __init__(self, connection: Connection, link: Link) -> None:
+        self.arraysize = 1
+        self._connection, self._link = connection, link
+        self._closed = False
+        self._options: Options = {}
+        self._rowcount = -1
+        self._rows: Any = None
+        """What the fetch methods read: `Rows`, or the real cursor."""
+        self._real: Any = None
+        """In a live test, the cursor that does the work. Otherwise, the one at work now."""
+
+    @property
+    def connection(self) -> Connection:
+        return self._connection
+
+    @property
+    def rowcount(self) -> int:
+        return self._rowcount
+
+    @property
+    def description(self) -> Any:
+        return None if self._rows is None else self._rows.description
+
+    @property
+    def rownumber(self) -> Any:
+        return None if self._rows is None else self._rows.rownumber
+
+    @property
+    def adbc_statement(self) -> handles.AdbcStatement:
+        return handles.AdbcStatement(self._link, self)
+
+    def close(self) -> None:
+        self._closed = True
+        self._clear()
+        self._release()
+
+    def __del__(self) -> None:
+        with contextlib.suppress(Exception):
+            self.close()
+
+    def _clear(self) -> None:
+        rows, self._rows = self._rows, None
+        if type(rows) is Rows:
+            rows.close()
+
+    def _release(self) -> None:
+        real, self._real = self._real, None
+        if real is not None:
+            real.close()
+
+    # Sending
+
+    def _step(self, call: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        """A step that makes the call on a real cursor."""
+        options = {"adbc_stmt_kwargs": self._options} if self._options else {}
+
+        def on_own(real: Any) -> Any:
+            if self._real is None or getattr(self._real, "connection", real) is not real:
+                self._real = real.cursor(**options)
+            return call(self._real)
+
+        def on_new(real: Any) -> Any:
+            with contextlib.closing(real.cursor(**options)) as cursor:
+                own, self._real = self._real, cursor
+                try:
+                    return call(cursor)
+                finally:
+                    self._real = own
+
+        return on_own if self._link.is_live else on_new
+
+    def _start(self) -> bool:
+        """Drop the last result, and tell whether the next call is live."""
+        self._clear()
+        if self._closed:
+            raise failures.closed("AdbcStatementSetSqlQuery", "AdbcStatementNew")
+        self._link.begin()
+        live = self._link.is_live
+        if not live:
+            self._release()
+        return live
+
+    def _live(self, call: Callable[[Any], Any]) -> Any:
+        __tracebackhide__ = True
+        value = self._link.live(self._step(call))
+        self._rowcount = getattr(self._real, "rowcount", -1)
+        return value
+
+    def _ask(
+        self,
+        op: str,
+        operation: bytes | str,
+        shown: Json,
+        call: Callable[[Any], Reply],
+        effect: Effect | None = None,
+        given: Any = None,
+    ) -> Reply:
+        __tracebackhide__ = True
+        link = self._link
+        if isinstance(operation, bytes):
+            op, operation, effect = f"{op} substrait".strip(), operation.hex(), effect or Effect.WRITE
+        if effect is None:
+            effect = effect_of(operation, link.line.deck.tape.label.dialect or link.origin.dialect)
+        request = link.request(operation, effect, op, shown, self._options)
+        return link.ask(request, self._step(call), self, given)
+
+    def _bound(
+        self, op: str, parameters: Any, split: Callable[..., Any] = params.one
+    ) -> tuple[str, Json, Any]:
+        """The kind of call, the parameters as they are stored, and as they are sent."""
+        if parameters is None:
+            return op, None, None
+        if type(parameters) not in (tuple, list, dict) and params.is_arrow(parameters):
+            return f"{op} arrow".strip(), *params.data(parameters)
+        return op, *split(parameters, self._link.origin.serialisers)
+
+    def _show(self, reply: Reply) -> None:
+        self._rows, self._rowcount = Rows(reply), replies.facts(reply).get("rowcount", -1)
+
+    def execute(self, operation: bytes | str, parameters: Any = None) -> Self:
+        __tracebackhide__ = True
+        if self._start():
+            self._live(lambda cursor: cursor.execute(operation, parameters))
+            self._rows = self._real
+            return self
+        op, shown, held = self._bound("", parameters)
+
+        def call(cursor: Any) -> Reply:
+            cursor.execute(operation, held)
+            return replies.of_cursor(cursor)
+
+        self._show(self._ask(op, operation, shown, call, given=held))
+        return self
+
+    def executemany(self, operation: bytes | str, seq_of_parameters: Any) -> None:
+        __tracebackhide__ = True
+        if self._start():
+            self._live(lambda cursor: cursor.executemany(operation, seq_of_parameters))
+            return
+        op, shown, held = self._bound("executemany", seq_of_parameters, params.many)
+
+        def call(cursor: Any) -> Reply:
+            cursor.executemany(operation, held)
+            return Reply([count] if (count := replies.counted(cursor)) else [])
+
+        reply = self._ask(op, operation, shown, call)
+        if shown != []:
+            self._rowcount = replies.facts(reply).get("rowcount", -1)
+
+    def executescript(self, operation: str) -> None:
+        __tracebackhide__ = True
+        self._clear()
+        if not self._closed:
+            self._connection.commit()
+        if self._start():
+            self._live(lambda cursor: cursor.executescript(operation))
+        else:
+            self._value("executescript", operation, None, lambda c: c.executescript(operation), Effect.WRITE)
+
+    def _value(self, op: str, text: str, shown: Json, call: Callable[[Any], Any], effect: Effect) -> Any:
+        __tracebackhide__ = True
+        codec = replies.VALUE
+        return codec.unpack(self._ask(op, text, shown, lambda cursor: codec.pack(call(cursor)), effect))
+
+    def adbc_ingest(
+        self,
+        table_name: str,
+        data: Any,
+        mode: str = "create",
+        *,
+        catalog_name: str | None = None,
+        db_schema_name: str | None = None,
+        temporary: bool = False,
+    ) -> Any:
+        __tracebackhide__ = True
+        where = {"catalog_name": catalog_name, "db_schema_name": db_schema_name, "temporary": temporary}
+        if self._start():
+            return self._live(lambda cursor: cursor.adbc_ingest(table_name, data, mode, **where))
+        shown, held = params.data(data)
+        shown = {"table": table_name, "mode": mode, **{key: x for key, x in where.items() if x}, **shown}
+        return self._value(
+            "ingest",
+            "adbc_ingest",
+            shown,
+            lambda c: c.adbc_ingest(table_name, held, mode, **where),
+            Effect.WRITE,
+        )
+
+    def adbc_execute_schema(self, operation: bytes | str, parameters: Any = None) -> Any:
+        __tracebackhide__ = True
+        if self._start():
+            return self._live(lambda cursor: cursor.adbc_execute_schema(operation, parameters))
+        op, shown, held = self._bound("schema", parameters)
+
+        def call(cursor: Any) -> Reply:
+            return replies.SCHEMA.pack(cursor.adbc_execute_schema(operation, held))
+
+        return replies.SCHEMA.unpack(self._ask(op, operation, shown, call, Effect.READ, held))
+
+    def adbc_prepare(self, operation: bytes | str) -> Any:
+        __tracebackhide__ = True
+        if self._start():
+            return self._live(lambda cursor: cursor.adbc_prepare(operation))
+        codec = replies.SCHEMA
+        return codec.unpack(
+            self._ask(
+                "prepare", operation, None, lambda c: codec.pack(c.adbc_prepare(operation)), Effect.READ
+            )
+        )
+
+    def adbc_execute_partitions(self, operation: bytes | str, parameters: Any = None) -> Any:
+        __tracebackhide__ = True
+        if self._start():
+            return self._live(lambda cursor: cursor.adbc_execute_partitions(operation, parameters))
+        op, shown, held = self._bound("partitions", parameters)
+
+        def call(cursor: Any) -> Reply:
+            reply = replies.PARTITIONS.pack(cursor.adbc_execute_partitions(operation, held))
+            return replace(reply, lines=[replies.facts(reply) | replies.counted(cursor)])
+
+        reply = self._ask(op, operation, shown, call)
+        self._rowcount = replies.facts(reply).get("rowcount", -1)
+        return replies.PARTITIONS.unpack(reply)
+
+    def adbc_read_partition(self, partition: bytes) -> None:
+        __tracebackhide__ = True
+        if self._start():
+            self._live(lambda cursor: cursor.adbc_read_partition(partition))
+            self._rows = self._real
+            return
+
+        def call(cursor: Any) -> Reply:
+            cursor.adbc_read_partition(partition)
+            return replies.of_cursor(cursor)
+
+        self._show(
+            self._ask("partition", "adbc_read_partition", [params.encode(partition)], call, Effect.READ)
+        )
+
+    def adbc_cancel(self) -> None:
+        self.adbc_statement.cancel()
+
+    # Fetching
+
+    def _result(self, method: str) -> Any:
+        if self._rows is None:
+            raise failures.invalid_state(f"Cannot {method}() before execute()")
+        return self._rows
+
+    def fetchone(self) -> Any:
+        return self._result("fetchone").fetchone()
+
+    def fetchmany(self, size: int | None = None) -> Any:
+        return self._result("fetchmany").fetchmany(self.arraysize if size is None else size)
+
+    def fetchall(self) -> Any:
+        return self._result("fetchall").fetchall()
+
+    def fetch_arrow_table(self) -> Any:
+        return self._result("fetch_arrow_table").fetch_arrow_table()
+
+    def fetchallarrow(self) -> Any:
+        return self.fetch_arrow_table()
+
+    def fetch_df(self) -> Any:
+        return self._result("fetch_df").fetch_df()
+
+    def fetch_polars(self) -> Any:
+        return self._result("fetch_polars").fetch_polars()
+
+    def fetch_record_batch(self) -> Any:
+        return self._result("fetch_record_batch").fetch_record_batch()
+
+    def fetch_arrow(self) -> Any:
+        return self._result("fetch_arrow").fetch_arrow()
+
+    def next(self) -> Row:
+        row: Row | None = self.fetchone()
+        if row is None:
+            raise StopIteration
+        return row
+
+    __next__ = next
+
+    def __iter__(self) -> Self:
+        return self
+
+    # What the driver manager does not ask the driver about
+
+    def callproc(self, procname: str, parameters: Any) -> NoReturn:
+        raise self._connection.NotSupportedError("Cursor.callproc")
+
+    def nextset(self) -> NoReturn:
+        raise self._connection.NotSupportedError("Cursor.nextset")
+
+    def setinputsizes(self, sizes: Any) -> None:
+        """Does nothing."""
+
+    def setoutputsize(self, size: Any, column: Any = None) -> None:
+        """Does nothing."""

@@ -1,0 +1,115 @@
+"""Turn a `connect()` call into a connection: which database it stands for, and what cassettes call that.
+
+A label holds no path and no login, so that replay needs neither.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dbharness.adbc import postgres
+from dbharness.adbc.call import Call, driver_name
+from dbharness.adbc.connection import Connection
+from dbharness.adbc.link import Link
+from dbharness.adbc.origin import Origin
+from dbharness.adbc.params import Serialisers
+from dbharness.adbc.patch import POSTGRES
+from dbharness.cassette.line import Store
+from dbharness.families.address import Address, Target
+from dbharness.families.postgres.config import PG_CONFIG
+from dbharness.families.runtime import Runtime
+
+_DIALECTS = {"postgresql": "postgres", "mssql": "tsql"}
+_new_files: set[str] = set()
+"""The database files that did not exist when this process first asked for them."""
+
+
+@dataclass(frozen=True)
+class _Unmanaged:
+    """A database that the harness does not reset."""
+
+    run: Runtime
+    label: str
+    redo: bool = False
+
+    def touch(self) -> None:
+        if self.redo:
+            self.run.catch_up(self.label)
+
+
+def dial(
+    run: Runtime,
+    call: Call,
+    *,
+    insist: bool = True,
+    keys: Sequence[str] | None = None,
+    serialisers: Serialisers | None = None,
+) -> Any:
+    """A stand-in; or, unless the caller insists, the driver's own connection if no cassette can need it."""
+    if not (insist or run.has_cassettes):
+        return _plain(call)
+    keys = run.settings.differentiator_keys if keys is None else keys
+    store: Store
+    if call.is_postgres and (asked := postgres.locate(call.uri)) is not None:
+        target = PG_CONFIG.target(asked)
+        if target is None:
+            return call.make()
+        # An unconfigured project's URL may be a dummy at replay.
+        store = target if target.redo or PG_CONFIG.options else _Unmanaged(run, _label(call, keys))
+        return _connect(run, call, store, _opener(call, asked, target), keys, serialisers)
+    store = _Unmanaged(run, _label(call, keys), redo=_is_scratch(call))
+    return _connect(run, call, store, call.make, keys, serialisers)
+
+
+def dial_target(run: Runtime, target: Target) -> Connection:
+    """A stand-in for one of the harness's own Postgres databases."""
+    call = Call(POSTGRES)
+    return _connect(run, call, target, _opener(call, Address(), target), (), None)
+
+
+def _connect(
+    run: Runtime,
+    call: Call,
+    store: Store,
+    opener: Callable[[], Any],
+    keys: Sequence[str],
+    serialisers: Serialisers | None,
+) -> Connection:
+    named = run.settings.dialect.of(call.module)
+    dialect = named[-1] if named else _DIALECTS.get(call.driver, call.driver)
+    track = POSTGRES if call.is_postgres else call.module
+    origin = Origin(run, call, track, dialect, store, opener, tuple(keys), serialisers)
+    return Connection(Link(origin, autocommit=bool(call.named.get("autocommit"))))
+
+
+def _opener(call: Call, asked: Address, target: Target) -> Callable[[], Any]:
+    return lambda: call.at(postgres.direct(call.uri, asked, target)).make()
+
+
+def _plain(call: Call) -> Any:
+    uri, route = postgres.reroute(call.uri) if call.is_postgres else (call.uri, None)
+    connection = call.at(uri).make()
+    if route is not None:
+        # Clones share this object, and may outlive the connection.
+        route.watch(connection._db, lambda shared: bool(shared._refcount))
+    return connection
+
+
+def _label(call: Call, keys: Sequence[str]) -> str:
+    values = [str(value) for key in keys if key != "driver" and (value := call.get(key))]
+    parts = [driver_name(re.split(r"[?;]", value.rpartition("@")[2])[0]) for value in values]
+    return "/".join(["adbc", call.driver, *parts])
+
+
+def _is_scratch(call: Call) -> bool:
+    """Whether the database starts out empty and holds only what this run gives it."""
+    path = call.file
+    if path is None or call.in_memory:
+        return call.in_memory
+    if not re.match(r"\w\w+:", path) and not os.path.exists(path):
+        _new_files.add(os.path.abspath(path))
+    return os.path.abspath(path) in _new_files

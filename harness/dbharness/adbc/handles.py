@@ -1,0 +1,136 @@
+"""Stand-ins for the handles below the DB-API.
+
+Their options, transactions and cancellation are recorded. Any other use works only in a live test.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from operator import methodcaller
+from typing import TYPE_CHECKING, Any
+
+from dbharness.adbc import replies
+from dbharness.adbc.link import AUTOCOMMIT, Link, shown
+from dbharness.adbc.standin import StandIn
+from dbharness.cassette.model import Effect, Request
+
+if TYPE_CHECKING:
+    from dbharness.adbc.cursor import Cursor
+
+_HOME = "adbc_driver_manager"
+
+
+def fetch(link: Link, request: Request, step: Callable[[Any], Any], codec: replies.Codec) -> Any:
+    """What `step` returns, live or from the cassette."""
+    __tracebackhide__ = True
+    if request.effect is not Effect.CHATTER:
+        if request.op == "metadata":
+            link.begin()
+        if link.is_live:
+            return link.live(step)
+    return codec.unpack(link.ask(request, lambda real: codec.pack(step(real))))
+
+
+class _Handle(StandIn, home=_HOME):
+    _op = ""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+
+    def _on(self, call: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        """A step that makes the call on the real handle."""
+        raise NotImplementedError
+
+    def _get(self, call: methodcaller, name: str, key: str | bytes) -> Any:
+        request = self._link.request(
+            name, Effect.READ, self._op, [key if isinstance(key, str) else key.decode()]
+        )
+        if shown({str(key): ""})[str(key)] and not self._link.is_live:
+            raise self._link.line.refuse(f"it reads the option {key!r}, which may be a secret")
+        return fetch(self._link, request, self._on(call), replies.VALUE)
+
+    def get_option(self, key: str | bytes, **decoding: str) -> Any:
+        return self._get(methodcaller("get_option", key, **decoding), "get_option", key)
+
+    def get_option_bytes(self, key: str | bytes) -> Any:
+        return self._get(methodcaller("get_option_bytes", key), "get_option_bytes", key)
+
+    def get_option_float(self, key: str | bytes) -> Any:
+        return self._get(methodcaller("get_option_float", key), "get_option_float", key)
+
+    def get_option_int(self, key: str | bytes) -> Any:
+        return self._get(methodcaller("get_option_int", key), "get_option_int", key)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(self.__class__, name):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        if not self._link.is_live:
+            raise self._link.line.refuse(f"it calls {type(self).__name__}.{name}, which is below the DB-API")
+        self._link.begin()
+        return self._link.live(self._on(lambda handle: getattr(handle, name)))
+
+
+class AdbcDatabase(_Handle, home=_HOME):
+    _op = "database"
+
+    def _on(self, call: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        return lambda real: call(real.adbc_database)
+
+    def set_options(self, **options: Any) -> None:
+        request = self._link.request("set_options", Effect.WRITE, self._op, shown(options))
+        self._link.do(request, self._on(methodcaller("set_options", **options)))
+
+    def close(self) -> None:
+        self.__getattr__("close")()
+
+
+class AdbcConnection(_Handle, home=_HOME):
+    _op = "connection"
+
+    def _on(self, call: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        return lambda real: call(real.adbc_connection)
+
+    def set_options(self, **options: Any) -> None:
+        for key, value in options.items():
+            self._link.set_option(key, value)
+
+    def set_autocommit(self, enabled: bool) -> None:
+        self._link.set_option(AUTOCOMMIT, bool(enabled))
+
+    def commit(self) -> None:
+        self._link.commit(self._on(methodcaller("commit")))
+
+    def rollback(self) -> None:
+        self._link.rollback(self._on(methodcaller("rollback")))
+
+    def cancel(self) -> None:
+        self._link.do(
+            self._link.request("cancel", Effect.CHATTER, self._op), self._on(methodcaller("cancel"))
+        )
+
+    def close(self) -> None:
+        self._link.close()
+
+
+class AdbcStatement(_Handle, home=_HOME):
+    _op = "statement"
+
+    def __init__(self, link: Link, cursor: Cursor) -> None:
+        super().__init__(link)
+        self._cursor = cursor
+
+    def _on(self, call: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        return self._cursor._step(lambda cursor: call(cursor.adbc_statement))
+
+    def set_options(self, **options: Any) -> None:
+        request = self._link.request("set_options", Effect.CHATTER, self._op, shown(options))
+        self._link.do(request, self._on(methodcaller("set_options", **options)))
+        self._cursor._options = {**self._cursor._options, **options}
+
+    def cancel(self) -> None:
+        running, step = self._cursor._real, self._on(methodcaller("cancel"))
+        request = self._link.request("cancel", Effect.CHATTER, self._op)
+        self._link.do(request, step if running is None else lambda real: running.adbc_cancel())
+
+    def close(self) -> None:
+        self._cursor.close()

@@ -1,0 +1,249 @@
+"""One stand-in's line to the cassettes, and the real connection behind it, which is opened when needed.
+
+A step may run long after it was asked for, when the server catches up. So it is given the real connection,
+set to the options that held when it was asked for, and uses nothing else that can change.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from dbharness.adbc import failures
+from dbharness.adbc.origin import Origin
+from dbharness.cassette.line import Line
+from dbharness.cassette.model import NOT_SQL, Effect, Json, Reply, Request
+from dbharness.cassette.tape import Role, Tape
+from dbharness.errors import HarnessError, NotReplayableError
+
+T = TypeVar("T")
+Options = Mapping[str, Any]
+
+AUTOCOMMIT = "adbc.connection.autocommit"
+_SECRET = re.compile(r"passw|pwd|secret|token|auth|credential|private|cookie|[._]key$", re.I)
+
+
+def shown(options: Options) -> dict[str, str]:
+    """Options as a cassette holds them."""
+    return {key: "REDACTED" if _SECRET.search(key) else str(value) for key, value in options.items()}
+
+
+class Link:
+    def __init__(self, origin: Origin, *, autocommit: bool = False, root: Link | None = None) -> None:
+        self.origin = origin
+        self.root = root
+        """For a clone, the first connection."""
+        self.line = Line(origin.run.deck, origin.store)
+        self.autocommit = autocommit
+        self.real: Any = None
+        self.closed = False
+        self._options: Options = {}
+        self._applied: Options = {}
+        self._in_transaction = False
+        self._proven_in: Tape | None = None
+        """The tape in whose time the real connection last worked."""
+        with origin.lock:
+            origin.links.add(self)
+        try:
+            if not self._follows_peer():
+                self.line.aside(self._connected)
+        except Exception as error:
+            if self.line.role in (Role.RECORD, Role.EXTEND) and not isinstance(error, HarnessError):
+                self.line.refuse(f"it could not connect ({type(error).__name__})")
+            raise
+
+    @property
+    def is_live(self) -> bool:
+        return self.line.deck.tape.role is Role.LIVE
+
+    def _follows_peer(self) -> bool:
+        tape = self.line.deck.tape
+        return self.line.deck.mode != "new_episodes" and self.origin.peer_cassette(tape) is not None
+
+    # The real connection
+
+    def _connected(self, *, afresh: bool = False) -> Any:
+        if self.real is None:
+            with self.origin.lock:
+                if self.real is None:
+                    self.real = self.origin.open() if self.root is None else self._clone(self.root, afresh)
+                    self._applied, self._proven_in = {}, self.line.deck.tape
+        return self.real
+
+    def _clone(self, root: Link, afresh: bool) -> Any:
+        if not afresh:
+            if not root.closed:
+                root._connected()
+            source = root.real or next((link.real for link in self.origin.links if link.real), None)
+            try:
+                if source is not None:
+                    return source.adbc_clone()
+            except Exception:
+                if not self.origin.call.is_postgres:  # A server that was restarted may have another port.
+                    raise
+        with contextlib.closing(self.origin.open()) as source:
+            return source.adbc_clone()
+
+    def _disconnect(self) -> None:
+        real, self.real = self.real, None
+        if real is not None:
+            real.close()
+
+    def _run(self, step: Callable[[Any], T], options: Options) -> T:
+        tape = self.line.deck.tape
+        proven, self._proven_in = self._proven_in is tape, tape
+        try:
+            return step(self._set_up(options))
+        except Exception:
+            if proven or not self._was_cut():
+                raise
+        # Between tests, the harness rebuilt the database or ended a transaction that was left open.
+        self._disconnect()
+        self._connected(afresh=True)
+        return step(self._set_up(options))
+
+    def _set_up(self, options: Options) -> Any:
+        real = self._connected()
+        if options is not self._applied:
+            for key, value in options.items():
+                if key not in self._applied or self._applied[key] != value:
+                    real.adbc_connection.set_options(**{key: value})
+            self._applied = options
+        return real
+
+    def _was_cut(self) -> bool:
+        if not self.origin.call.is_postgres or self.real is None:
+            return False
+        return bool(self.real.adbc_connection.get_option("adbc.postgresql.transaction_status") == "unknown")
+
+    # Requests
+
+    def check_open(self, call: str, first: str = "AdbcConnectionNew") -> None:
+        if self.closed:
+            raise failures.closed(call, first)
+
+    def begin(self) -> None:
+        if not (self.autocommit or self._in_transaction):
+            self._in_transaction = True
+            self.line.begin()
+
+    def live(self, step: Callable[[Any], T]) -> T:
+        """Run a step of a test that is on no cassette."""
+        self.line.deck.tape.used = True
+        return self.line.aside(lambda: self._run(step, self._options))  # type: ignore[return-value]
+
+    def probe(self, step: Callable[[Any], bool]) -> bool:
+        """Try the real connection, if one is in use, without a trace on the cassette."""
+        if self.real is None or not self.line.in_step:
+            return True
+        return bool(self.line.aside(lambda: step(self.real)))
+
+    def request(
+        self, text: str, effect: Effect, op: str, params: Json = None, options: Options | None = None
+    ) -> Request:
+        """With `options`, those of a statement, the text is SQL."""
+        context = ""
+        if effect is not Effect.CHATTER and (self._options or options):
+            given = {key: value for key, value in self._options.items() if key != AUTOCOMMIT}
+            given |= options or {}
+            context = json.dumps(shown(given), sort_keys=True) if given else ""
+        dialect = NOT_SQL if options is None else self.origin.dialect
+        return Request(self.origin.track, text, effect, params, op, context, dialect)
+
+    def ask(
+        self, request: Request, step: Callable[[Any], Reply], asker: object = None, given: Any = None
+    ) -> Reply:
+        """The reply, or the error that it holds. The peer's cassettes need the cursor and parameters."""
+        __tracebackhide__ = True
+        options, tape = self._options, self.line.deck.tape
+
+        def live() -> Reply:
+            self._connected()  # A failure to connect is no answer to the request.
+            try:
+                return self._run(step, options)
+            except NotReplayableError as error:
+                raise self.line.refuse(str(error)) from None
+            except HarnessError:
+                raise
+            except Exception as error:
+                if (stored := failures.pack(error)) is not None:
+                    return Reply([{"error": stored}])
+                if not self.is_live:
+                    self.line.refuse(
+                        f"its driver raised a {type(error).__name__}, which no cassette can hold"
+                    )
+                raise
+
+        if (peer := self.origin.peer_cassette(tape)) is None:
+            reply = self.line.exchange(request, live)
+        elif self.line.deck.mode == "new_episodes":
+            reply = self.line.exchange(request, lambda: peer.result(request, asker, given) or live())
+        else:
+            reply = peer.replay(request, asker, given)
+        if reply.lines and "error" in reply.lines[0]:
+            raise failures.unpack(reply.lines[0]["error"])
+        return reply
+
+    def do(self, request: Request, step: Callable[[Any], object]) -> None:
+        """Make a call that returns nothing."""
+        __tracebackhide__ = True
+
+        def replied(real: Any) -> Reply:
+            step(real)
+            return Reply()
+
+        if self.is_live and request.effect is not Effect.CHATTER:
+            self.live(step)
+        else:
+            self.ask(request, replied)
+
+    def set_option(self, key: str, value: Any) -> None:
+        """Options are set in whichever test opens a connection, so they count with each later statement."""
+        if key == AUTOCOMMIT:
+            value = str(value).lower()
+            if value == "true" and not self.autocommit:
+                self.commit(lambda real: real.adbc_connection.commit())
+        request = self.request("set_options", Effect.CHATTER, "connection", shown({key: value}))
+        self.do(request, lambda real: real.adbc_connection.set_options(**{key: value}))
+        in_step = self._applied is self._options and self.line.in_step
+        self._options = {**self._options, key: value}
+        if in_step:
+            self._applied = self._options
+        if key == AUTOCOMMIT:
+            self.autocommit = value == "true"
+
+    # Transactions
+
+    def commit(self, step: Callable[[Any], object]) -> None:
+        __tracebackhide__ = True
+        self._finish("COMMIT", Effect.COMMIT, step, stored=self.line.has_entries)
+
+    def rollback(self, step: Callable[[Any], object]) -> None:
+        if self._in_transaction and self.real is not None and not self.line.in_step:
+            with contextlib.suppress(Exception):  # It may hold the locks of an earlier, live test.
+                step(self.real)
+        self._finish("ROLLBACK", Effect.READ, step, stored=False)
+
+    def _finish(self, text: str, effect: Effect, step: Callable[[Any], object], *, stored: bool) -> None:
+        __tracebackhide__ = True
+        self.check_open(f"AdbcConnection{text.title()}")
+        options = self._options
+        try:
+            if (
+                stored or self.autocommit
+            ):  # In autocommit, it is the driver's to say whether this is an error.
+                self.do(self.request(text, effect, ""), step)
+            elif self._in_transaction and not self._follows_peer():
+                self.line.aside(lambda: self._run(step, options))
+        finally:
+            self._in_transaction = False
+            self.line.end()
+
+    def close(self) -> None:
+        if not self.closed:
+            self.closed = True
+            self.line.end()
+            self.line.close(self._disconnect)

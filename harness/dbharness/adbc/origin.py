@@ -1,0 +1,54 @@
+"""What a connection and its clones share."""
+
+from __future__ import annotations
+
+import threading
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from dbharness.cassette import files
+from dbharness.cassette.tape import Role, Tape
+
+if TYPE_CHECKING:
+    from dbharness.adbc.call import Call
+    from dbharness.adbc.link import Link
+    from dbharness.adbc.params import Serialisers
+    from dbharness.adbc.peer import PeerCassette
+    from dbharness.cassette.line import Store
+    from dbharness.families.runtime import Runtime
+
+
+@dataclass(eq=False)
+class Origin:
+    run: Runtime
+    call: Call
+    track: str
+    dialect: str
+    store: Store
+    open: Callable[[], Any]
+    """Makes a real connection."""
+    keys: tuple[str, ...]
+    """The arguments that tell this database from the driver's others."""
+    serialisers: Serialisers | None
+    links: weakref.WeakSet[Link] = field(default_factory=weakref.WeakSet)
+    lock: threading.RLock = field(default_factory=threading.RLock)
+
+    def __post_init__(self) -> None:
+        self.home = self.run.deck.tape.label
+        """Whose cassette was playing when the connection was made."""
+        self._peer: tuple[Tape | None, PeerCassette | None] = (None, None)
+
+    def peer_cassette(self, tape: Tape) -> PeerCassette | None:
+        """What pytest-adbc-replay recorded for this tape, while there is no cassette of ours."""
+        known, found = self._peer
+        if known is not tape:
+            path, found = tape.label.path, None
+            asks = tape.role is not Role.LIVE and self.run.settings.mode in ("none", "once", "new_episodes")
+            if asks and path is not None and not files.exists(path):
+                from dbharness.adbc import peer
+
+                found = peer.find(self, tape)
+            self._peer = tape, found
+        return found

@@ -1,0 +1,96 @@
+"""The hook on a driver's `connect()`.
+
+In a run with no cassettes it returns the driver's own connection. Otherwise it returns a stand-in, because a
+connection that one test opens live may be the one that the next test replays on.
+"""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from types import FunctionType, ModuleType
+from typing import Any
+
+from dbharness.families import runtime
+from dbharness.imports import Patches
+
+MANAGER = "adbc_driver_manager.dbapi"
+POSTGRES = "adbc_driver_postgresql.dbapi"
+
+_HOOK = "_dbharness_hook"
+
+
+def dbapi_module(name: str) -> str:
+    """A driver's package stands for its DB-API module."""
+    return f"{name}.dbapi" if name.startswith("adbc_driver_") and "." not in name else name
+
+
+def watch(patches: Patches, module: str) -> None:
+    """Hook the module when the project imports it."""
+    module = dbapi_module(module)
+    patches.when_imported(module, functools.partial(_hook, patches, _connect))
+    if module == POSTGRES:
+        patches.when_imported(MANAGER, functools.partial(_hook, patches, _connect))
+        patches.when_imported("adbc_driver_postgresql", functools.partial(_hook, patches, _open_database))
+
+
+def _hook(patches: Patches, handler: Callable[..., Any], module: ModuleType) -> None:
+    """Change the function itself where that can be done, so that a name imported earlier is hooked too."""
+    function = module.connect
+    if hasattr(function, _HOOK):
+        return
+    if (
+        not isinstance(function, FunctionType)
+        or function.__closure__
+        or function.__module__ != module.__name__
+    ):
+        hooked = functools.wraps(function)(functools.partial(handler, module.__name__, function))
+        setattr(hooked, _HOOK, True)
+        patches.set(module, "connect", hooked)
+        return
+    real = FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
+    real.__kwdefaults__, real.__annotations__ = function.__kwdefaults__, function.__annotations__
+    hook = functools.partial(handler, module.__name__, real)
+    for name, value in {"__code__": _trampoline.__code__, "__kwdefaults__": {_HOOK: hook}}.items():
+        patches.on_undo(functools.partial(setattr, function, name, getattr(function, name)))
+        setattr(function, name, value)
+    patches.set(function, "__wrapped__", real)
+    patches.set(function, _HOOK, True)
+
+
+def _trampoline(*args: Any, _dbharness_hook: Callable[..., Any], **kwargs: Any) -> Any:
+    return _dbharness_hook(*args, **kwargs)
+
+
+def _connect(module: str, real: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+    run = None if runtime.EVERY_FAMILY in runtime.bypassed.get() else runtime.current()
+    if run is None:
+        return real(*args, **kwargs)
+    from dbharness.adbc.call import Call
+    from dbharness.adbc.dial import dial
+
+    call = Call(module, args, kwargs, real, _names(real))
+    wanted = module in map(dbapi_module, run.settings.auto_patch)
+    return dial(run, call, insist=False) if wanted or call.is_postgres else real(*args, **kwargs)
+
+
+def _open_database(module: str, real: Callable[..., Any], /, uri: str, *args: Any, **kwargs: Any) -> Any:
+    """Below the DB-API, the driver is routed and recorded like any other client of libpq."""
+    from dbharness.adbc import postgres
+
+    routed, route = postgres.reroute(uri)
+    database = real(routed, *args, **kwargs)
+    if route is not None:
+        route.watch(database, lambda database: True)
+    return database
+
+
+@functools.cache
+def _names(connect: Callable[..., Any]) -> tuple[str, ...]:
+    """Those of the arguments that can be given by position."""
+    try:
+        parameters = inspect.signature(connect).parameters.values()
+    except (TypeError, ValueError):
+        return ()
+    return tuple(p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD))

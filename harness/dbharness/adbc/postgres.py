@@ -1,0 +1,80 @@
+"""Where a connection of the ADBC Postgres driver goes. Its `uri` is any libpq connection string."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import replace
+from urllib.parse import quote, unquote, urlencode
+
+from dbharness.drivers import libpq
+from dbharness.families.address import Address, Route, Target
+
+_URL = re.compile(r"postgres(?:ql)?://(?:([^@/:]*)(?::([^@/]*))?@)?([^/?]*)(?:/([^?]*))?(?:\?(.*))?", re.S)
+_HOST = re.compile(r"(?:\[(.*)\]|([^:]*))(?::(.*))?", re.S)
+_PAIR = re.compile(r"\s*([^=\s]+)\s*=\s*(?:'((?:\\.|[^\\'])*)'|(?!')((?:\\.|[^\\\s])*))\s*", re.S)
+
+
+def parse(uri: str) -> dict[str, str] | None:
+    """The parameters, or `None` for a string that libpq will refuse."""
+    if url := _URL.fullmatch(uri):
+        user, password, places, name, query = url.groups("")
+        found = [_HOST.fullmatch(place) for place in places.split(",")]
+        hosts = ",".join(place[1] or place[2] or "" for place in found if place)
+        ports = ",".join(place[3] or "" for place in found if place)
+        parts = {"user": user, "password": password, "host": hosts, "port": ports, "dbname": name}
+        pairs = [pair.split("=") for pair in query.split("&") if pair]
+        if any(len(pair) != 2 for pair in pairs):
+            return None
+        pairs = [[key, value] for key, value in parts.items() if value] + pairs
+        return {unquote(key): unquote(value) for key, value in pairs}
+    params, position = {}, 0
+    while uri[position:].strip():
+        if not (pair := _PAIR.match(uri, position)):
+            return None
+        params[pair[1]] = re.sub(r"\\(.)", r"\1", pair[2] or pair[3] or "", flags=re.S)
+        position = pair.end()
+    return params
+
+
+def _unparse(uri: str, given: dict[str, str], params: dict[str, str]) -> str:
+    return uri if params == given else "postgresql://?" + urlencode(params, quote_via=quote)
+
+
+def locate(uri: str) -> Address | None:
+    if (given := parse(uri)) is None:
+        return None
+    named = libpq._service(given) | given
+    inherited = {key: os.environ[name] for key, name in libpq._VARIABLES.items() if name in os.environ}
+    return libpq._address(inherited | libpq.hidden_defaults(named) | named)
+
+
+def reroute(uri: str) -> tuple[str, Route | None]:
+    """The string for a connection that is not recorded at the DB-API."""
+    if (given := parse(uri)) is None:
+        return uri, None
+    params, route = libpq.reroute(given)
+    return _unparse(uri, given, params), route
+
+
+def direct(uri: str, asked: Address, target: Target) -> str:
+    """The string that leads to the target itself, and never to the endpoint."""
+    given, new = parse(uri) or {}, target.address()
+    moved = replace(new, database="", options={}) != replace(asked, database="", options={})
+    params = given | libpq.hidden_defaults(given)
+    if moved:
+        params |= {
+            key: neutral
+            for key, (name, neutral) in libpq._DEMANDS.items()
+            if key in given or name in os.environ
+        }
+        params |= {
+            **new.options,
+            "host": new.host,
+            "port": str(new.port),
+            "user": new.user,
+            "password": new.password,
+        }
+    if moved or new.database != asked.database:
+        params["dbname"] = new.database
+    return _unparse(uri, given, params)

@@ -1,0 +1,1 @@
+"""Connection pools. They work as a plain library outside pytest."""

@@ -1,0 +1,128 @@
+"""What a pool connects to, and how it is tuned. Reading a config imports no driver."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from dbharness.adbc.call import Call, driver_name
+from dbharness.adbc.patch import MANAGER, POSTGRES
+from dbharness.errors import ConfigError
+
+_MEMORY = ":memory:"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    pool_size: int = 5
+    max_overflow: int = 3
+    timeout: float = 30
+    recycle: float = 3600
+    pre_ping: bool = False
+
+    def __post_init__(self) -> None:
+        rules = {
+            "pool_size": ("a whole number from 1", lambda x: isinstance(x, int) and x >= 1),
+            "max_overflow": (
+                "a whole number from 0, or -1 for no limit",
+                lambda x: isinstance(x, int) and x >= -1,
+            ),
+            "timeout": ("a number of seconds above 0", lambda x: x > 0),
+            "recycle": ("a number of seconds above 0, or -1 for never", lambda x: x > 0 or x == -1),
+        }
+        for name, (wanted, holds) in rules.items():
+            value = getattr(self, name)
+            if isinstance(value, bool) or not isinstance(value, int | float) or not holds(value):
+                raise ConfigError(f"{name} is {value!r}; it must be {wanted}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PoolConfig(Tuning):
+    def call(self) -> Call:
+        """How the source connection is made."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class PostgreSQLConfig(PoolConfig):
+    uri: str = field(repr=False, kw_only=False)
+
+    def call(self) -> Call:
+        return Call(POSTGRES, kwargs={"uri": self.uri})
+
+
+@dataclass(frozen=True, kw_only=True)
+class _MaybeInMemory(PoolConfig):
+    pool_size: int = None  # type: ignore[assignment]
+    """By default 1 in memory, and otherwise 5."""
+
+    def __post_init__(self) -> None:
+        if self.pool_size is None:
+            object.__setattr__(self, "pool_size", 1 if self.call().in_memory else Tuning.pool_size)
+        super().__post_init__()
+        if self.call().in_memory and self.pool_size > 1:
+            raise ConfigError(
+                f"pool_size is {self.pool_size}, and the database is in memory. Use pool_size=1, or a file."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SQLiteConfig(_MaybeInMemory):
+    database: str | os.PathLike[str] = field(default=_MEMORY, kw_only=False)
+
+    def call(self) -> Call:
+        # To the driver, ":memory:" means a database for each clone, so the rows would come and go.
+        path, shared = _path(self.database), f"file:dbharness-{os.urandom(8).hex()}?mode=memory&cache=shared"
+        return Call("adbc_driver_sqlite.dbapi", kwargs={"uri": shared if path == _MEMORY else path})
+
+
+@dataclass(frozen=True, kw_only=True)
+class DuckDBConfig(_MaybeInMemory):
+    database: str | os.PathLike[str] = field(default=_MEMORY, kw_only=False)
+    read_only: bool = False
+
+    def call(self) -> Call:
+        options = {"path": _path(self.database)} | ({"access_mode": "READ_ONLY"} if self.read_only else {})
+        return Call("adbc_driver_duckdb.dbapi", kwargs={"db_kwargs": options}, function=_connect_duckdb)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdbcConfig(_MaybeInMemory):
+    driver: str | os.PathLike[str] = field(kw_only=False)
+    """A Python package such as `adbc_driver_snowflake`, or whatever the driver manager can load."""
+    db_kwargs: Mapping[str, Any] = field(default_factory=dict, repr=False, kw_only=False)
+    entrypoint: str | None = None
+
+    def call(self) -> Call:
+        given = {"driver": os.fspath(self.driver), "entrypoint": self.entrypoint}
+        return Call(MANAGER, kwargs=given | {"db_kwargs": dict(self.db_kwargs)}, function=_connect_any)
+
+
+def _path(database: str | os.PathLike[str]) -> str:
+    path = os.fspath(database)
+    if not path.strip():
+        raise ConfigError(f"database is {path!r}; it must be a path, or {_MEMORY!r}.")
+    return path
+
+
+def _connect_duckdb(db_kwargs: Mapping[str, Any]) -> Any:
+    Call("adbc_driver_duckdb.dbapi").imported()
+    return _connect_any("adbc_driver_duckdb", db_kwargs=db_kwargs)
+
+
+def _connect_any(driver: str, entrypoint: str | None = None, **rest: Any) -> Any:
+    """A driver's wheel keeps its library where the driver manager does not look."""
+    name = driver_name(driver)
+    package = f"adbc_driver_{name}"
+    if (
+        driver in (name, package, f"{package}.dbapi")
+        and name.isidentifier()
+        and importlib.util.find_spec(package)
+    ):
+        module = importlib.import_module(package)
+        driver = (getattr(module, "driver_path", None) or module._driver_path)()
+        entrypoint = entrypoint or ("duckdb_adbc_init" if name == "duckdb" else None)
+    return Call(MANAGER).imported()(driver=driver, entrypoint=entrypoint, **rest)

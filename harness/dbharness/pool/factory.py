@@ -1,0 +1,89 @@
+"""Pools of clones of one ADBC connection. In a pytest run they are rerouted, recorded and replayed."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from dbharness.adbc.connection import Connection
+from dbharness.adbc.dial import dial
+from dbharness.errors import ConfigError
+from dbharness.families import runtime
+from dbharness.pool.configs import PoolConfig, Tuning
+from dbharness.pool.queue import build
+
+if TYPE_CHECKING:
+    from sqlalchemy.pool import QueuePool
+
+
+def create_pool(
+    config: PoolConfig,
+    *,
+    pool_size: int | None = None,
+    max_overflow: int | None = None,
+    timeout: float | None = None,
+    recycle: float | None = None,
+    pre_ping: bool | None = None,
+) -> QueuePool:
+    """A keyword beats the config's field. The defaults are 5, 3, 30 s, 3600 s and no ping."""
+    if not isinstance(config, PoolConfig):
+        raise ConfigError(
+            f"create_pool() was given a {type(config).__module__}.{type(config).__name__}; it takes "
+            "dbharness's PostgreSQLConfig, SQLiteConfig, DuckDBConfig or AdbcConfig."
+        )
+    given: dict[str, Any] = {
+        "pool_size": pool_size,
+        "max_overflow": max_overflow,
+        "timeout": timeout,
+        "recycle": recycle,
+        "pre_ping": pre_ping,
+    }
+    config = replace(config, **{name: value for name, value in given.items() if value is not None})
+    run = None if runtime.EVERY_FAMILY in runtime.bypassed.get() else runtime.current()
+    call = config.call()
+    return pool_of_clones(call.make() if run is None else dial(run, call), config)
+
+
+def pool_of_clones(source: Any, config: Tuning) -> QueuePool:
+    try:
+        pool = build(source.adbc_clone, _ping, config)
+    except BaseException:
+        source.close()
+        raise
+    pool._adbc_source = source  # type: ignore[attr-defined]
+    return pool
+
+
+def close_pool(pool: QueuePool) -> None:
+    """Close the pool's connections and their source. One that is checked out closes when it comes back."""
+    try:
+        pool.dispose()
+    finally:
+        pool._adbc_source.close()  # type: ignore[attr-defined]
+
+
+@contextlib.contextmanager
+def managed_pool(config: PoolConfig, **tuning: Any) -> Iterator[QueuePool]:
+    """`create_pool`, and `close_pool` on the way out."""
+    pool = create_pool(config, **tuning)
+    try:
+        yield pool
+    finally:
+        close_pool(pool)
+
+
+def _ping(connection: Any) -> bool:
+    if type(connection) is Connection:
+        return connection._link.probe(_ping)
+    try:
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT 1")
+            cursor.fetchall()
+        connection.rollback()
+    except connection.Error:
+        return False
+    except OSError:  # pyarrow's word for a stream that broke.
+        return False
+    return True

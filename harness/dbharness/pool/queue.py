@@ -1,0 +1,92 @@
+"""SQLAlchemy's `QueuePool`, set up for bare DB-API connections.
+
+A connection that comes back has its cursors closed and its transaction rolled back, in that order: a
+half-read result keeps a Postgres connection busy.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Self
+
+from dbharness.errors import require
+from dbharness.families import runtime
+from dbharness.pool import loans
+from dbharness.pool.configs import Tuning
+
+if not TYPE_CHECKING:
+    require("sqlalchemy", "adbc")
+
+from sqlalchemy import event, pool
+from sqlalchemy.engine.default import DefaultDialect
+
+
+class _Dialect(DefaultDialect):
+    def __init__(self, ping: Callable[[Any], bool]) -> None:
+        super().__init__()
+        self._ping = ping
+
+    def do_ping(self, dbapi_connection: Any) -> bool:
+        return self._ping(dbapi_connection)
+
+    def do_rollback(self, dbapi_connection: Any) -> None:
+        for cursor in list(getattr(dbapi_connection, "_cursors", ())):
+            with contextlib.suppress(Exception):
+                cursor.close()
+        dbapi_connection.rollback()
+
+
+class _Loan(pool.base._ConnectionFairy):
+    """Before 2.1, SQLAlchemy's own is no context manager."""
+
+    __slots__ = ()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def build(creator: Callable[[], Any], ping: Callable[[Any], bool], config: Tuning) -> pool.QueuePool:
+    made = pool.QueuePool(
+        lambda: creator(),  # SQLAlchemy reads the creator's signature.
+        pool_size=config.pool_size,
+        max_overflow=config.max_overflow,
+        timeout=config.timeout,
+        recycle=config.recycle,
+        pre_ping=config.pre_ping,
+        dialect=_Dialect(ping),
+    )
+    if not hasattr(pool.PoolProxiedConnection, "__enter__"):
+        event.listen(made, "checkout", lambda raw, record, loan: setattr(loan, "__class__", _Loan))
+    _close_latecomers(made)
+    if (run := runtime.current()) is not None:
+        book = loans.book_of(run)
+        event.listen(made, "checkout", lambda raw, record, loan: book.lend(record, loan))
+        event.listen(
+            made, "reset", lambda raw, record, state: book.settle(record, dropped=not state.asyncio_safe)
+        )
+    return made
+
+
+def _close_latecomers(made: pool.QueuePool) -> None:
+    """`dispose()` reaches only idle connections. The others would go back into the pool, and stay open."""
+    out: set[Any] = set()
+    late: set[Any] = set()
+    dispose = made.dispose
+
+    def dispose_all() -> None:
+        late.update(out)
+        dispose()
+
+    def checkin(raw: Any, record: Any) -> None:
+        out.discard(record)
+        if record in late:
+            late.discard(record)
+            record.close()
+
+    made.dispose = dispose_all  # type: ignore[method-assign]
+    event.listen(made, "checkout", lambda raw, record, loan: out.add(record))
+    event.listen(made, "checkin", checkin)
