@@ -1,0 +1,71 @@
+"""Record and replay of the Postgres protocol.
+
+A client talks to a `Session`, which keeps the state that the client must see with or without a server. Each
+request goes through an `Exchange` to the cassettes, and from there, if it must, to the session's `Backend`.
+"""
+
+from __future__ import annotations
+
+import contextlib
+
+from dbharness.cassette.tape import Role
+from dbharness.errors import HarnessError
+from dbharness.families.postgres.wire import chatter, login, replication, replies
+from dbharness.families.postgres.wire.connection import LoginRefusedError
+from dbharness.families.postgres.wire.exchange import Exchange
+from dbharness.families.postgres.wire.hub import Hub
+from dbharness.families.postgres.wire.messages import INT32, ProtocolError, message
+from dbharness.families.postgres.wire.outbox import Outbox
+from dbharness.families.postgres.wire.session import Session, error_line
+from dbharness.families.wire import Link
+
+
+class PostgresWire:
+    def __init__(self) -> None:
+        self._hub = Hub()
+
+    def serve(self, link: Link) -> None:
+        try:
+            if (client := login.greet(link, self._hub)) is not None:
+                self._admit(link, client)
+            return
+        except ProtocolError as error:
+            last_words = [replies.report("FATAL", "08P01", f"This is not the Postgres protocol: {error}.")]
+        except LoginRefusedError as refusal:
+            last_words = [refusal.line]
+        except HarnessError as error:
+            last_words = error_line("FATAL", link.deck.tape.fail(error))
+        with contextlib.suppress(OSError):
+            link.client.sendall(replies.write(last_words))
+
+    def _admit(self, link: Link, client: login.Login) -> None:
+        if not client.trusted and link.deck.tape.role.needs_server:
+            reason = f'password authentication failed for user "{client.user}"'
+            raise LoginRefusedError(replies.report("FATAL", "28P01", reason))
+        target = link.target(client.database)
+        exchange = Exchange(link, target, client.options, self._hub)
+        line, peer = exchange.line, exchange.peer
+        line.trusted = client.trusted
+        try:
+            if replication.is_asked_for(client.options):
+                replication.relay(client.stream, line, target, client.options)
+                return
+            outbox = Outbox(client.stream, exchange)
+            reported = {entry["setting"]: entry["value"] for entry in chatter.login(exchange)}
+            exchange.state.greeted(
+                reported | {"application_name": client.options.get("application_name", "")}
+            )
+            self._hub.join(peer, peer.backend.pid if line.role is Role.LIVE else 0)
+            outbox.add(login.ACCEPTED + message(b"K", INT32.pack(peer.pid) + peer.key))
+            outbox.ready()
+            Session(client.stream, exchange, outbox).serve()
+        except LoginRefusedError as refusal:
+            if line.role is not Role.LIVE:
+                line.refuse(f"the server refused its login ({refusal})")
+            raise
+        finally:
+            self._hub.leave(peer)
+            line.close(peer.backend.close)
+
+    def close(self) -> None:
+        self._hub.close()

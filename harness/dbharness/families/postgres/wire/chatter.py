@@ -1,0 +1,71 @@
+"""What only new connections send, from the shared chatter: the login, settings and drivers' questions."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from dbharness.cassette.model import Effect, Json
+from dbharness.families.postgres.wire import questions, replies, values
+from dbharness.families.postgres.wire.calls import Call, Op, Portal
+from dbharness.families.postgres.wire.exchange import Exchange
+from dbharness.families.postgres.wire.questions import Question
+from dbharness.families.postgres.wire.replies import Lines
+from dbharness.families.postgres.wire.statements import Sql
+
+_OID_ARRAY = 1028
+
+
+def login(exchange: Exchange) -> Lines:
+    def tidy(lines: Lines) -> Lines:
+        return [line for line in lines if line.get("setting", "application_name") != "application_name"]
+
+    return exchange.stored(Call(Op.LOGIN, Sql("-- login"), tidy=tidy), Effect.CHATTER)
+
+
+def setting(exchange: Exchange, call: Call, params: Json) -> Lines:
+    sql = call.sql
+    roles = questions.subjects("", [sql.value]) if sql.name in ("role", "session_authorization") else []
+    return exchange.stored(call, Effect.CHATTER, params, _context(exchange, "", roles))
+
+
+def answer(exchange: Exchange, call: Call, question: Question, params: Json) -> Lines:
+    state = exchange.state
+    context, subjects = state.settings.context, []
+    if question is Question.TYPES_BY_OID and call.portal is not None and params and "array" in params[0]:
+        return _types(exchange, call, call.portal, params[0]["array"])
+    if question is Question.FIXED:
+        context = ""
+    elif question is Question.TYPE_BY_NAME:
+        subjects = questions.subjects(call.sql.text, params)
+    elif state.writes or question is Question.TYPES_BY_OID:
+        return exchange.stored(call, Effect.READ, params)
+    elif question is Question.SCHEMA:
+        subjects = ["public", *questions.subjects("", [context.replace("=", " ").replace(";", " ")])]
+    else:
+        context = "; ".join(filter(None, [context, state.how]))
+    return exchange.stored(call, Effect.CHATTER, params, _context(exchange, context, subjects))
+
+
+def _context(exchange: Exchange, context: str, subjects: list[str]) -> str:
+    history = exchange.hub.history(exchange.follow_tape(), exchange.line.store.label, subjects)
+    return "; ".join(filter(None, [context, history and f"after definitions {history}"]))
+
+
+def _types(exchange: Exchange, call: Call, portal: Portal, wanted: list[int]) -> Lines:
+    """asyncpg asks about the types that its connection lacks, so any set of them must have an answer."""
+
+    def ask(oid: int) -> Lines:
+        param = {"array": [oid], "of": "oid"}
+        one = Portal(portal.statement, portal.bind._replace(values=(values.write(param, _OID_ARRAY, True),)))
+        return exchange.stored(
+            replace(call, portal=one, tidy=questions.in_fixed_order), Effect.CHATTER, [param], ""
+        )
+
+    answers = [ask(oid) for oid in sorted(wanted)]
+    if failed := next((lines for lines in answers if not replies.find(lines, "done")), None):
+        return failed
+    rows = [line for lines in answers for line in lines if isinstance(line, list)]
+    if exchange.line.deck.recording and exchange.line.in_step:
+        for part in sorted({row[0] for row in rows} - set(wanted)):
+            ask(part)  # This connection has now learnt it, and a new one will ask.
+    return [*(answers[0][:1] if answers else ()), *rows, {"done": f"SELECT {len(rows)}"}]

@@ -1,0 +1,207 @@
+"""What a statement means for the session that sends it. No I/O.
+
+Only forms that are fully understood get a kind of their own. The rest is `OTHER`, which is always recorded.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import lru_cache
+
+PING = "SELECT 1 /* dbharness ping */"
+"""What a pool's hook sends in place of `SELECT 1`. It needs no recording."""
+
+_POOL_RESET = "SELECT pg_advisory_unlock_all();\nCLOSE ALL;\nUNLISTEN *;\nRESET ALL;"
+
+
+class Kind(Enum):
+    OTHER = auto()
+    EMPTY = auto()
+    PING = auto()
+    BEGIN = auto()
+    COMMIT = auto()
+    ROLLBACK = auto()
+    SAVEPOINT = auto()
+    RELEASE = auto()
+    ROLLBACK_TO = auto()
+    CONTROL = auto()
+    """Any other statement that may start or end a transaction."""
+    SET = auto()
+    SET_CONFIG = auto()
+    RESET = auto()
+    RESET_ALL = auto()
+    DISCARD_ALL = auto()
+    POOL_RESET = auto()
+    """What asyncpg's pool sends when it takes a connection back."""
+    LISTEN = auto()
+    UNLISTEN = auto()
+    DEALLOCATE = auto()
+    BATCH = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Sql:
+    text: str
+    kind: Kind = Kind.OTHER
+    verb: str = ""
+    name: str = ""
+    """Of the savepoint, setting, channel or prepared statement. Empty for all of them."""
+    value: str = ""
+    """Of a setting; or the modes of a transaction."""
+    parts: tuple[Sql, ...] = ()
+    defines: str = ""
+    """The name of the type, schema or role that it makes, changes or drops."""
+    names_oids: bool = False
+    """It uses the catalog, so a number in it may be an oid."""
+    names_backends: bool = False
+    """It may take or give process ids, or the server's port."""
+
+    @property
+    def each(self) -> tuple[Sql, ...]:
+        return self.parts or (self,)
+
+
+_PIECE = re.compile(
+    r"""(?P<comment>--[^\n]*|/\*(?:(?!/\*|\*/).)*+\*/)|(?P<nested>/\*)
+    |(?<![\w$])[eE]'(?:[^'\\]|\\.|'')*+'?|'[^']*+'?|"[^"]*+"?
+    |(?<![\w$])\$(?P<tag>[^\W\d]\w*+|)\$.*?(?:\$(?P=tag)\$|\Z)|(?P<end>;)""",
+    re.VERBOSE | re.DOTALL,
+)
+_COMMENT_EDGE = re.compile(r"/\*|\*/")
+_NAME = r'(?:"(?:[^"]|"")+"|[^\W\d][\w$]*)'
+_SETTING = rf"(?P<name>{_NAME}(?:\.{_NAME})*)"
+_WORK = r"(?:\s+(?:work|transaction))?"
+_MODE = (
+    r"isolation\s+level\s+(?:serializable|repeatable\s+read|read\s+(?:un)?committed)"
+    r"|read\s+(?:only|write)|(?:not\s+)?deferrable"
+)
+_PHRASE = r"(?P<name>time\s+zone|role|session\s+authorization|schema|names)"
+_FORMS = [
+    (kind, re.compile(pattern, re.IGNORECASE | re.DOTALL))
+    for kind, pattern in [
+        (Kind.BEGIN, rf"(?:begin{_WORK}|start\s+transaction)(?P<value>(?:(?:\s*,\s*|\s+)(?:{_MODE}))*)"),
+        (Kind.COMMIT, rf"(?:commit|end){_WORK}"),
+        (Kind.ROLLBACK, rf"(?:rollback|abort){_WORK}"),
+        (Kind.SAVEPOINT, rf"savepoint\s+(?P<name>{_NAME})"),
+        (Kind.RELEASE, rf"release\s+(?:savepoint\s+)?(?P<name>{_NAME})"),
+        (Kind.ROLLBACK_TO, rf"rollback{_WORK}\s+to\s+(?:savepoint\s+)?(?P<name>{_NAME})"),
+        (Kind.CONTROL, r"(?:begin|start|commit|end|rollback|abort|prepare\s+transaction)\b.*"),
+        (Kind.OTHER, r"set\s+(?:session\s+)?(?:local\s|transaction|constraints\s).*"),
+        (Kind.RESET_ALL, r"reset\s+all"),
+        (Kind.RESET, rf"reset\s+{_PHRASE}"),
+        (Kind.RESET, rf"reset\s+{_SETTING}"),
+        (Kind.RESET, rf"set\s+(?:session\s+)?{_SETTING}\s*(?:=|\sto\s)\s*default"),
+        (Kind.RESET, rf"set\s+(?:session\s+)?{_PHRASE}\s+(?:default|none|local)"),
+        (Kind.SET, rf"set\s+(?:session\s+)?{_SETTING}\s*(?:=|\sto\s)\s*(?P<value>.+)"),
+        (Kind.SET, rf"set\s+(?:session\s+)?{_PHRASE}\s+(?P<value>.+)"),
+        (Kind.SET, r"set\s+session\s+characteristics\s+as\s+transaction\s+(?P<value>(?P<name>\w+).*)"),
+        (
+            Kind.SET_CONFIG,
+            r"select\s+(?:pg_catalog\.)?set_config\(\s*'(?P<name>[\w.]+)'\s*,"
+            r"\s*(?P<value>\$1|'(?:[^']|'')*')\s*,\s*false\s*\)",
+        ),
+        (Kind.DISCARD_ALL, r"discard\s+all"),
+        (Kind.LISTEN, rf"listen\s+(?P<name>{_NAME})"),
+        (Kind.UNLISTEN, rf"unlisten\s*(?:\*|\s(?P<name>{_NAME}))"),
+        (Kind.DEALLOCATE, rf"deallocate\s+(?:prepare\s+)?(?:all|(?P<name>{_NAME}))"),
+    ]
+]
+_PLAIN_VERBS = frozenset({"select", "insert", "update", "delete", "with"})
+_SETTINGS = (Kind.SET, Kind.SET_CONFIG, Kind.RESET)
+_ALIASES = {
+    "time zone": "timezone",
+    "session authorization": "session_authorization",
+    "schema": "search_path",
+    "names": "client_encoding",
+    "isolation": "default_transaction_isolation",
+    "read": "default_transaction_read_only",
+    "deferrable": "default_transaction_deferrable",
+    "not": "default_transaction_deferrable",
+}
+_VERB = re.compile(r"\w*")
+_DEFINES = re.compile(
+    r"(?:create|alter|drop)\s+(?:type|domain|extension|schema|role|user|(?:temp\w*\s+)?table)\s+"
+    rf"(?:if\s+(?:not\s+)?exists\s+)?(?:{_NAME}\.)?({_NAME})",
+    re.IGNORECASE,
+)
+_OIDS = re.compile(r"pg_|\boid\b|\breg(?:class|type)\b|format_type|_description\b|_privilege\b")
+_BACKENDS = re.compile(r"pg_(?:\w+_backend|backend_pid|stat_\w+|locks|blocking_pids)|server_port|^show port")
+_ASCII_LOWER = {code: code + 32 for code in range(65, 91)}
+
+
+def classify(text: str) -> Sql:
+    return _remembered(text) if len(text) < 4096 else _classify(text)
+
+
+def _classify(text: str) -> Sql:
+    if text in (PING, _POOL_RESET):
+        return Sql(text, Kind.PING if text == PING else Kind.POOL_RESET)
+    parts = tuple(map(_one, split(text)))
+    if len(parts) <= 1:
+        return replace(parts[0], text=text) if parts else Sql(text, Kind.EMPTY)
+    oids, backends = any(p.names_oids for p in parts), any(p.names_backends for p in parts)
+    return Sql(text, Kind.BATCH, parts=parts, names_oids=oids, names_backends=backends)
+
+
+_remembered = lru_cache(maxsize=1024)(_classify)
+
+
+def split(text: str) -> list[str]:
+    """The statements in `text`, without their comments."""
+    if ";" not in text and "--" not in text and "/*" not in text:
+        return [text.strip()] if text.strip() else []
+    parts: list[list[str]] = [[]]
+    at = 0
+    while match := _PIECE.search(text, at):
+        skipped = match["comment"] or match["nested"] or match["end"]
+        parts[-1].append(text[at : match.start()] + (" " if skipped else match[0]))
+        at = match.end()
+        if match["end"]:
+            parts.append([])
+        elif match["nested"]:
+            depth = 1
+            while depth and (edge := _COMMENT_EDGE.search(text, at)):
+                depth, at = depth + (1 if edge[0] == "/*" else -1), edge.end()
+            if depth:
+                parts[-1].append("/*")  # The server must see it, and object.
+    parts[-1].append(text[at:])
+    return [joined for part in parts if (joined := "".join(part).strip())]
+
+
+def _one(text: str) -> Sql:
+    lower = text.lower()
+    verb = _VERB.findall(lower[:16])[0]
+    if verb not in _PLAIN_VERBS or "set_config" in lower:
+        for kind, form in _FORMS:
+            if match := form.fullmatch(text):
+                found = match.groupdict()
+                name, value = found.get("name") or "", found.get("value") or ""
+                if kind in _SETTINGS:
+                    name = " ".join(name.replace('"', "").lower().split())
+                    return Sql(text, kind, verb, _ALIASES.get(name, name), value)
+                modes = re.findall(_MODE, " ".join(value.lower().split()))
+                return Sql(text, kind, verb, identifier(name), ", ".join(modes))
+    defined = _DEFINES.match(text)
+    return Sql(
+        text,
+        verb=verb,
+        defines=identifier(defined[1]).lower() if defined else "",
+        names_oids=(catalog := _OIDS.search(lower) is not None),
+        names_backends=(catalog or "port" in lower) and _BACKENDS.search(lower) is not None,
+    )
+
+
+def identifier(written: str) -> str:
+    """The name as the server keeps it."""
+    name = written[1:-1].replace('""', '"') if written.startswith('"') else written.translate(_ASCII_LOWER)
+    return name if len(name) < 16 else name.encode("utf-8", "replace")[:63].decode("utf-8", "ignore")
+
+
+def quote_name(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def quote_text(text: str) -> str:
+    return "E'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
