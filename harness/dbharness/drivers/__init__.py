@@ -10,8 +10,9 @@ from dbharness.imports import Patches
 
 _HOOKS = {
     "postgres": {"psycopg": "psycopg", "psycopg2": "psycopg2", "asyncpg": "asyncpg"},
-    "mysql": {"pymysql": "pymysql", "aiomysql": "aiomysql"},
+    "mysql": {"pymysql": "pymysql", "aiomysql": "aiomysql", "MySQLdb.connections": "mysqlclient"},
     "redis": {"redis": "redis"},
+    "rabbitmq": {"pika": "pika", "aiormq": "aiormq"},
 }
 """For each family, the client library's module and the module here whose `hook` patches it."""
 

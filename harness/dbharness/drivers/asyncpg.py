@@ -1,4 +1,4 @@
-"""asyncpg. Its own parser works out the address, so DSNs, services and the environment read as they do there."""
+"""asyncpg. Its own parser works out the address, from the DSN, a service or the environment."""
 
 from __future__ import annotations
 

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from dbharness.errors import HarnessError
 from dbharness.families.address import Address, Route
 from dbharness.families.config import DbConfig
 
@@ -67,7 +68,7 @@ class Steering:
             self._watch(connection, detour, route)
 
     def switch(self, connection: Any, name: str) -> str | None:
-        """What to send for a change of database on an open connection. `None` if that is on another server."""
+        """What to send for an open connection's change of database. `None` if it is on another server."""
         detour = detour_of(connection) or Detour(self.address(connection), None, {})
         here = detour.asked if detour.route is None else detour.route.address
         # Only at the application's own address is a number sure to be the application's, and no slot of ours.
@@ -78,6 +79,15 @@ class Steering:
             return None
         self._watch(connection, detour, route)
         return route.address.database
+
+    def switch_here(self, connection: Any, name: str) -> str:
+        """The same, for a driver that cannot take an open connection to another server."""
+        if (routed := self.switch(connection, name)) is None:
+            raise HarnessError(
+                f"This {self.config.family} connection is not to the server that has the worker's copy of "
+                f"{name!r}. Open a new connection, and name {name!r} when you do."
+            )
+        return routed
 
     def _watch(self, connection: Any, detour: Detour, route: Route) -> None:
         if route.address.database not in detour.watched:

@@ -1,4 +1,4 @@
-"""psycopg 3. `psycopg.connect` is bound at import, so the hook is on the step that every connect takes first."""
+"""psycopg 3. `psycopg.connect` is bound at import, so the hook is on each connect's first step."""
 
 from __future__ import annotations
 

@@ -9,7 +9,6 @@ from typing import Any
 
 from dbharness.drivers.detour import Steering, detour_of, text
 from dbharness.drivers.redis_commands import confine
-from dbharness.errors import HarnessError
 from dbharness.families.address import Address, Route
 from dbharness.families.redis.config import REDIS_CONFIG
 from dbharness.imports import Patches
@@ -143,11 +142,6 @@ def _confined(connection: Any, command: Sequence[Any]) -> Sequence[Any]:
             _STEERING.restore(connection)
             route = REDIS_CONFIG.route(replace(_address(connection), database=number))
             return number if route is None else route.address.database
-        if (routed := _STEERING.switch(connection, number)) is None:
-            raise HarnessError(
-                f"This Redis connection is not to the server that has the worker's slot for db {number}. "
-                f"Open a new connection with db={number}."
-            )
-        return routed
+        return _STEERING.switch_here(connection, number)
 
     return confine(command, slot, rerouted=rerouted)

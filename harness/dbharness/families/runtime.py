@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, Protocol
@@ -43,6 +44,17 @@ class Runtime(Protocol):
     @property
     def holds_node_mutex(self) -> bool: ...
 
+    @property
+    def has_cassettes(self) -> bool: ...
+
+    @property
+    def after_test(self) -> list[Callable[[str], None]]: ...
+
+    def warn(self, text: str) -> None: ...
+
+    def catch_up(self, store: str) -> None:
+        """Send a database that is never reset what the living fixtures have so far only replayed."""
+
     def replaced_environment(self) -> Mapping[str, tuple[str, str | None]]:
         """The variables that are set for child programs now: each one's value, and the value that it had."""
 
@@ -63,9 +75,21 @@ bypassed: ContextVar[frozenset[object]] = ContextVar("dbharness_bypassed", defau
 
 EVERY_FAMILY = object()
 
+_PARENT = "_dbharness_parent"
+"""The attribute of `sys` that `run/child_site/sitecustomize.py` sets in a test's Python child."""
+
 
 def current() -> Runtime | None:
-    return providers[-1]() if providers else None
+    if providers:
+        return providers[-1]()
+    parent = vars(sys).get(_PARENT)
+    return None if parent is None else parent.runtime()
+
+
+def leave_parent() -> None:
+    """A pytest that a test starts is a run of its own."""
+    if (parent := vars(sys).pop(_PARENT, None)) is not None:
+        parent.leave()
 
 
 @contextlib.contextmanager

@@ -24,7 +24,7 @@ _TERMINAL: pytest.StashKey[int] = pytest.StashKey()
 _MARKERS = frozenset(marker.partition(":")[0].partition("(")[0] for marker in options.MARKERS)
 _FIXTURES = frozenset(
     [f"{family}_{kind}" for family in options.FAMILIES for kind in ("url", "server")]
-    + ["adbc_connect", "adbc_replay", "db_engine", "async_db_engine"]
+    + ["adbc_connect", "adbc_pool", "adbc_replay", "db_engine", "async_db_engine"]
 )
 
 
@@ -35,6 +35,7 @@ def attach(config: pytest.Config) -> None:
     config.stash[_ATTACHED] = True
     options.check(config)
     provider = functools.partial(get_run, config)
+    runtime.leave_parent()
     runtime.providers.append(provider)
     config.add_cleanup(functools.partial(_detach, config, provider))
     if runtime.early or config.getini("adbc_auto_patch") or config.getini("db_cassettes") == "all":

@@ -59,6 +59,10 @@ class Backend:
             return False
         return address.host.lower() == known.host.lower() or (is_local(address.host) and is_local(known.host))
 
+    def is_run_by(self, user: str) -> bool:
+        known = self._server or self._named
+        return known is not None and user == known.user
+
     @cached_property
     def _named(self) -> Server | None:
         url = os.environ.get(f"DBHARNESS_{self.config.family.upper()}_URL")

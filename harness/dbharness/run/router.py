@@ -129,6 +129,8 @@ class FamilyRouter:
         claimed = self._reroutes and (not name or (self._wants(name) and self._provides(name)))
         if self.backend.is_at(address) or (claimed and self._is_service(address)):
             own_account = address.user and (routed or not claimed)
+            if routed and self.backend.is_run_by(address.user):
+                return PROVIDED  # A live connection's DSN lacks the password.
             return Origin(True, account) if own_account else PROVIDED
         return (
             PROVIDED
@@ -167,6 +169,9 @@ class FamilyRouter:
         if self._goes_live() and ours:
             target.touch()  # Here, so that a slow start meets no connect timeout and an error is the caller's.
         if self.gateways.origin_at(address) == target.origin and not housekeeping.active.get():
+            proper = self.gateways.address(target.origin, target.name)
+            if address.user and address.user == proper.user and address.password != proper.password:
+                return Route(proper, moved=True)
             return Route(
                 address if address.database == target.name else replace(address, database=target.name)
             )
@@ -202,11 +207,17 @@ class FamilyRouter:
 
     def hand_out(self) -> None:
         """The current test has the first database's URL."""
+        self.first_target()
+        if self._goes_live():
+            self.first.handed_out = not self.uses_endpoint
+
+    def first_target(self) -> Destination:
+        """The first database, for a fixture. It exists, if the fixture is live."""
         if self._goes_live():
             if not self._provides(self.first.app_name):
                 self.first.lease(self.backend.server())
             self.first.open()
-            self.first.handed_out = not self.uses_endpoint
+        return Destination(self.backend, PROVIDED, "", self.first)
 
     def public_address(self) -> Address:
         """The first database, as the fixtures give it. Call `hand_out` first."""

@@ -20,6 +20,7 @@ from dbharness.errors import ConfigError, HarnessWarning
 from dbharness.families import runtime
 from dbharness.families.config import DbConfig
 from dbharness.imports import Patches
+from dbharness.run import children
 from dbharness.run.copies import Copy
 from dbharness.run.router import FamilyRouter
 from dbharness.run.scopes import ScopedDeck, Scopes
@@ -105,6 +106,7 @@ class Run:
             if config.family not in self._hooked:
                 self._hooked.add(config.family)
                 drivers.install(config.family, self.patches)
+                children.serve(self, config.family)
                 if config.family in _ADBC_DRIVERS:
                     self._watch_adbc(_ADBC_DRIVERS[config.family])
 
@@ -157,6 +159,11 @@ class Run:
         if tape.save(is_gone):
             for action in self.after_save:
                 action(tape.label)
+
+    def catch_up(self, store: str) -> None:
+        for scope in self.scopes.lasting:
+            if scope is not self.scopes.current and scope.tape.is_behind(store):
+                scope.tape.catch_up(store)
 
     def enter_cassette(self, name: str | None = None, dialect: str | None = None) -> None:
         """Put the current test or fixture on cassette, or on the named one."""

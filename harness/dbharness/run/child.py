@@ -1,0 +1,132 @@
+"""The run, as a Python child of a test sees it: every decision is the parent's.
+
+The child holds no server, lease or cassette. Where the parent would use its endpoint, the child is sent there
+too, so its traffic is on the cassette of whichever test is running.
+"""
+
+from __future__ import annotations
+
+import functools
+import json
+import os
+import socket
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from dbharness import drivers, errors
+from dbharness.families.address import Address, Route
+from dbharness.families.admin import TruncateResult
+from dbharness.families.config import DbConfig
+from dbharness.imports import Patches
+from dbharness.run import housekeeping
+from dbharness.run.ticket import Ticket, pass_on
+
+
+class ChildRun:
+    def __init__(self, ticket: Ticket) -> None:
+        self.ticket = ticket
+        self.patches = Patches()
+        self._line: socket.socket | None = None
+        self._lock = threading.Lock()
+        os.register_at_fork(after_in_child=self._forget_line)
+
+    def _forget_line(self) -> None:
+        self._lock = threading.Lock()
+        self._hang_up()
+
+    def _hang_up(self) -> None:
+        line, self._line = self._line, None
+        if line is not None:
+            os.close(line.detach())
+
+    def ask(self, question: str, *arguments: object) -> Any:
+        tidying = self.ticket.housekeeping or housekeeping.active.get()
+        request = json.dumps([question, tidying, arguments], default=str).encode() + b"\n"
+        with self._lock:
+            try:
+                reply = json.loads(self._exchange(request))
+            except BaseException as error:
+                self._hang_up()  # Or the next question would get this one's answer.
+                if not isinstance(error, OSError):
+                    raise
+                raise errors.HarnessError(
+                    "The pytest process that started this one has ended, and its databases have gone with it."
+                ) from None
+        if "error" in reply:
+            raise getattr(errors, reply["error"], errors.HarnessError)(reply["message"])
+        return reply["answer"]
+
+    def _exchange(self, request: bytes) -> bytes:
+        if self._line is None:
+            self._line = _Line(socket.AF_UNIX)
+            self._line.settimeout(None)
+            self._line.connect(self.ticket.path)
+        self._line.sendall(request)
+        reply = b""
+        while not reply.endswith(b"\n"):
+            if not (piece := self._line.recv(65536)):
+                raise ConnectionResetError
+            reply += piece
+        return reply
+
+    @property
+    def holds_node_mutex(self) -> bool:
+        return self.ticket.bypasses("redis") or bool(self.ask("holds_node_mutex"))
+
+    def replaced_environment(self) -> Mapping[str, tuple[str, str | None]]:
+        return dict(self.ask("replaced_environment"))
+
+    def configured(self, config: DbConfig) -> None:
+        """A child that imports conftest.py again changes nothing."""
+
+    def router(self, config: DbConfig) -> ChildRouter:
+        return ChildRouter(self, config.family)
+
+
+class _Line(socket.socket):
+    def __del__(self) -> None:
+        """Open until the process ends, by design: so no `ResourceWarning`."""
+
+
+@dataclass(frozen=True)
+class ChildRouter:
+    run: ChildRun
+    family: str
+
+    def _ask(self, question: str, *arguments: object) -> Any:
+        """`None` if the parent leaves the family alone."""
+        return (
+            None if self.run.ticket.bypasses(self.family) else self.run.ask(question, self.family, *arguments)
+        )
+
+    def reroute(self, name: str) -> str:
+        return self._ask("reroute", name) or name
+
+    def manual(self, name: str) -> str:
+        return self._ask("manual", name) or name
+
+    def route(self, address: Address) -> Route:
+        answer = self._ask("route", asdict(address))
+        return Route(address) if answer is None else Route(Address(**answer["address"]), answer["moved"])
+
+    def truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult:
+        existed, tables = self.run.ask("truncate", self.family, name, connect_kwargs)
+        return TruncateResult(existed, tuple(tables))
+
+    def create(self, names: Sequence[str], connect_kwargs: Mapping[str, Any]) -> None:
+        self.run.ask("create", self.family, names, connect_kwargs)
+
+    def restart(self) -> None:
+        self.run.ask("restart", self.family)
+
+
+@functools.cache
+def adopted(ticket: str) -> ChildRun:
+    """The run of a Python that was started anew, with the parent's hooks installed."""
+    run = ChildRun(Ticket.parse(ticket))
+    for family in run.ticket.families:
+        drivers.install(family, run.patches)
+    pass_on(lambda: run.ticket, run.patches)
+    return run

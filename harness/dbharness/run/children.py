@@ -1,0 +1,166 @@
+"""Answer the run's Python children, which ask where their connections go.
+
+They ask over a Unix socket in a directory that only this user can enter, one line of JSON each way. While a
+child that has connected is alive, each test is taken to use its database.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import json
+import os
+import shutil
+import socket
+import tempfile
+import threading
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
+
+from dbharness.cassette.concurrency import THREAD_PREFIX
+from dbharness.errors import HarnessError
+from dbharness.families import runtime
+from dbharness.families.address import Address
+from dbharness.run import housekeeping
+from dbharness.run.child import ChildRun
+from dbharness.run.ticket import Ticket, pass_on
+
+if TYPE_CHECKING:
+    from dbharness.run.router import FamilyRouter
+    from dbharness.run.state import Run
+
+_LONGEST_DIRECTORY = 70
+"""A socket's whole path must fit in about a hundred bytes."""
+
+_serving: dict[Run, Children] = {}
+
+
+def serve(run: Run, family: str) -> None:
+    """From now until the run's patches are undone, Python children are rerouted for this family."""
+    if os.name != "posix":
+        return
+    if run not in _serving:
+        _register_fork_handler()
+        _serving[run] = Children(run)
+        run.patches.on_undo(lambda: _serving.pop(run).close())
+    _serving[run].add(family)
+
+
+@functools.cache
+def _register_fork_handler() -> None:
+    os.register_at_fork(after_in_child=_become_child)
+
+
+def _become_child() -> None:
+    """The parent's run stays referenced and unused, so that no finaliser closes its connections."""
+    children = next((it for it in reversed(_serving.values()) if it.depth == len(runtime.providers)), None)
+    if children is not None:
+        children.forget()
+        run = ChildRun(children.ticket)
+        runtime.providers.append(lambda: run)
+
+
+class Children:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self.depth = len(runtime.providers)
+        """Tells this run from one inside it."""
+        short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_DIRECTORY
+        self._directory = tempfile.mkdtemp(prefix="dbharness-ask-", dir=None if short else "/tmp")
+        self.ticket = Ticket(os.getpid(), os.path.join(self._directory, "socket"))
+        self._listener = socket.create_server(self.ticket.path, family=socket.AF_UNIX, backlog=128)  # type: ignore[arg-type]
+        self._listener.settimeout(None)
+        self._lines: set[socket.socket] = set()
+        self._closing = False
+        self._environment = {name: os.environ.get(name) for name in self.ticket.environment(os.environ)}
+        pass_on(lambda: self.ticket, run.patches)
+        self._acceptor = threading.Thread(target=self._accept, name=f"{THREAD_PREFIX}children", daemon=True)
+        self._acceptor.start()
+
+    def add(self, family: str) -> None:
+        self.ticket = replace(self.ticket, families=(*self.ticket.families, family))
+        os.environ.update(self.ticket.environment(os.environ))
+
+    def _accept(self) -> None:
+        with self._listener, contextlib.suppress(OSError):
+            while not self._closing:
+                line, _ = self._listener.accept()
+                self._lines.add(line)
+                threading.Thread(
+                    target=self._talk, args=(line,), name=f"{THREAD_PREFIX}child", daemon=True
+                ).start()
+
+    def _talk(self, line: socket.socket) -> None:
+        watched: set[tuple[str, str]] = set()
+        with contextlib.suppress(OSError, ValueError), line, line.makefile("rb") as requests:
+            line.settimeout(None)
+            for request in requests:
+                question, tidying, arguments = json.loads(request)
+                housekeeping.active.set(tidying)
+                try:
+                    reply = {"answer": self._answer(line, watched, question, arguments)}
+                except Exception as error:
+                    kind = type(error).__name__
+                    message = str(error) if isinstance(error, HarnessError) else f"{kind}: {error}"
+                    reply = {"error": kind, "message": message}
+                line.sendall(json.dumps(reply).encode() + b"\n")
+        self._lines.discard(line)
+
+    def _answer(
+        self, line: socket.socket, watched: set[tuple[str, str]], question: str, arguments: Any
+    ) -> Any:
+        if question == "holds_node_mutex":
+            return self._run.holds_node_mutex
+        if question == "replaced_environment":
+            return self._run.replaced_environment()
+        family, *arguments = arguments
+        routers = list(self._run.routers.values())
+        router = next((router for router in routers if router.config.family == family), None)
+        if router is None:
+            return None
+        if question != "route":
+            return _carry_out(router, question, arguments)
+        route = router.config.route(Address(**arguments[0]))
+        if route is None:
+            return None
+        if (key := (family, route.address.database)) not in watched and not housekeeping.active.get():
+            watched.add(key)
+            route.watch(line, self._lines.__contains__)
+        return {"address": asdict(route.address), "moved": route.moved}
+
+    def forget(self) -> None:
+        """In a forked child: while it held these open, the parent's other children would miss its death."""
+        for held in (self._listener, *self._lines):
+            with contextlib.suppress(OSError):
+                os.close(held.detach())
+
+    def close(self) -> None:
+        self._closing = True
+        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as waker:
+            waker.connect(self.ticket.path)
+        self._acceptor.join(2)
+        for line in list(self._lines):
+            with contextlib.suppress(OSError):
+                line.shutdown(socket.SHUT_RDWR)
+        shutil.rmtree(self._directory, ignore_errors=True)
+        for name, value in self._environment.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+def _carry_out(router: FamilyRouter, question: str, arguments: list[Any]) -> object:
+    match question:
+        case "reroute":
+            return router.reroute(*arguments)
+        case "manual":
+            return router.manual(*arguments)
+        case "truncate":
+            result = router.truncate(*arguments)
+            return result.existed, result.tables
+        case "create":
+            router.create(*arguments)
+        case "restart":
+            router.restart()
+    return None

@@ -1,0 +1,96 @@
+"""What a child process inherits: where to ask, and in what context it was started.
+
+It travels in one environment variable, beside a PYTHONPATH entry for `child_site/sitecustomize.py`, which
+reads the first and last of its three fields.
+"""
+
+from __future__ import annotations
+
+import functools
+import os
+import shlex
+import subprocess
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+from urllib.parse import parse_qs, urlencode
+
+from dbharness.families import runtime
+from dbharness.imports import Patches
+from dbharness.run import housekeeping
+
+VARIABLE = "DBHARNESS_PARENT"
+SITE = os.path.join(os.path.dirname(__file__), "child_site")
+_EVERY = "*"
+_ENV_POSITION = 9
+"""Of `env` among the arguments that follow Popen's first."""
+
+
+@dataclass(frozen=True)
+class Ticket:
+    pid: int
+    path: str
+    """The parent's socket."""
+    families: tuple[str, ...] = ()
+    """Those whose drivers are hooked."""
+    bypassed: tuple[str, ...] = ()
+    housekeeping: bool = False
+    """Started by `migrate`, `worker_init` or `prepare`, which hold a lock that it must not wait for."""
+
+    def __str__(self) -> str:
+        context = {"family": self.families, "bypass": self.bypassed, "housekeeping": [1] * self.housekeeping}
+        return f"{self.pid}:{urlencode(context, doseq=True)}:{self.path}"
+
+    @classmethod
+    def parse(cls, text: str) -> Ticket:
+        pid, query, path = text.split(":", 2)
+        context = parse_qs(query)
+        lists = tuple(context.get("family", ())), tuple(context.get("bypass", ()))
+        return cls(int(pid), path, *lists, "housekeeping" in context)
+
+    def bypasses(self, family: str) -> bool:
+        return family in self.bypassed or _EVERY in self.bypassed
+
+    def here(self) -> Ticket:
+        """For a child that is started in the present context."""
+        bypassed = {getattr(config, "family", _EVERY) for config in runtime.bypassed.get()}
+        tidying = self.housekeeping or housekeeping.active.get()
+        return replace(self, bypassed=tuple(sorted({*self.bypassed, *bypassed})), housekeeping=tidying)
+
+    def environment(self, base: Mapping[str, str]) -> dict[str, str]:
+        """The variables to set on top of `base`."""
+        others = [entry for entry in base.get("PYTHONPATH", "").split(os.pathsep) if entry != SITE]
+        return {VARIABLE: str(self), "PYTHONPATH": os.pathsep.join([SITE, *(others if any(others) else ())])}
+
+
+def pass_on(ticket: Callable[[], Ticket], patches: Patches) -> None:
+    """Give children the ticket where `os.environ` cannot: in a context, or with their own environment."""
+    init, system = subprocess.Popen.__init__, os.system
+
+    def ticketed_init(process: Any, args: Any, *more: Any, **kwargs: Any) -> None:
+        given = kwargs.get("env")
+        if len(more) <= _ENV_POSITION:
+            base = {
+                os.fsdecode(k): os.fsdecode(v) for k, v in (os.environ if given is None else given).items()
+            }
+            if given is None or VARIABLE in base or _is_python(args):
+                changed = base | ticket().here().environment(base)
+                kwargs["env"] = given if changed == base else changed
+        init(process, args, *more, **kwargs)
+
+    def ticketed_system(command: Any) -> int:
+        if (here := ticket().here()) != ticket():
+            command = f"export {VARIABLE}={shlex.quote(str(here))}; {os.fsdecode(command)}"
+        return system(command)
+
+    patches.set(subprocess.Popen, "__init__", functools.wraps(init)(ticketed_init))
+    patches.set(os, "system", ticketed_system)
+
+
+def _is_python(args: Any) -> bool:
+    program = args[0] if isinstance(args, list | tuple) and args else args
+    if not isinstance(program, str | bytes | os.PathLike):
+        return False
+    program = os.fsdecode(program)
+    return program.startswith(sys.executable) or os.path.basename(program).startswith("python")
