@@ -25,6 +25,8 @@ _TOKEN = re.compile(
 # The client takes any line that starts with two dashes between statements for a comment.
 _GAP = re.compile(rf"(?:\s+|\ufeff|\x1a|--[^\n]*|{_COMMENT})*+", re.DOTALL)
 _DELIMITER = re.compile(r"""delimiter[ \t]+(?:(['"`])(.+?)\1|(\S+))[^\n]*""", re.IGNORECASE)
+# For the client, this command also ends with its line.
+_USE = re.compile(rf"use[ \t]+(?:{_QUOTED_NAME}|[^\s;]+)(?=[ \t]*\n)", re.IGNORECASE)
 
 
 class Token(NamedTuple):
@@ -64,8 +66,11 @@ def statements(text: str, backslash_escapes: Callable[[], bool] = lambda: True) 
             delimiter, position = command[2] or command[3], command.end()
             continue
         end = _end_of(_body(delimiter, backslash_escapes()), text, start)
+        position = end + len(delimiter)
+        if use := _USE.match(text, start, end):
+            end = position = use.end()
         line += text.count("\n", counted, start)
-        counted, position = start, end + len(delimiter)
+        counted = start
         if end > start:
             yield Statement(text[start:end].rstrip(), line)
 

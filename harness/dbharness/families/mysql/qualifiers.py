@@ -2,41 +2,60 @@
 
 `shop.id` may also be a column of a table or alias `shop`. It is left alone only where the statement has such
 a table and the place is an expression. In doubt it is changed: a wrong change is an error from the server,
-but a missed one would reach the real database.
+but a missed one would reach the real database. So a string that holds a statement is changed
+too, where it can be meant for PREPARE.
 """
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
+
+from pymysql.converters import escape_string
 
 from dbharness.families.mysql.lexer import Token, tokens
 from dbharness.families.mysql.session import quote
 
 _BEFORE_TABLES = {
-    "FROM", "JOIN", "STRAIGHT_JOIN", "UPDATE", "INSERT", "REPLACE", "INTO", "TABLE", "TABLES", "USING",
-    "TRUNCATE", "CREATE", "ALTER", "DROP", "RENAME", "CALL", "REFERENCES", "NEXTVAL", "LASTVAL",
-    "SETVAL", "FOR", ";",
+    "FROM", "JOIN", "STRAIGHT_JOIN", "UPDATE", "DELETE", "INSERT", "REPLACE", "INTO", "TABLE",
+    "TABLES", "USING", "TRUNCATE", "CREATE", "ALTER", "DROP", "RENAME", "CALL", "REFERENCES",
+    "NEXTVAL", "LASTVAL", "SETVAL", "FOR", ";",
 }  # fmt: skip
-_BEFORE_EXPRESSIONS = {"SELECT", "DELETE", "WHERE", "SET", "BY", "HAVING", "RETURNING"}
+_BEFORE_EXPRESSIONS = {"SELECT", "WHERE", "SET", "BY", "HAVING", "RETURNING"}
+_STATEMENT_IN_A_STRING = re.compile(
+    r"""['"]\s*(ALTER|CALL|CREATE|DELETE|DROP|INSERT|RENAME|REPLACE|SELECT|TRUNCATE|UPDATE)\s""",
+    re.IGNORECASE,
+)
 _EDGE = Token("sign", " ", 0)
 
 
 def requalify(sql: str, sources: Collection[str], target: str) -> str:
-    names = {source.lower() for source in sources}
+    return _replace(sql, {source.lower() for source in sources}, quote(target))
+
+
+def _replace(sql: str, names: set[str], replacement: str) -> str:
     lowered = sql.lower()
     if not any(name in lowered or "`" in name or '"' in name for name in names):
         return sql
     found = [_EDGE, *tokens(sql), _EDGE, _EDGE, _EDGE]
+    places = _places(found)
     hits = {at for at, token in enumerate(found) if (token.name or "").lower() in names}
-    has_table = any(found[at + 1].text != "." for at in hits)
+    has_table = any(found[at + 1].text != "." and not places[at] for at in hits)
+    is_dynamic = found[1].keyword in {"SET", "SELECT"} or any(
+        t.keyword in {"PREPARE", "EXECUTE"} for t in found
+    )
     pieces, copied = [], 0
-    for at, in_expression in enumerate(_places(found)):
-        if at not in hits or found[at + 1].text != "." or found[at - 1].text == ".":
+    for at, token in enumerate(found):
+        if at in hits and found[at + 1].text == "." and found[at - 1].text != ".":
+            if has_table and places[at] and found[at + 3].text not in {".", "("}:
+                continue
+            text = replacement
+        elif is_dynamic and _STATEMENT_IN_A_STRING.match(token.text):
+            text = token.text[0] + _replace(token.text[1:], names, escape_string(replacement))
+        else:
             continue
-        if has_table and in_expression and found[at + 3].text not in {".", "("}:
-            continue
-        pieces += [sql[copied : found[at].start], quote(target)]
-        copied = found[at].start + len(found[at].text)
+        pieces += [sql[copied : token.start], text]
+        copied = token.start + len(token.text)
     return "".join(pieces) + sql[copied:]
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from dbharness.families.migration import read_sql
 from dbharness.families.mysql import schema
 from dbharness.families.mysql.lexer import Statement, statements, tokens
 from dbharness.families.mysql.qualifiers import requalify
-from dbharness.families.mysql.session import Session, code, connect, quote
+from dbharness.families.mysql.session import Session, code, connect, literal, quote
 
 _DECLARES_ENCODING = re.compile(rb"^/\*!40101 SET NAMES \w+ \*/;", re.MULTILINE)
 _REPLICATION = re.compile(
@@ -29,6 +29,7 @@ _REPLICATION = re.compile(
     re.IGNORECASE,
 )
 _OPTION_WORDS = {"DEFAULT", "CHARACTER", "CHARSET", "COLLATE", "COMMENT", "ENCRYPTION"}
+_DEFINER = re.compile(r"(?:/\*!\d+ )?CREATE\b[^`'(]*?(DEFINER=`([^`]*)`@`([^`]*)`)")
 _SYNTAX_ERROR = 1064
 
 
@@ -62,9 +63,8 @@ def _run_file(session: Session, path: Path, application: str, scratch: str) -> N
                     connection.select_db(scratch)
                 elif not _REPLICATION.match(statement.sql):
                     _refuse_hidden_commands(path, statement)
-                    cursor.execute(
-                        requalify(statement.sql, aliases, scratch).encode(errors="surrogateescape")
-                    )
+                    sql = requalify(_without_absent_definer(session, statement.sql), aliases, scratch)
+                    cursor.execute(sql.encode(errors="surrogateescape"))
                     while cursor.nextset():
                         pass
             except pymysql.Error as error:
@@ -105,7 +105,7 @@ def _aliases(path: Path, text: str, application: str) -> set[str]:
 def _command(sql: str) -> _Command | None:
     head = list(itertools.islice(tokens(sql), 9))
     words = [token.keyword for token in head]
-    if words[:1] == ["USE"] and len(head) > 1:
+    if words[:1] == ["USE"] and words[2:] in ([], [";"]) and len(head) > 1:
         return _Command("USE", head[1].name, "")
     at = 3 if words[:3] == ["CREATE", "OR", "REPLACE"] else 1
     if (
@@ -120,6 +120,8 @@ def _command(sql: str) -> _Command | None:
             lambda token: token.keyword in {"IF", "NOT", "EXISTS"}, list(tokens(sql))[at + 1 :]
         )
     )
+    if any(token.text == ";" for token in rest[:-1]):
+        return None
     name = rest.pop(0).name if rest and rest[0].keyword not in _OPTION_WORDS else None
     # Only the character set and the collation are taken over: the comment is where the mark is.
     options = itertools.takewhile(lambda token: token.keyword not in {"COMMENT", "ENCRYPTION", ";"}, rest)
@@ -136,10 +138,10 @@ def _obey(session: Session, command: _Command, scratch: str) -> None:
 
 def _refuse_hidden_commands(path: Path, statement: Statement) -> None:
     """Under a DELIMITER, or in a routine's body, one statement may hold others."""
-    if ";" not in statement.sql and not re.search("DATABASE|SCHEMA", statement.sql, re.IGNORECASE):
+    if not re.search(r"\b(USE|DATABASE|SCHEMA)\b", statement.sql, re.IGNORECASE):
         return
     words = (token.keyword for token in tokens(statement.sql))
-    for first, second in itertools.pairwise(words):
+    for first, second in itertools.pairwise([";", *words]):
         if (first, second) == (";", "USE") or (
             first in {"CREATE", "REPLACE", "ALTER", "DROP"} and second in {"DATABASE", "SCHEMA"}
         ):
@@ -147,6 +149,19 @@ def _refuse_hidden_commands(path: Path, statement: Statement) -> None:
                 f"{path}, line {statement.line}: a USE, or a CREATE, ALTER or DROP DATABASE, inside another "
                 "statement would reach the real database. Make it a statement of its own."
             )
+
+
+def _without_absent_definer(session: Session, sql: str) -> str:
+    """A dump names the accounts of the server that it came from, and nothing runs as one that is not here."""
+    found = _DEFINER.match(sql)
+    if not found:
+        return sql
+    with suppress(pymysql.OperationalError):
+        if session.rows(
+            f"SELECT 1 FROM mysql.user WHERE user = {literal(found[2])} AND host = {literal(found[3])}"
+        ):
+            return sql
+    return sql[: found.start(1)] + sql[found.end(1) :]
 
 
 def _line(statement: Statement, error: pymysql.Error) -> int:

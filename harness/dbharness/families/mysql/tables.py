@@ -23,8 +23,8 @@ EMPTY = "0"
 _OPTIONS = re.compile(r"^\) ENGINE=(\w+)(.*)", re.MULTILINE | re.DOTALL)
 _TEXT = {"char", "varchar", "tinytext", "text", "mediumtext", "longtext"}
 _INTEGERS = {"tinyint", "smallint", "mediumint", "int", "bigint"}
-_SHORT = {*_INTEGERS, "decimal", "double", "date", "time", "datetime", "timestamp", "year"}
-_BOUNDED = {"char", "varchar", "binary", "varbinary", "enum", "set", "float", "bit"}
+_SHORT = {*_INTEGERS, "decimal", "float", "double", "date", "time", "datetime", "timestamp", "year"}
+_BOUNDED = {"char", "varchar", "binary", "varbinary"}
 _EXPRESSIONS_A_QUERY = 100
 
 
@@ -53,8 +53,9 @@ class Column(NamedTuple):
         """Text that differs for each value, NULL included, and stays far below `max_allowed_packet`."""
         if self.type in _SHORT:
             return f"QUOTE({self.exact})"
-        raw = self.exact if self.type in _TEXT else f"CAST({self.exact} AS BINARY)"
-        return f"QUOTE({raw})" if self.type in _BOUNDED else f"QUOTE(SHA2({raw}, 256))"
+        name = quote(self.name)
+        text = f"HEX({name})" if self.type in _BOUNDED else f"SHA2(CAST({name} AS BINARY), 256)"
+        return f"IFNULL({text}, '-')"
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 _HEADER = re.compile(r"(\S+), ACTIVE (?:\(PREPARED\) )?(\d+) sec")
 _THREAD = re.compile(r"^(?:MySQL|MariaDB) thread id (\d+),", re.MULTILINE)
-_NO_PRIVILEGE, _NO_SUCH_THREAD = 1227, 1094
+_NO_PRIVILEGE, _NO_SUCH_THREAD, _TABLE_DENIED = 1227, 1094, 1142
 _ROLLBACK_SECONDS = 30
 _OUTSIDER_TRIES = 3
 
@@ -58,8 +58,26 @@ def connections(session: Session, database: str) -> list[int]:
 
 def open_on(session: Session, database: str) -> list[Transaction]:
     found = parse_status(_status(session))
+    if not session.is_mariadb:
+        listed = {one.connection for one in found}
+        found += [one for one in _from_performance_schema(session) if one.connection not in listed]
     ours = connections(session, database) if found else []
     return [one for one in found if one.connection in ours]
+
+
+def _from_performance_schema(session: Session) -> list[Transaction]:
+    """MySQL's status text leaves out the transactions that have only read."""
+    try:
+        rows = session.rows(
+            "SELECT processlist_id, timer_wait FROM performance_schema.events_transactions_current "
+            "JOIN performance_schema.threads USING (thread_id) "
+            "WHERE state = 'ACTIVE' AND autocommit = 'NO' AND processlist_id IS NOT NULL"
+        )
+    except pymysql.Error as error:
+        if code(error) != _TABLE_DENIED:
+            raise
+        return []
+    return [Transaction(int(row[0]), None, time.monotonic() - int(row[1] or 0) / 1e12, False) for row in rows]
 
 
 def _status(session: Session) -> str:

@@ -105,9 +105,10 @@ class RedisDatabase:
     def close(self) -> None:
         self._closed.set()
         try:
-            self._guarded(lambda: self._slot.give_back(self._link))
+            self._guarded(lambda: self._slot.clear(self._link))
         finally:
             self._link.close()
+            self._slot.lease.release()
 
     def _compose(self) -> None:
         keys: dict[bytes, Entry | None] = dict(self._base)
@@ -138,9 +139,10 @@ class RedisDatabase:
 
     def _mark(self) -> None:
         found = content.fingerprints(self._link, self._slot.number)
-        if found - self._marked:
-            self._marked = found | {entry.fingerprint for entry in self._baseline.values()}
-            self._slot.mark(self._link, self._marked)
+        found |= {entry.fingerprint for entry in self._baseline.values()}
+        if found != self._marked:
+            self._slot.mark(self._link, found)
+            self._marked = found
 
     def _watch(self) -> None:
         rest = _MARK_SECONDS

@@ -33,10 +33,9 @@ class Slot:
     def is_kept(self, link: Link) -> bool:
         return bool((notes.read(link, _subject(self.number)) or {}).get("kept"))
 
-    def give_back(self, link: Link) -> None:
+    def clear(self, link: Link) -> None:
         link.in_slot(self.number, [["FLUSHDB"]])
         notes.delete(link, _subject(self.number))
-        self.lease.release()
 
 
 def take(link: Link, *, kept_before: float) -> Slot:

@@ -1,0 +1,45 @@
+CREATE TABLE customers (id INT AUTO_INCREMENT PRIMARY KEY, name VARCHAR(40) UNIQUE, best_order INT);
+CREATE TABLE orders (
+    id INT AUTO_INCREMENT PRIMARY KEY, customer INT, price DECIMAL(8, 2), CHECK (price >= 0),
+    taxed DECIMAL(9, 2) AS (price * 1.2) STORED, doubled DECIMAL(9, 2) AS (price * 2) VIRTUAL,
+    secret INT INVISIBLE, changed TIMESTAMP(6) NULL DEFAULT CURRENT_TIMESTAMP(6) ON UPDATE CURRENT_TIMESTAMP(6),
+    CONSTRAINT buyer FOREIGN KEY (customer) REFERENCES customers (id) ON DELETE CASCADE
+);
+ALTER TABLE customers ADD CONSTRAINT best FOREIGN KEY (best_order) REFERENCES orders (id) ON DELETE SET NULL;
+CREATE TABLE audit (id INT AUTO_INCREMENT PRIMARY KEY, what TEXT) AUTO_INCREMENT = 500;
+CREATE TABLE fresh (id INT AUTO_INCREMENT PRIMARY KEY, n INT);
+CREATE TABLE `odd ``name'%s é` (`a b` VARCHAR(9), `c``` VARCHAR(9) COLLATE utf8mb4_bin);
+CREATE TABLE plain (id INT AUTO_INCREMENT PRIMARY KEY, n INT) ENGINE = MyISAM;
+CREATE TABLE parts (id INT AUTO_INCREMENT PRIMARY KEY)
+    PARTITION BY RANGE (id) (PARTITION low VALUES LESS THAN (10), PARTITION high VALUES LESS THAN MAXVALUE);
+CREATE TABLE kinds (
+    id BIGINT UNSIGNED AUTO_INCREMENT PRIMARY KEY, f FLOAT, d DOUBLE, b BIT(9), e ENUM('2', '1', 'é'), s SET('x', 'y'),
+    j JSON, raw BLOB, fixed BINARY(3), l VARCHAR(9) CHARACTER SET latin1, u VARCHAR(9) CHARACTER SET utf16, y YEAR,
+    t TIME(3), day DATE, g POINT, z INT(5) ZEROFILL
+);
+CREATE VIEW totals AS SELECT customer, SUM(price) AS total FROM orders GROUP BY customer;
+CREATE VIEW a_summary AS SELECT COUNT(*) AS n FROM totals;
+
+INSERT INTO customers (name) VALUES ('Ann'), ('Bo'), ('gone');
+DELETE FROM customers WHERE name = 'gone';
+INSERT INTO orders (customer, price, secret) VALUES (1, 10, 7), (2, 20, 8);
+UPDATE customers SET best_order = id;
+INSERT INTO `odd ``name'%s é` VALUES ('ab', 'c'), ('ab', 'c'), (NULL, 'NULL');
+INSERT INTO plain (n) VALUES (1);
+INSERT INTO parts VALUES (1), (11);
+SET sql_mode = 'NO_AUTO_VALUE_ON_ZERO';
+INSERT INTO kinds VALUES
+    (0, 1.2345678, 0.1e0 + 0.2e0, b'100000001', '1', 'x,y', '{"a": ["é\\\\", 1.5]}', X'00FF275C', 'a', 'é', '😀', 0,
+     '-12:00:00.5', '0000-00-00', POINT(1, 2), 42),
+    (5, NULL, -1e308, 0, 'é', '', 'null', '', NULL, 'a ', '', 2155, NULL, '2024-02-29', NULL, NULL);
+
+SET sql_mode = 'ANSI_QUOTES,NO_BACKSLASH_ESCAPES';
+DELIMITER //
+CREATE TRIGGER z_first AFTER INSERT ON orders FOR EACH ROW BEGIN INSERT INTO "audit" (what) VALUES ('new\'); END//
+CREATE TRIGGER a_second AFTER INSERT ON orders FOR EACH ROW INSERT INTO audit (what) VALUES ('again')//
+CREATE TRIGGER earliest AFTER INSERT ON orders FOR EACH ROW PRECEDES z_first SET @fired = 1//
+CREATE TRIGGER removed BEFORE DELETE ON orders FOR EACH ROW INSERT INTO audit (what) VALUES ('gone')//
+CREATE TRIGGER shout BEFORE INSERT ON customers FOR EACH ROW SET NEW.name = UPPER(NEW.name)//
+CREATE PROCEDURE wipe() BEGIN DELETE FROM plain; DELETE FROM parts; END//
+CREATE FUNCTION twice(n INT) RETURNS INT DETERMINISTIC RETURN n * 2//
+CREATE EVENT nightly ON SCHEDULE EVERY 1 DAY STARTS '2037-01-01' DO DELETE FROM audit//

@@ -1,0 +1,119 @@
+"""Migrations run once, from files as people save them, and never on the real database."""
+
+import os
+import shutil
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from dbharness.errors import MigrationError
+from dbharness.families.mysql.templates import template_name
+
+SCHEMA = (Path(__file__).parent / "schema.sql").read_text(encoding="utf-8")
+SMALL = "-- café\nCREATE TABLE t (s TEXT);\nDELIMITER $$\nINSERT INTO t VALUES ('é;\n')$$\n"
+
+
+def test_once_for_all_workers_and_again_when_an_input_changes(site):
+    calls = []
+
+    def migrate(name):
+        calls.append(name)
+        leaked = site.client(name, autocommit=False)
+        leaked("CREATE TABLE t (n INT)", f"INSERT INTO t VALUES ({len(calls)})", "COMMIT", "DELETE FROM t")
+
+    def work(admin, migration):
+        return site.client(admin.acquire(f"{site.app}_jw00", migration)).column("SELECT n FROM t")
+
+    old, new, other = (site.migration(key=key, call=migrate, project=key[0]) for key in ("a1", "a2", "b1"))
+    admins = [site.admin() for _ in range(3)]
+    with ThreadPoolExecutor() as pool:
+        assert list(pool.map(work, admins, [old] * 3)) == [[1]] * 3
+    for admin in admins:
+        admin.close()
+    assert [work(site.admin(), migration) for migration in (old, other, new)] == [[1], [2], [3]]
+    assert [site.exists(template_name(migration)) for migration in (old, other, new)] == [False, True, True]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_files_as_windows_saves_them(site, encoding):
+    database = site.acquire(
+        SMALL.replace("\n", "\r\n").encode(encoding), "INSERT INTO t VALUES ('next file')"
+    )
+    assert site.client(database).column("SELECT s FROM t") == ["é;\n", "next file"]
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        (
+            "SELECT 1;\n\n-- why\nINSERT INTO absent VALUES (1);",
+            r"line 4: Table 'shop\w+\.absent' doesn't exist",
+        ),
+        ("\nCREATE TABLE t (\n  a INT,\n  b INT b\n);", "line 5: .*syntax"),
+        ("SELECT 1;\nSELECT 'open;", "line 2: .*syntax"),
+        ("USE a;\nUSE b;", "line 2: the file is about two databases, 'a' and 'b'"),
+        ("DELIMITER //\nSELECT 1; DROP DATABASE {app}//", "line 2: .*would reach the real database"),
+        ("DELIMITER //\nUSE {app}; DELETE FROM orders//", "line 2: .*would reach the real database"),
+        (
+            "SET @s = 'DELETE FROM {app}.orders';\nPREPARE s FROM @s;\nEXECUTE s;",
+            r"line 2: .*orders' doesn't exist",
+        ),
+    ],
+)
+def test_an_error_names_the_file_and_the_line(site, script, message):
+    real = site.foreign(site.app)
+    with pytest.raises(MigrationError, match=rf"0\.sql, {message}"):
+        site.acquire(script.format(app=site.app))
+    assert (site.databases(), real("SELECT * FROM orders")) == ([site.app], [(42,)])
+
+
+def test_nothing_reaches_the_real_database(site):
+    real = site.foreign(app := site.app)
+    before = real.dump()
+    database = site.acquire(
+        f"""
+        CREATE TABLE early (n INT);
+        /*!40000 DROP DATABASE IF EXISTS `{app}`*/;
+        CREATE DATABASE /*!32312 IF NOT EXISTS*/ `{app}` /*!40100 DEFAULT CHARACTER SET latin1 */;
+        use {app}
+        DROP TABLE IF EXISTS `{app}` . orders;
+        CREATE TABLE {app}.orders (id INT);
+        CREATE TABLE {app}.{app} (id INT);
+        INSERT INTO {app} VALUES (1);
+        INSERT INTO {app}.orders SELECT {app}.id FROM {app};
+        CREATE VIEW v AS SELECT {app}.orders.id FROM {app}.orders;
+        CREATE PROCEDURE wipe() DELETE FROM {app}.orders;
+        """
+    )
+    client = site.client(database)
+    assert client.column("SHOW TABLES") == ["orders", app, "v"]
+    assert client("SELECT id, @@character_set_database FROM v") == [(1, "latin1")]
+    assert client("CALL wipe()", "SELECT * FROM v") == []
+    assert real.dump() == before
+
+
+def test_a_definer_that_this_server_lacks(site):
+    database = site.acquire(
+        "/*!50001 CREATE */ /*!50013 DEFINER=`prod`@`10.%` */ /*!50001 VIEW v AS SELECT 1 */;"
+    )
+    assert site.client(database)("SELECT * FROM v") == [(1,)]
+
+
+def test_a_real_dump_of_a_database_with_another_name(site):
+    program = shutil.which("mariadb-dump" if site.is_mariadb else "mysqldump")
+    if not program or (not site.is_mariadb and "maria" in os.path.realpath(program)):
+        pytest.skip("no dump program for this server")
+    # The dump programs write this one mode's triggers in a way that their own client cannot read.
+    source = site.acquire(SCHEMA.replace(",NO_BACKSLASH_ESCAPES", "").replace("new\\", "new"))
+    server = site.server
+    command = [program, "--no-defaults", "-h", server.host, "-P", str(server.port), "-u", server.user]
+    command += ["--routines", "--events", "--add-drop-database", "--databases", source.name]
+    dump = subprocess.run(command, env={"MYSQL_PWD": server.password}, capture_output=True, check=True).stdout
+    expected, found = (site.client(database).dump() for database in (source, site.acquire(dump)))
+    for one in (expected, found):
+        # A dump keeps six digits of a FLOAT.
+        one["kinds"] = [row[:1] + row[2:] for row in one["kinds"][1:]]
+        del one["collation"]
+    assert found == expected

@@ -1,0 +1,86 @@
+"""Splitting scripts, and moving qualified names."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dbharness.families.mysql.lexer import statements, tokens
+from dbharness.families.mysql.qualifiers import requalify
+
+PIECES = [
+    "a",
+    " b",
+    " 1--1",
+    "';'",
+    "'\\';'",
+    "'a'';'",
+    '";"',
+    " `;``` ",
+    "/*;'*/",
+    " -- ;'\n",
+    "#;'\n",
+    "\n",
+]
+SOUP = st.lists(st.sampled_from([*"'\"`\\;/*-#!.(), \n@", "shop", "DELIMITER ", "FROM ", "*/"])).map("".join)
+quick = settings(derandomize=True, deadline=None, database=None)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("a;;\n\n b ;\n-- end", [("a", 1), ("b", 3)]),
+        ("/* one\ntwo */ a; # x\n--no space\nb", [("a", 2), ("b", 4)]),
+        ("delimiter ;;\na;b;;\nDELIMITER ;\nc;", [("a;b", 2), ("c", 4)]),
+        ("DELIMITER $$ \nEND$$\nDELIMITER '//'\nEND//", [("END", 2), ("END", 4)]),
+        ("CREATE TABLE t (\ndelimiter INT);", [("CREATE TABLE t (\ndelimiter INT)", 1)]),
+        ("/*M!999999\\- enable the sandbox mode */ \n/*!40101 SET a=';' */;", [("/*!40101 SET a=';' */", 2)]),
+        ("USE `a b`\nb;", [("USE `a b`", 1), ("b", 2)]),
+        ("a; /* open; b", [("a", 1), ("/* open; b", 1)]),
+    ],
+)
+def test_statements(text, expected):
+    assert list(statements(text)) == expected
+
+
+def test_a_backslash_without_its_meaning():
+    assert [found.sql for found in statements(r"a '\'; b", lambda: False)] == [r"a '\'", "b"]
+
+
+@quick
+@given(st.lists(st.lists(st.sampled_from(PIECES)).map(" ".join)), st.sampled_from([";", "$$", "//", ";;"]))
+def test_joined_statements_come_apart_again(bodies, delimiter):
+    wanted = [f"SELECT {body} x" for body in bodies]
+    text = f"DELIMITER {delimiter}\n" + f"{delimiter}\n".join(wanted)
+    assert [found.sql for found in statements(text)] == wanted
+
+
+@quick
+@given(SOUP)
+def test_any_text_is_cut_into_parts_of_itself(text):
+    assert all(found.sql in text for found in statements(text))
+    assert all(text.startswith(token.text, token.start) for token in tokens(text))
+    assert requalify(text, ["shop"], "X").replace("`X`", "shop").replace("`", "").replace('"', "") == (
+        text.replace("`", "").replace('"', "")
+    )
+
+
+@pytest.mark.parametrize(
+    "template",
+    [
+        "INSERT INTO {}.t VALUES ('shop.t', @shop.t) -- shop.t",
+        "SELECT {}.t.a, {}.f(1), other.shop.a, workshop.a FROM {} . t",
+        "/*!50001 CREATE VIEW {}.v AS SELECT 1 */",
+        "SELECT shop.id FROM {}.shop WHERE f(shop.id) ORDER BY shop.id",
+        "SELECT 1 FROM a shop JOIN {}.b ON shop.id = b.id, {}.c, ({}.d, {}.e)",
+        "UPDATE {}.a, {}.shop SET shop.n = (SELECT shop.n FROM {}.b)",
+        "DELETE {}.a FROM {}.a, shop WHERE shop.n",
+        "BEGIN SET @a = 1; DELETE FROM {}.shop WHERE shop.n; TRUNCATE {}.b; END",
+        "ALTER TABLE shop ADD FOREIGN KEY (a) REFERENCES {}.b (id) ON DELETE SET NULL, RENAME TO {}.c",
+        "SELECT NEXTVAL({}.s), NEXT VALUE FOR {}.s FROM shop",
+        "CREATE TRIGGER {}.t BEFORE DELETE ON {}.shop FOR EACH ROW DO 1",
+        "CREATE TRIGGER t BEFORE INSERT ON {}.a FOR EACH ROW SET NEW.shop = 1",
+        "INSERT INTO shop VALUES (1) ON DUPLICATE KEY UPDATE n = shop.n",
+    ],
+)
+def test_only_database_qualifiers_move(template):
+    assert requalify(template.replace("{}", "shop"), ["shop"], "new") == template.replace("{}", "`new`")
