@@ -77,7 +77,7 @@ class ContainerRunner:
         self._plan = ContainerPlan(**instance.order.plan)
         # Exists once a container may, so that a keeper which never reached an engine needs none to leave.
         self._launched = instance.path / "launched"
-        self._death = ""
+        self._death = self._refusal = ""
         self._looked = 0.0
 
     @cached_property
@@ -160,6 +160,8 @@ class ContainerRunner:
                 self._death = self._look()
             except NotFound:
                 self._death = "has died: its container was removed."
+            except (APIError, OSError):
+                self._death = "has died: the Docker engine no longer answers."
             self._looked = time.monotonic()
         return self._death
 
@@ -172,14 +174,14 @@ class ContainerRunner:
             with suppress(APIError):
                 self._instance.log_path.write_bytes(container.logs(tail=4 * LOG_LINES))
         cause = ", out of memory" if state.get("OOMKilled") else ""
-        return f"has died: its container exited with status {state['ExitCode']}{cause}."
+        return self._refusal or f"has died: its container exited with status {state['ExitCode']}{cause}."
 
     def restart(self) -> None:
         try:
             self._container().restart(timeout=10)
+            self._death = self._refusal = ""
         except APIError as error:
-            raise ServerError(error.explanation) from None
-        self._death = ""
+            self._death = self._refusal = f"could not be restarted: {error.explanation}"
 
     def remove(self) -> None:
         if self._launched.exists():

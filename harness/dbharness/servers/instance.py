@@ -95,7 +95,7 @@ class Instance:
         write_private(self.path / "report.json", json.dumps(asdict(report)))
 
     def ask(self, request: str) -> None:
-        """Ask the keeper to `stop` or `restart`."""
+        """Ask the keeper to `stop`, to `restart`, or to `hold-port` because clients now rely on it."""
         try:
             (self.path / request).touch(0o600)
         except FileNotFoundError:

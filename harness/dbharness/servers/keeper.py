@@ -62,8 +62,7 @@ class Keeper:
     def _serve(self) -> None:
         try:
             self._runner.prepare()
-            self._launch()
-            self._watch()
+            self._run()
         except UnavailableError as error:
             self._publish(Report(unavailable=str(error)))
         except Exception as error:
@@ -72,26 +71,25 @@ class Keeper:
             self._pause()
             (self._instance.path / "restart").unlink(missing_ok=True)
 
-    def _launch(self) -> None:
+    def _run(self) -> None:
         """Another process may take the port between our choosing it and the server's binding it."""
         for attempts_left in reversed(range(_PORT_ATTEMPTS)):
             try:
-                host, port = self._runner.launch(free_port())
+                self._publish(Report("waiting for a login", *self._runner.launch(free_port())))
+                self._watch()
             except PortTakenError:
                 if not attempts_left:
                     raise
-            else:
-                self._publish(Report("waiting for a login", host, port))
-                return
 
     def _watch(self) -> None:
         while True:
             self._pause()
             if self._instance.is_asked("restart"):
                 self._runner.restart()
-                self._publish(replace(self._report, death=""))
+                self._publish(replace(self._report, death=self._runner.death()))
                 (self._instance.path / "restart").unlink()
-            self._publish(replace(self._report, death=self._runner.death()))
+            else:
+                self._publish(replace(self._report, death=self._runner.death()))
 
     def _pause(self, activity: str = "") -> None:
         if activity:

@@ -181,6 +181,8 @@ class ServerPool:
         except ServerError as error:
             run.remember(recipe.name, error=str(error))
             raise ServerError(str(error)) from None
+        if isinstance(handle, StartedHandle):
+            handle.instance.ask("hold-port")
         run.remember(recipe.name, source=server.source, label=handle.label)
         return handle, server
 

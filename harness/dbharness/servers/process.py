@@ -11,7 +11,6 @@ import os
 import pwd
 import shutil
 import signal
-import socket
 import subprocess
 import time
 from collections.abc import Sequence
@@ -21,6 +20,7 @@ from pathlib import Path
 from dbharness.errors import ServerError
 from dbharness.servers.home import read_json, write_private
 from dbharness.servers.instance import Instance
+from dbharness.servers.programs import hidden_from_others
 from dbharness.servers.recipe import LocalPlan
 from dbharness.servers.runner import LOOPBACK, Pause, PortTakenError, fill, is_free
 
@@ -32,8 +32,11 @@ class ProcessRunner:
         self._instance = instance
         self._pause = pause
         self._plan = LocalPlan(**instance.order.plan)
-        # Beside the private home, which an unprivileged server could not enter.
-        self._directory = instance.path.parent.with_name(instance.name)
+        # Not in the private home, which an unprivileged server could not enter.
+        temporary = instance.path.parents[1]
+        if self._plan.unprivileged and hidden_from_others(temporary):
+            temporary = Path("/tmp")
+        self._directory = temporary / instance.name
         self._note = instance.path / "process.json"
         self._account = pwd.getpwnam("nobody") if self._plan.unprivileged and os.geteuid() == 0 else None
         self._port = 0
@@ -53,17 +56,16 @@ class ProcessRunner:
 
     def launch(self, port: int) -> tuple[str, int]:
         self._port = port
-        child = self._spawn(self._plan.command)
-        deadline = time.monotonic() + _GRACE
-        while child.poll() is None and time.monotonic() < deadline and not _accepts(port):
-            self._pause("")
-        if child.poll() is not None and not is_free(port):
-            raise PortTakenError(f"port {port} is taken")
+        self._spawn(self._plan.command)
         return LOOPBACK, port
 
     def death(self) -> str:
         code = self._child.poll() if self._child else None
-        return "" if code is None else f"has died: it {_ending(code)}"
+        if code is None:
+            return ""
+        if not self._instance.is_asked("hold-port") and not is_free(self._port):
+            raise PortTakenError(f"port {self._port} is taken")
+        return f"has died: it {_ending(code)}"
 
     def restart(self) -> None:
         self._end(self._plan.stop_signal)
@@ -114,12 +116,6 @@ class ProcessRunner:
             deadline = time.monotonic() + _GRACE
             while lives() and time.monotonic() < deadline:
                 time.sleep(0.005)
-
-
-def _accepts(port: int) -> bool:
-    with socket.socket() as attempt:
-        attempt.settimeout(1)
-        return attempt.connect_ex((LOOPBACK, port)) == 0
 
 
 def _ending(code: int) -> str:

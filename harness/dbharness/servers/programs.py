@@ -55,4 +55,5 @@ def version_in(banner: str) -> str:
 
 def hidden_from_others(path: Path) -> bool:
     """Whether we are root, and the unprivileged user that runs a server could not reach this path."""
-    return os.geteuid() == 0 and not all(part.stat().st_mode & 0o001 for part in (path, *path.parents))
+    way = [path, *path.parents, *path.resolve().parents]
+    return os.geteuid() == 0 and not all(part.stat().st_mode & 0o001 for part in way)

@@ -30,7 +30,10 @@ class Runner(Protocol):
         """Start the server and return the address at which this machine reaches it."""
 
     def death(self) -> str:
-        """How the server ended, with its log in the instance's file. Empty while it runs."""
+        """How the server ended, with its log in the instance's file. Empty while it runs.
+
+        This and `launch` raise `PortTakenError` if another port might do.
+        """
 
     def restart(self) -> None: ...
 
