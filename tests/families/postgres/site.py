@@ -1,5 +1,6 @@
 """A checkout with database names of its own on the shared server, and ways to look at its databases."""
 
+import functools
 import glob
 import os
 import re
@@ -17,12 +18,29 @@ from dbharness.families.postgres.admin import PostgresAdmin
 from dbharness.families.postgres.session import quote
 
 SCHEMA = Path(__file__).with_name("schema.sql").read_text("utf-8")
+_VIEW_ROWS = """
+SELECT query_to_xml('TABLE ' || matviewname, true, true, '') FROM pg_matviews
+WHERE ispopulated ORDER BY matviewname
+"""
 
 
 def sql(server, statement, database=None):
     with psycopg.connect(server.url_for(database or server.database or "postgres"), autocommit=True) as conn:
         cursor = conn.execute(statement)
         return cursor.fetchall() if cursor.description else None
+
+
+@functools.cache
+def _pg_dump(server):
+    """The pg_dump of this machine, if it is new enough for the server."""
+    needed = int(sql(server, "SHOW server_version_num")[0][0]) // 10000
+    for path in [*glob.glob("/usr/lib/postgresql/*/bin/pg_dump"), shutil.which("pg_dump")]:
+        if (
+            path
+            and int(re.search(r"\d+", subprocess.check_output([path, "--version"], text=True))[0]) >= needed
+        ):
+            return path
+    return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs pg_dump {needed} or newer")
 
 
 class Site(ExitStack):
@@ -60,21 +78,18 @@ class Site(ExitStack):
         ]
 
     def pg_dump(self, name, *options):
-        major = self.sql("SHOW server_version_num")[0][0][:2]
-        found = [*glob.glob(f"/usr/lib/postgresql/{major}/bin/pg_dump"), shutil.which("pg_dump")]
-        if found[0] is None:
-            (pytest.fail if os.environ.get("CI") else pytest.skip)("pg_dump is not installed")
         server = self.server
         login = {"PGHOST": server.host, "PGPORT": str(server.port), "PGUSER": server.user}
         env = {**os.environ, **login, "PGPASSWORD": server.password, "PGDATABASE": name}
-        return subprocess.run([found[0], *options], env=env, stdout=subprocess.PIPE, check=True).stdout
+        return subprocess.run(
+            [_pg_dump(server), *options], env=env, stdout=subprocess.PIPE, check=True
+        ).stdout
 
     def dump(self, name):
         """Schema, settings and rows in physical order, with what pg_dump leaves out."""
         text = self.pg_dump(name, "--create", "--enable-row-security").decode()
         text = re.sub(r"(?m)^(\\(un)?restrict|COMMENT ON DATABASE) .*$", "", text).replace(name, "NAME")
-        views = self.sql("SELECT matviewname FROM pg_matviews WHERE ispopulated ORDER BY 1", name)
-        return text + repr([self.sql(f"TABLE {view}", name) for (view,) in views])
+        return text + repr(self.sql(_VIEW_ROWS, name))
 
     def _drop_all(self):
         for name in self.databases():

@@ -50,7 +50,18 @@ WRITES = [
     "CREATE TEMP TABLE mine (id serial PRIMARY KEY); COMMENT ON TABLE mine IS 'x'",
 ]
 SCHEMA_CHANGES = [
-    "CREATE TABLE extra (id serial PRIMARY KEY, user_id int REFERENCES users); INSERT INTO extra DEFAULT VALUES",
+    "CREATE TABLE extra (id serial, user_id int REFERENCES users); INSERT INTO extra DEFAULT VALUES",
+    "CREATE TABLE apart (id serial PRIMARY KEY, note text); CREATE VIEW over AS TABLE apart",
+    "CREATE TABLE kin () INHERITS (audit)",
+    "ALTER TABLE audit ADD CHECK (entry <> '') NOT VALID",
+    "ALTER TABLE users RENAME CONSTRAINT users_score_check TO small",
+    "ALTER TABLE eggs ALTER CONSTRAINT eggs_hen_fkey DEFERRABLE",
+    "ALTER INDEX big_orders SET (fillfactor = 50)",
+    "ALTER TRIGGER logged ON orders RENAME TO noted",
+    "ALTER TYPE point2 RENAME ATTRIBUTE x TO z",
+    "ALTER TYPE mood RENAME TO temper",
+    "ALTER DOMAIN positive DROP CONSTRAINT positive_check",
+    "CREATE OR REPLACE VIEW names AS SELECT name FROM users WHERE false",
     "CREATE TABLE brief (n int); DROP TABLE brief",
     "CREATE SCHEMA more; CREATE TYPE more.kind AS ENUM ('a'); CREATE TABLE more.t (k more.kind)",
     "CREATE EXTENSION pg_trgm",
@@ -86,32 +97,38 @@ SCHEMA_CHANGES = [
     "ALTER DATABASE {db} RESET ALL",
     "ALTER DATABASE {db} CONNECTION LIMIT 50",
     "COMMENT ON DATABASE {db} IS 'mine'",
-]
-BEYOND_REPAIR = [
-    "ALTER DEFAULT PRIVILEGES GRANT SELECT ON TABLES TO PUBLIC",
     "DROP SCHEMA public CASCADE; CREATE SCHEMA public",
 ]
+BEYOND_REPAIR = ["ALTER DEFAULT PRIVILEGES GRANT SELECT ON TABLES TO PUBLIC"]
 
 
-@pytest.fixture(scope="module", params=["superuser", "plain"])
-def shop(request, live_postgres, plain_account, tmp_path_factory):
-    server = live_postgres if request.param == "superuser" else plain_account
-    with Site(server, tmp_path_factory.mktemp("shop")) as site:
+def _shop(server, path):
+    with Site(server, path) as site:
         database = site.acquire(SCHEMA, "ALTER TABLE secrets FORCE ROW LEVEL SECURITY")
         yield site, database, site.dump(database.name)
 
 
+@pytest.fixture(scope="module")
+def shop(live_postgres, tmp_path_factory):
+    yield from _shop(live_postgres, tmp_path_factory.mktemp("shop"))
+
+
+@pytest.fixture(scope="module")
+def plain_shop(plain_account, tmp_path_factory):
+    yield from _shop(plain_account, tmp_path_factory.mktemp("shop"))
+
+
 @pytest.mark.parametrize("seed", range(12))
-def test_random_changes_are_undone(shop, seed):
-    site, database, baseline = shop
-    dice = random.Random(seed)
+@pytest.mark.parametrize("account", ["shop", "plain_shop"])
+def test_random_changes_are_undone(request, account, seed):
+    site, database, baseline = request.getfixturevalue(account)
+    dice = random.Random(f"{account} {seed}")
+    changes = WRITES + (SCHEMA_CHANGES + BEYOND_REPAIR if seed % 3 == 0 else [])
     for _ in range(3):
         with closing(site.connect(database.name)) as conn:
-            for change in dice.sample(
-                WRITES + (SCHEMA_CHANGES + BEYOND_REPAIR if seed % 3 == 0 else []), dice.randint(1, 6)
-            ):
+            for change in dice.sample(changes, dice.randint(1, 6)):
                 # One change may rule out the next.
-                with suppress(psycopg.ProgrammingError, psycopg.IntegrityError):
+                with suppress(psycopg.DatabaseError):
                     conn.execute(change.replace("{db}", database.name))
                 conn.rollback()
         assert database.reset() == []
@@ -119,12 +136,67 @@ def test_random_changes_are_undone(shop, seed):
 
 
 @pytest.mark.parametrize("change", WRITES + SCHEMA_CHANGES)
-def test_each_change_is_undone_in_place(shop, change):
+def test_each_change_is_undone_and_idle_connections_survive(shop, change):
     site, database, baseline = shop
-    database.reset()
-    database.reset()
     with closing(site.connect(database.name)) as conn:
         conn.execute(change.replace("{db}", database.name))
         assert database.reset() == []
         assert site.dump(database.name) == baseline
         assert conn.execute("SELECT 1").fetchone() == (1,)
+
+
+@pytest.mark.parametrize("change", BEYOND_REPAIR)
+def test_what_cannot_be_repaired_is_cloned_again(shop, change):
+    site, database, baseline = shop
+    site.sql(change, database.name)
+    database.reset()
+    assert site.dump(database.name) == baseline
+
+
+def test_an_account_without_privileges_resets_in_place_too(plain_shop):
+    site, database, baseline = plain_shop
+    with closing(site.connect(database.name)) as conn:
+        conn.execute("UPDATE users SET score = 9; UPDATE hens SET egg = NULL; UPDATE secrets SET n = 5")
+        database.reset()
+        assert conn.execute("SELECT egg FROM hens").fetchall() == [(1,)]
+    assert site.dump(database.name) == baseline
+
+
+def test_seed_rows_keep_their_order_and_dead_rows_do_not_pile_up(site):
+    database = site.acquire(
+        "CREATE TABLE t (n int PRIMARY KEY, pad text); CREATE TABLE blank (pad text);"
+        "INSERT INTO t SELECT 30 - n, repeat('x', n * 7 % 90) FROM generate_series(1, 29) n"
+    )
+    conn = site.connect(database.name)
+    for _ in range(140):
+        conn.execute("UPDATE t SET pad = 'short' WHERE n % 3 = 0")
+        conn.execute("BEGIN; INSERT INTO blank SELECT repeat('x', 999) FROM generate_series(1, 8); ROLLBACK")
+        database.reset()
+        assert [n for (n,) in conn.execute("SELECT n FROM t")] == list(range(29, 0, -1))
+    pages = conn.execute("SELECT pg_relation_size('t') / 8192, pg_relation_size('blank') / 8192").fetchone()
+    assert pages[0] <= 3
+    assert pages[1] <= 70
+
+
+def test_a_stale_materialised_view_is_stale_again(site):
+    database = site.acquire(
+        "CREATE TABLE t (n int); CREATE MATERIALIZED VIEW v AS TABLE t; INSERT INTO t VALUES (1)"
+    )
+    site.sql("REFRESH MATERIALIZED VIEW v", database.name)
+    database.reset()
+    assert site.sql("TABLE v", database.name) == []
+
+
+def test_nothing_of_the_harness_is_in_the_database(site):
+    database = site.acquire("CREATE TABLE t (n int); INSERT INTO t VALUES (1)")
+    conn = site.connect(database.name)
+    conn.execute("UPDATE t SET n = 2")
+    database.checkpoint()
+    conn.execute("UPDATE t SET n = 3")
+    database.reset()
+    made = """
+        SELECT relname FROM pg_class WHERE oid >= 16384
+        UNION ALL SELECT proname FROM pg_proc WHERE oid >= 16384
+        UNION ALL SELECT nspname FROM pg_namespace WHERE oid >= 16384 UNION ALL SELECT tgname FROM pg_trigger
+    """
+    assert conn.execute(made).fetchall() == [("t",)]

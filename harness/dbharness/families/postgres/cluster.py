@@ -30,7 +30,8 @@ PRISTINE = "template0"
 _DRAFT_PREFIX = f"{OWN_PREFIX}draft_"
 _DRAFT_LIMIT = 1_684_170_849
 _LIST = """
-SELECT datname, oid, datallowconn, datconnlimit, shobj_description(oid, 'pg_database'), pg_has_role(datdba, 'USAGE')
+SELECT datname, oid, datallowconn, datconnlimit, shobj_description(oid, 'pg_database'),
+       pg_has_role(datdba, 'USAGE')
 FROM pg_database
 """
 

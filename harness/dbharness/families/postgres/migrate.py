@@ -39,8 +39,15 @@ _FORGIVEN = {r"create (role|user|group) (?!mapping )": {"42710"}}
 # A dump names the roles and the settings of the server that it came from.
 _FORGIVEN_IN_DUMPS = {
     r"(grant|revoke|alter default privileges) ": {_UNKNOWN, _DENIED},
-    r"set session authorization ": {_BAD_VALUE, _DENIED},
+    r"set (session authorization|default_tablespace) ": {_BAD_VALUE, _DENIED},
     r"set (transaction_timeout|default_table_access_method) ": {_UNKNOWN},
+    r"drop |alter table .* drop (constraint|default|identity)": {
+        _UNKNOWN,
+        "42P01",
+        "42883",
+        "3F000",
+    },  # --clean
+    r"select pg_catalog \. lo_unlink ": {_UNKNOWN},
     r"create schema public$": {"42P06"},
     r"comment on (extension|schema) ": {_DENIED},
 }

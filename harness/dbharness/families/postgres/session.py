@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import psycopg
@@ -24,6 +25,7 @@ _SETTINGS = {
     "search_path": "pg_catalog",
     "role": "none",
     "jit": "off",
+    "synchronous_commit": "off",
     # A policy that would hide rows raises an error instead.
     "row_security": "off",
     # Scans go in physical order.
@@ -76,3 +78,8 @@ def quote(name: str) -> str:
 
 def literal(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
+
+
+def array(plain_values: Iterable[object]) -> str:
+    """An array literal of values that need no quotes."""
+    return literal("{" + ",".join(map(str, plain_values)) + "}")

@@ -7,11 +7,9 @@ kinds are read at every reset.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 from dbharness.families.postgres.reset.link import Link
 from dbharness.families.postgres.reset.state import Counters
-from dbharness.families.postgres.session import literal
+from dbharness.families.postgres.session import array
 
 _SEQUENCES = """
 SELECT seqrelid::regclass::text, seqrelid, relpersistence = 'u', seqcache > 1
@@ -49,8 +47,8 @@ class Sequences:
             return []
         if self._setting is None or self._setting[0] is not wanted:
             rows = [(oid, *wanted[name]) for name, oid in self._oids.items()]
-            oids, values, called = (_array(column) for column in zip(*rows, strict=True))
-            arrays = f"unnest({oids}::oid[], {values}::int8[], {called}::bool[])"
+            oids, values, called = (array(column) for column in zip(*rows, strict=True))
+            arrays = f"(SELECT unnest({oids}::oid[]), unnest({values}::int8[]), unnest({called}::bool[]))"
             self._setting = wanted, f"SELECT count(setval(s, v, c)) FROM {arrays} counters (s, v, c)"
         return [self._link.prepared(self._setting[1])]
 
@@ -66,7 +64,3 @@ class Sequences:
             )
             statements.append(self._link.prepared(" UNION ALL ".join(selects)))
         return dict(zip(names, self._link.run(*statements), strict=True))
-
-
-def _array(values: Iterable[object]) -> str:
-    return literal("{" + ",".join(map(str, values)) + "}")

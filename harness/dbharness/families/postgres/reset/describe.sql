@@ -33,7 +33,7 @@ WITH relation AS (
                    FILTER (WHERE attisdropped AND attislocal) AS gaps,
                string_agg(ROW(attnum, attname, format_type(atttypid, atttypmod), attnotnull, attstorage,
                               attstattarget, attacl, attoptions, attfdwoptions, attislocal
-                              /*14 , attcompression */)::text, ' ' ORDER BY attnum)
+                              /*since 14 , attcompression */)::text, ' ' ORDER BY attnum)
                    FILTER (WHERE NOT attisdropped) AS detail
         FROM pg_attribute WHERE attrelid = r.oid AND attnum > 0
     ) list WHERE relkind IN ('r', 'p', 'v', 'm', 'c', 'f')
@@ -119,7 +119,8 @@ WITH relation AS (
     FROM pg_policy p JOIN relation r ON r.oid = polrelid
   UNION ALL
     SELECT tableoid, oid, proowner, proacl, CASE WHEN prokind <> 'a' THEN pg_get_functiondef(oid) END,
-           (SELECT a::text FROM pg_aggregate a WHERE prokind = 'a' AND aggfnoid = p.oid), NULL, NULL
+           (SELECT ROW(aggtransfn, aggfinalfn, aggtranstype::regtype, agginitval)::text
+            FROM pg_aggregate WHERE prokind = 'a' AND aggfnoid = p.oid), NULL, NULL
     FROM pg_proc p WHERE oid >= 16384
   UNION ALL
     SELECT tableoid, oid, typowner, typacl,
@@ -150,7 +151,7 @@ WITH relation AS (
 )
 SELECT type || ' ' || identity,
        CASE WHEN NOT EXISTS (SELECT FROM pg_depend WHERE classid = class AND objid = id AND objsubid = 0
-                                                     AND deptype IN ('e', 'i', 'P'))
+                             AND deptype IN ('e', 'i', 'P') AND type <> 'composite type')
             THEN creation || concat(
                 CASE WHEN owner <> (SELECT oid FROM pg_roles WHERE rolname = current_user)
                      THEN format('; ALTER %s %s OWNER TO %s', kind, identity, owner::regrole) END,

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from dbharness.families.postgres.reset.link import Link
 
 _TABLES = """
-SELECT c.oid::regclass::text, c.oid, relkind = 'm', relispopulated, relrowsecurity AND row_security_active(c.oid),
+SELECT c.oid::regclass::text, c.oid, relkind = 'm', relispopulated,
+       relrowsecurity AND row_security_active(c.oid),
        ARRAY(SELECT quote_ident(attname) FROM pg_attribute
-             WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped AND attgenerated = '' ORDER BY attnum),
+             WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped AND attgenerated = ''
+             ORDER BY attnum),
        (SELECT json_agg(ARRAY(SELECT quote_ident(attname) FROM pg_attribute
                               WHERE attrelid = c.oid AND attnum = ANY (indkey[:indnkeyatts - 1])))
         FROM pg_index WHERE indrelid = c.oid AND indisunique AND indexprs IS NULL AND indpred IS NULL)
@@ -20,7 +22,8 @@ FROM pg_class c WHERE c.oid >= 16384 AND relkind IN ('r', 'm') AND relpersistenc
 _LEAVES = "LATERAL (SELECT {0}::regclass UNION SELECT relid FROM pg_partition_tree({0})) {1} (name)"
 _FOREIGN_KEYS = f"""
 SELECT child.name::text, parent.name::text,
-       CASE WHEN NOT condeferrable THEN format('ALTER TABLE %s ALTER CONSTRAINT %I', conrelid::regclass, conname) END
+       CASE WHEN NOT condeferrable
+            THEN format('ALTER TABLE %s ALTER CONSTRAINT %I', conrelid::regclass, conname) END
 FROM pg_constraint, {_LEAVES.format("conrelid", "child")}, {_LEAVES.format("confrelid", "parent")}
 WHERE contype = 'f' AND conparentid = 0
 """

@@ -6,12 +6,14 @@ from typing import Any
 
 from dbharness.families.postgres.session import Session
 
-_MOST_PREPARED = 2000
+FIRST_USER_OID = 16384
+_MOST_PREPARED = 500
 
 
 class Link:
     def __init__(self, session: Session) -> None:
         self.session = session
+        self.version = session.info.server_version // 10000
         self._prepared: dict[str, str] = {}
         self._cursor = session.cursor()
         self.oid: int = self.row("SELECT oid FROM pg_database WHERE datname = current_database()")[0]

@@ -12,6 +12,7 @@ from contextlib import suppress
 import psycopg
 
 from dbharness.families.postgres.reset.counters import Sequences
+from dbharness.families.postgres.reset.fingerprint import Fingerprint, Reading
 from dbharness.families.postgres.reset.link import Link
 from dbharness.families.postgres.reset.probe import EMPTY, Probe
 from dbharness.families.postgres.reset.schema import Catalog
@@ -33,7 +34,6 @@ class Mirror:
             link.run("SET session_replication_role = replica")
             self._replica = True
         self._catalog = Catalog(link)
-        self._fingerprint: object = None
         self._known = State({}, {}, {}, {}, {})
         self._marks: dict[str, tuple[int, str]] = {}
         self._restores = 0
@@ -47,7 +47,8 @@ class Mirror:
         """The present state. `alone` says that no other transaction is open."""
         before = self._known
         schema, settings = before.schema, before.settings
-        if (grown := self._look()) is None:
+        reading, grown = self._look()
+        if not self._fingerprint.matches(reading):
             schema = self._catalog.describe()
             settings = read_settings(self._link.session, self._link.session.info.dbname)
             grown = self._survey()
@@ -71,9 +72,11 @@ class Mirror:
     def restore(self, wanted: State, template: State, *, alone: bool) -> int | None:
         """Bring the database to `wanted`. Returns how many transaction ids that took at least, if known."""
         known = self._known
-        grown = self._look()
-        if grown is None or (known is not wanted and _frame(known) != _frame(wanted)):
-            self._fingerprint = None
+        reading, grown = self._look()
+        if known is not wanted and _frame(known) != _frame(wanted):
+            self._fingerprint.void()
+        if not (self._fingerprint.matches(reading) or self._fingerprint.drop_new_tables(reading)):
+            self._fingerprint.void()
             self._catalog.repair(wanted.schema, template.schema, self._empty)
             write_settings(self._link.session, self._link.session.info.dbname, wanted.settings)
             grown = self._survey()
@@ -127,28 +130,27 @@ class Mirror:
         marks |= tables.marks(stale.intersection(rows))
         return int(wrote)
 
-    def _look(self) -> list[int] | None:
-        """The tables whose files are no longer empty, or `None` if the schema may have changed."""
+    def _look(self) -> tuple[Reading, list[str]]:
+        """The schema's fingerprint, and the files that are no longer empty."""
         self._link.tidy()
-        *fingerprint, (grown,) = self._link.run(*self._catalog.fingerprint(), self._probe.sizing())
-        if fingerprint == self._fingerprint:
-            return list(grown)
-        self._on_catalog_change()
-        return None
+        *reading, (grown,) = self._link.run(*self._fingerprint.statements(), self._probe.sizing())
+        if not self._fingerprint.matches(reading):
+            self._on_catalog_change()
+        return reading, grown
 
-    def _survey(self) -> list[int]:
-        """Learn the schema's tables and sequences anew. The result is as for `_look`."""
-        self._fingerprint = None
+    def _survey(self) -> list[str]:
+        """Learn the schema's tables and sequences anew. Returns the files that are not empty."""
+        self._fingerprint = Fingerprint(self._link)
         self._tables = Tables(self._link, replica=self._replica)
         self._tables.touched_catalog = True
         self._sequences = Sequences(self._link)
         self._probe = Probe(self._link, self._tables.layout)
-        self._catalog.watch()
         return list(self._link.row(self._probe.sizing())[0])
 
     def _settle(self, state: State, marks: dict[str, tuple[int, str]]) -> None:
         if self._tables.touched_catalog:
-            self._fingerprint = self._link.run(*self._catalog.fingerprint())
+            self._probe = Probe(self._link, self._tables.layout)
+            self._fingerprint.accept()
             self._tables.touched_catalog = False
         self._known, self._marks = state, marks
 

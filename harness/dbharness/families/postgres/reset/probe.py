@@ -6,51 +6,62 @@ physical order. Every committed write changes it. A table whose file is empty ne
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 from dbharness.families.postgres.reset.layout import Layout, Table
 from dbharness.families.postgres.reset.link import Link
+from dbharness.families.postgres.session import array
 
 EMPTY = 1
 """The stamp of any table without rows."""
-_BATCH = 20
+_BATCH = 25
+_MAY_STAT = "SELECT has_function_privilege('pg_stat_file(text, boolean)', 'EXECUTE')"
+# The first takes half the time, as it opens no table, but few accounts may use it.
+_BY_PATH = "pg_relation_filepath(o)", "(pg_stat_file(f, true)).size IS DISTINCT FROM 0"
+_BY_OID = "o::text", "pg_relation_size(f::oid, 'main') > 0"
 
 
 def stamp(table: Table, condition: str = "true") -> str:
-    versions = f"ARRAY(SELECT xmin FROM ONLY {table.name} WHERE {condition})"
-    return f"hash_array_extended({versions}, pg_relation_filenode({table.oid})::int8)"
+    return _hash(f"ARRAY(SELECT xmin FROM ONLY {table.name} WHERE {condition})", str(table.oid))
 
 
 class Probe:
+    """Good for as long as no table gets another file."""
+
     def __init__(self, link: Link, layout: Layout) -> None:
         self._link = link
-        self._blank = {table.oid: table for table in layout.tables.values() if table.populated}
+        locate, has_grown = _BY_PATH if link.row(_MAY_STAT)[0] else _BY_OID
+        self._sizing = f"SELECT ARRAY(SELECT f FROM unnest($1::text[]) f WHERE {has_grown})"
+        self._tables = {table.oid: table for table in layout.tables.values() if table.populated}
+        files = link.run(f"SELECT {locate}, o FROM unnest({array(self._tables)}::oid[]) o")
+        self._blank = {file: self._tables[oid] for file, oid in files}
+        self._blank_files = array(self._blank)
         self._used: list[Table] = []
         self._scans: list[str] = []
-        self._blank_oids = _array(self._blank)
 
     def sizing(self) -> str:
-        """A statement whose one row is the argument for `stamps`."""
-        query = "SELECT ARRAY(SELECT o FROM unnest($1::oid[]) o WHERE pg_relation_size(o, 'main') > 0)"
-        return f"{self._link.prepared(query)}({self._blank_oids})"
+        """A statement whose one value is the argument for `stamps`."""
+        return f"{self._link.prepared(self._sizing)}({self._blank_files})"
 
-    def stamps(self, grown: list[int]) -> dict[str, int]:
+    def stamps(self, grown: list[str]) -> dict[str, int]:
         """The stamps of the tables that have rows."""
         if grown:
             whole = len(self._used) // _BATCH
-            self._used += [self._blank.pop(oid) for oid in grown if oid in self._blank]
-            self._blank_oids = _array(self._blank)
-            self._scans[whole:] = [
-                f"SELECT concat_ws(' ', {', '.join(map(stamp, self._used[start : start + _BATCH]))})"
-                for start in range(whole * _BATCH, len(self._used), _BATCH)
-            ]
+            self._used += [self._blank.pop(file) for file in grown]
+            self._blank_files = array(self._blank)
+            starts = range(whole * _BATCH, len(self._used), _BATCH)
+            self._scans[whole:] = [_scan(self._used[start : start + _BATCH]) for start in starts]
         rows = self._link.run(*map(self._link.prepared, self._scans))
-        values = (int(value) for (text,) in rows for value in text.split())
-        return {table.name: value for table, value in zip(self._used, values, strict=True) if value != EMPTY}
+        return {self._tables[oid].name: value for oid, value in rows}
 
     def used(self) -> list[str]:
         return [table.name for table in self._used]
 
 
-def _array(oids: Iterable[int]) -> str:
-    return "'{" + ",".join(map(str, oids)) + "}'"
+def _scan(tables: list[Table]) -> str:
+    # An xid cannot be sorted, so grouping by one keeps the rows in their order.
+    rows = " UNION ALL ".join(f"SELECT '{table.oid}'::xid, xmin FROM ONLY {table.name}" for table in tables)
+    value = _hash("array_agg(version)", "tag::text::oid")
+    return f"SELECT tag::text::oid, {value} FROM ({rows}) versions (tag, version) GROUP BY tag"
+
+
+def _hash(versions: str, oid: str) -> str:
+    return f"hash_array_extended({versions}, pg_relation_filenode({oid})::int8)"

@@ -1,4 +1,4 @@
-"""Notice that the schema has changed, describe it, and bring it back to a description.
+"""Describe a schema, and bring it back to a description.
 
 A repair is believed only if describing the schema again gives what was wanted.
 """
@@ -11,71 +11,34 @@ from importlib.resources import files
 
 import psycopg
 
-from dbharness.families.postgres.reset.link import Link
+from dbharness.families.postgres.reset.link import FIRST_USER_OID, Link
 from dbharness.families.postgres.reset.state import CannotRestoreError, Definition, Schema
 
-_FIRST_USER_OID = 16384
 _RARE = """
     pg_am pg_cast pg_collation pg_conversion pg_default_acl pg_event_trigger pg_foreign_data_wrapper
     pg_foreign_server pg_language pg_opclass pg_operator pg_opfamily pg_publication pg_publication_rel
     pg_transform pg_ts_config pg_ts_dict pg_ts_parser pg_ts_template
 """.split()  # noqa: SIM905
-# Any change to pg_attribute, pg_index, pg_trigger and the like invalidates its relation, so they need no scan.
-_WATCHED = (
-    "pg_class WHERE relpersistence <> 't'",
-    "pg_namespace WHERE nspname !~ '^pg_'",
-    "pg_constraint",
-    "pg_enum",
-    "pg_extension",
-    "pg_largeobject_metadata",
-    "pg_seclabel",
-    "pg_sequence",
-    "pg_statistic_ext",
-    "pg_description WHERE objoid = 2200",
-    f"pg_description WHERE objoid >= {_FIRST_USER_OID}",
-    f"pg_ts_config_map WHERE mapcfg >= {_FIRST_USER_OID}",
-)
+
+
+def rare_catalogs(link: Link) -> list[str]:
+    """Those of objects that can be compared and perhaps dropped, but not created."""
+    return [*_RARE, *(["pg_publication_namespace"] if link.version >= 15 else [])]
 
 
 class Catalog:
     def __init__(self, link: Link) -> None:
         self._link = link
-        version = link.session.info.server_version // 10000
-        rare = [*_RARE, *(["pg_publication_namespace"] if version >= 15 else [])]
-        rows = (
-            f"SELECT tableoid, oid, x::text FROM {name} x WHERE oid >= {_FIRST_USER_OID}" for name in rare
+        rare = " UNION ALL ".join(
+            f"SELECT tableoid, oid, x::text FROM {name} x WHERE oid >= {FIRST_USER_OID}"
+            for name in rare_catalogs(link)
         )
         text = files(__package__).joinpath("describe.sql").read_text("utf-8")
-        text = re.sub(r"/\*(\d+)(.*?)\*/", lambda since: since[2] * (version >= int(since[1])), text)
-        self._describe = text.replace("/*rare*/", " UNION ALL ".join(rows))
-        watched = [
-            *_WATCHED,
-            *(f"{name} WHERE oid >= {_FIRST_USER_OID}" for name in [*rare, "pg_proc", "pg_type"]),
-            f"pg_database WHERE oid = {link.oid}",
-            f"pg_shdescription WHERE objoid = {link.oid}",
-            f"pg_db_role_setting WHERE setdatabase = {link.oid}",
-        ]
-        versions = " UNION ALL ".join(f"SELECT xmin FROM {source}" for source in watched)
-        self._versions = (
-            f"SELECT hash_array_extended(ARRAY({versions}), 0),"
-            " ARRAY(SELECT md5(lo_get(oid)) FROM pg_largeobject_metadata)::text"
+        text = re.sub(
+            r"/\*since (\d+)(.*?)\*/", lambda since: since[2] * (link.version >= int(since[1])), text
         )
-        self._canary = "SELECT 1"
+        self._describe = text.replace("/*rare*/", rare)
         self._respelled: dict[tuple[str, Definition], Definition] = {}
-
-    def watch(self) -> None:
-        """Make `fingerprint` cover the relations that exist now."""
-        relations = self._link.run(
-            f"SELECT oid FROM pg_class WHERE oid >= {_FIRST_USER_OID} AND relpersistence <> 't'"
-        )
-        # The server parses a prepared statement again once a relation that it names is invalidated,
-        # and 'now' is the time of parsing.
-        named = ", ".join(f"'{oid}'::regclass" for (oid,) in relations)
-        self._canary = f"SELECT 'now'::timestamptz::text, ARRAY[{named}]::regclass[] IS NULL"
-
-    def fingerprint(self) -> list[str]:
-        """Two statements of one row each, whose rows change when the schema does, and sometimes else."""
-        return [self._link.prepared(self._canary), self._link.prepared(self._versions)]
 
     def describe(self) -> Schema:
         rows = self._link.run(self._link.prepared(self._describe))

@@ -14,6 +14,7 @@ from dbharness.families.postgres.reset.layout import Layout, Switch
 from dbharness.families.postgres.reset.link import Link
 from dbharness.families.postgres.reset.probe import stamp
 from dbharness.families.postgres.reset.state import Rows
+from dbharness.families.postgres.session import array
 
 _PAGE = 8192
 _ROW_OVERHEAD = 32
@@ -103,9 +104,9 @@ class Tables:
         return name in self.layout.tables and not self.layout.tables[name].is_view
 
     def _sizing(self, names: Iterable[str]) -> str:
-        oids = ",".join(str(self.layout.tables[name].oid) for name in names)
+        oids = array(self.layout.tables[name].oid for name in names)
         query = "SELECT ARRAY(SELECT pg_relation_size(o, 'main') FROM unnest($1::oid[]) o)"
-        return f"{self._link.prepared(query)}('{{{oids}}}')"
+        return f"{self._link.prepared(query)}({oids})"
 
     def _write(
         self, written: set[str], statements: list[str], emptied: set[str], rows: Mapping[str, Rows]

@@ -1,0 +1,85 @@
+"""Notice cheaply that the schema may have changed. No change is missed, but an alarm may be false.
+
+Whatever alters a relation (its columns, indexes, constraints, triggers) invalidates the prepared statements
+that name it, so the large catalogs need no scan. For the rest, the versions of the catalog rows are hashed.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from dbharness.families.postgres.reset.link import FIRST_USER_OID, Link
+from dbharness.families.postgres.reset.schema import rare_catalogs
+
+_OWN_TYPES = "typrelid = 0 AND (typtype, typcategory) <> ('b', 'A')"
+_WATCHED = f"""
+SELECT ARRAY(SELECT oid FROM pg_class WHERE oid >= {FIRST_USER_OID} AND relpersistence <> 't' ORDER BY 1),
+       ARRAY(SELECT oid FROM pg_type WHERE oid >= {FIRST_USER_OID} AND {_OWN_TYPES} ORDER BY 1)::text
+"""
+# Whatever was created in a database has a higher id than the database.
+_NEW_RELATIONS = "pg_class WHERE oid > {database} AND relpersistence <> 't'"
+_SOURCES = (
+    _NEW_RELATIONS,
+    f"pg_type WHERE oid > {{database}} AND {_OWN_TYPES}",
+    "pg_type WHERE oid = ANY ('{types}')",
+    "pg_constraint WHERE conrelid = 0",
+    "pg_namespace WHERE nspname NOT LIKE 'pg\\_%'",
+    "pg_enum",
+    "pg_extension",
+    "pg_largeobject_metadata",
+    "pg_seclabel",
+    "pg_sequence",
+    "pg_statistic_ext",
+    "pg_description WHERE objoid = 2200",
+    f"pg_description WHERE objoid >= {FIRST_USER_OID}",
+    f"pg_proc WHERE oid >= {FIRST_USER_OID}",
+    f"pg_ts_config_map WHERE mapcfg >= {FIRST_USER_OID}",
+    "pg_database WHERE oid = {database}",
+    "pg_shdescription WHERE objoid = {database}",
+    "pg_db_role_setting WHERE setdatabase = {database}",
+)
+
+Reading = list[tuple[Any, ...]]
+
+
+class Fingerprint:
+    """Of the schema as it is when this is made."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._relations, types = link.row(link.prepared(_WATCHED))
+        named = ", ".join(f"'{oid}'::regclass" for oid in self._relations)
+        # 'now' is the time of parsing, and an invalidated statement is parsed again.
+        self._canary = f"SELECT 'now'::timestamptz::text, ARRAY[{named}]::regclass[] IS NULL"
+        sources = [source.format(database=link.oid, types=types) for source in _SOURCES]
+        sources += [f"{name} WHERE oid >= {FIRST_USER_OID}" for name in rare_catalogs(link)]
+        versions = " UNION ALL ".join(f"SELECT xmin FROM {source}" for source in sources)
+        self._versions = (
+            f"SELECT hash_array_extended(ARRAY({versions}), 0),"
+            " ARRAY(SELECT md5(lo_get(oid)) FROM pg_largeobject_metadata)::text"
+        )
+        self._accepted: Reading | None = None
+
+    def statements(self) -> list[str]:
+        """Their rows are a reading."""
+        return [self._link.prepared(self._canary), self._link.prepared(self._versions)]
+
+    def accept(self) -> None:
+        """Take the schema as it is now to be the unchanged one."""
+        self._accepted = self._link.run(*self.statements())
+
+    def void(self) -> None:
+        self._accepted = None
+
+    def matches(self, reading: Reading) -> bool:
+        return reading == self._accepted
+
+    def drop_new_tables(self, reading: Reading) -> bool:
+        """Undo the commonest change, tables that a test left behind. Returns whether there was no other."""
+        if self._accepted is None or reading[0] != self._accepted[0]:
+            return False
+        source = _NEW_RELATIONS.format(database=self._link.oid)
+        rows = self._link.run(f"SELECT oid, oid::regclass::text FROM {source} AND relkind IN ('r', 'p')")
+        if names := [name for oid, name in rows if oid not in self._relations]:
+            self._link.run(f"DROP TABLE {', '.join(names)} CASCADE")
+        return self.matches(self._link.run(*self.statements()))
