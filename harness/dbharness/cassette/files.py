@@ -1,7 +1,7 @@
 """Cassettes on disk.
 
-A cassette is replaced by one rename, of `cassette.sql`. Its Arrow file is named after its content and is in
-place before that, so a reader or a crash meets the old cassette or the new one, never a mix.
+A cassette is replaced by one rename, of `cassette.sql`. The files beside it are named after their content and
+are in place before that, so a reader or a crash meets the old cassette or the new one, never a mix.
 """
 
 from __future__ import annotations
@@ -11,7 +11,6 @@ import hashlib
 import os
 import re
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -20,84 +19,166 @@ from dbharness.cassette.model import Entry
 from dbharness.errors import CassetteError
 
 MAIN = "cassette.sql"
-_RESULTS = re.compile(r"^-- results: (results-[0-9a-f]{12}\.arrow)\r?$", re.M)
+SIDE_FILE = re.compile(r"results-[0-9a-f]{12}\.arrow|replies-[0-9a-f]{12}\.jsonl")
+LIMIT = 512 << 20
+"""The most bytes in one cassette, all its files together."""
+
+_LFS = b"version https://git-lfs"
 
 
 def exists(directory: Path) -> bool:
     return (directory / MAIN).is_file()
 
 
-def read_file(path: Path) -> list[Entry] | None:
+def too_large(path: Path | None) -> CassetteError:
+    return CassetteError(
+        f"{path} is over the limit of {LIMIT >> 20} MiB for one cassette. "
+        "Have the test fetch less, or mark it db_live."
+    )
+
+
+def read_file(path: Path, *, alone: bool = False) -> list[Entry] | None:
+    """The entries in a cassette file; `None` if there is none. `alone` leaves out the files beside it."""
+    at = path
     try:
-        content = path.read_bytes().decode("utf-8-sig")
-    except FileNotFoundError:
+        content = _load(path, LIMIT)
+        source = _plain(content).decode()
+        room, sides = LIMIT - len(content), {}
+        for name in [] if (names := text.check(source)) and alone else names:
+            at = path.with_name(name)
+            try:
+                side = _load(at, room)
+            except FileNotFoundError:
+                if _load(path, LIMIT) != content:  # Another worker has just replaced the cassette.
+                    return read_file(path)
+                raise ValueError("it is missing") from None
+            side = _plain(side) if at.suffix == ".jsonl" else side
+            if _side_name(name, side) != name:
+                raise ValueError("it is cut short or changed: its content does not match its name")
+            room, sides[name.partition("-")[0]] = room - len(side), side
+        at = path
+        return text.parse(source, None if alone else sides)
+    except (FileNotFoundError, NotADirectoryError):
         return None
-    try:
-        named = _RESULTS.search(content, 0, 200)
-        return text.parse(content, path.with_name(named[1]).read_bytes() if named else b"")
-    except (ValueError, KeyError, OSError) as error:
-        raise CassetteError(f"{path} cannot be read: {error}. Restore it, or record it again.") from None
+    except UnicodeDecodeError as error:
+        cause = "it is cut short" if error.end == len(error.object) else "it is not UTF-8 text"
+    except ValueError as error:
+        cause = str(error)
+    except OSError as error:
+        cause = str(error.strerror)
+    raise CassetteError(f"{at} cannot be read: {cause}. Restore it, or record it again with --adbc-record=all.")
+
+
+def _load(path: Path, room: int) -> bytes:
+    with open(path, "rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        if size > room:
+            raise too_large(path)
+        content = file.read(size)
+    if content.startswith(_LFS):
+        raise CassetteError(f"{path} is a Git LFS pointer, and not the file itself: git lfs pull")
+    return content
+
+
+def _plain(content: bytes) -> bytes:
+    """Without what git and editors add. A carriage return that belongs to the data is always escaped."""
+    return content.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")
+
+
+def _side_name(like: str, content: bytes) -> str:
+    return f"{like.partition('-')[0]}-{hashlib.sha256(content).hexdigest()[:12]}.{like.rpartition('.')[2]}"
 
 
 def read(directory: Path) -> list[Entry] | None:
     return read_file(directory / MAIN)
 
 
-def write_file(path: Path, entries: Sequence[Entry]) -> str | None:
-    """Write one cassette file, and return the name of its Arrow file, if it has one."""
-    content, blobs = text.dump(entries)
-    results = f"results-{hashlib.sha256(blobs).hexdigest()[:12]}.arrow" if blobs else None
-    try:
+def write_file(path: Path, entries: Sequence[Entry]) -> list[str]:
+    """Write one cassette file, and return the names of the files that it needs beside it."""
+    dump = text.dump(entries)
+    parts = (("results-.arrow", dump.results), ("replies-.jsonl", dump.replies))
+    sides = {_side_name(like, content): content for like, content in parts if content}
+    main = (text.heading(list(sides)) + dump.body).encode()
+    if len(main) + sum(map(len, sides.values())) > LIMIT:
+        raise too_large(path)
+    with _writing(path), contextlib.ExitStack() as undo:
         path.parent.mkdir(parents=True, exist_ok=True)
-        if results:
-            _replace(path.with_name(results), blobs)
-            content = content.replace("\n", f"\n-- results: {results}\n", 1)
-        _replace(path, content.encode())
-    except OSError as error:
-        raise CassetteError(f"{path} cannot be written: {error.strerror}. It is as it was.") from None
-    return results
+        for name, content in sides.items():
+            if not (side := path.with_name(name)).exists():
+                undo.callback(side.unlink, missing_ok=True)
+            replace(side, content)
+        replace(path, main)
+        undo.pop_all()
+    return list(sides)
 
 
 def write(directory: Path, entries: Sequence[Entry]) -> None:
     """Replace the cassette; with no entries, remove it. The caller holds `locked(directory)`."""
-    results = write_file(directory / MAIN, entries) if entries else None
-    if not entries:
-        (directory / MAIN).unlink(missing_ok=True)
-    for old in directory.glob("results-*.arrow"):
-        if old.name != results:
-            old.unlink(missing_ok=True)
-    if not entries:
-        with contextlib.suppress(OSError):
-            directory.rmdir()
+    needed = write_file(directory / MAIN, entries) if entries else []
+    with _writing(directory):
+        if not entries:
+            (directory / MAIN).unlink(missing_ok=True)
+        for name in os.listdir(directory):
+            if name not in needed and (SIDE_FILE.fullmatch(name) or _is_leftover(name)):
+                (directory / name).unlink(missing_ok=True)
+
+
+def _is_leftover(name: str) -> bool:
+    """Whether a writer that was killed left this file."""
+    return re.fullmatch(r"\.[0-9a-f]{16}\.tmp", name) is not None
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise CassetteError(f"{path} cannot be written: {error.strerror}. It is as it was.") from None
 
 
 @contextlib.contextmanager
 def locked(directory: Path) -> Iterator[None]:
-    """Keep other workers from writing the same cassette."""
-    directory.mkdir(parents=True, exist_ok=True)
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
+    """Keep other workers from writing in the directory. It is made if need be, and removed if left empty."""
+    with contextlib.ExitStack() as held:
+        with _writing(directory):
+            while not _lock(directory, held):
+                held.close()
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                directory.rmdir()
 
-    handle = os.open(directory, os.O_RDONLY)
+
+def _lock(directory: Path, held: contextlib.ExitStack) -> bool:
+    """False if the last holder removed the directory meanwhile."""
     try:
+        os.makedirs(directory, exist_ok=True)
+        if sys.platform == "win32":
+            return True
+        import fcntl
+
+        handle = os.open(directory, os.O_RDONLY)
+        held.callback(os.close, handle)
         fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(handle)
+        held.callback(fcntl.flock, handle, fcntl.LOCK_UN)  # A forked child may hold the handle too.
+        return os.path.samestat(os.fstat(handle), os.stat(directory))
+    except (FileNotFoundError, FileExistsError):
+        if any(os.path.lexists(path) and not path.is_dir() for path in (directory, *directory.parents)):
+            raise
+        return False
 
 
-def _replace(path: Path, content: bytes) -> None:
+def replace(path: Path, content: bytes) -> None:
+    """Give a file this content in one step. One that has it already is not touched."""
     with contextlib.suppress(FileNotFoundError):
         if path.stat().st_size == len(content) and path.read_bytes() == content:
             return
-    handle, temporary = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".tmp")
+    temporary = path.with_name(f".{os.urandom(8).hex()}.tmp")
     try:
-        with open(handle, "wb") as file:
+        with open(temporary, "xb") as file:
             file.write(content)
-        os.chmod(temporary, 0o644)
         os.replace(temporary, path)
     except BaseException:
-        os.unlink(temporary)
+        temporary.unlink(missing_ok=True)
         raise

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
@@ -12,6 +12,8 @@ Json = Any
 
 NOT_SQL = "-"
 """The dialect of a request whose text is not SQL, so that only equal text matches."""
+
+_SORTED = json.JSONEncoder(sort_keys=True, ensure_ascii=False, check_circular=False)
 
 
 class Effect(StrEnum):
@@ -41,10 +43,15 @@ class Request:
     """How to split `text` into tokens. It is not stored."""
     database: str = ""
     """The label of the store. A `Line` fills it in."""
+    _key: tuple[str, ...] = field(default=(), init=False, repr=False, compare=False)
 
     def key(self) -> tuple[str, ...]:
-        params = "" if self.params is None else json.dumps(self.params, sort_keys=True)
-        return (self.track, self.database, self.op, self.context, self.text, params)
+        """Equal for requests that are exactly the same. It ends with the text and the parameters."""
+        if not self._key:
+            params = "" if self.params is None else _SORTED.encode(self.params)
+            key = (self.track, self.database, self.op, self.context, self.text, params)
+            object.__setattr__(self, "_key", key)
+        return self._key
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +78,10 @@ class Entry:
     """Sent during teardown."""
     owner: str = ""
     """In a named cassette, the test that recorded it."""
+    fresh: dict[str, Json] = field(default_factory=dict)
+    """The ids and clock values in it that the recording run generated, each with what is known of its origin."""
+    secrets: Sequence[str] = ()
+    """The names of the values that were scrubbed from the request, in order."""
 
     @property
     def required(self) -> bool:
@@ -86,3 +97,12 @@ def map_strings(value: Json, change: Callable[[str], str]) -> Json:
     if isinstance(value, dict):
         return {key: map_strings(item, change) for key, item in value.items()}
     return value
+
+
+def leaves(value: Json) -> Iterator[Json]:
+    """The strings, numbers and other scalars of a JSON value, in order."""
+    if isinstance(value, list | tuple | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from leaves(item)
+    else:
+        yield value

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 import re
 from pathlib import Path, PurePosixPath
 
@@ -12,35 +13,63 @@ SHARED = "_shared"
 FIXTURES = "_fixtures"
 IMPORTS = "_imports"
 
-_PLAIN = re.compile(r"[a-z0-9][a-z0-9_]{0,59}")
+LONGEST = 150
+"""The most characters in the path that an id gives, below the cassette directory."""
+
+_PLAIN = re.compile(r"[a-z0-9][a-z0-9_]{0,63}")
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")
+_OWN_FILES = re.compile(r"cassette\.sql|(?:results|replies)-[0-9a-f]{12}\..*")
 
 
-def _segment(text: str) -> str:
-    if _PLAIN.fullmatch(text) and not _DEVICES.fullmatch(text):
+def segment(text: str, salt: str = "") -> str:
+    """A file name for any text: the text itself if that is plain, else its readable part and a hash."""
+    if not salt and _PLAIN.fullmatch(text) and not _DEVICES.fullmatch(text):
         return text
-    readable = re.sub(r"[^A-Za-z0-9_]+", "_", text).strip("_")[:50]
-    return f"{readable or 'x'}-{hashlib.sha256(text.encode('utf-8', 'surrogatepass')).hexdigest()[:8]}"
+    readable = re.sub(r"[^A-Za-z0-9_]+", "_", text[:200]).strip("_")[:48]
+    digest = hashlib.sha256(f"{salt}{text}".encode("utf-8", "surrogatepass")).hexdigest()
+    return f"{readable or 'x'}-{digest[:12]}"
 
 
-def for_id(root: Path, node_id: str) -> Path:
-    """`tests/shop/test_orders.py::test_refund` gives `shop/test_orders/test_refund`."""
+def for_id(root: Path, node_id: str, rootdir: Path | None = None) -> Path:
+    """`tests/shop/test_orders.py::test_refund` gives `shop/test_orders/test_refund`.
+
+    `rootdir` tells apart a file outside `tests/` from one with the same path inside it.
+    """
     file, _, inside = node_id.partition("::")
     names, bracket, params = inside.partition("[")
-    parts = file.removeprefix("tests/").removesuffix(".py").split("/") + (names.split("::") if names else [])
-    parts[-1] += bracket + params
-    return root.joinpath(*map(_segment, parts))
+    *classes, last = names.split("::")
+    parts = [segment(part) for part in file.removeprefix("tests/").removesuffix(".py").split("/")]
+    if rootdir and not file.startswith("tests/") and os.path.isfile(os.path.join(rootdir, "tests", file)):
+        parts.insert(0, "_root")
+    parts += [segment(name, "class ") for name in classes]  # A class is not a directory of the same name.
+    if inside:
+        parts.append(segment(last + bracket + params))
+    if len("/".join(parts)) > LONGEST:
+        parts[-1] = segment(parts[-1], node_id)
+        while len("/".join(parts)) > LONGEST:
+            del parts[-2]
+    return root.joinpath(*parts)
 
 
 def for_name(root: Path, name: str) -> Path:
     parts = PurePosixPath(name).parts
     if (
         not parts
-        or parts[0] in ("/", SHARED, FIXTURES, IMPORTS)
+        or parts[0].lower() in ("/", "//", SHARED, FIXTURES, IMPORTS)
         or ".." in parts
-        or re.search(r"[\\:\0]", name)
+        or re.search(r"[\\:\x00-\x1f\ud800-\udfff]", name)
+        or not is_inside(root, root.joinpath(*parts))
     ):
         raise ConfigError(
             f"The cassette name {name!r} must be a relative path inside the cassette directory."
         )
+    if len(name.encode()) > LONGEST or any(_OWN_FILES.fullmatch(part.lower()) for part in parts):
+        raise ConfigError(
+            f"The cassette name {name!r} must have at most {LONGEST} bytes, and not be that of a cassette's file."
+        )
     return root.joinpath(*parts)
+
+
+def is_inside(root: Path, path: Path) -> bool:
+    """Whether `path` is below `root` also once symbolic links are followed."""
+    return Path(os.path.realpath(root)) in Path(os.path.realpath(path)).parents

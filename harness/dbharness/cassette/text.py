@@ -1,36 +1,65 @@
-"""The text of a cassette file: SQL as it was sent, between comment lines that hold the rest as JSON."""
+"""The text of a cassette file: SQL as it was sent, between comment lines that hold the rest as JSON.
+
+Arrow results, and all but the start of a long reply, are in files beside it. No I/O.
+"""
 
 from __future__ import annotations
 
 import json
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
 
-from dbharness.cassette.model import Effect, Entry, Reply, Request
+from dbharness.cassette.model import Effect, Entry, Json, Reply, Request
 
 FORMAT = 1
 _FIRST = "-- dbharness cassette, format "
 _LAST = "-- end of cassette"
 _HEAD, _PARAMS, _REPLY, _PREVIEW = "--@ ", "--? ", "--> ", "--| "
-_UNSAFE = re.compile(
-    r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufeff\ud800-\udfff]|^(?:--[@?>|]|-- end of|<{7}|={7}|>{7})",
-    re.M,
-)
-_ESCAPED = re.compile(r"[\x7f-\x9f\u2028\u2029\ufeff\ud800-\udfff]")
+_LONG_REPLY, _SHOWN = 200, 20
+
+_CONTROLS = r"\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufeff\ud800-\udfff"
+_CONFLICT = r"<{7}|={7}|>{7}|\|{7}"
+_UNSAFE = re.compile(rf"[{_CONTROLS}]|^(?:--[@?>|]|-- end of|{_CONFLICT})", re.M)
+_ESCAPED = re.compile(rf"[{_CONTROLS}\n]")
+_MARKER = re.compile(rf"\n(?:{_CONFLICT})")
+_BODY_END = re.compile(r"\n--[?>|] ")
+_SIDE_FILE = re.compile(r"-- (results|replies): (\1-[0-9a-f]{12}\.(?:arrow|jsonl))")
+_ENCODER = json.JSONEncoder(ensure_ascii=False, check_circular=False)
+_FIELDS: dict[str, Any] = {
+    **dict.fromkeys(("via", "db", "effect", "op", "context", "begin", "owner"), ""),
+    **dict.fromkeys(("loose", "teardown", "escaped"), False),
+    **dict.fromkeys(("txn", "arrow", "more"), 0),
+    "fresh": {},
+    "secrets": [],
+}
+"""The keys of an entry's first line, with their defaults."""
 
 
-def _json(value: Any) -> str:
-    return _ESCAPED.sub(lambda match: f"\\u{ord(match[0]):04x}", json.dumps(value, ensure_ascii=False))
+class Dump(NamedTuple):
+    body: str
+    results: bytes
+    replies: bytes
 
 
-def dump(entries: Sequence[Entry]) -> tuple[str, bytes]:
-    """The file's text, and the blobs that it refers to, end to end."""
-    out = [f"{_FIRST}{FORMAT}"]
-    blobs = [entry.reply.blob for entry in entries if entry.reply.blob is not None]
+def printable(text: str) -> str:
+    """One line, which any editor and terminal leaves as it is."""
+    return _ESCAPED.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
+
+
+def to_json(value: Json) -> str:
+    return printable(_ENCODER.encode(value))
+
+
+def dump(entries: Sequence[Entry]) -> Dump:
+    out: list[str] = []
+    rest: list[str] = []
     for entry in entries:
         request, reply = entry.request, entry.reply
         escaped = _UNSAFE.search(request.text) is not None
+        lines = [to_json(line) for line in reply.lines]
+        shown = _SHOWN if len(lines) > _LONG_REPLY else len(lines)
         head = {
             "via": request.track,
             "db": request.database,
@@ -44,46 +73,105 @@ def dump(entries: Sequence[Entry]) -> tuple[str, bytes]:
             "owner": entry.owner,
             "escaped": escaped,
             "arrow": len(reply.blob or b""),
+            "more": len(lines) - shown,
+            "fresh": entry.fresh,
+            "secrets": entry.secrets,
         }
-        out += ["", _HEAD + _json({key: value for key, value in head.items() if value})]
-        out.append(_json(request.text) if escaped else request.text)
+        out += ["", _HEAD + to_json({key: value for key, value in head.items() if value})]
+        out.append(to_json(request.text) if escaped else request.text)
         if request.params is not None:
-            out.append(_PARAMS + _json(request.params))
-        out += [_REPLY + _json(line) for line in reply.lines]
-        out += [_PREVIEW + line for line in reply.preview]
-    return "\n".join([*out, "", _LAST, ""]), b"".join(blobs)
+            out.append(_PARAMS + to_json(request.params))
+        out += [_REPLY + line for line in lines[:shown]]
+        out += [_PREVIEW + printable(line) for line in reply.preview]
+        rest += lines[shown:]
+    results = b"".join(entry.reply.blob or b"" for entry in entries)
+    return Dump("\n".join([*out, "", _LAST, ""]), results, "\n".join([*rest, ""]).encode())
 
 
-def parse(text: str, blobs: bytes) -> list[Entry]:
-    """The entries in `text`. A `ValueError` says what is wrong with it."""
-    text = text.replace("\r\n", "\n").rstrip()
-    first = text.partition("\n")[0]
-    if first != f"{_FIRST}{FORMAT}":
-        raise ValueError(f"it does not start with {_FIRST}{FORMAT!r}")
-    if not text.endswith(f"\n\n{_LAST}"):
+def heading(side_files: Sequence[str]) -> str:
+    """What goes before a dump's body."""
+    return f"{_FIRST}{FORMAT}\n" + "".join(f"-- {name.partition('-')[0]}: {name}\n" for name in side_files)
+
+
+def check(text: str) -> list[str]:
+    """The files that `text` refers to. A `ValueError` says why it is no whole cassette."""
+    if marker := _MARKER.search("\n" + text):
+        raise ValueError(f"it has a merge conflict marker on line {text.count(chr(10), 0, marker.start()) + 1}")
+    first, *others = text[:200].split("\n")
+    version = first.removeprefix(_FIRST)
+    if first.startswith(_FIRST) and version.isdecimal() and int(version) > FORMAT:
+        raise ValueError(f"it has the newer format {version}, so upgrade pytest-dbharness, which reads {FORMAT}")
+    if first != f"{_FIRST}{FORMAT}" and (others or not _FIRST.startswith(first)):
+        raise ValueError("it does not start as a dbharness cassette does")
+    if not text.rstrip().endswith(f"\n\n{_LAST}"):
         raise ValueError("it is cut short")
+    top = others[: others.index("")] if "" in others else others
+    return [named[2] for line in top if (named := _SIDE_FILE.fullmatch(line))]
+
+
+def parse(text: str, sides: Mapping[str, bytes] | None) -> list[Entry]:
+    """The entries of a checked text. `sides` holds its `results` and `replies`; with `None` they are left out."""
+    top, *blocks = text.rstrip().removesuffix(f"\n\n{_LAST}").split(f"\n\n{_HEAD}")
+    if not all(_SIDE_FILE.fullmatch(line) for line in top.split("\n")[1:]):
+        raise ValueError("its first entry has no heading")
+    results = (sides or {}).get("results", b"")
+    replies = iter((sides or {}).get("replies", b"").decode().split("\n")[:-1])
     entries, offset = [], 0
-    for block in text.removesuffix(f"\n\n{_LAST}").split(f"\n\n{_HEAD}")[1:]:
-        top, *lines = block.split("\n")
-        head = json.loads(top)
-        end = next((i for i, x in enumerate(lines) if x.startswith((_PARAMS, _REPLY, _PREVIEW))), len(lines))
-        body, rest = "\n".join(lines[:end]), lines[end:]
-        request = Request(
-            track=head["via"],
-            text=json.loads(body) if head.get("escaped") else body,
-            effect=Effect(head["effect"]),
-            params=json.loads(rest[0][4:]) if rest and rest[0].startswith(_PARAMS) else None,
-            op=head.get("op", ""),
-            context=head.get("context", ""),
-            database=head.get("db", ""),
-        )
-        size = head.get("arrow", 0)
-        reply = Reply(
-            json.loads("[" + ",".join(line[4:] for line in rest if line.startswith(_REPLY)) + "]"),
-            blobs[offset : offset + size] if size else None,
-            [line[4:] for line in rest if line.startswith(_PREVIEW)],
-        )
-        offset += size
-        flags = head.get("loose", False), head.get("teardown", False), head.get("owner", "")
-        entries.append(Entry(request, reply, head.get("txn", 0), head.get("begin", ""), *flags))
+    for number, block in enumerate(blocks):
+        try:
+            head, request, lines, preview = _split(block)
+            blob = None
+            if sides is not None:
+                blob, more = results[offset : offset + head["arrow"]], list(islice(replies, head["more"]))
+                if len(blob) != head["arrow"] or len(more) != head["more"]:
+                    raise ValueError("its result is missing")
+                lines += more
+                offset += head["arrow"]
+            values = json.loads(f"[{','.join(lines)}]")
+            if len(values) != len(lines):
+                raise ValueError("a reply line is not one JSON value")
+        except (ValueError, RecursionError) as error:
+            line = sum(part.count("\n") + 2 for part in (top, *blocks[:number])) + 1
+            raise ValueError(f"the entry on line {line} is damaged ({getattr(error, 'msg', error)})") from None
+        flags = [head[key] for key in ("txn", "begin", "loose", "teardown", "owner")]
+        entry = Entry(request, Reply(values, blob or None, preview), *flags)
+        entry.fresh, entry.secrets = dict(head["fresh"]), tuple(head["secrets"])
+        entries.append(entry)
+    if offset != len(results) or next(replies, None) is not None:
+        raise ValueError("it has results that belong to no entry")
     return entries
+
+
+def _split(block: str) -> tuple[dict[str, Any], Request, list[str], list[str]]:
+    top, _, content = block.partition("\n")
+    given = json.loads(top)
+    if not isinstance(given, dict) or not all(_is_field(key, value) for key, value in given.items()):
+        raise ValueError("its heading has an unknown key or a wrong value")
+    head = _FIELDS | given
+    end = _BODY_END.search(content)
+    body, rest = (content[: end.start()], content[end.start() + 1 :].split("\n")) if end else (content, [])
+    text = json.loads(body) if head["escaped"] else body
+    params = json.loads(rest.pop(0)[4:]) if rest and rest[0].startswith(_PARAMS) else None
+    lines = [line[4:] for line in rest if line.startswith(_REPLY)]
+    preview = [line[4:] for line in rest if line.startswith(_PREVIEW.rstrip())]
+    if not isinstance(text, str) or len(lines) + len(preview) != len(rest):
+        raise ValueError("it has a line that belongs nowhere")
+    request = Request(head["via"], text, Effect(head["effect"]), params, head["op"], head["context"], "", head["db"])
+    return head, request, lines, preview
+
+
+def _is_field(key: str, value: Json) -> bool:
+    if key not in _FIELDS or type(value) is not type(_FIELDS[key]):
+        return False
+    if key == "fresh":
+        return all(isinstance(stamp, dict) and all(map(_is_origin, stamp.items())) for stamp in value.values())
+    if key == "secrets":
+        return all(isinstance(name, str) for name in value)
+    return key not in ("arrow", "more") or 0 <= value < 1 << 40
+
+
+def _is_origin(item: tuple[str, Json]) -> bool:
+    key, value = item
+    if key in ("offsets", "between"):
+        return isinstance(value, list) and all(type(x) in (int, float) and abs(x) < 1e13 for x in value)
+    return isinstance(value, str | bool)
