@@ -13,6 +13,7 @@ _HOOKS = {
     "mysql": {"pymysql": "pymysql", "aiomysql": "aiomysql", "MySQLdb.connections": "mysqlclient"},
     "redis": {"redis": "redis"},
     "rabbitmq": {"pika": "pika", "aiormq": "aiormq"},
+    "cassandra": {"cassandra.cluster": "cassandra"},
 }
 """For each family, the client library's module and the module here whose `hook` patches it."""
 

@@ -25,7 +25,7 @@ def _option_file(arguments: dict[str, Any]) -> dict[str, str]:
     if path := arguments.get("read_default_file"):
         with contextlib.suppress(configparser.Error, UnicodeError):  # It has read what it could.
             parser.read(os.path.expanduser(path), encoding="utf-8")
-    groups = [group for group in ("client", arguments.get("read_default_group")) if group in parser]
+    groups = [group for group in ("client", arguments.get("read_default_group", "")) if group in parser]
     return {key: value.strip("\"'") for group in groups for key, value in parser[group].items() if value}
 
 

@@ -29,8 +29,8 @@ def hook(pika: ModuleType, patches: Patches) -> None:
 
 
 def _reroute(pika: ModuleType, given: Any) -> tuple[Any, Route | None]:
-    login = (getattr(given.credentials, name, None) or "" for name in ("username", "password"))
-    route = RABBITMQ_CONFIG.route(Address(given.host, given.port, *login, database=given.virtual_host))
+    user, password = (getattr(given.credentials, name, None) or "" for name in ("username", "password"))
+    route = RABBITMQ_CONFIG.route(Address(given.host, given.port, user, password, given.virtual_host))
     if route is None:
         return given, None
     parameters, new = copy.copy(given), route.address

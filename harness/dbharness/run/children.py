@@ -68,7 +68,7 @@ class Children:
         short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_DIRECTORY
         self._directory = tempfile.mkdtemp(prefix="dbharness-ask-", dir=None if short else "/tmp")
         self.ticket = Ticket(os.getpid(), os.path.join(self._directory, "socket"))
-        self._listener = socket.create_server(self.ticket.path, family=socket.AF_UNIX, backlog=128)  # type: ignore[arg-type]
+        self._listener = socket.create_server(self.ticket.path, family=socket.AF_UNIX, backlog=128)
         self._listener.settimeout(None)
         self._lines: set[socket.socket] = set()
         self._closing = False

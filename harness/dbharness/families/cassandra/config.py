@@ -1,15 +1,38 @@
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
+from dbharness.errors import require
+from dbharness.families.admin import Admin
 from dbharness.families.config import DbConfig
+from dbharness.servers.server import Server
+
+if TYPE_CHECKING:
+    from dbharness.servers.recipe import Recipe
 
 
 class CassandraConfig(DbConfig):
+    """Its databases are keyspaces."""
+
     default_port = 9042
     max_name_bytes = 48
     database_keywords = ("keyspace",)
+    system_databases = frozenset(
+        {"system", "system_auth", "system_auth_v2", "system_cluster_metadata", "system_distributed"}
+        | {"system_distributed_everywhere", "system_metrics", "system_replicated_keys", "system_schema"}
+        | {"system_traces", "system_views", "system_virtual_schema"}
+    )
 
-    def default_should_reroute(self, db_name: str) -> bool:
-        return db_name != "system" and not db_name.startswith("system_")
+    def recipe(self) -> Recipe:
+        from dbharness.families.cassandra.recipe import RECIPE
+
+        return RECIPE
+
+    def admin(self, server: Server) -> Admin:
+        require("cassandra", "cassandra")
+        from dbharness.families.cassandra.admin import CassandraAdmin
+
+        return CassandraAdmin(server)
 
 
 CASSANDRA_CONFIG = CassandraConfig()

@@ -1,0 +1,134 @@
+"""Make, lease and reset keyspaces.
+
+One that exists is taken over only if it has the mark. While its lease is held it is ours even without, so a
+test may drop its keyspace and create it again.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import secrets
+from pathlib import Path
+from typing import Any
+
+from dbharness.errors import MigrationError, OwnershipError, ServerError
+from dbharness.families.admin import OWN_PREFIX, TruncateResult
+from dbharness.families.cassandra import content, cql
+from dbharness.families.cassandra.leases import REPLICATION, Leases
+from dbharness.families.cassandra.session import connect
+from dbharness.families.layers import Layers
+from dbharness.families.migration import Migration, read_sql
+from dbharness.servers.server import Server
+
+_MOST_RUNS = 50
+_LONGEST_NAME = 48
+
+
+class CassandraAdmin:
+    def __init__(self, server: Server) -> None:
+        self._session = connect(server)
+        self._leases: Leases | None = None
+        self._leased: list[Keyspace] = []
+
+    def acquire(self, wanted: str, migration: Migration) -> Keyspace:
+        leases = self._leases = self._leases or Leases(self._session)
+        others = (f"{wanted[: _LONGEST_NAME - 3]}_{number}" for number in range(2, _MOST_RUNS))
+        for name in (wanted, *others):
+            if not leases.take(name):
+                continue
+            keyspace = Keyspace(self._session, leases, name)
+            if keyspace.is_foreign():
+                leases.give_up(name)
+                continue
+            try:
+                keyspace.build(migration)
+            except BaseException:
+                keyspace.drop()
+                raise
+            self._leased.append(keyspace)
+            return keyspace
+        raise ServerError(f"{_MOST_RUNS} keyspaces named after {wanted!r} are in use. Let some runs end.")
+
+    def truncate(self, name: str) -> TruncateResult:
+        if not content.exists(self._session, name):
+            return TruncateResult(existed=False)
+        tables = content.tables(content.schema(self._session, name))
+        for table in tables:
+            self._session.execute(f"TRUNCATE {cql.quote(name)}.{table}")
+        return TruncateResult(True, tuple(sorted(table.strip('"') for table in tables)))
+
+    def close(self) -> None:
+        while self._leased:
+            self._leased.pop().drop()
+        if self._leases is not None:
+            self._leases.close()
+        self._session.cluster.shutdown()
+
+
+class Keyspace:
+    def __init__(self, session: Any, leases: Leases, name: str) -> None:
+        self.name = name
+        self._session, self._leases = session, leases
+        self._baseline: Layers[tuple[str, str], Any] = Layers({})
+
+    def is_foreign(self) -> bool:
+        session, name = self._session, self.name
+        return content.exists(session, name) and ("type", content.MARK) not in content.schema(session, name)
+
+    def build(self, migration: Migration) -> None:
+        name = cql.quote(self.name)
+        self._session.execute(f"DROP KEYSPACE IF EXISTS {name}")
+        self._session.execute(f"CREATE KEYSPACE {name} WITH replication = {REPLICATION}")
+        self._session.execute(f"CREATE TYPE {name}.{content.MARK} (unused int)")
+        for path in migration.files:
+            self._run_script(path, migration.database)
+        if migration.call is not None:
+            migration.call(self.name)
+        self._baseline = Layers(self._read())
+
+    def _run_script(self, path: Path, app_name: str) -> None:
+        with self._session.cluster.connect(self.name) as session:
+            for line, statement in cql.split(read_sql(path)):
+                routed = cql.rename(statement, lambda name: self.name if name == app_name else name)
+                if routed != statement and cql.creates_keyspace(statement):
+                    continue
+                try:
+                    session.execute(routed)
+                except Exception as error:
+                    raise MigrationError(f"{path}, line {line}: {error}") from None
+
+    def _read(self) -> content.Content:
+        return content.read(self._session, self.name) if content.exists(self._session, self.name) else {}
+
+    def _is_ours(self) -> bool:
+        return self._leases.renew(self.name) or (not self.is_foreign() and self._leases.take(self.name))
+
+    def reset(self) -> list[str]:
+        if not self._is_ours():
+            raise OwnershipError(
+                f"The lease on the keyspace {self.name!r} ran out, and someone else has it now. "
+                "Run the tests again."
+            )
+        content.restore(self._session, self.name, self._baseline.merged(), self._read())
+        return []
+
+    def checkpoint(self) -> object | None:
+        return self._baseline.add(self._read())
+
+    def release(self, layer: object) -> None:
+        self._baseline.remove(layer)
+
+    def keep(self, label: str) -> str:
+        name = f"{OWN_PREFIX}kept_{secrets.token_hex(6)}"
+        copy = {
+            key: it if key[0] == "rows" else cql.rename(it, lambda old: name if old == self.name else old)
+            for key, it in self._read().items()
+        }
+        content.restore(self._session, name, copy, {})
+        return name
+
+    def drop(self) -> None:
+        with contextlib.suppress(Exception):  # The driver's errors share no base class.
+            if self._is_ours():
+                self._session.execute(f"DROP KEYSPACE IF EXISTS {cql.quote(self.name)}")
+                self._leases.give_up(self.name)

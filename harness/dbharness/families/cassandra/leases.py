@@ -1,0 +1,58 @@
+"""Leases on keyspace names: rows that expire unless a thread renews them, as CQL has no session locks."""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+import secrets
+import threading
+from typing import Any
+
+from dbharness.cassette.concurrency import THREAD_PREFIX
+from dbharness.families.admin import OWN_PREFIX
+
+REPLICATION = "{'class': 'SimpleStrategy', 'replication_factor': 1}"
+
+_KEYSPACE = f"{OWN_PREFIX}leases"
+_TABLE = f"{_KEYSPACE}.leases"
+_SECONDS = 60
+
+
+class Leases:
+    def __init__(self, session: Any) -> None:
+        self._session = session
+        self._owner = secrets.token_hex(16)
+        self._held: set[str] = set()
+        self._closed = threading.Event()
+        session.execute(f"CREATE KEYSPACE IF NOT EXISTS {_KEYSPACE} WITH replication = {REPLICATION}")
+        session.execute(f"CREATE TABLE IF NOT EXISTS {_TABLE} (name text PRIMARY KEY, owner text)")
+        renewing = contextvars.copy_context().run  # With the hooks off, as they are here.
+        name = f"{THREAD_PREFIX}leases"
+        threading.Thread(target=renewing, args=(self._keep_alive,), name=name, daemon=True).start()
+
+    def take(self, name: str) -> bool:
+        insert = f"INSERT INTO {_TABLE} (name, owner) VALUES (%s, %s) IF NOT EXISTS USING TTL {_SECONDS}"
+        if taken := self._applied(insert, name, self._owner):
+            self._held.add(name)
+        return taken
+
+    def renew(self, name: str) -> bool:
+        """False if the lease has run out, as it does while a laptop sleeps."""
+        update = f"UPDATE {_TABLE} USING TTL {_SECONDS} SET owner = %s WHERE name = %s IF owner = %s"
+        return self._applied(update, self._owner, name, self._owner)
+
+    def give_up(self, name: str) -> None:
+        self._held.discard(name)
+        self._applied(f"DELETE FROM {_TABLE} WHERE name = %s IF owner = %s", name, self._owner)
+
+    def _applied(self, statement: str, *values: str) -> bool:
+        return bool(self._session.execute(statement, values).one()[0])
+
+    def _keep_alive(self) -> None:
+        while not self._closed.wait(_SECONDS / 4):
+            for name in list(self._held):
+                with contextlib.suppress(Exception):  # The next reset reports it.
+                    self.renew(name)
+
+    def close(self) -> None:
+        self._closed.set()

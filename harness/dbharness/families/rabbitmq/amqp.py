@@ -1,0 +1,96 @@
+"""What the harness does over AMQP: hold a lease, and read and write the messages of a queue.
+
+A lease is an exclusive queue, so the broker ends it when its holder dies.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pika
+from pika.exceptions import AMQPError, ChannelClosedByBroker, ProbableAccessDeniedError
+
+from dbharness.families.admin import OWN_PREFIX
+from dbharness.servers.server import Server
+
+LEASE = f"{OWN_PREFIX}lease"
+_NOT_FOUND, _LOCKED = 404, 405
+
+Message = tuple[bytes, bytes]
+"""The encoded properties, and the body."""
+
+
+def _connect(server: Server, vhost: str) -> Any:
+    credentials = pika.PlainCredentials(server.user, server.password)
+    # No heartbeats: nothing serves the connection while a test runs.
+    return pika.BlockingConnection(
+        pika.ConnectionParameters(
+            server.host, server.port, vhost, credentials, heartbeat=0, blocked_connection_timeout=60
+        )
+    )
+
+
+def cluster_name(server: Server) -> str:
+    """Log in and out. Empty if the account is good but has no access to the virtual host."""
+    try:
+        with _connect(server, server.database or "/") as connection:
+            return str(connection._impl.server_properties.get("cluster_name", ""))
+    except ProbableAccessDeniedError:
+        return ""
+
+
+class Session:
+    def __init__(self, server: Server, vhost: str) -> None:
+        self._connection = _connect(server, vhost)
+        self._channel: Any = None
+
+    @contextlib.contextmanager
+    def _using(self, tolerated: int) -> Iterator[Any]:
+        if self._channel is None or self._channel.is_closed:
+            self._channel = self._connection.channel()
+            self._channel.confirm_delivery()
+        try:
+            yield self._channel
+        except ChannelClosedByBroker as error:
+            if error.reply_code != tolerated:
+                raise
+
+    def lease(self) -> bool:
+        """Take the lease, or make sure that we still have it."""
+        with self._using(_LOCKED) as channel:
+            channel.queue_declare(LEASE, exclusive=True)
+            return True
+        return False
+
+    def counts(self, queue: str) -> tuple[int, int]:
+        """Its ready messages and its consumers, which the management API gives only with a delay."""
+        with self._using(_NOT_FOUND) as channel:
+            found = channel.queue_declare(queue, passive=True).method
+            return found.message_count, found.consumer_count
+        return 0, 0
+
+    def read(self, queue: str) -> list[Message]:
+        """The ready messages, which stay in the queue."""
+        messages = []
+        if count := self.counts(queue)[0]:
+            with self._connection.channel() as channel:  # Closing it gives them back.
+                for _ in range(count):
+                    method, properties, body = channel.basic_get(queue)
+                    if method is not None:
+                        messages.append((b"".join(properties.encode()), body))
+        return messages
+
+    def purge(self, queue: str) -> None:
+        with self._using(_NOT_FOUND) as channel:
+            channel.queue_purge(queue)
+
+    def write(self, queue: str, messages: Sequence[Message]) -> None:
+        with self._using(_NOT_FOUND) as channel:
+            for encoded, body in messages:
+                channel.basic_publish("", queue, body, pika.BasicProperties().decode(encoded))
+
+    def close(self) -> None:
+        with contextlib.suppress(AMQPError, OSError):
+            self._connection.close()
