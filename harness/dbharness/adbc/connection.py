@@ -41,7 +41,7 @@ class Connection(StandIn):
             return getattr(importlib.import_module("adbc_driver_manager"), name)
         added = None if name.startswith("_") else getattr(self.__class__, name, None)
         if added is None:
-            raise AttributeError(f"'Connection' object has no attribute {name!r}")
+            raise AttributeError(f"{self.__class__.__name__!r} object has no attribute {name!r}")
         return added.__get__(self, type(self)) if hasattr(added, "__get__") else added
 
     def __del__(self) -> None:

@@ -137,7 +137,8 @@ class Cursor(StandIn):
             return op, None, None
         if type(parameters) not in (tuple, list, dict) and params.is_arrow(parameters):
             return f"{op} arrow".strip(), *params.data(parameters)
-        return op, *split(parameters, self._link.origin.serialisers)
+        shown, held = split(parameters, self._link.origin.serialisers)
+        return op, shown, held
 
     def _show(self, reply: Reply) -> None:
         self._rows, self._rowcount = Rows(reply), replies.facts(reply).get("rowcount", -1)

@@ -45,13 +45,10 @@ def dial(
     run: Runtime,
     call: Call,
     *,
-    insist: bool = True,
     keys: Sequence[str] | None = None,
     serialisers: Serialisers | None = None,
 ) -> Any:
-    """A stand-in; or, unless the caller insists, the driver's own connection if no cassette can need it."""
-    if not (insist or run.has_cassettes):
-        return _plain(call)
+    """A stand-in, unless the caller has bypassed the family."""
     keys = run.settings.differentiator_keys if keys is None else keys
     store: Store
     if call.is_postgres and (asked := postgres.locate(call.uri)) is not None:
@@ -90,7 +87,8 @@ def _opener(call: Call, asked: Address, target: Target) -> Callable[[], Any]:
     return lambda: call.at(postgres.direct(call.uri, asked, target)).make()
 
 
-def _plain(call: Call) -> Any:
+def plain(call: Call) -> Any:
+    """The driver's own connection, rerouted."""
     uri, route = postgres.reroute(call.uri) if call.is_postgres else (call.uri, None)
     connection = call.at(uri).make()
     if route is not None:

@@ -30,10 +30,10 @@ _AS_THEY_ARE = frozenset({type(None), bool, int, str})
 class OnlyThese(dict[type, Mapping[str, Any]]):
     """Serialisers that replace the built-in ones, and still do after `|`."""
 
-    def __or__(self, other: Any) -> OnlyThese:
+    def __or__(self, other: Any) -> Any:
         return OnlyThese({**self, **other})
 
-    def __ror__(self, other: Any) -> OnlyThese:
+    def __ror__(self, other: Any) -> Any:
         return OnlyThese({**other, **self})
 
 

@@ -26,6 +26,12 @@ def dbapi_module(name: str) -> str:
     return f"{name}.dbapi" if name.startswith("adbc_driver_") and "." not in name else name
 
 
+def recording_run() -> runtime.Runtime | None:
+    """The run, in the process that holds its cassettes. A test's child process is only routed."""
+    run = None if runtime.EVERY_FAMILY in runtime.bypassed.get() else runtime.current()
+    return run if hasattr(run, "deck") else None
+
+
 def watch(patches: Patches, module: str) -> None:
     """Hook the module when the project imports it."""
     module = dbapi_module(module)
@@ -64,15 +70,16 @@ def _trampoline(*args: Any, _dbharness_hook: Callable[..., Any], **kwargs: Any) 
 
 
 def _connect(module: str, real: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
-    run = None if runtime.EVERY_FAMILY in runtime.bypassed.get() else runtime.current()
-    if run is None:
+    if runtime.EVERY_FAMILY in runtime.bypassed.get():
         return real(*args, **kwargs)
     from dbharness.adbc.call import Call
-    from dbharness.adbc.dial import dial
+    from dbharness.adbc.dial import dial, plain
 
-    call = Call(module, args, kwargs, real, _names(real))
-    wanted = module in map(dbapi_module, run.settings.auto_patch)
-    return dial(run, call, insist=False) if wanted or call.is_postgres else real(*args, **kwargs)
+    call, run = Call(module, args, kwargs, real, _names(real)), recording_run()
+    if run is None or not run.has_cassettes:
+        return plain(call)
+    wanted = call.is_postgres or module in map(dbapi_module, run.settings.auto_patch)
+    return dial(run, call) if wanted else real(*args, **kwargs)
 
 
 def _open_database(module: str, real: Callable[..., Any], /, uri: str, *args: Any, **kwargs: Any) -> Any:

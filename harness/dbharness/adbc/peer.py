@@ -7,6 +7,7 @@ as they do under that plugin, and the order of different statements does not cou
 from __future__ import annotations
 
 import datetime
+import importlib
 import json
 import re
 import threading
@@ -156,7 +157,7 @@ class PeerCassette:
         """The statement as it was sent, then in each form that the plugin may have stored."""
         yield _folded(sql)
         try:
-            import sqlglot
+            sqlglot = importlib.import_module("sqlglot")
         except ImportError:
             self._lacks_sqlglot = True
         else:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,7 +24,7 @@ class Tuning:
     pre_ping: bool = False
 
     def __post_init__(self) -> None:
-        rules = {
+        rules: dict[str, tuple[str, Callable[[float], bool]]] = {
             "pool_size": ("a whole number from 1", lambda x: isinstance(x, int) and x >= 1),
             "max_overflow": (
                 "a whole number from 0, or -1 for no limit",

@@ -8,9 +8,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dbharness.adbc.connection import Connection
-from dbharness.adbc.dial import dial
+from dbharness.adbc.dial import dial, plain
+from dbharness.adbc.patch import recording_run
 from dbharness.errors import ConfigError
-from dbharness.families import runtime
 from dbharness.pool.configs import PoolConfig, Tuning
 from dbharness.pool.queue import build
 
@@ -41,9 +41,8 @@ def create_pool(
         "pre_ping": pre_ping,
     }
     config = replace(config, **{name: value for name, value in given.items() if value is not None})
-    run = None if runtime.EVERY_FAMILY in runtime.bypassed.get() else runtime.current()
-    call = config.call()
-    return pool_of_clones(call.make() if run is None else dial(run, call), config)
+    call, run = config.call(), recording_run()
+    return pool_of_clones(plain(call) if run is None else dial(run, call), config)
 
 
 def pool_of_clones(source: Any, config: Tuning) -> QueuePool:

@@ -31,10 +31,9 @@ class Book:
         borrower = self._run.deck.tape.label.title
         self._loans[record] = _Loan(borrower, threading.current_thread(), weakref.ref(connection))
 
-    def settle(self, record: object, *, dropped: bool) -> None:
-        """The connection is back. `dropped` if it was the garbage collector that returned it."""
-        if (loan := self._loans.pop(record, None)) is not None and dropped:
-            self._dropped[loan.borrower] += 1
+    def settle(self, record: object) -> None:
+        if (loan := self._loans.pop(record, None)) is not None and loan.connection() is None:
+            self._dropped[loan.borrower] += 1  # It was the garbage collector that returned it.
 
     def __call__(self, test: str) -> None:
         count = self._dropped[test]

@@ -17,7 +17,7 @@ else:
     Connection, Error = require("pymysql", "mysql").Connection, require("pymysql", "mysql").Error
 
 
-class _Connection(Connection):  # type: ignore[type-arg]
+class _Connection(Connection):
     """Knows its cursors, as an ADBC connection does, so that the pool can close them."""
 
     def __init__(self, **arguments: Any) -> None:

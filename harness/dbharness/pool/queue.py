@@ -10,8 +10,8 @@ import contextlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
+from dbharness.adbc.patch import recording_run
 from dbharness.errors import require
-from dbharness.families import runtime
 from dbharness.pool import loans
 from dbharness.pool.configs import Tuning
 
@@ -62,12 +62,10 @@ def build(creator: Callable[[], Any], ping: Callable[[Any], bool], config: Tunin
     if not hasattr(pool.PoolProxiedConnection, "__enter__"):
         event.listen(made, "checkout", lambda raw, record, loan: setattr(loan, "__class__", _Loan))
     _close_latecomers(made)
-    if (run := runtime.current()) is not None:
+    if (run := recording_run()) is not None:
         book = loans.book_of(run)
         event.listen(made, "checkout", lambda raw, record, loan: book.lend(record, loan))
-        event.listen(
-            made, "reset", lambda raw, record, state: book.settle(record, dropped=not state.asyncio_safe)
-        )
+        event.listen(made, "reset", lambda raw, record, state: book.settle(record))
     return made
 
 

@@ -1,0 +1,85 @@
+"""A recording replays on any worker, in any order and with any pool size, and only for the same application."""
+
+import re
+import shutil
+
+DRIVERS = "adbc_driver_postgresql adbc_driver_sqlite adbc_driver_duckdb"
+HEAVY = "adbc_driver_manager.dbapi pandas polars psycopg sqlglot"
+TESTS = 11
+
+
+def test_one_recording_replays_in_every_way(shop):
+    shop.suite("orders")
+    shop.record("-n2").assert_outcomes(passed=TESTS)
+    first = shop.cassettes()
+    without = {"WITHOUT": f"{DRIVERS} {HEAVY}"}
+    shop.replay(env={**without, "ROUNDS": "50", "POOL_SIZE": "2"}).assert_outcomes(passed=TESTS + 49)
+    shop.replay("-n3", env={**without, "POOL_SIZE": "20", "ORDER": "random"}).assert_outcomes(passed=TESTS)
+    shop.replay(env={**without, "ORDER": "reverse"}).assert_outcomes(passed=TESTS)
+    shop.replay("-k", "sees_them and 4", env=without).assert_outcomes(passed=1)
+
+    shop.record(env={"POOL_SIZE": "3", "ORDER": "reverse"}).assert_outcomes(passed=TESTS)
+    assert shop.cassettes() == first
+
+
+def test_replayed_recorded_and_live_tests_share_pools(shop):
+    path = shop.suite("orders")
+    shop.record().assert_outcomes(passed=TESTS)
+    complete = shop.cassettes()
+    folder = shop.path / "tests/cassettes/test_orders"
+    for pattern in ("*/test_sees_them_4*", "*baseline_rivet*", "*schema_change*", "*in_memory*"):
+        for cassette in folder.glob(pattern):
+            shutil.rmtree(cassette)
+    path.write_text(path.read_text().replace("def test_two_", "@pytest.mark.db_live\ndef test_two_"))
+    result = shop.run("--adbc-record=once")
+    result.assert_outcomes(passed=TESTS)
+    result.stdout.fnmatch_lines(["*5 replayed, 5 recorded, 1 live*"])
+    assert shop.cassettes() == complete
+
+
+def test_a_changed_application_misses(shop):
+    shop.suite("changes")
+    recorded = shop.record().parseoutcomes()["passed"]
+    result = shop.replay("-rA", "--tb=no", env={"CHANGED": "1", "COLUMNS": "200"})
+    output = result.stdout.str()
+    harmless = re.findall(r"^PASSED \S+::(\w+)", output, re.M)
+    missed = re.findall(r"^FAILED \S+::test_meaningful\S+ - \S*CassetteMissError", output, re.M)
+    assert harmless == ["test_harmless"] * 5
+    assert len(missed) == recorded - 5 == 24
+
+
+EPISODES = """
+    import os, pytest
+
+    @pytest.mark.parametrize("where", ["postgres", "memory", "file"])
+    def test_episode(adbc_connect, where, tmp_path):
+        conn = {
+            "postgres": lambda: adbc_connect("adbc_driver_postgresql.dbapi", uri=os.environ["APP_URI"]),
+            "memory": lambda: adbc_connect("adbc_driver_sqlite.dbapi"),
+            "file": lambda: adbc_connect("adbc_driver_sqlite", uri=str(tmp_path / "db")),
+        }[where]()
+        row = [1]
+        with conn.cursor() as cur:
+            cur.execute("CREATE TABLE t (n bigint)")
+            cur.execute("INSERT INTO t VALUES ($1)", row)
+            conn.commit()
+            row[0] = 20
+            cur.execute("INSERT INTO t VALUES ($1)", row)
+            conn.rollback()
+            cur.executemany("INSERT INTO t VALUES ($1)", ((n,) for n in (300, 4000)))
+            [(random,)] = cur.execute("SELECT random()").fetchall()
+        with open(f"{where}.txt", "a") as file:
+            print(random, file=file)
+        if os.environ.get("MORE"):
+            assert conn.execute("SELECT n FROM t ORDER BY n").fetchall() == [(1,), (300,), (4000,)]
+"""
+
+
+def test_a_new_episode_sees_the_replayed_writes(shop):
+    shop.write("test_episodes.py", EPISODES)
+    shop.record().assert_outcomes(passed=3)
+    shop.run("--adbc-record=new_episodes", env={"MORE": "1"}).assert_outcomes(passed=3)
+    shop.replay(env={"MORE": "1", "WITHOUT": DRIVERS}).assert_outcomes(passed=3)
+    for where in ("postgres", "memory", "file"):
+        first, *later = (shop.path / f"{where}.txt").read_text().split()
+        assert later == [first, first]
