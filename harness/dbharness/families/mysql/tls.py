@@ -1,0 +1,23 @@
+"""TLS towards a MySQL server."""
+
+from __future__ import annotations
+
+import ssl
+from collections.abc import Mapping
+
+from dbharness.families.channel import is_on
+
+
+def tls_context(options: Mapping[str, str]) -> ssl.SSLContext | None:
+    """What the `ssl_*` options of a server's URL ask for."""
+    if is_on(options, "ssl_disabled") or not any(
+        key.startswith("ssl") for key in options.keys() - {"ssl_disabled"}
+    ):
+        return None
+    context = ssl.create_default_context(cafile=options.get("ssl_ca"))
+    context.check_hostname = is_on(options, "ssl_verify_identity")
+    if not (context.check_hostname or "ssl_ca" in options or is_on(options, "ssl_verify_cert")):
+        context.verify_mode = ssl.CERT_NONE
+    if "ssl_cert" in options:
+        context.load_cert_chain(options["ssl_cert"], options.get("ssl_key"))
+    return context

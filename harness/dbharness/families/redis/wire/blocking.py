@@ -1,0 +1,87 @@
+"""Commands that wait for data.
+
+A cassette notes that the command was sent, once, and each answer that brought data. How often a background
+consumer timed out, and whether it was still waiting when the test ended, depends on timing and is not stored.
+In replay, data that the test itself provided is held back until the test has written to the key.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import time
+
+from dbharness.cassette.model import Effect, Json, Reply, Request
+from dbharness.cassette.tape import Role
+from dbharness.families.channel import ClientLeftError
+from dbharness.families.peek import holds
+from dbharness.families.redis.wire import commands
+from dbharness.families.redis.wire.commands import Words
+from dbharness.families.redis.wire.relay import Relay
+
+PATIENCE = 30.0
+"""Seconds after which a replayed wait, if the cassette has no answer for it, is a miss."""
+_POLL = 0.002
+_NOTHING: Json = {"null": "array"}
+_AFTER_WRITE, _TIMED_OUT = "after a write", "timed out"
+
+
+def send(relay: Relay, name: str, words: Words, seconds: float) -> Json:
+    line = relay.line
+    wait = relay.request(words, Effect.READ, "wait")
+    if (key := (line.store.label, wait.text)) not in relay.history.waits:
+        relay.history.waits.add(key)
+        line.exchange(wait, Reply)
+    return _live(relay, name, words) if line.in_step else _replayed(relay, name, words, seconds)
+
+
+def _with_data(relay: Relay, name: str, words: Words) -> Request:
+    fed = not relay.history.written.isdisjoint(_keys(name, words))
+    return relay.request(words, commands.effect_of(name), _AFTER_WRITE if fed else "")
+
+
+def _keys(name: str, words: Words) -> Words:
+    if name.startswith("XREAD"):
+        rest = words[[word.upper() for word in words].index(b"STREAMS") + 1 :]
+        return rest[: len(rest) // 2]
+    return words[3:-1] if name.endswith("MPOP") else words[1:-1] if "POP" in name[-6:] else words[1:2]
+
+
+def _live(relay: Relay, name: str, words: Words) -> Json:
+    line, deck = relay.line, relay.link.deck
+    reply = line.aside(functools.partial(relay.run, relay.state, deck.tape, name, words))
+    assert reply is not None
+    if not line.in_step:
+        raise ClientLeftError  # A test that is replayed has begun. A consumer will connect again.
+    if reply.lines[0] in ({"value": None}, {"value": _NOTHING}):
+        if deck.tape.concurrent():
+            return relay.value(reply)
+        request = relay.request(words, Effect.READ, _TIMED_OUT)
+    else:
+        request = _with_data(relay, name, words)
+    return relay.value(line.exchange(request, lambda: reply))
+
+
+def _replayed(relay: Relay, name: str, words: Words, seconds: float) -> Json:
+    line, deck = relay.line, relay.link.deck
+    state, tape, started = relay.state, deck.tape, time.monotonic()
+    timed_out = relay.request(words, Effect.READ, _TIMED_OUT)
+    live = functools.partial(relay.run, state, tape, name, words)
+    relay.client.send()
+    while not holds(line, request := _with_data(relay, name, words)):
+        if deck.tape is not tape or line.in_step:
+            if deck.tape.role is Role.REPLAY:
+                tape, started = deck.tape, time.monotonic()
+                continue
+            return send(relay, name, words, seconds)
+        alone, waited = not tape.concurrent(), time.monotonic() - started
+        if (alone or waited >= seconds) and holds(line, timed_out):
+            return relay.value(line.exchange(timed_out, lambda: Reply([{"value": _NOTHING}])))
+        if waited >= seconds and not alone:
+            return _NOTHING
+        if waited >= min(seconds, PATIENCE) and (alone or seconds == math.inf):
+            break
+        if relay.client.has_left():
+            raise ClientLeftError
+        time.sleep(min(_POLL + waited / 20, 0.05))
+    return relay.value(line.exchange(request, live))
