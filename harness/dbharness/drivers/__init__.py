@@ -9,7 +9,14 @@ from types import ModuleType
 from dbharness.imports import Patches
 
 _HOOKS = {
-    "postgres": {"psycopg": "psycopg", "psycopg2": "psycopg2", "asyncpg": "asyncpg"},
+    "postgres": {
+        "psycopg": "psycopg",
+        "psycopg2": "psycopg2",
+        "asyncpg": "asyncpg",
+        "psycopg._connection_base": "cancel",
+        "psycopg2.extensions": "cancel",
+        "sqlalchemy.dialects.postgresql": "sqlalchemy",
+    },
     "mysql": {"pymysql": "pymysql", "aiomysql": "aiomysql", "MySQLdb.connections": "mysqlclient"},
     "redis": {"redis": "redis"},
     "rabbitmq": {"pika": "pika", "aiormq": "aiormq"},

@@ -45,22 +45,38 @@ _VARIABLES = _LOGIN | {key: variable for key, (variable, _) in _DEMANDS.items()}
 
 def reroute(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], Route | None]:
     """The parameters to connect with."""
-    given = {key: str(value) for key, value in arguments.items()}
-    named = _service(given) | given
-    hidden = hidden_defaults(named)
-    inherited = {key: os.environ[name] for key, name in _VARIABLES.items() if name in os.environ}
-    effective = inherited | hidden | named
-    address = _address(effective)
+    address = locate(arguments)
     route = None if address is None else PG_CONFIG.route(address)
-    params = {**arguments, **hidden}
+    return steer(arguments, route), route
+
+
+def locate(arguments: Mapping[str, Any]) -> Address | None:
+    """Where libpq would connect. `None` for parameters that it will refuse."""
+    return _address(_effective(_named(arguments)))
+
+
+def steer(arguments: Mapping[str, Any], route: Route | None) -> dict[str, Any]:
+    named = _named(arguments)
+    params = {**arguments, **hidden_defaults(named)}
     if route is None:
-        return params, None
+        return params
     new = route.address
     if not route.moved:
-        return params | {"dbname": new.database}, route
+        return params | {"dbname": new.database}
+    effective = _effective(named)
     relaxed = {key: neutral for key, (_, neutral) in _DEMANDS.items() if key in effective}
     login = {"host": new.host, "port": str(new.port), "user": new.user, "password": new.password}
-    return {**params, **relaxed, **new.options, **login, "dbname": new.database}, route
+    return {**params, **relaxed, **new.options, **login, "dbname": new.database}
+
+
+def _named(arguments: Mapping[str, Any]) -> dict[str, str]:
+    given = {key: str(value) for key, value in arguments.items()}
+    return _service(given) | given
+
+
+def _effective(named: dict[str, str]) -> dict[str, str]:
+    inherited = {key: os.environ[name] for key, name in _VARIABLES.items() if name in os.environ}
+    return inherited | hidden_defaults(named) | named
 
 
 def hidden_defaults(named: Mapping[str, str]) -> dict[str, str]:

@@ -16,6 +16,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from dbharness import drivers, errors
+from dbharness.adbc import patch as adbc_patch
 from dbharness.families.address import Address, Route
 from dbharness.families.admin import TruncateResult
 from dbharness.families.config import DbConfig
@@ -128,5 +129,7 @@ def adopted(ticket: str) -> ChildRun:
     run = ChildRun(Ticket.parse(ticket))
     for family in run.ticket.families:
         drivers.install(family, run.patches)
+    if "postgres" in run.ticket.families:
+        adbc_patch.watch(run.patches, adbc_patch.POSTGRES)
     pass_on(lambda: run.ticket, run.patches)
     return run

@@ -7,6 +7,7 @@ child that has connected is alive, each test is taken to use its database.
 from __future__ import annotations
 
 import contextlib
+import errno
 import functools
 import json
 import os
@@ -15,7 +16,8 @@ import socket
 import tempfile
 import threading
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
 
 from dbharness.cassette.concurrency import THREAD_PREFIX
 from dbharness.errors import HarnessError
@@ -29,7 +31,8 @@ if TYPE_CHECKING:
     from dbharness.run.router import FamilyRouter
     from dbharness.run.state import Run
 
-_LONGEST_DIRECTORY = 70
+_PREFIX = "dbharness-ask-"
+_LONGEST_DIRECTORY = 60
 """A socket's whole path must fit in about a hundred bytes."""
 
 _serving: dict[Run, Children] = {}
@@ -56,8 +59,23 @@ def _become_child() -> None:
     children = next((it for it in reversed(_serving.values()) if it.depth == len(runtime.providers)), None)
     if children is not None:
         children.forget()
-        run = ChildRun(children.ticket)
+        run = cast("runtime.Runtime", ChildRun(children.ticket))  # What it lacks, only recording needs.
         runtime.providers.append(lambda: run)
+
+
+def _sweep(place: Path) -> None:
+    """Remove the sockets that killed runs left."""
+    for path in place.glob(f"{_PREFIX}*-*/socket"):
+        with contextlib.suppress(OSError, ValueError), socket.socket(socket.AF_UNIX) as probe:
+            if path.parent.lstat().st_uid != os.geteuid() or path.parent.is_symlink():
+                continue
+            try:
+                os.kill(int(path.parent.name.split("-")[2]), 0)
+            except ProcessLookupError:
+                # A run in another container may share the directory, and has other process ids.
+                if probe.connect_ex(str(path)) == errno.ECONNREFUSED:
+                    path.unlink()
+                    path.parent.rmdir()
 
 
 class Children:
@@ -66,7 +84,9 @@ class Children:
         self.depth = len(runtime.providers)
         """Tells this run from one inside it."""
         short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_DIRECTORY
-        self._directory = tempfile.mkdtemp(prefix="dbharness-ask-", dir=None if short else "/tmp")
+        place = tempfile.gettempdir() if short else "/tmp"
+        _sweep(Path(place))
+        self._directory = tempfile.mkdtemp(prefix=f"{_PREFIX}{os.getpid()}-", dir=place)
         self.ticket = Ticket(os.getpid(), os.path.join(self._directory, "socket"))
         self._listener = socket.create_server(self.ticket.path, family=socket.AF_UNIX, backlog=128)
         self._listener.settimeout(None)

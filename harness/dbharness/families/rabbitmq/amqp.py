@@ -6,6 +6,7 @@ A lease is an exclusive queue, so the broker ends it when its holder dies.
 from __future__ import annotations
 
 import contextlib
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -24,6 +25,8 @@ Message = tuple[bytes, bytes]
 
 def _connect(server: Server, vhost: str) -> Any:
     credentials = pika.PlainCredentials(server.user, server.password)
+    # pika 1.5 warns of it, and a project's `-W error` must not fail the harness.
+    warnings.filterwarnings("ignore", "BlockingConnection", DeprecationWarning, __name__)
     # No heartbeats: nothing serves the connection while a test runs.
     return pika.BlockingConnection(
         pika.ConnectionParameters(
