@@ -36,7 +36,8 @@ define() {
             'ENV HOME=/var/lib/rabbitmq' 'EXPOSE 5672' 'CMD ["rabbitmq-server"]')
         ;;
     python)
-        suite=bookworm packages=python3,python3-venv,python-is-python3,ca-certificates,git,make
+        # redis-py needs async-timeout on this Python, 3.11.2, but not on the 3.11 that lends it its packages.
+        suite=bookworm packages=python3,python3-venv,python3-async-timeout,python-is-python3,ca-certificates,git,make
         changes=('ENV LANG=C.UTF-8' 'CMD ["python3"]')
         ;;
     *)

@@ -43,6 +43,11 @@ class Container:
         return set(self.details["NetworkSettings"].get("Networks") or ())
 
     @property
+    def published(self) -> set[str]:
+        ports = self.details["NetworkSettings"].get("Ports") or {}
+        return {binding["HostPort"] for bindings in ports.values() for binding in bindings or ()}
+
+    @property
     def service(self) -> Service:
         config = self.details["Config"]
         return Service(
@@ -100,20 +105,25 @@ class ComposeHandle:
             f"Mend the service and run `docker compose up -d`, or give its URL in {recipe.url_variable}."
         )
         self._id = container.details["Id"]
+        self._published = container.published
         self._status = Status(server)
         self._looked = time.monotonic()
 
     def status(self) -> Status:
         if self._status.death or time.monotonic() - self._looked > _LOOK_EVERY:
-            found = inspect(self._id)
-            if found and Container(found[0]).is_up:
-                death = ""
-            else:
-                death = (
-                    f"has stopped with status {found[0]['State']['ExitCode']}." if found else "was removed."
-                )
-            self._status, self._looked = Status(self._status.server, death=death), time.monotonic()
+            self._status, self._looked = Status(self._status.server, death=self._death()), time.monotonic()
         return self._status
+
+    def _death(self) -> str:
+        found = inspect(self._id)
+        if not found:
+            return "was removed."
+        now = Container(found[0])
+        if not now.is_up:
+            return f"has stopped with status {now.details['State']['ExitCode']}."
+        if now.published and self._published and now.published != self._published:
+            return "has come back on another port. A service that restarts in mid-run needs a fixed one."
+        return ""
 
     def log(self) -> str:
         done = docker("logs", "--timestamps", "--tail", str(LOG_LINES), self._id)

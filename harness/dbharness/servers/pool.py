@@ -23,6 +23,9 @@ from dbharness.servers.source import Handle, Source, wait_for_login
 from dbharness.servers.started import DockerSource, LocalSource, StartedHandle
 from dbharness.servers.url import UrlSource
 
+# An error from here says all that there is to say, and each test of the run may repeat it.
+__tracebackhide__ = True
+
 SOURCES = ("url", "compose", "docker", "local")
 
 

@@ -49,7 +49,7 @@ class ProcessRunner:
             shutil.copytree(source, self._directory / name, symlinks=True)
         for command in self._plan.setup:
             child = self._spawn(command)
-            while child.poll() is None:
+            while self._poll() is None:
                 self._pause(f"running {Path(command[0]).name}")
             if child.returncode:
                 raise ServerError(f"{Path(command[0]).name} {_ending(child.returncode)}")
@@ -60,7 +60,7 @@ class ProcessRunner:
         return LOOPBACK, port
 
     def death(self) -> str:
-        code = self._child.poll() if self._child else None
+        code = self._poll()
         if code is None:
             return ""
         if not self._instance.is_asked("hold-port") and not is_free(self._port):
@@ -96,6 +96,14 @@ class ProcessRunner:
         write_private(self._note, json.dumps({"pid": self._child.pid, "born": _birth(self._child.pid)}))
         return self._child
 
+    def _poll(self) -> int | None:
+        """The program's exit status, if it has ended. Helpers that it leaves in its group end with it."""
+        child = self._child
+        if child and child.returncode is None and child.poll() is not None:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(child.pid, signal.SIGKILL)
+        return child.returncode if child else None
+
     def _hand_over(self, path: Path) -> None:
         if self._account:
             os.chown(path, self._account.pw_uid, self._account.pw_gid)
@@ -106,7 +114,7 @@ class ProcessRunner:
 
         def lives() -> bool:
             if self._child:
-                return self._child.poll() is None
+                return self._poll() is None
             return bool(noted.get("born")) and _birth(pid) == noted["born"]
 
         for number in (signal.Signals[signal_name], signal.SIGKILL):

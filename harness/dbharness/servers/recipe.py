@@ -101,7 +101,7 @@ class Recipe:
     scheme: str
     port: int
     probe: Callable[[Server], None] = connect_only
-    """Log in and out. Any exception but a `HarnessError` means "not yet"."""
+    """Log in and out. Any exception but a `HarnessError` or `ImportError` means "not yet"."""
     driver: str = ""
     """The module that the probe needs. No server is started without it."""
     user: str = ""

@@ -18,6 +18,9 @@ from dbharness.errors import ConfigError, HarnessError, ServerError
 from dbharness.servers.recipe import PROBE_TIMEOUT, LoginRefusedError, Recipe
 from dbharness.servers.server import Server
 
+# pytest would print these frames' variables, among them drivers' unfiltered errors.
+__tracebackhide__ = True
+
 TIMEOUT_VARIABLE = "DBHARNESS_START_TIMEOUT"
 LOG_LINES = 12
 _FIRST_PROGRESS = 3
@@ -86,7 +89,7 @@ def wait_for_login(
                 return status.server
             except LoginRefusedError as error:
                 raise _failure(recipe, handle, status, f"refuses the login: {first_line(error)}") from None
-            except HarnessError:
+            except (HarnessError, ImportError):
                 raise
             except Exception as error:
                 reason = first_line(error)

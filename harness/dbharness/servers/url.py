@@ -14,6 +14,9 @@ from dbharness.servers.recipe import Recipe, UnavailableError
 from dbharness.servers.server import Server
 from dbharness.servers.source import Status, examine_running
 
+# pytest would print these frames' variables, the URL among them.
+__tracebackhide__ = True
+
 _ENCODE = "percent-encode any of @ : / ? # [ ] in the password"
 
 

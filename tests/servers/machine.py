@@ -1,0 +1,84 @@
+"""What this machine has, and what a test has left on it."""
+
+import functools
+import os
+import shutil
+import socket
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+ENVIRON = dict(os.environ)
+DOCKER_CONFIG = ENVIRON.get("DOCKER_CONFIG", str(Path.home() / ".docker"))
+
+
+def lacking(what):
+    (pytest.fail if ENVIRON.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def docker(*arguments):
+    done = subprocess.run(["docker", *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout.strip()
+
+
+@functools.cache
+def has_image(image):
+    command = ["docker", "image", "inspect", image]
+    return bool(shutil.which("docker")) and subprocess.run(command, capture_output=True).returncode == 0
+
+
+def image_of(name):
+    """The image that the environment names, else the stand-in. A test never pulls one of its own accord."""
+    if image := ENVIRON.get(f"DBHARNESS_{name.upper()}_IMAGE"):
+        return image
+    if not has_image(f"dbharness/{name}:standin"):
+        lacking(f"Docker and an image: containers/build.sh {name}")
+    return f"dbharness/{name}:standin"
+
+
+def containers_of(rootdir):
+    label = f"label=dbharness.project={rootdir.resolve()}"
+    return docker("ps", "--all", "--quiet", "--filter", label).split() if shutil.which("docker") else []
+
+
+def processes_of(home):
+    """The keepers and servers of a home."""
+    found = []
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            places = [process.cwd(), *process.cmdline()]
+            if any(place.startswith(f"{home.parent}/dbharness-") for place in places):
+                found.append(process)
+    return found
+
+
+def keepers_of(home):
+    found = []
+    for process in processes_of(home):
+        with suppress(psutil.Error):
+            if "dbharness.servers.keeper" in process.cmdline():
+                found.append(process)
+    return found
+
+
+def leftovers(home, rootdir):
+    """Every process, container and file that tells of a server."""
+    files = [*home.glob("*-*"), *home.parent.glob("dbharness-*-" + "[0-9a-f]" * 12)]
+    return [*processes_of(home), *containers_of(rootdir), *files]
+
+
+def eventually(condition, seconds=45):
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return condition()
+
+
+def listens(server):
+    with socket.socket() as attempt:
+        return attempt.connect_ex((server.host, server.port)) == 0
