@@ -4,28 +4,56 @@ from __future__ import annotations
 
 from typing import Any
 
+from dbharness.errors import require
+
 _ROWS, _WIDTH = 20, 60
+
+
+def _table(blob_or_table: Any) -> Any:
+    if isinstance(blob_or_table, bytes):
+        return require("pyarrow", "adbc").ipc.open_stream(blob_or_table).read_all()
+    return blob_or_table
 
 
 def preview(blob_or_table: Any) -> list[str]:
     """The first rows as a table, one line each."""
-    import pyarrow
-
-    table = blob_or_table
-    if isinstance(table, bytes):
-        table = pyarrow.ipc.open_stream(table).read_all()
-    first = table.slice(0, _ROWS)
-    columns = [[_cell(name), *_cells(column)] for name, column in zip(first.schema.names, first.columns, strict=True)]
-    lines = [" | ".join(row) for row in zip(*columns, strict=True)]
+    table = _table(blob_or_table)
+    lines = [" | ".join(cell[:_WIDTH] for cell in row) for row in grid(table.slice(0, _ROWS))]
     return [*lines, f"({table.num_rows} rows)"] if table.num_rows > _ROWS else lines
 
 
-def _cells(column: Any) -> list[str]:
+def grid(blob_or_table: Any) -> list[tuple[str, ...]]:
+    """The columns' names, then every row."""
+    table = _table(blob_or_table)
+    columns = [
+        [
+            _printable(name),
+            *("NULL" if value is None else _printable(str(value)) for value in _values(column)),
+        ]
+        for name, column in zip(table.schema.names, table.columns, strict=True)
+    ]
+    return list(zip(*columns, strict=True))
+
+
+def exact(blob: bytes) -> tuple[str, list[str]]:
+    """The schema and each row, as texts that differ whenever they do."""
+    table = _table(blob)
+    heading = ", ".join(f"{field.name} {field.type}" for field in table.schema)
+    return heading, [repr(list(row)) for row in zip(*map(_values, table.columns), strict=True)]
+
+
+def _values(column: Any) -> list[Any]:
+    pa = require("pyarrow", "adbc")
     try:
-        return ["NULL" if value is None else _cell(str(value)) for value in column.to_pylist()]
+        as_text = pa.types.is_temporal(column.type) and not pa.types.is_interval(column.type)
+        values: list[Any] = (column.cast(pa.string()) if as_text else column).to_pylist()
     except (ValueError, OverflowError, KeyError, NotImplementedError):
-        return [_cell(f"<{column.type}>")] * len(column)
+        # Python has no such value, but Arrow can print it.
+        values = [
+            " ".join(str(chunk.slice(at, 1)).split()) for chunk in column.chunks for at in range(len(chunk))
+        ]
+    return values
 
 
-def _cell(text: str) -> str:
-    return (text if text.isprintable() else ascii(text))[:_WIDTH]
+def _printable(text: str) -> str:
+    return text if text.isprintable() else ascii(text)

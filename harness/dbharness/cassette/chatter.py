@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
 from pathlib import Path
 
-from dbharness.cassette import files
+from dbharness.cassette import files, paths
 from dbharness.cassette.model import Entry, Reply, Request
 
 
@@ -25,14 +26,20 @@ class Chatter:
             self._known[key] = entries[0].reply
         return self._known.get(key)
 
-    def save(self, request: Request, reply: Reply) -> None:
-        """Store the first answer of this run, in place of an earlier run's."""
-        key = request.key()
-        if key not in self._saved:
-            files.write_file(self._path(request), [Entry(request, reply)])
-            self._saved.add(key)
-            self._known[key] = reply
+    def wants(self, request: Request, *, again: bool) -> bool:
+        """Whether to store the server's answer. `again` has this run's first replace an earlier run's."""
+        return request.key() not in self._saved and (again or self.find(request) is None)
+
+    def save(self, request: Request, shown: Request, reply: Reply) -> None:
+        """`shown` is the request as the file spells it."""
+        files.write_file(self._path(request), [Entry(shown, reply)])
+        self._saved.add(request.key())
+        self._known[request.key()] = reply
 
     def _path(self, request: Request) -> Path:
         name = hashlib.sha256(json.dumps(request.key()).encode()).hexdigest()[:16]
-        return self.directory / request.track / f"{name}.sql"
+        return self.directory / _folder(request.track) / f"{name}.sql"
+
+
+def _folder(track: str) -> str:
+    return track if re.fullmatch(r"[a-z][a-z0-9_.]{0,60}", track) else paths.segment(track)

@@ -1,14 +1,19 @@
-"""The one place in a process that knows which tape is playing."""
+"""The one place in a process that knows which tape is playing, and what all tapes have in common."""
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 from dbharness.cassette.chatter import Chatter
-from dbharness.cassette.model import Reply, Request
+from dbharness.cassette.migrations import Ledger
 from dbharness.cassette.paths import SHARED
-from dbharness.cassette.rewrite import NeutralNames, Rewriter
+from dbharness.cassette.rewrite import NeutralNames
+from dbharness.cassette.secrets.policy import Secrets
 from dbharness.cassette.tape import Tape
+from dbharness.cassette.volatile.fixtures import FixtureValues
+from dbharness.errors import HarnessWarning
 
 
 class Deck:
@@ -19,7 +24,12 @@ class Deck:
         """Changes between tests, and around shared fixtures."""
         self.chatter = Chatter(directory / SHARED)
         self.names = NeutralNames()
-        self.rewriters: list[Rewriter] = [self.names]
+        self.secrets = Secrets()
+        self.fixture_values = FixtureValues()
+        self.migrations: dict[str, str | None] = {}
+        """A hash of each store's migrations, by its label."""
+        self.ledger = Ledger(directory)
+        self.warn: Callable[[str], None] = lambda text: warnings.warn(HarnessWarning(text), stacklevel=2)
         self.in_flight: set[object] = set()
         """The lines that wait for an answer."""
         self.overlaps = 0
@@ -29,17 +39,5 @@ class Deck:
     def recording(self) -> bool:
         return self.mode in ("once", "new_episodes", "all")
 
-    def request(self, request: Request) -> Request:
-        for rewriter in self.rewriters:
-            request = rewriter.request(request)
-        return request
-
-    def stored(self, request: Request, reply: Reply) -> Reply:
-        for rewriter in self.rewriters:
-            reply = rewriter.stored(request, reply)
-        return reply
-
-    def replayed(self, request: Request, reply: Reply) -> Reply:
-        for rewriter in reversed(self.rewriters):
-            reply = rewriter.replayed(request, reply)
-        return reply
+    def close(self) -> None:
+        self.ledger.flush()

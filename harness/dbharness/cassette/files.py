@@ -66,7 +66,9 @@ def read_file(path: Path, *, alone: bool = False) -> list[Entry] | None:
         cause = str(error)
     except OSError as error:
         cause = str(error.strerror)
-    raise CassetteError(f"{at} cannot be read: {cause}. Restore it, or record it again with --adbc-record=all.")
+    raise CassetteError(
+        f"{at} cannot be read: {cause}. Restore it, or record it again with --adbc-record=all."
+    )
 
 
 def _load(path: Path, room: int) -> bytes:
@@ -101,7 +103,7 @@ def write_file(path: Path, entries: Sequence[Entry]) -> list[str]:
     main = (text.heading(list(sides)) + dump.body).encode()
     if len(main) + sum(map(len, sides.values())) > LIMIT:
         raise too_large(path)
-    with _writing(path), contextlib.ExitStack() as undo:
+    with writing(path), contextlib.ExitStack() as undo:
         path.parent.mkdir(parents=True, exist_ok=True)
         for name, content in sides.items():
             if not (side := path.with_name(name)).exists():
@@ -115,7 +117,7 @@ def write_file(path: Path, entries: Sequence[Entry]) -> list[str]:
 def write(directory: Path, entries: Sequence[Entry]) -> None:
     """Replace the cassette; with no entries, remove it. The caller holds `locked(directory)`."""
     needed = write_file(directory / MAIN, entries) if entries else []
-    with _writing(directory):
+    with writing(directory):
         if not entries:
             (directory / MAIN).unlink(missing_ok=True)
         for name in os.listdir(directory):
@@ -129,7 +131,7 @@ def _is_leftover(name: str) -> bool:
 
 
 @contextlib.contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -140,7 +142,7 @@ def _writing(path: Path) -> Iterator[None]:
 def locked(directory: Path) -> Iterator[None]:
     """Keep other workers from writing in the directory. It is made if need be, and removed if left empty."""
     with contextlib.ExitStack() as held:
-        with _writing(directory):
+        with writing(directory):
             while not _lock(directory, held):
                 held.close()
         try:

@@ -1,7 +1,8 @@
 """Split SQL into lexemes, in linear time. Any text has lexemes: nothing here raises.
 
-Layout and comments are left out. Where it is not certain that something is layout or a comment, it is kept: an
-unclosed quote, or a construct that dialects read differently, makes the rest of the text one lexeme.
+Layout and comments are left out. Where it is not certain that something is layout or a comment, it is
+kept: an unclosed quote, or a construct that dialects read differently, makes the rest of the text one
+lexeme.
 """
 
 from __future__ import annotations

@@ -16,12 +16,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol, TypeVar
 
-from dbharness.cassette import messages
+from dbharness.cassette import files, messages
 from dbharness.cassette.deck import Deck
-from dbharness.cassette.match import OUTSIDE, Place
-from dbharness.cassette.model import NOT_SQL, Effect, Entry, Reply, Request
+from dbharness.cassette.match import Spot
+from dbharness.cassette.model import NOT_SQL, Effect, Reply, Request
 from dbharness.cassette.tape import Role, Tape
-from dbharness.errors import CassetteMissError, HarnessError, NotReplayableError
+from dbharness.errors import HarnessError, NotReplayableError
 
 T = TypeVar("T")
 
@@ -52,7 +52,7 @@ class Line:
         """Set to False for a client that gave the wrong password: it is replayed to, but never goes live."""
         self._transaction = 0
         self._begin = ""
-        self._places: weakref.WeakKeyDictionary[Tape, Place] = weakref.WeakKeyDictionary()
+        self._spots: weakref.WeakKeyDictionary[Tape, Spot] = weakref.WeakKeyDictionary()
 
     @property
     def role(self) -> Role:
@@ -71,12 +71,12 @@ class Line:
 
     def end(self) -> None:
         self._transaction, self._begin = 0, ""
-        self._places.clear()
+        self._spots.clear()
 
     @property
     def has_entries(self) -> bool:
         """Whether the open transaction has anything on the playing tape. If not, its commit goes `aside`."""
-        return self.deck.tape in self._places
+        return self.deck.tape in self._spots
 
     def aside(self, live: Callable[[], T]) -> T | None:
         """Run bookkeeping that is not stored, such as BEGIN or ROLLBACK. `None` if it was passed over."""
@@ -98,18 +98,36 @@ class Line:
         message = f"{tape.label.title} cannot be replayed: {reason}. Mark it db_live to run it on a server."
         return tape.fail(NotReplayableError(message))
 
+    def holds(self, request: Request) -> bool:
+        """Whether `exchange` would now find the request on the tape. This uses up nothing, and notes no miss."""
+        tape = self.deck.tape
+        if tape.role in (Role.LIVE, Role.RECORD):
+            return False
+        with tape.lock:
+            stored, _ = tape.transcript(self.deck).request(self._addressed(tape, request))
+            return tape.choose(stored, self._spot(tape), bool(self.deck.in_flight))[0] is not None
+
+    def _addressed(self, tape: Tape, sent: Request) -> Request:
+        dialect = sent.dialect if sent.dialect == NOT_SQL else tape.label.dialect or sent.dialect
+        return Request(
+            sent.track, sent.text, sent.effect, sent.params, sent.op, sent.context, dialect, self.store.label
+        )
+
+    def _spot(self, tape: Tape) -> Spot:
+        if not self._transaction:
+            return Spot()
+        return self._spots.get(tape) or Spot(tape.places.start(self._begin))
+
     def exchange(self, request: Request, live: Callable[[], Reply]) -> Reply:
         """The answer to `request`. A `HarnessError` from here has been noted, and fails the test."""
         deck, tape = self.deck, self.deck.tape
-        request = replace(request, database=self.store.label)
+        request = self._addressed(tape, request)
         try:
             if request.effect is Effect.CHATTER:
                 return self._chatter(tape, request, live)
             tape.used = True
             if tape.role is Role.LIVE:
-                return self._live(tape, live)
-            if tape.label.dialect and request.dialect != NOT_SQL:
-                request = replace(request, dialect=tape.label.dialect)
+                return self._unrecorded(tape, request, live)
             overlaps = deck.overlaps
             deck.overlaps += bool(deck.in_flight)
             deck.in_flight.add(self)
@@ -121,56 +139,66 @@ class Line:
             tape.fail(error)
             raise
 
+    def _unrecorded(self, tape: Tape, sent: Request, live: Callable[[], Reply]) -> Reply:
+        reply = self._live(tape, live)
+        if (
+            tape.keeps_journal and self.deck.recording
+        ):  # A live fixture, whose values a recording test may use.
+            with tape.lock:
+                transcript = tape.transcript(self.deck)
+                request, hidden = transcript.request(sent)
+                transcript.vault.name(hidden)
+                transcript.publish(request, reply)
+        return reply
+
     def _play(self, tape: Tape, sent: Request, live: Callable[[], Reply], overlaps: int) -> Reply:
-        deck = self.deck
-        request = deck.request(sent)
-        place = OUTSIDE
-        if self._transaction:
-            with tape.lock:
-                place = self._places.get(tape) or tape.places.start(self._begin)
-        found, position = None, None
-        if tape.role is not Role.RECORD:
-            try:
-                found, position = tape.take(request, place, deck.overlaps > overlaps)
-            except CassetteMissError:
-                if tape.role is not Role.EXTEND:
-                    raise
-        loose = tape.role is not Role.REPLAY and tape.concurrent()
-        if found is None:
+        deck, role = self.deck, tape.role
+        transcript = tape.transcript(deck)
+        with tape.lock:
+            request, hidden = transcript.request(sent)
+            spot = self._spot(tape)
+            found = None if role is Role.RECORD else tape.take(request, spot, deck.overlaps > overlaps)
+            if found is not None:
+                entry = found[0]
+                transcript.answered(entry, hidden)
+                reply = transcript.replayed(entry)
+        loose = role in (Role.RECORD, Role.EXTEND) and tape.concurrent()
+        if found is None or role is Role.VERIFY:
             reply = self._live(tape, live)
-            entry = Entry(request, deck.stored(sent, reply))
-        elif tape.role is Role.VERIFY:
-            entry, reply = found, self._live(tape, live)
-            now = deck.stored(sent, reply)
-            if (list(now.lines), now.blob) != (list(found.reply.lines), found.reply.blob):
-                tape.fail(messages.drift(tape.label, request, found.reply, now))
-        else:
-            entry, reply = found, deck.replayed(sent, found.reply)
-            if self.store.redo:
-                self.aside(live)
-        if tape.role in (Role.RECORD, Role.EXTEND):
-            loose = loose or deck.overlaps > overlaps
-            tape.add(
-                Entry(entry.request, entry.reply, self._transaction, self._begin, loose, tape.late), position
-            )
-        if self._transaction:
-            with tape.lock:
-                self._places[tape] = tape.places.after(place, entry)
+        elif self.store.redo:
+            self.aside(live)
+        with tape.lock:
+            if found is None:
+                entry = transcript.entry(request, hidden, reply)
+                spot.place, spot.index = tape.places.after(spot.place, entry), None
+            elif role is Role.VERIFY and (differences := transcript.differences(entry, reply)):
+                tape.fail(messages.drift(tape.label, request, differences))
+            if role in (Role.RECORD, Role.EXTEND):
+                loose = loose or deck.overlaps > overlaps
+                placed = replace(
+                    entry, transaction=self._transaction, begin=self._begin, loose=loose, late=tape.late
+                )
+                tape.add(placed, found[1] if found else None)
+            if self._transaction:
+                self._spots[tape] = spot
+            transcript.publish(request, reply)
         return reply
 
     def _chatter(self, tape: Tape, sent: Request, live: Callable[[], Reply]) -> Reply:
         deck = self.deck
-        request = deck.request(sent)
+        request, hidden = deck.secrets.request(deck.names.request(sent))
         if not self.in_step:
             stored = deck.chatter.find(request)
             if stored is not None:
                 self._defer(tape, live)
-                return deck.replayed(sent, stored)
+                return deck.names.replayed(request, stored)
             if tape.role is Role.REPLAY:
-                raise messages.no_cassette(tape.label, request)
+                recorded = tape.label.path is not None and files.exists(tape.label.path)
+                raise (messages.no_chatter if recorded else messages.no_cassette)(tape.label, request)
         reply = self._live(tape, live)
-        if deck.recording and (deck.mode == "all" or deck.chatter.find(request) is None):
-            deck.chatter.save(request, deck.stored(sent, reply))
+        if deck.recording and deck.chatter.wants(request, again=deck.mode == "all"):
+            with tape.lock:
+                deck.chatter.save(request, *tape.transcript(deck).chatter(request, hidden, reply))
         return reply
 
     def _live(self, tape: Tape, live: Callable[[], T]) -> T:

@@ -7,17 +7,38 @@ towards everything else, unless several threads or tasks are at work.
 
 from __future__ import annotations
 
-from collections import defaultdict, deque
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
 
-from dbharness.cassette.model import NOT_SQL, Entry, Request
-from dbharness.cassette.sql import tokens
+from dbharness.cassette.atoms import stored_dialect
+from dbharness.cassette.model import Entry
+from dbharness.cassette.volatile.shape import shape_of
 
 Place = int
 """Where a connection stands in its transaction."""
 
 OUTSIDE: Place = 0
+
+
+@dataclass(eq=False, slots=True)
+class Spot:
+    """An open transaction on a tape."""
+
+    place: Place = OUTSIDE
+    index: int | None = None
+    """The entry that answered it last."""
+
+
+def likeness(entry: Entry) -> Hashable:
+    """Equal for entries whose requests differ in nothing but generated values."""
+    request = entry.request
+    if not entry.fresh:
+        return request.key()
+    shape = shape_of(request, stored_dialect(request), lambda value: value.text in entry.fresh)
+    return request.key()[:-2], shape.atoms
 
 
 class Places:
@@ -32,90 +53,121 @@ class Places:
     def after(self, place: Place, entry: Entry) -> Place:
         if place == OUTSIDE or not entry.required:
             return place
-        return self._known.setdefault((place, entry.request.key()), len(self._known) + 1)
-
-    def of(self, entries: Sequence[Entry]) -> list[Place]:
-        current: dict[tuple[str, int], Place] = {}
-        places = []
-        for entry in entries:
-            transaction = (entry.owner, entry.transaction)
-            place = (current.get(transaction) or self.start(entry.begin)) if entry.transaction else OUTSIDE
-            current[transaction] = self.after(place, entry)
-            places.append(place)
-        return places
+        return self._known.setdefault((place, likeness(entry)), len(self._known) + 1)
 
 
-def _exact(request: Request, dialect: str) -> Hashable:
-    return request.key()
+@dataclass(slots=True)
+class _Queue:
+    """Entries in recorded order, with marks that spare a second look at the used ones."""
 
-
-def _by_tokens(request: Request, dialect: str) -> Hashable:
-    return (
-        replace(request, text="").key(),
-        request.text if dialect == NOT_SQL else tokens(request.text, dialect),
-    )
-
-
-_Form = Callable[[Request, str], Hashable]
+    items: list[int] = field(default_factory=list)
+    first: int = 0
+    ahead: int = 0
+    moves: int = 0
 
 
 class Matcher:
     def __init__(self, entries: Sequence[Entry], places: Places) -> None:
         self.entries = entries
         self.used = [False] * len(entries)
-        self._places = places.of(entries)
-        self._queues: dict[tuple[_Form, str], dict[Hashable, deque[int]]] = {}
-        self._last_write: dict[str, int] = {}
-        self._writes: dict[str, deque[int]] = defaultdict(deque)
+        self.places: list[Place] = []
+        self._after: list[Place] = []
         self._ranks: list[int] = []
+        self._following: dict[int, int] = {}
+        self._spots: dict[int, Spot] = {}
+        self._indexes: dict[Hashable, dict[Hashable, _Queue]] = {}
+        self._last_write: dict[str, int] = {}
+        self._writes: dict[str, _Queue] = defaultdict(_Queue)
+        self._moves = 0
+        latest: dict[tuple[str, int], int] = {}
         for index, entry in enumerate(entries):
+            place = OUTSIDE
+            if entry.transaction:
+                previous = latest.get((entry.owner, entry.transaction))
+                latest[entry.owner, entry.transaction] = index
+                place = places.start(entry.begin) if previous is None else self._after[previous]
+                if previous is not None:
+                    self._following[previous] = index
+            self.places.append(place)
+            self._after.append(places.after(place, entry))
             joined = index and entry.loose and entries[index - 1].loose
             self._ranks.append(self._ranks[-1] if joined else index)
             if entry.required:
-                self._writes[entry.request.database].append(index)
+                self._writes[entry.request.database].items.append(index)
 
-    def find(self, request: Request, place: Place) -> int | None:
-        """The unused entry for this request at this place: one that no write has passed, if there is any."""
-        last = self._last_write.get(request.database)
-        floor = 0 if last is None else self._ranks[last]
-        passed = None
-        for form in (_exact, _by_tokens):
-            queue = self._index(form, request.dialect).get((place, form(request, request.dialect)), deque())
-            while queue and self.used[queue[0]]:
-                queue.popleft()
-            for index in queue:
-                if not self.used[index] and self._ranks[index] >= floor:
-                    return index
-            if queue and passed is None:
-                passed = queue[0]
-        return passed
+    def candidates(
+        self, form: Hashable, keys_of: Callable[[int], Iterable[Hashable]], key: Hashable, spot: Spot
+    ) -> Iterator[int]:
+        """The unused entries at the spot's place that have `key` among their keys, the likeliest first.
+
+        `form` names the kind of key, whose index is built on first use. A key must tell the database.
+        """
+        if form not in self._indexes:
+            queues: dict[Hashable, _Queue] = defaultdict(_Queue)
+            for index, place in enumerate(self.places):
+                for each in keys_of(index):
+                    queues[place, each].items.append(index)
+            self._indexes[form] = queues
+        queue = self._indexes[form].get((spot.place, key))
+        if queue is None:
+            return
+        items, used = self._skip_used(queue), self.used
+        following = self._following.get(-1 if spot.index is None else spot.index)
+        if following is not None and not used[following]:
+            at = bisect_left(items, following)
+            if items[at : at + 1] == [following]:
+                yield following
+        while queue.ahead < len(items) and (used[items[queue.ahead]] or self.is_passed(items[queue.ahead])):
+            queue.ahead += 1
+        for at in chain(range(queue.ahead, len(items)), range(queue.first, queue.ahead)):
+            if not used[items[at]]:
+                yield items[at]
+
+    def _skip_used(self, queue: _Queue) -> list[int]:
+        if queue.moves != self._moves:
+            queue.first, queue.ahead, queue.moves = 0, 0, self._moves
+        while queue.first < len(queue.items) and self.used[queue.items[queue.first]]:
+            queue.first += 1
+        return queue.items
+
+    def is_passed(self, index: int) -> bool:
+        """Whether a write that was recorded after this entry has been made."""
+        last = self._last_write.get(self.entries[index].request.database)
+        return last is not None and self._ranks[last] > self._ranks[index]
 
     def crossed(self, index: int) -> Entry | None:
         """The write that this entry would move across if it answered now."""
-        database, rank = self.entries[index].request.database, self._ranks[index]
+        database = self.entries[index].request.database
         writes = self._writes[database]
-        while writes and self.used[writes[0]]:
-            writes.popleft()
-        if writes and self._ranks[writes[0]] < rank:
-            return self.entries[writes[0]]
-        last = self._last_write.get(database)
-        return self.entries[last] if last is not None and self._ranks[last] > rank else None
+        items = self._skip_used(writes)
+        if writes.first < len(items) and self._ranks[items[writes.first]] < self._ranks[index]:
+            return self.entries[items[writes.first]]
+        return self.entries[self._last_write[database]] if self.is_passed(index) else None
 
-    def take(self, index: int) -> Entry:
+    def take(self, index: int, spot: Spot) -> Entry:
         entry = self.entries[index]
         self.used[index] = True
         if entry.required:
             database = entry.request.database
             self._last_write[database] = max(index, self._last_write.get(database, 0))
+        if spot.place != OUTSIDE:
+            spot.place, spot.index = self._after[index], index
+            self._spots[index] = spot
         return entry
+
+    def move(self, moves: Mapping[int, int]) -> None:
+        """Take it that each of these entries' answers was given by its twin instead."""
+        used = {target: self.used[source] for source, target in moves.items()}
+        spots = {
+            target: spot
+            for source, target in moves.items()
+            if (spot := self._spots.pop(source, None)) and spot.index == source
+        }
+        for index, was_used in used.items():
+            self.used[index] = was_used
+        for index, spot in spots.items():
+            spot.index, self._spots[index] = index, spot
+        self._moves += 1
 
     def unused(self) -> list[Entry]:
         return [entry for entry, used in zip(self.entries, self.used, strict=True) if not used]
-
-    def _index(self, form: _Form, dialect: str) -> dict[Hashable, deque[int]]:
-        if (form, dialect) not in self._queues:
-            queues: dict[Hashable, deque[int]] = defaultdict(deque)
-            for index, entry in enumerate(self.entries):
-                queues[self._places[index], form(entry.request, dialect)].append(index)
-            self._queues[form, dialect] = queues
-        return self._queues[form, dialect]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -79,24 +79,14 @@ class Entry:
     owner: str = ""
     """In a named cassette, the test that recorded it."""
     fresh: dict[str, Json] = field(default_factory=dict)
-    """The ids and clock values in it that the recording run generated, each with what is known of its origin."""
+    """The ids and clock values in it that the recording run generated, each with what is known of its origin.
+    """
     secrets: Sequence[str] = ()
     """The names of the values that were scrubbed from the request, in order."""
 
     @property
     def required(self) -> bool:
         return self.request.effect is not Effect.READ
-
-
-def map_strings(value: Json, change: Callable[[str], str]) -> Json:
-    """A copy of a JSON value with `change` applied to each string that is not a key."""
-    if isinstance(value, str):
-        return change(value)
-    if isinstance(value, list | tuple):
-        return [map_strings(item, change) for item in value]
-    if isinstance(value, dict):
-        return {key: map_strings(item, change) for key, item in value.items()}
-    return value
 
 
 def leaves(value: Json) -> Iterator[Json]:

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from itertools import groupby
 
+from dbharness.cassette.match import Matcher
 from dbharness.cassette.model import Entry, Reply
 
 
@@ -16,7 +17,8 @@ def settle(entries: Sequence[Entry]) -> list[Entry]:
     marked = [replace(entry, loose=entry.loose or entry.transaction in loose) for entry in entries]
     ordered: list[Entry] = []
     for concurrent, stretch in groupby(marked, key=lambda entry: entry.loose):
-        ordered += _by_content(list(stretch)) if concurrent else stretch
+        together = list(stretch)
+        ordered += _by_content(together) if concurrent else together
     if any(entry.loose for entry in marked) and _answers(ordered) != _answers(marked):
         ordered = marked  # Sorting would change which of two equal requests gets which answer.
     numbers = {0: 0}
@@ -26,9 +28,9 @@ def settle(entries: Sequence[Entry]) -> list[Entry]:
 
 
 def _by_content(entries: list[Entry]) -> list[Entry]:
-    blocks: dict[int, list[Entry]] = defaultdict(list)
+    blocks: dict[Hashable, list[Entry]] = defaultdict(list)
     for index, entry in enumerate(entries):
-        blocks[entry.transaction or -1 - index].append(entry)
+        blocks[entry.transaction or (index,)].append(entry)
     ordered = sorted(blocks.values(), key=lambda block: [entry.request.key() for entry in block])
     return [entry for block in ordered for entry in block]
 
@@ -42,3 +44,29 @@ def _answers(entries: list[Entry]) -> dict[Hashable, list[Reply]]:
         if entry.transaction and entry.required:
             history[entry.transaction] = key
     return answers
+
+
+def merge(matcher: Matcher, sent: Sequence[tuple[Entry, int | None]], diverged: set[str]) -> list[Entry]:
+    """What was sent, with the stored reads that were not, in their places, as long as they still hold.
+
+    Each sent entry comes with the position of the stored one that answered it. `diverged` names the stores
+    that have had a new write.
+    """
+    stored = matcher.entries
+    stale = diverged | {entry.request.database for entry in matcher.unused() if entry.required}
+    numbers = {
+        stored[position].transaction: entry.transaction for entry, position in sent if position is not None
+    }
+    followers: dict[int, list[Entry]] = defaultdict(list)
+    anchor = -1
+    for position, entry in enumerate(stored):
+        if matcher.used[position]:
+            anchor = position
+        elif entry.request.database not in stale:
+            followers[anchor].append(
+                replace(entry, transaction=numbers.get(entry.transaction, -entry.transaction))
+            )
+    merged = followers[-1]
+    for entry, answered_by in sent:
+        merged += [entry, *(followers[answered_by] if answered_by is not None else ())]
+    return merged

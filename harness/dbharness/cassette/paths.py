@@ -65,7 +65,7 @@ def for_name(root: Path, name: str) -> Path:
         )
     if len(name.encode()) > LONGEST or any(_OWN_FILES.fullmatch(part.lower()) for part in parts):
         raise ConfigError(
-            f"The cassette name {name!r} must have at most {LONGEST} bytes, and not be that of a cassette's file."
+            f"The cassette name {name!r} is over {LONGEST} bytes long, or is that of a cassette's file."
         )
     return root.joinpath(*parts)
 

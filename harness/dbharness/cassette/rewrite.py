@@ -1,60 +1,71 @@
-"""Changes between what is sent and what is stored."""
+"""Store a worker's database names in a form that any worker can replay."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Protocol
 
-from dbharness.cassette.model import Reply, Request, map_strings
+from dbharness.cassette import cells
+from dbharness.cassette.literals import to_bytes
+from dbharness.cassette.model import Reply, Request
 
 
-class Rewriter(Protocol):
+class _Substitution:
+    def __init__(self, table: Mapping[str, str], *, whole_words: bool) -> None:
+        self._table = dict(table)
+        self._in_json = [cells.as_text(name)[1:-1] for name in table]
+        self._in_arrow = [to_bytes(name) for name in table]
+        names = "|".join(map(re.escape, sorted(table, key=len, reverse=True))) or "(?!)"
+        self._pattern = re.compile(rf"(?:{names})(?![A-Za-z0-9])" if whole_words else names)
+
+    def text(self, text: str) -> str:
+        return self._pattern.sub(lambda match: self._table[match[0]], text)
+
     def request(self, request: Request) -> Request:
-        """The form in which a request is stored and matched."""
+        *_, context, text, params = request.key()
+        if not any(name in text or name in context for name in self._table) and not self._is_in(params):
+            return request
+        changed = cells.in_json(request.params, self.text)
+        return replace(request, text=self.text(text), params=changed, context=self.text(context))
 
-    def stored(self, request: Request, reply: Reply) -> Reply:
-        """The form in which the server's reply to `request` is stored."""
+    def reply(self, reply: Reply) -> Reply:
+        if self._table and reply.lines and self._is_in(cells.as_text(reply.lines)):
+            reply = replace(reply, lines=cells.in_json(reply.lines, self.text))
+        if (blob := reply.blob) and any(name in blob for name in self._in_arrow):
+            reply = cells.in_blob(reply, lambda name: self.text, typed=False)
+        return reply
 
-    def replayed(self, request: Request, reply: Reply) -> Reply:
-        """The form in which a stored reply is handed to the sender of `request`."""
+    def _is_in(self, json_text: str) -> bool:
+        return any(name in json_text for name in self._in_json)
 
 
 class NeutralNames:
-    """Stores a worker's database names in a form that any worker can replay."""
-
     def __init__(self) -> None:
         self._neutral: dict[str, str] = {}
-        self._actual: dict[str, str] = {}
-        self._to_neutral = self._to_actual = _substitute({})
+        self._actual: dict[str, dict[str, str]] = {"": {}}
+        self._to_neutral = _Substitution({}, whole_words=True)
+        self._to_actual = {"": self._to_neutral}
 
-    def add(self, name: str, actual: str) -> None:
+    def add(self, name: str, actual: str, family: str = "") -> None:
         """The application's database `name` is called `actual` here, from now on."""
         neutral = f"{{{{database {name}}}}}"
-        self._actual[neutral] = actual
+        for each in {"", family}:
+            self._actual.setdefault(each, {})[neutral] = actual
         if actual != name:
             self._neutral[actual] = neutral
-        self._to_neutral, self._to_actual = _substitute(self._neutral), _substitute(self._actual)
+        self._to_neutral = _Substitution(self._neutral, whole_words=True)
+        self._to_actual = {
+            each: _Substitution(self._actual[""] | table, whole_words=False)
+            for each, table in self._actual.items()
+        }
 
     def request(self, request: Request) -> Request:
-        change = self._to_neutral
-        text, params, context = (
-            change(request.text),
-            map_strings(request.params, change),
-            change(request.context),
-        )
-        return replace(request, text=text, params=params, context=context)
+        return self._to_neutral.request(request)
 
-    def stored(self, request: Request, reply: Reply) -> Reply:
-        return replace(reply, lines=map_strings(reply.lines, self._to_neutral))
+    def stored(self, reply: Reply) -> Reply:
+        return self._to_neutral.reply(reply)
 
     def replayed(self, request: Request, reply: Reply) -> Reply:
-        return replace(reply, lines=map_strings(reply.lines, self._to_actual))
-
-
-def _substitute(table: dict[str, str]) -> Callable[[str], str]:
-    if not table:
-        return str
-    pattern = re.compile("|".join(map(re.escape, sorted(table, key=len, reverse=True))))
-    return lambda text: pattern.sub(lambda match: table[match[0]], text)
+        """Two families may each have a database of one name, and call it differently."""
+        return self._to_actual.get(request.database.partition("/")[0], self._to_actual[""]).reply(reply)

@@ -33,13 +33,20 @@ def tokens(text: str, dialect: str = "") -> tuple[str, ...]:
         before, this, after = lexemes[index - 1 : index + 2]
         previous, word, following = folded[index - 1 : index + 2]
         if this.kind != "word":
-            if this.kind == before.kind == "string" and "\n" in text[before.start + len(before.text) : this.start]:
+            if (
+                this.kind == before.kind == "string"
+                and "\n" in text[before.start + len(before.text) : this.start]
+            ):
                 found.append("\n")  # The standard joins two strings only across a line break.
             found.append(this.text)
             continue
         if family == "postgres":
             keyword = word in words.POSTGRES
-        elif previous in (".", ":") or following == "." or (previous == "as" and word not in ("select", "with")):
+        elif (
+            previous in (".", ":")
+            or following == "."
+            or (previous == "as" and word not in ("select", "with"))
+        ):
             keyword = False
         else:
             keyword = (

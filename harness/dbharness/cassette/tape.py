@@ -8,19 +8,28 @@ from __future__ import annotations
 import threading
 from collections import defaultdict, deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import Enum
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from dbharness.cassette import files, messages
+from dbharness.cassette import cells, explain, files, messages, paths
 from dbharness.cassette.concurrency import Concurrency, has_child_processes
-from dbharness.cassette.match import Matcher, Place, Places
+from dbharness.cassette.label import Label as Label
+from dbharness.cassette.match import Matcher, Places, Spot
 from dbharness.cassette.model import Effect, Entry, Request
-from dbharness.cassette.order import settle
-from dbharness.errors import CassetteMissError, HarnessError
+from dbharness.cassette.order import merge, settle
+from dbharness.cassette.playback import Choice, Playback
+from dbharness.cassette.transcript import Transcript
+from dbharness.cassette.volatile import clock
+from dbharness.errors import CassetteDriftError, CassetteError, CassetteMissError, HarnessError
 
-MODES = ("none", "once", "new_episodes", "all", "off", "verify")
+if TYPE_CHECKING:
+    from dbharness.cassette.deck import Deck
+
+_EXPLAINED = 5
+"""A test that swallows more misses than this is not kept waiting while each is explained."""
 
 
 class Role(Enum):
@@ -40,25 +49,6 @@ def role_for(mode: str, path: Path) -> Role:
     if mode in ("once", "new_episodes"):
         return Role.RECORD if not files.exists(path) else Role.REPLAY if mode == "once" else Role.EXTEND
     return {"none": Role.REPLAY, "all": Role.RECORD, "off": Role.LIVE, "verify": Role.VERIFY}[mode]
-
-
-@dataclass(frozen=True)
-class Label:
-    """Whose cassette it is, and how they want it used."""
-
-    title: str
-    test: str
-    """The test to run in order to record it."""
-    rootdir: Path
-    path: Path | None = None
-    named: bool = False
-    """The marker named it, so other tests may record into it too."""
-    shared: bool = False
-    """Other tests use it too, so not every write in it need be made."""
-    dialect: str | None = None
-    volatile: frozenset[str] = frozenset()
-    ordered: bool = True
-    """Whether the order of transactions counts while no other thread or task is seen at work."""
 
 
 class Tape:
@@ -81,11 +71,40 @@ class Tape:
         self._sent: list[tuple[Entry, int | None]] = []
         self._diverged: set[str] = set()
         self._borrowed = False
+        self._lasting = lasting
+        self._started = clock.elapsed()
+        self._transcript: Transcript | None = None
+        self._stores: set[str] = set()
+        self._size = 0
+        self._excused = False
 
     def fail(self, error: HarnessError) -> HarnessError:
-        if error not in self.failures:
+        if error not in self.failures[-_EXPLAINED:]:
+            if isinstance(error, CassetteDriftError) and 0 < len(self.failures) < _EXPLAINED:
+                self.failures[0].add_note(f"\n{error}")  # Only the first failure is raised.
             self.failures.append(error)
         return error
+
+    def excuse(self, miss: CassetteMissError) -> None:
+        """The test has asserted this miss. It has left its recording on purpose, so it need not finish that."""
+        self.failures = [failure for failure in self.failures if failure is not miss]
+        self._excused = True
+
+    def set_up(self) -> None:
+        """The fixture or import whose tape this is has run, and tests may now use the values that it made."""
+        clock.note_shared(self._started)
+
+    def end(self) -> None:
+        if self._transcript is not None:
+            self._transcript.end()
+
+    def transcript(self, deck: Deck) -> Transcript:
+        if self._transcript is None:
+            with self.lock:
+                self._transcript = self._transcript or Transcript(
+                    deck, self.label, self._started, lasting=self._lasting
+                )
+        return self._transcript
 
     def concurrent(self) -> bool:
         return self._concurrency.now()
@@ -97,19 +116,61 @@ class Tape:
         self._borrowed = not own and len({entry.owner for entry in entries}) > 1
         return Matcher(own or entries, self.places)
 
-    def take(self, request: Request, place: Place, overlapping: bool) -> tuple[Entry, int]:
-        """The entry that answers, and its position. Raises `CassetteMissError`, without noting it."""
+    @cached_property
+    def _playback(self) -> Playback:
+        transcript, matcher = self._transcript, self._matcher
+        assert transcript is not None
+        if self.role is Role.EXTEND:  # New secrets must not take the names of stored ones.
+            transcript.vault.prefix += f"e{len(matcher.entries)}n"
+        return Playback(matcher, transcript.pairing, transcript.vault, may_trade=self.role is not Role.EXTEND)
+
+    def holds(self, request: Request) -> bool:
+        """Whether the cassette has exactly this request, used or not."""
         with self.lock:
-            matcher = self._matcher
-            index = None if request.database in self._diverged else matcher.find(request, place)
-            if index is None:
-                if not matcher.entries:
-                    raise messages.no_cassette(self.label, request)
-                raise messages.miss(self.label, request, matcher.unused() or matcher.entries)
-            write = matcher.crossed(index)
-            if write is not None and not (self._unordered() or overlapping):
-                raise messages.out_of_order(self.label, request, write)
-            return matcher.take(index), index
+            return self.role not in (Role.LIVE, Role.RECORD) and any(
+                entry.request.key() == request.key() for entry in self._matcher.entries
+            )
+
+    def choose(self, request: Request, spot: Spot, overlapping: bool) -> tuple[Choice | None, Entry | None]:
+        """The entry that would answer or, failing that, the write that keeps it from answering."""
+        playback = self._playback
+        choice = None if request.database in self._diverged else playback.choose(request, spot)
+        write = None if choice is None else playback.matcher.crossed(choice.position)
+        return (choice, None) if write is None or overlapping or self._unordered() else (None, write)
+
+    def take(self, request: Request, spot: Spot, overlapping: bool) -> tuple[Entry, int] | None:
+        """The entry that answers, and its position. Unless the tape may be extended, a miss is raised."""
+        choice, write = self.choose(request, spot, overlapping)
+        if choice is not None:
+            if request.database not in self._stores:
+                self._check_migrations(request.database)
+            return self._playback.take(choice, spot), choice.position
+        if self.role is Role.EXTEND:
+            return None
+        matcher, transcript = self._matcher, self._transcript
+        assert transcript is not None
+        if write is not None:
+            made = all(entry is not write for entry in matcher.unused())
+            raise messages.out_of_order(self.label, request, write, made=made)
+        if len(self.failures) >= _EXPLAINED:
+            raise messages.missed(self.label, request, None)
+        raise explain.miss(self.label, request, spot, matcher, transcript.pairing)
+
+    def _check_migrations(self, store: str) -> None:
+        self._stores.add(store)
+        assert self._transcript is not None
+        deck, path = self._transcript.deck, self.label.path
+        now = deck.migrations.get(store)
+        if (
+            path
+            and now
+            and self.role is not Role.VERIFY
+            and deck.ledger.recorded(path).get(store, now) != now
+        ):
+            deck.warn(
+                f"The migrations of {store} have changed since this cassette was recorded. "
+                "Check it with --adbc-record=verify, or record it again with --adbc-record=all."
+            )
 
     def _unordered(self) -> bool:
         label = self.label
@@ -120,6 +181,10 @@ class Tape:
     def add(self, entry: Entry, position: int | None = None) -> None:
         """Note what was sent; `position` is that of the stored entry which answered, if one did."""
         with self.lock:
+            self._size += len(entry.reply.blob or b"") + len(cells.as_text(entry.reply.lines))
+            self._size += sum(map(len, entry.request.key()))
+            if self._size > files.LIMIT:
+                raise files.too_large(self.label.path)
             self._sent.append((entry, position))
             if position is None and entry.request.effect is Effect.WRITE:
                 self._diverged.add(entry.request.database)  # What was recorded later no longer holds.
@@ -141,7 +206,7 @@ class Tape:
 
     def unsent(self, *, final: bool) -> CassetteMissError | None:
         """The error for recorded writes that were not made. Before teardown, only the overdue ones count."""
-        if self.role in (Role.LIVE, Role.RECORD) or self.label.shared or self._extended():
+        if self.role in (Role.LIVE, Role.RECORD) or self.label.shared or self._excused or self._extended():
             return None
         missing = [e for e in self._matcher.unused() if e.required and (final or not (e.late or e.loose))]
         return messages.not_sent(self.label, missing) if missing and not self._borrowed else None
@@ -154,9 +219,15 @@ class Tape:
         path, label = self.label.path, self.label
         if path is None or not (self.role is Role.RECORD or self._extended()):
             return False
-        entries = settle(self._merged() if self.role is Role.EXTEND else [entry for entry, _ in self._sent])
+        with self.lock:
+            entries = self._recording()
         if not entries and not files.exists(path):
             return False
+        deck = self._transcript.deck if self._transcript else None
+        if deck and not paths.is_inside(deck.directory, path):
+            raise CassetteError(
+                f"{path} is not written: a symbolic link leads it out of the cassette directory."
+            )
         with files.locked(path):
             if label.named:
                 others = [
@@ -165,25 +236,16 @@ class Tape:
                 entries = others + [replace(entry, owner=label.title) for entry in entries]
                 entries.sort(key=lambda entry: entry.owner)
             files.write(path, entries)
+        if deck:
+            stores = {entry.request.database for entry in entries}
+            hashes = {store: now for store in stores if (now := deck.migrations.get(store))}
+            older = deck.ledger.recorded(path) if self.role is Role.EXTEND else {}
+            deck.ledger.note(path, {**hashes, **older})
         return True
 
-    def _merged(self) -> list[Entry]:
-        """What was sent, with the stored reads that were not kept in their places while they still hold."""
-        stored, used = self._matcher.entries, self._matcher.used
-        stale = self._diverged | {e.request.database for e in self._matcher.unused() if e.required}
-        numbers = {
-            stored[position].transaction: e.transaction for e, position in self._sent if position is not None
-        }
-        followers: dict[int, list[Entry]] = defaultdict(list)
-        anchor = -1
-        for position, entry in enumerate(stored):
-            if used[position]:
-                anchor = position
-            elif entry.request.database not in stale:
-                followers[anchor].append(
-                    replace(entry, transaction=numbers.get(entry.transaction, -entry.transaction))
-                )
-        merged = followers[-1]
-        for entry, answered_by in self._sent:
-            merged += [entry, *(followers[answered_by] if answered_by is not None else ())]
-        return merged
+    def _recording(self) -> list[Entry]:
+        if self.role is Role.EXTEND:
+            entries = settle(merge(self._matcher, self._sent, self._diverged))
+        else:
+            entries = settle([entry for entry, _ in self._sent])
+        return self._transcript.sweep(entries).entries(entries) if self._transcript else entries

@@ -96,11 +96,15 @@ def heading(side_files: Sequence[str]) -> str:
 def check(text: str) -> list[str]:
     """The files that `text` refers to. A `ValueError` says why it is no whole cassette."""
     if marker := _MARKER.search("\n" + text):
-        raise ValueError(f"it has a merge conflict marker on line {text.count(chr(10), 0, marker.start()) + 1}")
+        raise ValueError(
+            f"it has a merge conflict marker on line {text.count(chr(10), 0, marker.start()) + 1}"
+        )
     first, *others = text[:200].split("\n")
     version = first.removeprefix(_FIRST)
     if first.startswith(_FIRST) and version.isdecimal() and int(version) > FORMAT:
-        raise ValueError(f"it has the newer format {version}, so upgrade pytest-dbharness, which reads {FORMAT}")
+        raise ValueError(
+            f"it has the newer format {version}, so upgrade pytest-dbharness, which reads {FORMAT}"
+        )
     if first != f"{_FIRST}{FORMAT}" and (others or not _FIRST.startswith(first)):
         raise ValueError("it does not start as a dbharness cassette does")
     if not text.rstrip().endswith(f"\n\n{_LAST}"):
@@ -110,7 +114,9 @@ def check(text: str) -> list[str]:
 
 
 def parse(text: str, sides: Mapping[str, bytes] | None) -> list[Entry]:
-    """The entries of a checked text. `sides` holds its `results` and `replies`; with `None` they are left out."""
+    """The entries of a checked text. `sides` holds its `results` and `replies`; with `None` they are left
+    out.
+    """
     top, *blocks = text.rstrip().removesuffix(f"\n\n{_LAST}").split(f"\n\n{_HEAD}")
     if not all(_SIDE_FILE.fullmatch(line) for line in top.split("\n")[1:]):
         raise ValueError("its first entry has no heading")
@@ -132,7 +138,9 @@ def parse(text: str, sides: Mapping[str, bytes] | None) -> list[Entry]:
                 raise ValueError("a reply line is not one JSON value")
         except (ValueError, RecursionError) as error:
             line = sum(part.count("\n") + 2 for part in (top, *blocks[:number])) + 1
-            raise ValueError(f"the entry on line {line} is damaged ({getattr(error, 'msg', error)})") from None
+            raise ValueError(
+                f"the entry on line {line} is damaged ({getattr(error, 'msg', error)})"
+            ) from None
         flags = [head[key] for key in ("txn", "begin", "loose", "teardown", "owner")]
         entry = Entry(request, Reply(values, blob or None, preview), *flags)
         entry.fresh, entry.secrets = dict(head["fresh"]), tuple(head["secrets"])
@@ -156,7 +164,9 @@ def _split(block: str) -> tuple[dict[str, Any], Request, list[str], list[str]]:
     preview = [line[4:] for line in rest if line.startswith(_PREVIEW.rstrip())]
     if not isinstance(text, str) or len(lines) + len(preview) != len(rest):
         raise ValueError("it has a line that belongs nowhere")
-    request = Request(head["via"], text, Effect(head["effect"]), params, head["op"], head["context"], "", head["db"])
+    request = Request(
+        head["via"], text, Effect(head["effect"]), params, head["op"], head["context"], "", head["db"]
+    )
     return head, request, lines, preview
 
 
@@ -164,7 +174,9 @@ def _is_field(key: str, value: Json) -> bool:
     if key not in _FIELDS or type(value) is not type(_FIELDS[key]):
         return False
     if key == "fresh":
-        return all(isinstance(stamp, dict) and all(map(_is_origin, stamp.items())) for stamp in value.values())
+        return all(
+            isinstance(stamp, dict) and all(map(_is_origin, stamp.items())) for stamp in value.values()
+        )
     if key == "secrets":
         return all(isinstance(name, str) for name in value)
     return key not in ("arrow", "more") or 0 <= value < 1 << 40

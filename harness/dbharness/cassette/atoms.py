@@ -1,0 +1,61 @@
+"""A request as a flat row of strings, for the matching that looks inside values."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from dbharness.cassette import literals
+from dbharness.cassette.model import NOT_SQL, Json, Request
+from dbharness.cassette.sql import tokens
+
+RAW = re.compile(r"[\udc80-\udcff]|\\x[0-9a-f]{2}[^0-9a-f]|_binary")
+"""Found in a text that may spell out the 16 bytes of a uuid."""
+
+_CHANGED_QUOTING = re.compile("NO_BACKSLASH_ESCAPES|standard_conforming_strings", re.I)
+
+
+def dialect_of(request: Request) -> str:
+    """A session that has changed what a backslash means gets the rules that assume nothing."""
+    changed = request.dialect != NOT_SQL and _CHANGED_QUOTING.search(request.context)
+    return "" if changed else request.dialect
+
+
+def stored_dialect(request: Request) -> str:
+    """The dialect in which to compare stored requests with each other; cassettes do not keep theirs."""
+    return NOT_SQL if request.track == "redis" else request.track
+
+
+def atoms(request: Request, dialect: str) -> list[str]:
+    """Equal for two requests only if their texts mean the same and their parameters are equal."""
+    if dialect == NOT_SQL:
+        words = [match[0] for match in literals.COMMAND_WORD.finditer(request.text)]
+    else:
+        words = list(tokens(request.text, dialect))
+    if RAW.search(request.text):
+        words = [_as_hex(word, dialect) for word in words]
+    return [*words, "\0", *_flatten(request.params)]
+
+
+def _as_hex(word: str, dialect: str) -> str:
+    if 18 <= len(word) <= 80 and RAW.search(word):
+        raw = literals.to_bytes(literals.unquote(word, dialect))
+        if len(raw) == 16:
+            return f"raw'{raw.hex()}'"
+    return word
+
+
+def _flatten(value: Json) -> Iterator[str]:
+    if isinstance(value, dict):
+        yield "{"
+        for key in sorted(value):
+            yield f":{key}"
+            yield from _flatten(value[key])
+        yield "}"
+    elif isinstance(value, list | tuple):
+        yield "["
+        for item in value:
+            yield from _flatten(item)
+        yield "]"
+    else:
+        yield f'"{value}' if isinstance(value, str) else f"={value!r}"

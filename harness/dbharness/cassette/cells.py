@@ -1,0 +1,63 @@
+"""Change the values of a reply, wherever they are: in its lines or in its Arrow data.
+
+A change works on text. Numbers, Arrow timestamps and binary values are given to it as text, and keep their
+type.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from dbharness.cassette.model import Json, Reply
+
+Change = Callable[[str], str]
+
+_ENCODER = json.JSONEncoder(ensure_ascii=False, check_circular=False)
+
+
+def as_text(value: Json) -> str:
+    """A JSON value as one string, in which to look for something before walking it."""
+    return _ENCODER.encode(value)
+
+
+def in_json(value: Json, change: Change, *, numbers: bool = False) -> Json:
+    if isinstance(value, str):
+        return change(value)
+    if isinstance(value, list | tuple):
+        return [in_json(item, change, numbers=numbers) for item in value]
+    if isinstance(value, dict):
+        return {key: in_json(item, change, numbers=numbers) for key, item in value.items()}
+    if numbers and type(value) in (int, float):
+        return in_number(value, change)
+    return value
+
+
+def in_number(value: Any, change: Change) -> Any:
+    """Zero, if the change gives no number."""
+    old = str(value)
+    if (new := change(old)) == old:
+        return value
+    try:
+        return type(value)(new)
+    except (ValueError, ArithmeticError):
+        return type(value)(0)
+
+
+def in_reply(reply: Reply, change: Change, *, typed: bool = False) -> Reply:
+    """`typed` offers the change numbers, timestamps and dates too."""
+    reply = replace(reply, lines=in_json(reply.lines, change, numbers=typed))
+    return in_blob(reply, lambda name: change, typed=typed)
+
+
+def in_blob(reply: Reply, change_for: Callable[[str | None], Change | None], *, typed: bool) -> Reply:
+    """`change_for` gets the name of each column and nested field, and `None` for the columns' names
+    themselves.
+    """
+    if reply.blob is None:
+        return reply
+    from dbharness.cassette import arrow_cells
+
+    return arrow_cells.rewrite(reply, change_for, typed)

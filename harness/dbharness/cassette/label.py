@@ -1,0 +1,25 @@
+"""Whose cassette a tape plays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Label:
+    """Whose cassette it is, and how they want it used."""
+
+    title: str
+    test: str
+    """The test to run in order to record it."""
+    rootdir: Path
+    path: Path | None = None
+    named: bool = False
+    """The marker named it, so other tests may record into it too."""
+    shared: bool = False
+    """Other tests use it too, so not every write in it need be made."""
+    dialect: str | None = None
+    volatile: frozenset[str] = frozenset()
+    ordered: bool = True
+    """Whether the order of transactions counts while no other thread or task is seen at work."""

@@ -1,0 +1,113 @@
+"""What a run treats as secret: the scrub settings, the `adbc_scrubber`, and the passwords of its servers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import islice
+
+from dbharness.cassette.model import Effect, Reply, Request
+from dbharness.cassette.secrets.marks import REDACTED, SPELLINGS
+from dbharness.cassette.secrets.received import Receipt
+from dbharness.cassette.secrets.sent import Scrubber, Scrubbing
+from dbharness.cassette.secrets.sweep import Sweep
+from dbharness.cassette.secrets.vault import Vault
+from dbharness.settings import PerDriver
+
+_DISTINCT = 12
+"""A secret this long is no accident wherever it turns up, so later tests' cassettes are swept for it too."""
+_REMEMBERED = 256
+
+
+class Secrets:
+    def __init__(self) -> None:
+        self.keys = PerDriver()
+        self.result_keys = PerDriver()
+        self.scrubber: Scrubber | None = None
+        self.shared: list[Vault] = []
+        """Those of the fixtures and imports that are alive."""
+        self._passwords: dict[str, None] = {}
+        self._distinct: dict[str, None] = {}
+
+    def add_password(self, password: str | None) -> None:
+        if password:
+            self._passwords[password] = None
+
+    def request(self, request: Request) -> tuple[Request, list[str]]:
+        """The request as it is stored and matched, and the values that were taken out of it."""
+        scrubber = None if request.effect is Effect.CHATTER else self.scrubber
+        if not (self.keys.words or scrubber):
+            return request, []
+        keys = _for(request, self.keys)
+        haystack = "".join(request.key()[-2:]).lower()
+        if not (scrubber or any(key in haystack for key in keys) or "identified" in haystack):
+            return request, []
+        scrubbing = Scrubbing(request)
+        scrubbing.by_keys(keys)
+        if scrubber:
+            scrubbing.by_scrubber(scrubber)
+        found = [secret for secret in scrubbing.found if secret != REDACTED]
+        self._remember(found)
+        return scrubbing.result(), found
+
+    def context(self, request: Request, vault: Vault) -> Request:
+        """Without the secrets that earlier statements put into the session's settings."""
+        if not request.context or not (vault.names or self._distinct):
+            return request
+        latest = [*islice(reversed(vault.names), _REMEMBERED), *list(self._distinct)]
+        present = [secret for secret in latest if secret in request.context]
+        return replace(request, context=Sweep({}, present).request(request).context) if present else request
+
+    def reply(self, request: Request, reply: Reply, vault: Vault) -> Reply:
+        if not (self.result_keys.words and (keys := _for(request, self.result_keys))):
+            return reply
+        receipt = Receipt(keys)
+        reply = receipt.scrub(request, reply)
+        vault.received |= dict.fromkeys(receipt.found)
+        self._remember(receipt.found[:_REMEMBERED])
+        return reply
+
+    def sweep(self, vault: Vault, haystack: str) -> Sweep:
+        """What cuts every known secret from a tape's entries. `haystack` is their text."""
+        listed = (*self.keys.words.values(), *self.result_keys.words.values())
+        harmless = {REDACTED, *(word for words in listed for word in words)}
+        received = [secret for each in (*self.shared, vault) for secret in list(each.received)]
+        loose = [*list(self._distinct), *self._password_forms(haystack)]
+        others = received + [secret for secret in loose if _may_hold(haystack, secret)]
+        named = {secret: name for secret, name in vault.known().items() if secret not in harmless}
+        return Sweep(named, (secret for secret in others if secret not in harmless), vault.prefix)
+
+    def _password_forms(self, haystack: str) -> Iterable[str]:
+        """A password that is a plain word, such as `postgres`, is secret only where it is given as a
+        password.
+        """
+        for password in list(self._passwords):
+            if len(password) >= _DISTINCT or not (
+                password.isalpha() or password.isdecimal() or len(password) < 6
+            ):
+                yield password
+            elif password in haystack:
+                word = re.escape(password)
+                yield from re.findall(rf":{word}@|(?i:password|pwd)={word}\b", haystack)
+                if re.search(
+                    rf"(?i:password|identified by|requirepass|auth)[\s\"',:=\\\[]{{1,8}}{word}\b", haystack
+                ):
+                    yield password
+
+    def _remember(self, secrets: Iterable[str]) -> None:
+        distinct = self._distinct | dict.fromkeys(secret for secret in secrets if len(secret) >= _DISTINCT)
+        self._distinct = dict.fromkeys(list(distinct)[-_REMEMBERED:])
+
+
+def _may_hold(haystack: str, secret: str) -> bool:
+    """Quick, and never wrongly false: a plain secret is spelled as it is or in hex."""
+    plain = re.fullmatch(r"[\w.~-]+", secret, re.ASCII)
+    return not plain or any(SPELLINGS[letter](secret) in haystack for letter in ("", "H", "X"))
+
+
+def _for(request: Request, setting: PerDriver) -> frozenset[str]:
+    """A line of the setting may name the driver's module, with or without `.dbapi`, or the family."""
+    module = request.track.removesuffix(".dbapi")
+    family = request.database.partition("/")[0]
+    return frozenset(key.lower() for key in setting.of(module, f"{module}.dbapi", family))

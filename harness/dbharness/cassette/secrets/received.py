@@ -1,0 +1,117 @@
+"""Scrub a reply: the columns, Redis fields and JSON keys that have one of the names."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from dbharness.cassette import cells
+from dbharness.cassette.literals import COMMAND_WORD
+from dbharness.cassette.model import Json, Reply, Request
+from dbharness.cassette.secrets import documents, marks
+from dbharness.cassette.secrets.marks import REDACTED
+from dbharness.cassette.secrets.sent import scrub_copy
+from dbharness.cassette.secrets.slots import names_of_key
+
+_TEXT_TYPES = ("text", "varchar", "bpchar", "name")
+_READS_KEY = ("GET", "GETDEL", "GETEX", "GETSET", "LRANGE", "LINDEX", "LPOP", "RPOP", "SMEMBERS")
+
+
+class Receipt:
+    """One reply on its way to being scrubbed."""
+
+    def __init__(self, keys: frozenset[str]) -> None:
+        self.found: list[str] = []
+        self._keys = keys
+
+    def scrub(self, request: Request, reply: Reply) -> Reply:
+        if request.track == "redis":
+            return replace(reply, lines=self._command(request.text, list(reply.lines)))
+        reply = replace(reply, lines=self._rows(request, reply))
+        reply = cells.in_blob(reply, lambda name: self._hide if self._is_key(name) else None, typed=True)
+        return cells.in_blob(reply, lambda name: None if name is None else self._document, typed=False)
+
+    def _is_key(self, name: Json) -> bool:
+        return isinstance(name, str) and name.lower() in self._keys
+
+    def _hide(self, text: str) -> str:
+        self.found.append(text)
+        return REDACTED
+
+    def _document(self, text: str) -> str:
+        return documents.redact_text(text, self._keys, self.found)
+
+    def _rows(self, request: Request, reply: Reply) -> list[Json]:
+        lines: list[Json] = []
+        hidden: dict[int, Json] = {}
+        for line in reply.lines:
+            if isinstance(line, list):
+                line = [
+                    self._blank(cell, hidden[at]) if at in hidden else cells.in_json(cell, self._document)
+                    for at, cell in enumerate(line)
+                ]
+            elif isinstance(line, dict) and isinstance(line.get("columns"), list):
+                types = dict(enumerate(line.get("types", ())))
+                hidden = {at: types.get(at) for at, name in enumerate(line["columns"]) if self._is_key(name)}
+            elif isinstance(line, dict) and "data" in line:
+                line = {**line, "data": scrub_copy(request, line["data"], self._keys, self.found)}
+            lines.append(line)
+        return lines
+
+    def _blank(self, value: Json, kind: Json = None) -> Json:
+        """An empty value that the driver can still read as the column's type."""
+        if isinstance(value, list):
+            return [self._blank(item, kind) for item in value]
+        if isinstance(value, dict) and "hex" not in value:
+            kept = ("of", "bounds", "nulls", "error", "status", "null")
+            return {key: item if key in kept else self._blank(item, kind) for key, item in value.items()}
+        if value is None:
+            return None
+        self.found += documents.secrets_in(value)
+        if isinstance(value, dict):
+            return {"hex": "0" * len(value["hex"]) if len(value["hex"]) <= 32 else REDACTED.encode().hex()}
+        if not isinstance(value, str):
+            return type(value)(0)
+        if kind in _TEXT_TYPES:
+            return REDACTED
+        if str(kind).lower() in ("json", "jsonb") or value.startswith(('{"', "[")):
+            return (
+                '{"REDACTED":"REDACTED"}'
+                if str(kind).lower() not in ("text[]", "varchar[]")
+                else "{REDACTED}"
+            )
+        return "{}" if value.startswith("{") else marks.blank(value)
+
+    def _command(self, text: str, lines: list[Json]) -> list[Json]:
+        commands = [COMMAND_WORD.findall(line) or [""] for line in text.split("\n")]
+        if len(commands) == 1 and len(lines) == 1:
+            return [self._answer(commands[0], lines[0])]
+        queued = [words for words in commands if words[0].upper() not in ("MULTI", "EXEC")]
+        if (
+            len(queued) < len(commands)
+            and lines
+            and isinstance(lines[-1], list)
+            and len(lines[-1]) == len(queued)
+        ):
+            return [*lines[:-1], list(map(self._answer, queued, lines[-1]))]
+        return [self._fields(line) for line in lines]
+
+    def _answer(self, words: list[str], value: Json) -> Json:
+        command = words[0].upper()
+        named = [not self._keys.isdisjoint(names_of_key(word)) for word in words]
+        if (command in _READS_KEY and any(named[1:2])) or (command == "HGET" and named[-1]):
+            return self._blank(value)
+        if command in ("MGET", "HMGET") and isinstance(value, list) and 0 < len(value) < len(words):
+            pairs = zip(value, named[-len(value) :], strict=True)
+            return [self._blank(item) if hide else self._fields(item) for item, hide in pairs]
+        return self._fields(value)
+
+    def _fields(self, value: Json) -> Json:
+        """Hashes and stream entries come as lists of a field, its value, the next field."""
+        if isinstance(value, dict):
+            return {key: self._fields(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [
+                self._blank(item) if at % 2 and self._is_key(value[at - 1]) else self._fields(item)
+                for at, item in enumerate(value)
+            ]
+        return self._document(value) if isinstance(value, str) else value

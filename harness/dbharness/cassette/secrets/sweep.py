@@ -1,0 +1,90 @@
+"""Cut known secrets from everything that a cassette is about to store."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from dbharness.cassette import cells
+from dbharness.cassette.model import Entry, Json, Reply, Request
+from dbharness.cassette.secrets import marks
+from dbharness.cassette.secrets.finder import Finder
+from dbharness.cassette.secrets.vault import UNKEYED
+
+_STRUCTURE = frozenset({"types", "of", "done"})
+"""Keys of a reply line whose values are the protocol's words."""
+_SMALLEST_NUMBER = 100_000
+"""A smaller number is more likely a count or an id that happens to be equal."""
+
+
+class Sweep:
+    def __init__(self, named: Mapping[str, str], others: Iterable[str], prefix: str = "") -> None:
+        self._names = dict(named)
+        self._prefix, self._count = f"{UNKEYED}{prefix}", 0
+        self.finder = Finder(secret for secret in (*named, *others) if marks.blank(secret) != secret)
+
+    def entries(self, entries: Sequence[Entry]) -> list[Entry]:
+        if not self.finder:
+            return list(entries)
+        requests = [self.request(entry.request) for entry in entries]  # First, since this names secrets.
+        return [
+            replace(
+                entry,
+                request=request,
+                reply=self.reply(entry.reply),
+                fresh={text: origin for text, origin in entry.fresh.items() if self.blanked(text) == text},
+            )
+            for entry, request in zip(entries, requests, strict=True)
+        ]
+
+    def request(self, request: Request) -> Request:
+        return replace(
+            request,
+            text=self.finder.cut(request.text, self._named),
+            params=self._json(request.params, self._named),
+            context=self.finder.cut(request.context, lambda secret, letter: marks.REDACTED),
+        )
+
+    def reply(self, reply: Reply) -> Reply:
+        def change(text: str) -> str:
+            short_number = len(text) < len(str(_SMALLEST_NUMBER)) and text.isdecimal()
+            return text if short_number and text not in self._names else self.finder.cut(text, self._marked)
+
+        reply = replace(reply, lines=self._json(reply.lines, self._marked))
+        return cells.in_blob(reply, lambda name: change, typed=True)
+
+    def blanked(self, text: str) -> str:
+        return self.finder.cut(text, _blank)
+
+    def _named(self, secret: str, letter: str) -> str:
+        """What a request holds gets a mark even without a key, so that replay can take the value from there."""
+        if secret not in self._names:
+            self._count += 1
+            self._names[secret] = f"{self._prefix}{self._count}"
+        return marks.mark(self._names[secret], letter)
+
+    def _marked(self, secret: str, letter: str) -> str:
+        return marks.mark(self._names[secret], letter) if secret in self._names else _blank(secret, letter)
+
+    def _json(self, value: Json, instead: Callable[[str, str], str]) -> Json:
+        if isinstance(value, str):
+            return self.finder.cut(value, instead)
+        if isinstance(value, list | tuple):
+            return [self._json(item, instead) for item in value]
+        if isinstance(value, dict):
+            return {
+                k: item if k in _STRUCTURE and instead == self._marked else self._json(item, instead)
+                for k, item in value.items()
+            }
+        if (
+            type(value) is int
+            and value >= _SMALLEST_NUMBER
+            and not self.finder.cut(str(value), lambda *_: "")
+        ):
+            stand_in = instead(str(value), marks.NUMBER)
+            return stand_in if marks.START in stand_in else 0
+        return value
+
+
+def _blank(secret: str, letter: str) -> str:
+    return marks.SPELLINGS.get(letter, str)(marks.blank(secret))

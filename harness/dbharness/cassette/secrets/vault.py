@@ -1,0 +1,101 @@
+"""The secrets that one tape has seen, and their names in its cassette. The tape's lock guards all this."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from dbharness.cassette import cells
+from dbharness.cassette.model import Json, Reply
+from dbharness.cassette.secrets import marks
+
+UNKEYED = "x"
+"""Starts the name of a secret that the tape was never sent under a key."""
+
+
+class Vault:
+    def __init__(self, prefix: str, shared: Sequence[Vault]) -> None:
+        self.names: dict[str, str] = {}
+        """Of the values that were sent under a key."""
+        self.received: dict[str, None] = {}
+        """The values of scrubbed results."""
+        self.prefix = prefix
+        self._values: dict[str, str] = {}
+        self._shared = shared
+
+    def name(self, secrets: Iterable[str]) -> list[str]:
+        """Name values that are being recorded."""
+        named = []
+        for secret in secrets:
+            if secret not in self.names:
+                self.bind([(f"{self.prefix}{len(self._values) + 1}", secret)])
+            named.append(self.names[secret])
+        return named
+
+    def bind(self, named: Iterable[tuple[str, str]]) -> None:
+        """Note this run's values for the cassette's names."""
+        for name, secret in named:
+            self._values[name] = secret
+            self.names.setdefault(secret, name)
+
+    def value(self, name: str) -> str | None:
+        return next((vault._values[name] for vault in (self, *self._shared) if name in vault._values), None)
+
+    def has(self, secret: str) -> bool:
+        return any(secret in vault.names for vault in (self, *self._shared))
+
+    def fill(self, stored: Sequence[str], sent: Sequence[str]) -> dict[str, str] | None:
+        """What the marks in a request's stored atoms stand for in the sent ones; `None` if they do not fit."""
+        found: dict[str, str] = {}
+        for pattern, atom in zip(stored, sent, strict=True):
+            if pattern != atom and not self._fits(pattern, atom, found):
+                return None
+        return found
+
+    def _fits(self, pattern: str, atom: str, found: dict[str, str]) -> bool:
+        first, *rest = marks.MARK.split(pattern)
+        if rest[1:] == [marks.NUMBER, ""]:
+            first = "="
+        if not rest or not atom.startswith(first):
+            return False
+        at = len(first)
+        for index in range(0, len(rest), 3):
+            name, letter, after = rest[index : index + 3]
+            known = None if name.startswith(UNKEYED) else self.value(name)
+            if known is not None:
+                spelled = marks.SPELLINGS.get(letter, str)(known)
+                end = at + len(spelled) if atom.startswith(spelled + after, at) else -1
+            elif index + 3 < len(rest):
+                end = atom.find(after, at)
+            else:
+                end = len(atom) - len(after) if atom.endswith(after) else -1
+            if end < at:
+                return False
+            if known is None and letter in ("", marks.NUMBER):
+                found[name] = atom[at:end]
+            at = end + len(after)
+        return at == len(atom)
+
+    def replayed(self, reply: Reply) -> Reply:
+        """The reply with this run's secrets in place of its marks."""
+        if marks.START in cells.as_text(reply.lines):
+            reply = replace(reply, lines=cells.in_json(reply.lines, self._restore_leaf))
+        if reply.blob is not None and marks.START.encode() in reply.blob:
+            reply = cells.in_blob(reply, lambda name: self._restore, typed=False)
+        return reply
+
+    def _restore_leaf(self, text: str) -> Json:
+        match = marks.MARK.fullmatch(text)
+        if match is None or match[2] != marks.NUMBER:
+            return self._restore(text)
+        number = self.value(match[1]) or ""
+        return int(number) if number.isdecimal() else 0
+
+    def _restore(self, text: str) -> str:
+        return marks.MARK.sub(
+            lambda match: marks.SPELLINGS.get(match[2], str)(self.value(match[1]) or marks.REDACTED), text
+        )
+
+    def known(self) -> Mapping[str, str]:
+        """Each secret that this tape or a living fixture was sent, and its name."""
+        return {secret: name for vault in (*self._shared, self) for secret, name in list(vault.names.items())}

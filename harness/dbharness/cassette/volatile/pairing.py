@@ -1,0 +1,162 @@
+"""Pair the ids and clock values that one tape is sent with those that its cassette holds.
+
+A value may differ from the recorded one only if both were generated in their runs. Pairs are one to one,
+except among times so coarse that two readings of the clock may or may not be equal. The tape's lock guards
+all this.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from dbharness.cassette import cells
+from dbharness.cassette.model import Effect, Entry, Json, Reply, Request
+from dbharness.cassette.volatile import clock, ids, values
+from dbharness.cassette.volatile.fixtures import FixtureValues, Namer
+from dbharness.cassette.volatile.shape import values_in, values_of
+from dbharness.cassette.volatile.table import Table
+from dbharness.cassette.volatile.values import Value
+
+
+class Pairing:
+    def __init__(self, kinds: frozenset[str], started: float, fixtures: FixtureValues, owner: str) -> None:
+        self.kinds = kinds
+        self.new_of, self.old_of = Table(), Table()
+        self._started, self._fixtures = started, fixtures
+        self._namer = Namer(owner)
+        self._adopted = 0
+
+    def varies(self, value: Value) -> bool:
+        return value.kind in self.kinds
+
+    def origin(self, value: Value, *, far: bool = True) -> Json:
+        """What is known of how the value was generated; `None` for a constant."""
+        if value.kind == "uuid":
+            return {} if ids.is_fresh(value.number) else None
+        return clock.origin(value, self._started, far=far)
+
+    # Recording
+
+    def origins(self, request: Request, reply: Reply) -> dict[str, Json]:
+        """An entry's `fresh`. It is noted without the setting too, which can then be switched on later."""
+        sent, fresh = values_in(request), {}
+        for value in sent:
+            if value.text not in fresh and (found := self.origin(value, far=self.varies(value))) is not None:
+                fresh[value.text] = found
+        if self.kinds and self._fixtures.by_name:
+            for value in filter(self.varies, sent + values_of(reply)):
+                if named := self._fixtures.named(value):
+                    fresh.setdefault(named[0].text, {})["fixture"] = named[1]
+        return fresh
+
+    def publish(self, request: Request, reply: Reply) -> None:
+        """Offer the values of a shared fixture's exchange to the tests that follow."""
+        for name, value, sent in self._namer.names(request, reply):
+            if not sent or self.origin(value) is not None:
+                self._fixtures.add(name, value)
+
+    def as_recorded(self, entry: Entry) -> Entry:
+        """A new entry among stored ones, with their values in place of this run's."""
+        if not self.old_of:
+            return entry
+
+        def change(text: str) -> str:
+            return values.substitute(text, self.old_of.translate)
+
+        request = entry.request
+        request = replace(
+            request, text=change(request.text), params=cells.in_json(request.params, change, numbers=True)
+        )
+        fresh = {change(text): origin for text, origin in entry.fresh.items()}
+        return replace(
+            entry, request=request, reply=cells.in_reply(entry.reply, change, typed=True), fresh=fresh
+        )
+
+    # Replay
+
+    def adopt(self, entries: Iterable[Entry]) -> None:
+        """Pair the recorded values of shared fixtures with those that the fixtures have now."""
+        if self._adopted == self._fixtures.changes:
+            return
+        self._adopted = self._fixtures.changes
+        for entry in entries:
+            for text, origin in entry.fresh.items():
+                new = self._fixtures.by_name.get(origin.get("fixture"))
+                old = values.parse(text) if new else None
+                if new and old and old.key[0] == new.key[0] and self.varies(old) and not self.new_of.get(old):
+                    self.pair(old, new)
+
+    def may_pair(self, entry: Entry, recorded: Sequence[Value], sent: Sequence[Value]) -> bool:
+        """Whether each value could stand for the recorded one, were neither of them paired yet."""
+        forth: dict[int, int] = {}
+        back: dict[int, int] = {}
+        for old, new in zip(recorded, sent, strict=True):
+            if old.kind == "uuid" and (
+                forth.setdefault(old.number, new.number) != new.number
+                or back.setdefault(new.number, old.number) != old.number
+            ):
+                return False
+            if old.text == new.text or self._are_paired(old, new):
+                continue
+            origin = entry.fresh.get(old.text)
+            if origin is None or not (
+                ids.is_fresh(new.number) if new.kind == "uuid" else clock.agrees(new, origin, self._started)
+            ):
+                return False
+        return True
+
+    def conflicts(self, recorded: Sequence[Value], sent: Sequence[Value]) -> list[tuple[Value, Value]]:
+        """The pairs among these of which a side is paired otherwise."""
+        return [
+            (old, new)
+            for old, new in zip(recorded, sent, strict=True)
+            if old.is_distinct and new.is_distinct and not self._are_paired(old, new)
+            if self.new_of.get(old) or self.old_of.get(new)
+        ]
+
+    def _are_paired(self, old: Value, new: Value) -> bool:
+        partner, other = self.new_of.get(old), self.old_of.get(new)
+        if (partner is not None and partner.key == new.key) or (other is not None and other.key == old.key):
+            return True
+        return (
+            old.kind == "timestamp" and partner is None and old.text != self.new_of.translate(old) == new.text
+        )
+
+    def bind(self, entry: Entry, recorded: Sequence[Value], sent: Sequence[Value]) -> None:
+        for old, new in zip(recorded, sent, strict=True):
+            if old.text in entry.fresh:
+                self.pair(old, new)
+
+    def pair(self, old: Value, new: Value) -> None:
+        self.new_of.add(old, new)
+        self.old_of.add(new, old)
+
+    def exchange(self, first: Value, second: Value) -> None:
+        """Have two recorded values trade partners."""
+        moves = [(second, self.new_of.get(first)), (first, self.new_of.get(second))]
+        for old, new in moves:
+            self.new_of.remove(old)
+            if new is not None:
+                self.pair(old, new)
+
+    def replayed(self, reply: Reply) -> Reply:
+        if not self.new_of:
+            return reply
+        return cells.in_reply(reply, lambda text: values.substitute(text, self.new_of.translate), typed=True)
+
+    def learn(self, request: Request, stored: Reply, live: Reply) -> None:
+        """While verifying, pair what the server generated: ids that a write returns, and readings of its
+        clock.
+        """
+        recorded, given = (list(filter(self.varies, values_of(reply))) for reply in (stored, live))
+        for old, new in zip(recorded, given, strict=False):
+            if (
+                old.form == new.form
+                and old != new
+                and not self.new_of.source(old)
+                and not self.old_of.get(new)
+            ):
+                made = request.effect is Effect.WRITE if new.kind == "uuid" else self.origin(new, far=False)
+                if made:
+                    self.pair(old, new)

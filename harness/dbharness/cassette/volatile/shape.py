@@ -1,0 +1,53 @@
+"""A request with its uuids and clock values taken out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from dbharness.cassette import atoms, cells
+from dbharness.cassette.model import Reply, Request, leaves
+from dbharness.cassette.volatile import values
+from dbharness.cassette.volatile.values import Value
+
+
+class Shape(NamedTuple):
+    atoms: tuple[str, ...]
+    values: list[Value]
+
+
+def shape_of(request: Request, dialect: str, varies: Callable[[Value], bool]) -> Shape:
+    taken: list[Value] = []
+
+    def mask(value: Value) -> str:
+        if not varies(value):
+            return value.text
+        taken.append(value)
+        return f"\0{value.form}\0"
+
+    return Shape(tuple(values.substitute(atom, mask) for atom in atoms.atoms(request, dialect)), taken)
+
+
+def values_in(request: Request) -> list[Value]:
+    """Every uuid and clock value that the request holds. Quick when it has none."""
+    if atoms.RAW.search(request.text):
+        return shape_of(request, atoms.dialect_of(request), lambda value: True).values
+    found = values.find(request.text)
+    for leaf in leaves(request.params):
+        if len(text := str(leaf)) >= 10:
+            found += values.find(text)
+    return found
+
+
+def values_of(reply: Reply) -> list[Value]:
+    """Every uuid and clock value in a reply, in order."""
+    found = [
+        value for leaf in leaves(reply.lines) if type(leaf) is not bytes for value in values.find(str(leaf))
+    ]
+
+    def collect(text: str) -> str:
+        found.extend(values.find(text))
+        return text
+
+    cells.in_blob(reply, lambda name: collect, typed=True)
+    return found
