@@ -51,10 +51,9 @@ class PostgresWire:
                 replication.relay(client.stream, line, target, client.options)
                 return
             outbox = Outbox(client.stream, exchange)
-            reported = {entry["setting"]: entry["value"] for entry in chatter.login(exchange)}
-            exchange.state.greeted(
-                reported | {"application_name": client.options.get("application_name", "")}
-            )
+            name = client.options.get("application_name", "")
+            own = {"application_name": name, "session_authorization": client.user}
+            exchange.state.greeted(chatter.login(exchange, own))
             self._hub.join(peer, peer.backend.pid if line.role is Role.LIVE else 0)
             outbox.add(login.ACCEPTED + message(b"K", INT32.pack(peer.pid) + peer.key))
             outbox.ready()

@@ -44,7 +44,8 @@ class Backend:
         """Notifications from connections that are not the endpoint's."""
         self._target, self._options, self._hub = target, options, hub
         self._real_oids = options.get("application_name") in _DUMPERS
-        self._tape: Tape | None = None
+        self.tape: Tape | None = None
+        """The one that played at its last call."""
         self._busy = False
         self._cancelling = threading.Lock()
         self._forget()
@@ -64,8 +65,8 @@ class Backend:
         self, call: Call, standing: Standing, tape: Tape, *, stored: bool, timeout: float | None
     ) -> Lines:
         with self.lock:
-            if tape is not self._tape:
-                self._tape = tape
+            if tape is not self.tape:
+                self.tape = tape
                 self.drop_if_dead()  # A reset ends connections, which is no fault of the next test.
             if self._copying and call.op not in (Op.COPY, Op.COPY_FAIL):
                 self.close()
@@ -106,7 +107,7 @@ class Backend:
         hub, sql = self._hub, call.sql
         wanted = hub.channels(self._target.label)
         prelude = [] if self._copying else self._align(standing, wanted, got, sql.kind is Kind.COMMIT)
-        self._oids.enter((self._tape, hub.schema_changes), types_only=not stored)
+        self._oids.enter((self.tape, hub.schema_changes), types_only=not stored)
         real, stand_in = (values.same,) * 2 if self._real_oids else (self._oids.real, self._oids.stand_in)
         out = outgoing.Outgoing(call, real, pids.for_server(hub) if sql.names_backends else {}).write(
             self._portals

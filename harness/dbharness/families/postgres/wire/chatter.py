@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from dbharness.cassette.model import Effect, Json
@@ -15,11 +16,14 @@ from dbharness.families.postgres.wire.statements import Sql
 _OID_ARRAY = 1028
 
 
-def login(exchange: Exchange) -> Lines:
-    def tidy(lines: Lines) -> Lines:
-        return [line for line in lines if line.get("setting", "application_name") != "application_name"]
+def login(exchange: Exchange, own: Mapping[str, str]) -> dict[str, str]:
+    """The settings in the server's greeting. Those that are the client's `own` are not stored."""
 
-    return exchange.stored(Call(Op.LOGIN, Sql("-- login"), tidy=tidy), Effect.CHATTER)
+    def tidy(lines: Lines) -> Lines:
+        return [line for line in lines if "setting" in line and line["setting"] not in own]
+
+    lines = exchange.stored(Call(Op.LOGIN, Sql("-- login"), tidy=tidy), Effect.CHATTER)
+    return {**{line["setting"]: line["value"] for line in lines}, **own}
 
 
 def setting(exchange: Exchange, call: Call, params: Json) -> Lines:

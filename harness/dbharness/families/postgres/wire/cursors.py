@@ -1,4 +1,4 @@
-"""Neutral names for the cursors that SQLAlchemy and Django name after addresses, threads and counters."""
+"""Neutral names for the cursors that SQLAlchemy, Django and asyncpg name after addresses and counters."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ import re
 
 from dbharness.families.postgres.wire.statements import Sql
 
-_MADE_UP = re.compile(r"""(?<=["'])(?:c_[0-9a-f]{6,}_[0-9a-f]+|_django_curs_\w+)(?=["'])""")
+_MADE_UP = re.compile(
+    r"""(?<=["'])(?:c_[0-9a-f]{6,}_[0-9a-f]+|_django_curs_\w+)(?=["'])|\b__asyncpg_portal_[0-9a-f]+__$"""
+)
 _WITH_HOLD = re.compile(r"\sWITH HOLD FOR\s")
 _VERBS = frozenset({"declare", "fetch", "move", "close"})
 

@@ -36,6 +36,13 @@ PATIENCE = 30
 _QUERY_CANCELED = "57014"
 
 
+class _LostError(Exception):
+    """The connection ended during chatter. That is no answer to keep for other tests."""
+
+    def __init__(self, lines: Lines) -> None:
+        self.lines = lines
+
+
 @dataclass(slots=True)
 class _Job:
     """The line's `live` callable."""
@@ -44,7 +51,8 @@ class _Job:
     call: Call
     standing: Standing
     tape: Tape
-    stored: bool
+    effect: Effect | None
+    """`None` for bookkeeping."""
     ran: bool = False
     passed_over: bool = False
     void: bool = False
@@ -55,12 +63,15 @@ class _Job:
             return Reply()
         exchange, call = self.exchange, self.call
         peer, tape = exchange.peer, exchange.line.deck.tape
-        stored = self.stored or tape is not self.tape
+        chatter = self.effect is Effect.CHATTER
+        stored = chatter or tape is not self.tape or tape.role is not Role.LIVE
         timeout = PATIENCE if self.passed_over else None
         lines = peer.backend.run(
             call, self.standing, tape, stored=stored or call.sql.names_backends, timeout=timeout
         )
         self.ran = True
+        if chatter and not self.passed_over and replies.find(lines, "closed"):
+            raise _LostError(lines)
         if call.sql.names_backends:
             port = peer.backend.connection.address.port if peer.backend.connection and stored else None
             lines = pids.mark(lines, exchange.hub, self.tape, peer, port)
@@ -109,12 +120,16 @@ class Exchange:
         context = state.settings.context if context is None else context
         context = "; ".join(filter(None, [context, *_details(call)]))
         op = "" if call.op in (Op.QUERY, Op.EXECUTE) else call.op.value
-        job = self._start(call, tape, stored=chatter or tape.role is not Role.LIVE)
+        job = self._start(call, tape, effect)
         try:
             lines = list(line.exchange(Request(TRACK, text, effect, params, op, context, TRACK), job).lines)
             if not job.ran and replies.find(lines[-1:], "cancelled"):
                 job.void = True
                 self._await_cancel(tape, text)
+        except _LostError as lost:
+            if tape.role is not Role.LIVE:
+                line.refuse(f"its connection ended during {text!r}")
+            lines = lost.lines
         finally:
             job.passed_over, self._job = True, None
         if sql.names_backends:
@@ -124,7 +139,7 @@ class Exchange:
     def aside(self, call: Call) -> Lines | None:
         """Run what is not stored, because replay can tell the answer. `None` if it did not run."""
         tape = self.follow_tape()
-        job = self._start(call, tape, stored=False)
+        job = self._start(call, tape, None)
         try:
             reply = self.line.aside(job)
         finally:
@@ -137,14 +152,14 @@ class Exchange:
             )
         return list(reply.lines)
 
-    def _start(self, call: Call, tape: Tape, *, stored: bool) -> _Job:
+    def _start(self, call: Call, tape: Tape, effect: Effect | None) -> _Job:
         state = self.state
         begin = "" if state.status == IDLE or state.implicit else f"BEGIN {state.modes}"
         standing = Standing(
             self._transaction, begin, state.implicit, state.savepoints, state.settings.made, self._changes
         )
         self._changes += changes_settings(call)
-        self._job = _Job(self, call, standing, tape, stored)
+        self._job = _Job(self, call, standing, tape, effect)
         return self._job
 
     def abandon(self) -> None:
@@ -163,11 +178,26 @@ class Exchange:
             self._ended, self._begun = state.ended, False
             self._transaction += state.status == IDLE
 
+    def last_words(self) -> Lines:
+        """Those of a real connection that has ended, if the client is to hear of it.
+
+        Not when a reset did it, nor on cassette, where a replay could not tell. The next call reconnects.
+        """
+        backend, tape = self.peer.backend, self.line.deck.tape
+        lines = backend.drop_if_dead()
+        return lines if tape.role is Role.LIVE and backend.tape is tape else []
+
     def cancel(self) -> None:
         """Called in the thread of the cancel request."""
-        self.peer.cancelled.set()
-        if (job := self._job) is not None:
-            self.peer.backend.cancel(lambda: self._job is job)
+        cancelled = self.peer.cancelled
+        cancelled.set()
+        for _ in range(10):  # The request may have overtaken its statement.
+            if (job := self._job) is not None:
+                self.peer.backend.cancel(lambda: self._job is job)
+                return
+            if not cancelled.is_set():
+                return
+            time.sleep(0.01)
 
     def _await_cancel(self, tape: Tape, text: str) -> None:
         deadline = time.monotonic() + PATIENCE

@@ -14,7 +14,8 @@ from dbharness.families.postgres.wire.messages import to_bytes
 from dbharness.families.postgres.wire.replies import Lines
 from dbharness.families.postgres.wire.values import FIRST_USER_OID
 
-_FIRST, _COUNT = 2_200_000_000, 2_000_000_000
+_FIRST, _COUNT = 100_000_000, 1_400_000_000
+"""Above real oids, and below both the Unix time and 2**31, which asyncpg cannot pass."""
 
 _TYPES = f"""
 WITH RECURSIVE schemas AS (

@@ -71,12 +71,10 @@ class Outbox:
             woken = readable([stream.socket, peer.bell[0], *([real.socket] if real else [])], 1)
             if peer.bell[0] in woken:
                 peer.bell[0].recv(4096)
-            if real and real.socket in woken:
-                last_words = peer.backend.drop_if_dead()
-                if last_words and peer.line.role is Role.LIVE and self._exchange.tape is peer.line.deck.tape:
-                    self.reply(last_words)
-                    self.flush()
-                    raise EOFError
+            if real and real.socket in woken and (last_words := self._exchange.last_words()):
+                self.reply(last_words)
+                self.flush()
+                raise EOFError
             self._notify()
             self.flush()
             if stream.socket in woken:

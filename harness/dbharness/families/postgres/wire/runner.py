@@ -130,8 +130,10 @@ class Runner:
         sql, state = call.sql, self._state
         explicit = state.status != IDLE and not state.implicit
         match sql.kind:
-            case Kind.EMPTY | Kind.PING:
-                return self._ping(sql)
+            case Kind.EMPTY:
+                return self._exchange.last_words() or [{"empty": True}]
+            case Kind.PING:
+                return self._exchange.last_words() or [PING_COLUMNS, ["1"], {"done": "SELECT 1"}]
             case Kind.BEGIN if state.status == IDLE:
                 state.begin(sql.value)  # The server gets it with the first statement.
                 return [{"done": "BEGIN" if sql.verb == "begin" else "START TRANSACTION"}]
@@ -141,7 +143,7 @@ class Runner:
                 return self._commit(call)
             case Kind.COMMIT | Kind.ROLLBACK:
                 self._roll_back()
-                return [{"done": "ROLLBACK"}]
+                return [*[_NO_TRANSACTION] * (not explicit), {"done": "ROLLBACK"}]
             case Kind.ROLLBACK_TO if (index := state.savepoint(sql.name)) is not None:
                 return self._roll_back_to(call, state.writes - state.savepoints[index].writes)
             case Kind.SET_CONFIG:
@@ -163,13 +165,6 @@ class Runner:
             Kind.DEALLOCATE: not sql.name,
         }
         return conditions.get(sql.kind, sql.kind in _TAGS)
-
-    def _ping(self, sql: Sql) -> Lines:
-        """On cassette, a dead connection is replaced unseen, as the pool would have replaced it."""
-        last_words = self._exchange.peer.backend.drop_if_dead()
-        if last_words and self._exchange.line.role is Role.LIVE:
-            return last_words
-        return [PING_COLUMNS, ["1"], {"done": "SELECT 1"}] if sql.kind is Kind.PING else [{"empty": True}]
 
     def _bookkeeping(self, call: Call) -> Lines:
         sql = call.sql

@@ -61,13 +61,9 @@ class Session:
         }
 
     def serve(self) -> None:
-        stream, cancelled = self._stream, self._exchange.peer.cancelled
+        stream = self._stream
         while True:
-            if not stream.waiting:
-                self._out.wait()
-                stream.peek()
-                if cancelled.is_set():
-                    cancelled.clear()
+            self._out.wait()
             kind, body = stream.read()
             if kind == b"X":
                 return
@@ -86,7 +82,7 @@ class Session:
 
     def _reply(self, lines: Lines, *, columns: bool = True) -> bool:
         """Whether the request succeeded."""
-        failed = replies.find(lines[-8:], "error") is not None
+        failed = replies.find(lines, "error") is not None
         if failed:
             self._runner.failed()
         self._exchange.settle()
@@ -101,6 +97,8 @@ class Session:
 
     def _ready(self) -> None:
         self._skipping = False
+        if (cancelled := self._exchange.peer.cancelled).is_set():
+            cancelled.clear()
         if self._state.status == IDLE:
             self._portals.clear()
         self._runner.descriptions.synced()
