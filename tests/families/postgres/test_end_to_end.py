@@ -167,9 +167,8 @@ def test_the_django_recipe(shop, site):
         "shop/settings.py",
         f"""
         INSTALLED_APPS = ["django.contrib.contenttypes", "django.contrib.auth", "shop"]
-        DATABASES = {{
-            "default": {{"ENGINE": "django.db.backends.postgresql", "NAME": "{site.name}", "HOST": "localhost"}}
-        }}
+        ENGINE = "django.db.backends.postgresql"
+        DATABASES = {{"default": {{"ENGINE": ENGINE, "NAME": "{site.name}", "HOST": "localhost"}}}}
         """,
     )
     shop.write("shop/migrations/__init__.py", "")

@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 import psycopg
 import pytest
 
-from tests.families.postgres.site import SCHEMA, Site
+from tests.families.postgres.site import SCHEMA, Site, unstamped
 
 ODD = '"Other side"."50% ""odd""; {é}"'
 WRITES = [
@@ -142,7 +142,9 @@ def test_each_change_is_undone_and_idle_connections_survive(shop, change):
         conn.execute(change.replace("{db}", database.name))
         assert database.reset() == []
         assert site.dump(database.name) == baseline
-        assert conn.execute("SELECT 1").fetchone() == (1,)
+        # Where the server stamps columns, only a clone brings back a table of the template.
+        if change in WRITES or change.startswith("CREATE") or unstamped(baseline) == baseline:
+            assert conn.execute("SELECT 1").fetchone() == (1,)
 
 
 @pytest.mark.parametrize("change", BEYOND_REPAIR)

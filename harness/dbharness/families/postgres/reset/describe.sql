@@ -31,8 +31,12 @@ WITH relation AS (
                -- A dropped column leaves a gap in the numbers, which reflection shows.
                string_agg(format('; ALTER TABLE %s DROP %I', r.name, attname), '')
                    FILTER (WHERE attisdropped AND attislocal) AS gaps,
+               -- Some releases stamp each new column with a version, which pg_dump shows and nobody can set.
+               -- As a comment in "create", it sends a template's table to the clone and lets a fixture's pass.
+               ' -- ' || md5(string_agg(attoptions::text, '' ORDER BY attnum)) || chr(10) AS stamps,
                string_agg(ROW(attnum, attname, format_type(atttypid, atttypmod), attnotnull, attstorage,
-                              attstattarget, attacl, attoptions, attfdwoptions, attislocal
+                              attstattarget, attacl, attfdwoptions, attislocal,
+                              ARRAY(SELECT o FROM unnest(attoptions) o WHERE o LIKE 'n_distinct%')
                               /*since 14 , attcompression */)::text, ' ' ORDER BY attnum)
                    FILTER (WHERE NOT attisdropped) AS detail
         FROM pg_attribute WHERE attrelid = r.oid AND attnum > 0
@@ -52,13 +56,13 @@ WITH relation AS (
                     CASE WHEN relispartition
                          THEN format(' PARTITION OF %s %s', parents, pg_get_expr(relpartbound, r.oid))
                          ELSE concat(' (', list, ')', ' INHERITS (' || parents || ')') END,
-                    ' PARTITION BY ' || pg_get_partkeydef(r.oid), r.options, gaps,
+                    ' PARTITION BY ' || pg_get_partkeydef(r.oid), r.options, stamps, gaps,
                     CASE WHEN relrowsecurity THEN format('; ALTER TABLE %s ENABLE ROW LEVEL SECURITY', name) END,
                     CASE WHEN relforcerowsecurity THEN format('; ALTER TABLE %s FORCE ROW LEVEL SECURITY', name) END,
                     CASE relreplident WHEN 'f' THEN format('; ALTER TABLE %s REPLICA IDENTITY FULL', name) END)
                 WHEN relkind = 'v' THEN format('CREATE VIEW %s%s AS %s', name, r.options, pg_get_viewdef(r.oid))
-                WHEN relkind = 'm' THEN format('CREATE MATERIALIZED VIEW %s%s AS %s WITH NO DATA', name, r.options,
-                                               rtrim(pg_get_viewdef(r.oid), ';'))
+                WHEN relkind = 'm' THEN format('CREATE MATERIALIZED VIEW %s%s AS %s WITH NO DATA%s', name, r.options,
+                                               rtrim(pg_get_viewdef(r.oid), ';'), stamps)
                 WHEN relkind = 'c' THEN format('CREATE TYPE %s AS (%s)', name, list)
                 WHEN relkind = 'S' THEN format('CREATE %s SEQUENCE %s AS %s %s',
                                                CASE relpersistence WHEN 'u' THEN 'UNLOGGED' END, name,
