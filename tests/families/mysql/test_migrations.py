@@ -51,7 +51,7 @@ def test_files_as_windows_saves_them(site, encoding):
             "SELECT 1;\n\n-- why\nINSERT INTO absent VALUES (1);",
             r"line 4: Table 'shop\w+\.absent' doesn't exist",
         ),
-        ("\nCREATE TABLE t (\n  a INT,\n  b INT b\n);", "line 5: .*syntax"),
+        ("\nCREATE TABLE t (\n  a INT,\n  b INT INT\n);", "line 4: .*syntax"),
         ("SELECT 1;\nSELECT 'open;", "line 2: .*syntax"),
         ("USE a;\nUSE b;", "line 2: the file is about two databases, 'a' and 'b'"),
         ("DELIMITER //\nSELECT 1; DROP DATABASE {app}//", "line 2: .*would reach the real database"),
