@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import re
-import ssl
-from collections.abc import Mapping
 
 from dbharness.drivers.detour import text
 from dbharness.families.address import Address
@@ -31,16 +29,3 @@ def place(address: Address) -> tuple[str, str | None]:
     if address.host.startswith("/"):
         return "localhost", address.host
     return address.host, address.options.get("unix_socket")
-
-
-def tls_context(options: Mapping[str, str]) -> ssl.SSLContext | None:
-    """What the `ssl_*` options of a server's URL ask for."""
-    if not any(key.startswith("ssl") and key != "ssl_disabled" for key in options):
-        return None
-    context = ssl.create_default_context(cafile=options.get("ssl_ca"))
-    context.check_hostname = options.get("ssl_verify_identity", "").lower() in ("1", "true", "yes")
-    if not context.check_hostname and "ssl_ca" not in options:
-        context.verify_mode = ssl.CERT_NONE
-    if "ssl_cert" in options:
-        context.load_cert_chain(options["ssl_cert"], options.get("ssl_key"))
-    return context

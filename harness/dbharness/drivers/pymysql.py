@@ -9,6 +9,7 @@ from dbharness.drivers import mysql
 from dbharness.drivers.detour import Steering, text
 from dbharness.families.address import Address, Route
 from dbharness.families.mysql.config import MYSQL_CONFIG
+from dbharness.families.mysql.tls import tls_context
 from dbharness.imports import Patches
 
 
@@ -23,7 +24,7 @@ def _attributes(connection: Any, route: Route) -> dict[str, Any]:
     new = route.address
     if not route.moved:
         return {"db": new.database or None}
-    (host, socket), tls = mysql.place(new), mysql.tls_context(new.options)
+    (host, socket), tls = mysql.place(new), tls_context(new.options)
     return {
         "host": host,
         "port": new.port,
