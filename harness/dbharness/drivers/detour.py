@@ -42,6 +42,7 @@ class Steering:
     address: Callable[[Any], Address]
     attributes: Callable[[Any, Route], Mapping[str, Any]]
     is_open: Callable[[Any], bool]
+    opened: Callable[[Any, Address], None] = lambda connection, address: None
 
     def restore(self, connection: Any) -> None:
         """Put back each attribute that the application has not changed since."""
@@ -65,6 +66,7 @@ class Steering:
         finally:
             detour.ours = {name: getattr(connection, name) for name in changes}
         if route is not None:
+            self.opened(connection, route.address)
             self._watch(connection, detour, route)
 
     def switch(self, connection: Any, name: str) -> str | None:

@@ -11,6 +11,7 @@ from typing import Any
 from dbharness.drivers import mysql
 from dbharness.drivers.detour import Steering, text
 from dbharness.families.address import Address, Route
+from dbharness.families.mysql import clients
 from dbharness.families.mysql.config import MYSQL_CONFIG
 from dbharness.imports import Patches
 
@@ -63,7 +64,9 @@ def _attributes(connection: Any, route: Route) -> dict[str, Any]:
     return {_ARGUMENTS: arguments}
 
 
-_STEERING = Steering(MYSQL_CONFIG, _address, _attributes, lambda connection: bool(connection.open))
+_STEERING = Steering(
+    MYSQL_CONFIG, _address, _attributes, lambda connection: bool(connection.open), clients.note
+)
 
 
 def hook(connections: ModuleType, patches: Patches) -> None:

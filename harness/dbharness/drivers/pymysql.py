@@ -8,6 +8,7 @@ from typing import Any
 from dbharness.drivers import mysql
 from dbharness.drivers.detour import Steering, text
 from dbharness.families.address import Address, Route
+from dbharness.families.mysql import clients
 from dbharness.families.mysql.config import MYSQL_CONFIG
 from dbharness.families.mysql.tls import tls_context
 from dbharness.imports import Patches
@@ -40,7 +41,7 @@ def _attributes(connection: Any, route: Route) -> dict[str, Any]:
     }
 
 
-_STEERING = Steering(MYSQL_CONFIG, _address, _attributes, lambda connection: connection.open)
+_STEERING = Steering(MYSQL_CONFIG, _address, _attributes, lambda connection: connection.open, clients.note)
 
 
 def hook(pymysql: ModuleType, patches: Patches) -> None:

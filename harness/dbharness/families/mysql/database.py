@@ -114,7 +114,7 @@ class MysqlDatabase:
     def _end(self, ended: list[str], *, writers_only: bool) -> None:
         time.sleep(_GRACE)
         victims = [found for found in self._transactions()[1] if found.wrote or not writers_only]
-        transactions.end(self._session, self.name, [found.connection for found in victims])
+        transactions.roll_back(self._session, self.name, [found.connection for found in victims])
         ended += map(str, victims)
 
     def _transactions(self) -> tuple[list[Transaction], list[Transaction]]:

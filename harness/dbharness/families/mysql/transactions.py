@@ -15,6 +15,7 @@ from typing import TypeVar
 import pymysql
 
 from dbharness.errors import ServerError
+from dbharness.families.mysql import clients
 from dbharness.families.mysql.session import Session, code, is_blocked, literal
 
 T = TypeVar("T")
@@ -103,6 +104,15 @@ def parse_status(status: str) -> list[Transaction]:
             began = time.monotonic() - int(header[2])
             found.append(Transaction(int(thread[1]), header[1] if wrote else None, began, wrote))
     return found
+
+
+def roll_back(session: Session, database: str, victims: Collection[int]) -> None:
+    """End these connections' transactions, and leave open those connections that can be."""
+    idle = {
+        int(row[0])
+        for row in session.rows("SELECT id FROM information_schema.processlist WHERE command = 'Sleep'")
+    }
+    end(session, database, [v for v in victims if not (v in idle and clients.roll_back(session.server, v))])
 
 
 def end(session: Session, database: str, victims: Collection[int]) -> None:
