@@ -36,6 +36,7 @@ class Origin:
     lock: threading.RLock = field(default_factory=threading.RLock)
 
     def __post_init__(self) -> None:
+        self.run.deck.secrets.add_passwords_in(self.call.named)
         self.home = self.run.deck.tape.label
         """Whose cassette was playing when the connection was made."""
         self._peer: tuple[Tape | None, PeerCassette | None] = (None, None)

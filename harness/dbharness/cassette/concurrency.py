@@ -70,8 +70,16 @@ class Concurrency:
 
 def _has_tasks(loop: asyncio.AbstractEventLoop) -> bool:
     tasks = sys.modules["asyncio"].all_tasks(loop)
-    packages = [_package(getattr(task.get_coro(), "cr_frame", None)) for task in tasks]
+    frames = [getattr(task.get_coro(), "cr_frame", None) for task in tasks]
+    packages = [_package(frame) for frame in frames if not _only_waits(frame)]
     return sum(name not in _HOUSEKEEPERS for name in packages) + ("anyio" in packages) > 1
+
+
+def _only_waits(frame: FrameType | None) -> bool:
+    """Whether a task that starts in this frame can never send, as one for `Event.wait()` cannot."""
+    module = frame.f_globals.get("__name__") if frame else None
+    sleeps = frame is not None and module == "asyncio.tasks" and frame.f_code.co_name == "sleep"
+    return sleeps or module in ("asyncio.locks", "asyncio.queues")
 
 
 def has_child_processes() -> bool:

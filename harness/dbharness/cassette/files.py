@@ -41,15 +41,15 @@ def read_file(path: Path, *, alone: bool = False) -> list[Entry] | None:
     """The entries in a cassette file; `None` if there is none. `alone` leaves out the files beside it."""
     at = path
     try:
-        content = _load(path, LIMIT)
+        content = load(path)
         source = _plain(content).decode()
         room, sides = LIMIT - len(content), {}
         for name in [] if (names := text.check(source)) and alone else names:
             at = path.with_name(name)
             try:
-                side = _load(at, room)
+                side = load(at, room)
             except FileNotFoundError:
-                if _load(path, LIMIT) != content:  # Another worker has just replaced the cassette.
+                if load(path) != content:  # Another worker has just replaced the cassette.
                     return read_file(path)
                 raise ValueError("it is missing") from None
             side = _plain(side) if at.suffix == ".jsonl" else side
@@ -71,10 +71,10 @@ def read_file(path: Path, *, alone: bool = False) -> list[Entry] | None:
     )
 
 
-def _load(path: Path, room: int) -> bytes:
+def load(path: Path, room: int | None = None) -> bytes:
     with open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
-        if size > room:
+        if size > (LIMIT if room is None else room):
             raise too_large(path)
         content = file.read(size)
     if content.startswith(_LFS):

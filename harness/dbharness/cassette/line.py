@@ -75,7 +75,7 @@ class Line:
 
     @property
     def has_entries(self) -> bool:
-        """Whether the open transaction has anything on the playing tape. If not, its commit goes `aside`."""
+        """Whether the open transaction has anything on the playing tape. If not, it ends `aside`."""
         return self.deck.tape in self._spots
 
     def aside(self, live: Callable[[], T]) -> T | None:
@@ -99,7 +99,7 @@ class Line:
         return tape.fail(NotReplayableError(message))
 
     def holds(self, request: Request) -> bool:
-        """Whether `exchange` would now find the request on the tape. This uses up nothing, and notes no miss."""
+        """Whether `exchange` would now find the request on the tape. It takes nothing, and notes no miss."""
         tape = self.deck.tape
         if tape.role in (Role.LIVE, Role.RECORD):
             return False

@@ -86,7 +86,7 @@ class Tape:
         return error
 
     def excuse(self, miss: CassetteMissError) -> None:
-        """The test has asserted this miss. It has left its recording on purpose, so it need not finish that."""
+        """The test has asserted this miss. It left its recording on purpose, so it need not finish it."""
         self.failures = [failure for failure in self.failures if failure is not miss]
         self._excused = True
 
@@ -215,7 +215,7 @@ class Tape:
         return self.role is Role.EXTEND and any(position is None for _, position in self._sent)
 
     def save(self, is_gone: Callable[[str], bool] = lambda owner: False) -> bool:
-        """Replace the cassette, if this tape recorded. `is_gone` tells whose share of a named one is stale."""
+        """Replace the cassette, if this tape recorded. `is_gone` tells stale sharers of a named one."""
         path, label = self.label.path, self.label
         if path is None or not (self.role is Role.RECORD or self._extended()):
             return False

@@ -32,8 +32,8 @@ def families_of(item: pytest.Item, *kinds: str) -> list[DbConfig]:
 class Collection:
     def __init__(self, run: Run, config: pytest.Config) -> None:
         self.run, self.config = run, config
-        self.cassette_fixtures: set[pytest.FixtureDef[Any]] = set()
-        """The fixtures that a test on cassette uses."""
+        self.cassette_fixtures: dict[pytest.FixtureDef[Any], frozenset[str]] = {}
+        """The fixtures that tests on cassette use, and the kinds of value that any of those lets vary."""
         self._users: Counter[Path | None] = Counter()
         self._labels: dict[str, Label] = {}
         self._imports: list[Scope] = []
@@ -94,7 +94,10 @@ class Collection:
                     self._labels[selection.id_of(item)] = label = selection.label_of(item, settings)
                     self._users[label.path] += 1
                 definitions = getattr(getattr(item, "_fixtureinfo", None), "name2fixturedefs", {})
-                self.cassette_fixtures.update(fixture for chain in definitions.values() for fixture in chain)
+                known = self._labels.get(selection.id_of(item))
+                kinds = known.volatile if known else frozenset()
+                for fixture in (fixture for chain in definitions.values() for fixture in chain):
+                    self.cassette_fixtures[fixture] = self.cassette_fixtures.get(fixture, kinds) | kinds
         run.has_cassettes = settings.mode != "off" and any(
             selection.is_on_cassette(item, settings) for item in session.items
         )

@@ -54,7 +54,9 @@ def label_of(item: pytest.Item, settings: Settings) -> Label:
         title=test,
         test=test,
         rootdir=settings.rootdir,
-        path=paths.for_id(root, test) if name is None else paths.for_name(root, os.fspath(name)),
+        path=paths.for_id(root, test, settings.rootdir)
+        if name is None
+        else paths.for_name(root, os.fspath(name)),
         named=name is not None,
         dialect=given.get("dialect"),
         volatile=settings.volatile if given.get("volatile") is None else _kinds(given["volatile"]),

@@ -58,7 +58,8 @@ class SharedFixtures:
     def _tape(self, fixture: pytest.FixtureDef[Any], request: pytest.FixtureRequest, test: Test) -> Tape:
         settings, asker = self.run.settings, self.run.scopes.current.tape
         path = selection.fixture_path(settings, fixture, request.node, test.item)
-        volatile = settings.volatile | asker.label.volatile
+        users = self.collection.cassette_fixtures.get(fixture, frozenset())
+        volatile = settings.volatile | asker.label.volatile | users
         label = Label(
             f"The fixture {fixture.argname}",
             test.scope.tape.label.title,

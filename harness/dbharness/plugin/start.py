@@ -12,7 +12,7 @@ import pytest
 
 from dbharness.families import runtime
 from dbharness.families.builtin import CONFIGS
-from dbharness.plugin import options, state
+from dbharness.plugin import expected_misses, options, state
 from dbharness.plugin.collection import Collection
 from dbharness.plugin.distributed.worker import Scheduling
 from dbharness.plugin.lifecycle import Lifecycle
@@ -34,6 +34,7 @@ def start(config: pytest.Config, progress: Callable[[str], None]) -> None:
     for plugin in (scheduling, collection, lifecycle, SharedFixtures(run, collection, lifecycle)):
         config.pluginmanager.register(plugin, f"dbharness-{type(plugin).__name__.lower()}")
     summary_of(config).run = run
+    expected_misses.install(run)
     if run.settings.all_on_cassette:
         for family in CONFIGS.values():
             run.hook(family)

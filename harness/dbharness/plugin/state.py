@@ -38,6 +38,10 @@ def attach(config: pytest.Config) -> None:
     runtime.leave_parent()
     runtime.providers.append(provider)
     config.add_cleanup(functools.partial(_detach, config, provider))
+    if config.getini("db_volatile"):  # A conftest.py may generate ids before it configures a family.
+        from dbharness.cassette.volatile import ids
+
+        config.add_cleanup(ids.track())
     if runtime.early or config.getini("adbc_auto_patch") or config.getini("db_cassettes") == "all":
         run = get_run(config)
         while runtime.early:

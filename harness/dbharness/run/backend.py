@@ -50,6 +50,7 @@ class Backend:
             with runtime.bypass():
                 self.run.prefetch(recipe)
                 self._server = self.run.pool.get(recipe)
+            self.run.deck.secrets.add_password(self._server.password)
         return self._server
 
     def is_at(self, address: Address) -> bool:

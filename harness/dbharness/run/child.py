@@ -17,6 +17,7 @@ from typing import Any
 
 from dbharness import drivers, errors
 from dbharness.adbc import patch as adbc_patch
+from dbharness.cassette.volatile import ids
 from dbharness.families.address import Address, Route
 from dbharness.families.admin import TruncateResult
 from dbharness.families.config import DbConfig
@@ -127,6 +128,7 @@ class ChildRouter:
 def adopted(ticket: str) -> ChildRun:
     """The run of a Python that was started anew, with the parent's hooks installed."""
     run = ChildRun(Ticket.parse(ticket))
+    ids.share(run.ticket.path, child=True)
     for family in run.ticket.families:
         drivers.install(family, run.patches)
     if "postgres" in run.ticket.families:

@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from dbharness.cassette.concurrency import THREAD_PREFIX
+from dbharness.cassette.volatile import ids
 from dbharness.errors import HarnessError
 from dbharness.families import runtime
 from dbharness.families.address import Address
@@ -88,6 +89,7 @@ class Children:
         _sweep(Path(place))
         self._directory = tempfile.mkdtemp(prefix=f"{_PREFIX}{os.getpid()}-", dir=place)
         self.ticket = Ticket(os.getpid(), os.path.join(self._directory, "socket"))
+        ids.share(self.ticket.path, child=False)
         self._listener = socket.create_server(self.ticket.path, family=socket.AF_UNIX, backlog=128)
         self._listener.settimeout(None)
         self._lines: set[socket.socket] = set()

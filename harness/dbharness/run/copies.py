@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from dbharness.errors import HarnessError
 from dbharness.families.admin import Database
 from dbharness.families.options import Default
 from dbharness.run import housekeeping
@@ -38,6 +39,9 @@ class Copy:
         self._turn: Turn | None = None
         self._epoch = -1
         self._publish()
+        if backend.options.migrate_files or backend.options.migrate_call:
+            with contextlib.suppress(HarnessError):  # Replay does without them; a live run reports it.
+                backend.run.deck.migrations[self.label] = backend.migration_key
 
     @property
     def name(self) -> str:
@@ -53,7 +57,7 @@ class Copy:
 
     def _publish(self) -> None:
         if not self._backend.config.numbered:
-            self._backend.run.deck.names.add(self.app_name, self.name)
+            self._backend.run.deck.names.add(self.app_name, self.name, self._backend.config.family)
 
     def lease(self, server: Server) -> None:
         backend = self._backend

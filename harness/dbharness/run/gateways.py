@@ -36,6 +36,8 @@ class Gateways:
                 assert self._wire is not None
                 endpoint = Endpoint(self._wire, self._deck, functools.partial(self._target, origin))
                 self._endpoints[origin], self._origins[endpoint.port] = endpoint, origin
+                for password in (endpoint.password, origin.address.password):
+                    self._deck.secrets.add_password(password)
             endpoint = self._endpoints[origin]
         return Address(HOST, endpoint.port, self._config.endpoint_user, endpoint.password, database)
 

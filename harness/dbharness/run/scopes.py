@@ -70,12 +70,14 @@ class Scopes:
     def set_up(self, scope: Scope) -> None:
         """A lasting scope has been set up, and leaves the stack."""
         self.pop(scope)
+        scope.tape.set_up()
         if scope.tape.used or scope.touched or scope.insists:
             self.lasting.append(scope)
         for copy in scope.touched:
             scope.keep(copy)
 
     def end(self, scope: Scope) -> None:
+        scope.tape.end()
         if scope in self.stack:
             self.pop(scope)
         if scope in self.lasting:
@@ -96,6 +98,7 @@ class ScopedDeck(Deck):
     def __init__(self, settings: Settings, scopes: Scopes) -> None:
         self._scopes = scopes
         super().__init__(settings.cassette_dir, settings.mode, scopes.current.tape)
+        self.secrets.keys, self.secrets.result_keys = settings.scrub_keys, settings.scrub_result_keys
 
     @property
     def tape(self) -> Tape:

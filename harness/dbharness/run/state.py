@@ -16,6 +16,7 @@ from dbharness import drivers
 from dbharness.adbc import patch as adbc_patch
 from dbharness.cassette import paths
 from dbharness.cassette.tape import Label, Role, Tape, role_for
+from dbharness.cassette.volatile import ids
 from dbharness.errors import ConfigError, HarnessWarning
 from dbharness.families import runtime
 from dbharness.families.config import DbConfig
@@ -38,7 +39,9 @@ class Run:
         self.settings, self.worker = settings, worker
         self.scopes = Scopes(settings)
         self.deck = ScopedDeck(settings, self.scopes)
+        self.deck.warn = self.warn
         self.patches = Patches()
+        self.patches.on_undo(ids.track())
         self.routers: dict[DbConfig, FamilyRouter] = {}
         self.has_cassettes = False
         """Whether some test may be on cassette, so that connections must go through the endpoint."""
@@ -193,5 +196,6 @@ class Run:
             if "pool" in vars(self):
                 closing.callback(self.pool.close)
             closing.callback(self.patches.undo)
+            closing.callback(self.deck.close)
             for router in self.routers.values():
                 closing.callback(router.close)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import islice
+from urllib.parse import unquote
 
 from dbharness.cassette.model import Effect, Reply, Request
 from dbharness.cassette.secrets.marks import REDACTED, SPELLINGS
@@ -18,6 +19,8 @@ from dbharness.settings import PerDriver
 _DISTINCT = 12
 """A secret this long is no accident wherever it turns up, so later tests' cassettes are swept for it too."""
 _REMEMBERED = 256
+_CREDENTIAL = re.compile(r"(?:password|pwd|secret|token)$", re.I)
+_IN_URI = re.compile(r"^(?:[\w+]+://)?[^:/@]*:(?!//)([^@]+)@|\bpassword=([^\s&;]+)", re.I)
 
 
 class Secrets:
@@ -33,6 +36,17 @@ class Secrets:
     def add_password(self, password: str | None) -> None:
         if password:
             self._passwords[password] = None
+
+    def add_passwords_in(self, arguments: Mapping[str, object]) -> None:
+        """Note the passwords and tokens among a driver's connect arguments, also those inside a URI."""
+        for key, value in arguments.items():
+            if isinstance(value, Mapping):
+                self.add_passwords_in(value)
+            elif isinstance(value, str) and _CREDENTIAL.search(str(key)):
+                self.add_password(value)
+            elif isinstance(value, str):
+                for match in _IN_URI.finditer(value):
+                    self.add_password(unquote(match[1] or match[2]))
 
     def request(self, request: Request) -> tuple[Request, list[str]]:
         """The request as it is stored and matched, and the values that were taken out of it."""

@@ -86,7 +86,7 @@ def _subject(lexemes: list[Lexeme], words: list[str], index: int) -> str:
 
 
 def column_list(lexemes: list[Lexeme], start: int) -> tuple[list[str], int]:
-    """The names in the bracket after the table that `start` is the word before, and where the bracket ends."""
+    """The names in the bracket after the table that follows `start`, and where the bracket ends."""
     for index in range(start + 2, min(start + 9, len(lexemes))):
         if lexemes[index].text.lower() in ("values", "value", "select", "set", "from", "to"):
             break

@@ -57,7 +57,7 @@ class Sweep:
         return self.finder.cut(text, _blank)
 
     def _named(self, secret: str, letter: str) -> str:
-        """What a request holds gets a mark even without a key, so that replay can take the value from there."""
+        """What a request holds gets a mark even without a key, so that replay learns the value there."""
         if secret not in self._names:
             self._count += 1
             self._names[secret] = f"{self._prefix}{self._count}"

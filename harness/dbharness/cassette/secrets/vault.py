@@ -45,7 +45,7 @@ class Vault:
         return any(secret in vault.names for vault in (self, *self._shared))
 
     def fill(self, stored: Sequence[str], sent: Sequence[str]) -> dict[str, str] | None:
-        """What the marks in a request's stored atoms stand for in the sent ones; `None` if they do not fit."""
+        """What the marks in the stored atoms stand for in the sent ones; `None` if they do not fit."""
         found: dict[str, str] = {}
         for pattern, atom in zip(stored, sent, strict=True):
             if pattern != atom and not self._fits(pattern, atom, found):

@@ -47,7 +47,7 @@ class Namer:
         self._seen: Counter[str] = Counter()
 
     def names(self, request: Request, reply: Reply) -> list[tuple[str, Value, bool]]:
-        """Each value's name, the value, and whether it was sent. What a write returns is the server's making."""
+        """Each value's name, the value, and whether it was sent rather than returned by a write."""
         sent = values_in(request)
         given = _returned(reply) if request.effect is Effect.WRITE else []
         if not (sent or given):

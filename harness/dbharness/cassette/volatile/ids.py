@@ -91,7 +91,7 @@ def _forward(*args: Any, **kwargs: Any) -> Any:
 
 
 def share(socket: str, *, child: bool) -> None:
-    """Have the ids of child processes reach the parent, through a file beside the socket at which it answers."""
+    """Have the ids of child processes reach the parent, through a file beside its socket."""
     _generated.use_log(f"{socket}.ids")
     if child:
         _generated.owner = 0

@@ -1,4 +1,4 @@
-"""A table from values to the ones that take their place, which also knows them as a server gives them back."""
+"""A table from values to their replacements, which also knows them as a server gives them back."""
 
 from __future__ import annotations
 

@@ -63,6 +63,7 @@ class Scheduling:
     )  # Before the run closes, so that the last worker waits for the servers to stop.
     def pytest_sessionfinish(self) -> None:
         if self._courier is not None:
+            self.run.deck.close()
             self._courier.send_shared()
         if self._mutex is not None:
             self._mutex.close()

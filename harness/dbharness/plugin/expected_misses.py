@@ -1,0 +1,48 @@
+"""Let a test assert a miss with `pytest.raises(CassetteMissError)`.
+
+Only a `pytest.raises` that names that very class excuses a miss, and only one that it was handed. A miss
+that the application caught never reaches it, and `pytest.raises(Exception)` does not ask for one.
+"""
+
+from __future__ import annotations
+
+from types import TracebackType
+from typing import Any
+
+import pytest
+
+from dbharness.errors import CassetteMissError
+from dbharness.run.state import Run
+
+
+def install(run: Run) -> None:
+    context: Any = type(pytest.raises(CassetteMissError))
+    enter, leave = context.__enter__, context.__exit__
+
+    def entering(self: Any) -> Any:
+        expected = getattr(self, "expected_exceptions", None) or self.expected_exception  # Before pytest 8.4.
+        if CassetteMissError in (expected if isinstance(expected, tuple) else (expected,)):
+            self._dbharness_before = len(run.deck.tape.failures)
+        return enter(self)
+
+    def leaving(self: Any, kind: Any, error: BaseException | None, traceback: TracebackType | None) -> Any:
+        __tracebackhide__ = True
+        tape, before = run.deck.tape, getattr(self, "_dbharness_before", None)
+        noted = [] if before is None else tape.failures[before:]
+        miss = next((failure for failure in noted if _reports(error, failure)), None)
+        if not isinstance(miss, CassetteMissError):
+            return leave(self, kind, error, traceback)
+        caught = leave(self, type(miss), miss, traceback)
+        if caught:
+            tape.excuse(miss)
+        return caught
+
+    run.patches.set(context, "__enter__", entering)
+    run.patches.set(context, "__exit__", leaving)
+
+
+def _reports(error: BaseException | None, miss: Exception) -> bool:
+    """Through the endpoint, a miss arrives as the driver's own error, with the miss's text."""
+    return error is miss or (
+        isinstance(error, Exception) and str(miss).partition("\n")[0][-60:] in str(error)
+    )

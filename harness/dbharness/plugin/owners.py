@@ -1,0 +1,86 @@
+"""Collect a project's tests, without running any, to learn which cassettes they own."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+from collections.abc import Sequence
+
+import pytest
+
+from dbharness.cassette.orphans import Owners
+from dbharness.errors import ConfigError
+from dbharness.plugin import options, selection
+
+
+class _Census:
+    def __init__(self) -> None:
+        self.owners: Owners | None = None
+        self._items: list[pytest.Item] = []
+        self._whole: set[str] = set()
+        self._partial: set[str] = set()
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_configure(self, config: pytest.Config) -> None:
+        config.option.lf = False  # It would hide tests from collection, and not just deselect them.
+
+    def pytest_itemcollected(self, item: pytest.Item) -> None:
+        self._items.append(item)
+
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        (self._whole if report.passed else self._partial).add(report.nodeid.partition("::")[0])
+
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        config = session.config
+        if any("::" in argument for argument in config.args):
+            return
+        settings = options.settings_of(config)
+        owners = Owners(settings.rootdir, settings.cassette_dir)
+        for item in self._items:
+            test = selection.id_of(item)
+            try:
+                label = selection.label_of(item, settings)
+            except ConfigError:
+                self._partial.add(test.partition("::")[0])
+                continue
+            owners.paths.add(label.path)
+            if not label.named:
+                owners.unnamed.add(test)
+            if _has_no_parameters(item):
+                self._partial.add(test.partition("::")[0])  # Its parameters may be missing only here.
+        conftests = (getattr(plugin, "__file__", None) for plugin in config.pluginmanager.get_plugins())
+        owners.collected = {settings.rootdir / file for file in self._whole - self._partial}
+        owners.collected |= {settings.rootdir / file for file in conftests if isinstance(file, str)}
+        # pytest has no public list of fixtures. Its tables have had several names, all keyed by fixture.
+        tables = (table for name, table in vars(session._fixturemanager).items() if name.startswith("_arg2"))
+        owners.fixtures = set().union(*tables, *map(selection.fixtures_of, self._items))
+        self.owners = owners
+
+
+def _has_no_parameters(item: pytest.Item) -> bool:
+    return any("empty parameter set" in str(mark.kwargs.get("reason")) for mark in item.iter_markers())
+
+
+def collect(arguments: Sequence[str]) -> Owners:
+    """`arguments` are pytest's. No server is started or contacted, and no cassette is written."""
+    census, output = _Census(), io.StringIO()
+    fixed = [
+        "--collect-only",
+        "-q",
+        "--continue-on-collection-errors",
+        "--adbc-record=none",
+        "--db-servers=none",
+    ]
+    with contextlib.redirect_stdout(output), contextlib.redirect_stderr(output):
+        status = pytest.main([*arguments, *fixed], plugins=[census])
+    finished = status in (
+        pytest.ExitCode.OK,
+        pytest.ExitCode.TESTS_FAILED,
+        pytest.ExitCode.NO_TESTS_COLLECTED,
+    )
+    if census.owners is None or not finished:
+        end = "\n".join(output.getvalue().splitlines()[-15:])
+        raise ConfigError(
+            f"pytest did not collect whole test files, so nothing is pruned. It ended with:\n{end}"
+        )
+    return census.owners
