@@ -19,10 +19,6 @@ from dbharness.families.postgres.admin import PostgresAdmin
 from dbharness.families.postgres.session import quote
 
 SCHEMA = Path(__file__).with_name("schema.sql").read_text("utf-8")
-_VIEW_ROWS = """
-SELECT query_to_xml('TABLE ' || matviewname, true, true, '') FROM pg_matviews
-WHERE ispopulated ORDER BY matviewname
-"""
 
 
 def sql(server, statement, database=None):
@@ -96,7 +92,11 @@ class Site(ExitStack):
         """Schema, settings and rows in physical order, with what pg_dump leaves out."""
         text = self.pg_dump(name, "--create", "--enable-row-security").decode()
         text = re.sub(r"(?m)^(\\(un)?restrict|COMMENT ON DATABASE) .*$", "", text).replace(name, "NAME")
-        return text + repr(self.sql(_VIEW_ROWS, name))
+        with closing(self.connect(name)) as conn:
+            views = conn.execute(
+                "SELECT matviewname FROM pg_matviews WHERE ispopulated ORDER BY 1"
+            ).fetchall()
+            return text + repr([conn.execute(f"TABLE {view}").fetchall() for (view,) in views])
 
     def _drop_all(self):
         for name in self.databases():

@@ -180,6 +180,18 @@ def test_seed_rows_keep_their_order_and_dead_rows_do_not_pile_up(site):
     assert pages[1] <= 70
 
 
+def test_seed_rows_keep_their_order_beside_an_open_transaction(site):
+    database = site.acquire(
+        "CREATE TABLE t AS SELECT n, repeat('x', n * 7 % 90) pad FROM generate_series(1, 29) n"
+    )
+    conn = site.connect(database.name)
+    site.connect(database.name).execute("BEGIN")
+    for _ in range(30):
+        conn.execute("UPDATE t SET pad = 'short' WHERE n % 3 = 0")
+        assert database.reset() == []
+        assert [n for (n,) in conn.execute("SELECT n FROM t")] == list(range(1, 30))
+
+
 def test_a_stale_materialised_view_is_stale_again(site):
     database = site.acquire(
         "CREATE TABLE t (n int); CREATE MATERIALIZED VIEW v AS TABLE t; INSERT INTO t VALUES (1)"

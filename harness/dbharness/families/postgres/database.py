@@ -163,14 +163,13 @@ class PostgresDatabase:
 
     def _capture(self) -> State:
         self._quiet_at = None
-        alone = not self._transactions.open()
-        return self._transactions.unblocked(lambda: self._mirror.capture(alone=alone))
+        return self._transactions.unblocked(self._mirror.capture)
 
     def _publish_copy(self, name: str, state: State) -> None:
         with self._cluster.draft(ensure_template(self._cluster, self._migration)) as draft:
             with closing(open_session(self._cluster.server, draft)) as session:
                 mirror = Mirror(Link(session))
-                mirror.restore(state, mirror.capture(alone=True), alone=True)
+                mirror.restore(state, mirror.capture(), alone=True)
             self._cluster.publish(draft, name, "kept")
 
     def _stack(self) -> None:

@@ -36,10 +36,13 @@ class Sequences:
     def moved_silently(self, wanted: Counters) -> bool:
         return bool(self._moved(self._silent, wanted))
 
-    def cache_flushes(self, wanted: Counters | None = None) -> list[str]:
-        """Statements that void what other sessions have cached of the sequences that moved, or of all."""
+    def void_caches(self, wanted: Counters | None = None) -> bool:
+        """Restart the cached sequences, or those that moved. Returns whether there were any."""
         names = self._cached if wanted is None else self._moved(self._cached, wanted)
-        return [f"ALTER SEQUENCE {name} RESTART" for name in names]
+        for name in names:
+            with self._link.unless_blocked():
+                self._link.run(f"ALTER SEQUENCE {name} RESTART")
+        return bool(names)
 
     def setting(self, wanted: Counters) -> list[str]:
         """The statement that sets every sequence, which is cheaper than to find those that moved."""

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
+
+import psycopg
 
 from dbharness.families.postgres.session import Session
 
@@ -47,6 +51,13 @@ class Link:
 
     def row(self, query: str) -> tuple[Any, ...]:
         return self.run(query)[0]
+
+    @contextmanager
+    def unless_blocked(self) -> Iterator[None]:
+        """For work that is not worth ending another session's transaction for."""
+        with suppress(psycopg.errors.LockNotAvailable), self.session.transaction():
+            self.run("SET LOCAL lock_timeout = '5ms'")
+            yield
 
     def copy_out(self, query: str) -> bytes:
         with self._cursor.copy(f"COPY ({query}) TO STDOUT") as copy:

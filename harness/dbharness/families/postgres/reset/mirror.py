@@ -7,7 +7,7 @@ updated only after a step has succeeded, so a step that was interrupted can simp
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import psycopg
 
@@ -43,8 +43,7 @@ class Mirror:
         """Whether the database is in this state, given that no transaction has written since."""
         return self._known is state and not self._sequences.moved_silently(state.counters)
 
-    def capture(self, *, alone: bool) -> State:
-        """The present state. `alone` says that no other transaction is open."""
+    def capture(self) -> State:
         before = self._known
         schema, settings = before.schema, before.settings
         reading, grown = self._look()
@@ -62,15 +61,17 @@ class Mirror:
             rows = {name: tables.read(name) if name in changed else before.rows[name] for name in stamps}
         counters = self._sequences.read()
         if counters.keys() != before.counters.keys() or self._sequences.differ(before.counters):
-            flushes = self._sequences.cache_flushes() if alone else []
-            tables.touched_catalog |= bool(flushes)
-            self._link.run(*flushes, *self._sequences.setting(counters))
+            tables.touched_catalog |= self._sequences.void_caches()
+            self._link.run(*self._sequences.setting(counters))
         columns = {name: table.columns for name, table in tables.layout.tables.items() if table.populated}
         self._settle(State(schema, settings, columns, rows, counters), marks)
         return self._known
 
     def restore(self, wanted: State, template: State, *, alone: bool) -> int | None:
-        """Bring the database to `wanted`. Returns how many transaction ids that took at least, if known."""
+        """Bring the database to `wanted`. Returns how many transaction ids that took at least, if known.
+
+        `alone` says that no other transaction is open.
+        """
         known = self._known
         reading, grown = self._look()
         if known is not wanted and _frame(known) != _frame(wanted):
@@ -117,16 +118,13 @@ class Mirror:
         trims = tables.only_grown({name: marks[name] for name in (stale - outdated) & marks.keys()})
         stale = tables.affected(stale.difference(trims), filled)
         if wrote:
-            # These and TRUNCATE would have to end transactions that only read.
-            flushes = sequences.cache_flushes(wanted.counters) if alone else []
-            tables.touched_catalog |= bool(flushes)
-            sizes |= tables.rewrite(
-                stale, trims, rows, [_TAKE_AN_ID, *flushes, *sequences.setting(wanted.counters)]
-            )
-        if alone:
-            worn = {name for name, size in sizes.items() if tables.is_bloated(name, size, rows)}
-            worn |= {name for name in stale - worn if name in rows and tables.read(name) != rows[name]}
-            stale |= tables.truncate(worn, rows)
+            tables.touched_catalog |= sequences.void_caches(wanted.counters)
+            sizes |= tables.rewrite(stale, trims, rows, [_TAKE_AN_ID, *sequences.setting(wanted.counters)])
+        worn = {name for name, size in sizes.items() if alone and tables.is_bloated(name, size, rows)}
+        worn |= {name for name in stale - worn if name in rows and tables.read(name) != rows[name]}
+        if worn:
+            with nullcontext() if alone else self._link.unless_blocked():
+                stale |= tables.truncate(worn, rows)
         marks |= tables.marks(stale.intersection(rows))
         return int(wrote)
 
