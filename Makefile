@@ -1,6 +1,8 @@
 VENV ?= .venv
 PYTHON ?= python3
 export PATH := $(abspath $(VENV))/bin:$(PATH)
+# The tests start hundreds of interpreters, and each would compile every module anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: setup demo test lint bench pandas matrix lock
 
