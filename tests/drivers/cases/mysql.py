@@ -1,0 +1,173 @@
+"""A user's tests. Each way in must find the worker's database at its baseline, and leaves a row in it."""
+
+import asyncio
+import os
+import ssl
+from contextlib import closing
+from importlib.util import find_spec
+
+import aiomysql
+import pymysql
+import pytest
+import sqlalchemy
+from aiomysql import connect as early_aiomysql
+from pymysql import connect as early_pymysql
+from sqlalchemy.ext.asyncio import create_async_engine
+
+from dbharness import MYSQL_CONFIG
+
+NAME, PORT = os.environ["APP_DB"], int(os.environ["APP_PORT"])
+SECOND = f"{NAME}-é"
+PLACE = {"host": "127.0.0.1", "port": PORT, "user": "app", "password": "secret"}
+URL = f"://app:secret@127.0.0.1:{PORT}/{NAME}"
+READ, WRITE = "SELECT DATABASE(), count(*) FROM t", "INSERT INTO t VALUES (1)"
+
+SYNC = {"pymysql": early_pymysql}
+if find_spec("MySQLdb") or os.environ.get("CI"):
+    from MySQLdb import connect as early_mysqlclient
+
+    SYNC["mysqldb"] = early_mysqlclient
+
+DEFERRED = pymysql.connect(database=NAME, defer_connect=True, **PLACE)
+MYSQL_CONFIG.configure(databases=[NAME, SECOND], migrate="schema.sql")
+AT_IMPORT = pymysql.connect(database=NAME, autocommit=True, **PLACE)
+
+
+def expect(row, name=NAME):
+    assert tuple(row) == (MYSQL_CONFIG.maybe_reroute(name), 0)
+    assert "_jw" in row[0]
+
+
+def check(connection, name=NAME):
+    cursor = connection.cursor()
+    cursor.execute(READ)
+    row = cursor.fetchone()
+    cursor.execute(WRITE)
+    connection.commit()
+    expect(row, name)
+
+
+@pytest.fixture
+def option_file(tmp_path):
+    settings = "".join(f"{key}={value}\n" for key, value in PLACE.items())
+    (path := tmp_path / "my.cnf").write_text(f"[client]\n{settings}database={NAME}\n")
+    return str(path)
+
+
+@pytest.mark.parametrize("driver", SYNC)
+class TestSync:
+    @pytest.mark.filterwarnings("ignore:'db' is deprecated")
+    @pytest.mark.parametrize(
+        "arguments",
+        [
+            {"database": NAME},
+            {"db": NAME},
+            {"database": NAME, "host": "localhost", "unix_socket": "/absent/socket"},
+            {"database": NAME, "ssl": {"cipher": "HIGH"}},
+        ],
+    )
+    def test_naming(self, driver, arguments):
+        with closing(SYNC[driver](**PLACE | arguments)) as connection:
+            assert type(connection).__module__.endswith(".connections")
+            check(connection)
+
+    def test_option_file(self, driver, option_file):
+        with closing(SYNC[driver](read_default_file=option_file)) as connection:
+            check(connection)
+
+    def test_select_db_and_use(self, driver):
+        with closing(SYNC[driver](charset="utf8mb4", **PLACE)) as connection:
+            connection.select_db(SECOND)
+            check(connection, SECOND)
+            connection.cursor().execute(f"use {NAME};")
+            check(connection)
+
+    def test_sqlalchemy(self, driver):
+        engine = sqlalchemy.create_engine(f"mysql+{driver}{URL}")
+        with closing(engine.raw_connection()) as connection:
+            check(connection)
+        engine.dispose()
+
+
+@pytest.mark.skipif("mysqldb" not in SYNC, reason="mysqlclient is not installed")
+def test_mysqlclient_by_position():
+    from MySQLdb.connections import Connection
+
+    with Connection("127.0.0.1", "app", "secret", NAME, PORT) as connection:
+        check(connection)
+
+
+@pytest.mark.parametrize("turn", range(3))
+def test_made_at_import(turn):
+    check(AT_IMPORT)
+
+
+@pytest.mark.parametrize("turn", range(3))
+def test_reconnecting(turn):
+    DEFERRED.connect()
+    with closing(DEFERRED):
+        check(DEFERRED)
+
+
+def test_a_live_connections_own_address():
+    with pymysql.connect(database=NAME, **PLACE) as first:
+        place = {name: getattr(first, name) for name in PLACE}
+        with pymysql.connections.Connection(database=first.db, **place) as second:
+            check(second)
+
+
+@pytest.mark.db_live
+def test_a_reconnect_starts_from_the_applications_address():
+    connection = pymysql.connect(database=NAME, **PLACE)
+    connection.close()
+    with MYSQL_CONFIG.bypass(), pytest.raises(pymysql.OperationalError, match="Can't connect"):
+        connection.connect()
+    assert (connection.port, connection.db) == (PORT, NAME)
+
+
+@pytest.mark.db_live
+@pytest.mark.parametrize("name", ["mysql", "unlisted"])
+def test_other_names_are_left_alone(name):
+    with pytest.raises(pymysql.OperationalError, match="Can't connect"):
+        pymysql.connect(database=name, **PLACE)
+
+
+async def check_async(connection, name=NAME):
+    async with connection.cursor() as cursor:
+        await cursor.execute(READ)
+        row = await cursor.fetchone()
+        await cursor.execute(WRITE)
+    await connection.commit()
+    expect(row, name)
+
+
+def test_aiomysql():
+    async def main():
+        async with early_aiomysql(
+            "127.0.0.1", "app", "secret", NAME, PORT, ssl=ssl.create_default_context()
+        ) as it:
+            it.close()
+            await it.ping(reconnect=True)
+            await check_async(it)
+            await it.select_db(SECOND)
+            await check_async(it, SECOND)
+
+    asyncio.run(main())
+
+
+def test_aiomysql_pool():
+    async def main():
+        async with aiomysql.create_pool(db=NAME, **PLACE) as pool, pool.acquire() as connection:
+            await check_async(connection)
+
+    asyncio.run(main())
+
+
+def test_aiomysql_under_sqlalchemy():
+    async def main():
+        engine = create_async_engine(f"mysql+aiomysql{URL}")
+        async with engine.begin() as connection:
+            expect((await connection.exec_driver_sql(READ)).one())
+        await engine.dispose()
+
+    asyncio.run(main())

@@ -1,0 +1,244 @@
+"""A user's tests. Each way in must find the worker's database at its baseline, and leaves a row in it."""
+
+import asyncio
+import os
+import socket
+import threading
+from contextlib import closing
+
+import asyncpg
+import psycopg
+import psycopg2
+import psycopg2.extras
+import psycopg2.pool
+import psycopg_pool
+import pytest
+import sqlalchemy
+from asyncpg import connect as early_asyncpg
+from psycopg import connect as early_psycopg
+from psycopg2 import connect as early_psycopg2
+from sqlalchemy.ext.asyncio import create_async_engine
+
+from dbharness import PG_CONFIG
+
+NAME, PORT = os.environ["APP_DB"], int(os.environ["APP_PORT"])
+ODD = [f"{NAME}-é x", NAME + "x" * 60 + "a", NAME + "x" * 60 + "b"]
+PLACE = {"host": "127.0.0.1", "port": PORT, "user": "app", "password": "secret"}
+DSN = f"host=127.0.0.1 port={PORT} user=app password=secret dbname={NAME}"
+URL = f"postgresql://app:secret@127.0.0.1:{PORT}/{NAME}"
+WRITE = "INSERT INTO t VALUES (1) RETURNING current_database()::text, (SELECT count(*) FROM t)"
+
+EARLY_ENGINE = sqlalchemy.create_engine(URL.replace(":", "+psycopg2:", 1))
+PG_CONFIG.configure(databases=[NAME, *ODD], migrate="schema.sql")
+AT_IMPORT = psycopg.connect(URL, autocommit=True)
+
+
+def check(row, name=NAME):
+    assert tuple(row) == (PG_CONFIG.maybe_reroute(name), 0)
+    assert "_jw" in row[0]
+
+
+def write(connection):
+    cursor = connection.cursor()
+    cursor.execute(WRITE)
+    row = cursor.fetchone()
+    connection.commit()
+    return row
+
+
+@pytest.fixture
+def service(tmp_path, monkeypatch):
+    (path := tmp_path / "services").write_text("[app]\n" + DSN.replace(" ", "\n") + "\nsslmode=require\n")
+    monkeypatch.setenv("PGSERVICEFILE", str(path))
+
+
+NAMINGS = {
+    "keyword": lambda connect: connect(dbname=NAME, **PLACE),
+    "dsn": lambda connect: connect(DSN),
+    "url": lambda connect: connect(URL),
+    "query": lambda connect: connect(f"postgresql://127.0.0.1:{PORT}/other?dbname={NAME}"),
+    "override": lambda connect: connect(URL + "x", dbname=NAME),
+    "user": lambda connect: connect(**PLACE | {"user": NAME}),
+    "socket": lambda connect: connect(host=os.getcwd(), dbname=NAME),
+    "hostaddr": lambda connect: connect(DSN, host="db.invalid", hostaddr="127.0.0.1"),
+    "hosts": lambda connect: connect(DSN, host="127.0.0.1,127.0.0.1"),
+    "tls": lambda connect: connect(
+        DSN, sslmode="verify-full", sslrootcert="absent", channel_binding="require"
+    ),
+    "service": lambda connect: connect("service=app"),
+}
+
+
+@pytest.mark.parametrize("connect", [early_psycopg, early_psycopg2], ids=["psycopg", "psycopg2"])
+class TestLibpq:
+    @pytest.mark.parametrize("naming", NAMINGS)
+    def test_naming(self, connect, naming, service):
+        with closing(NAMINGS[naming](connect)) as connection:
+            assert type(connection) in (psycopg.Connection, psycopg2.extensions.connection)
+            check(write(connection))
+
+    def test_environment(self, connect, monkeypatch):
+        for key, value in {
+            "HOSTADDR": "127.0.0.1",
+            "PORT": PORT,
+            "DATABASE": NAME,
+            "SSLMODE": "require",
+        }.items():
+            monkeypatch.setenv(f"PG{key}", str(value))
+        with closing(connect("")) as connection:
+            check(write(connection))
+
+    @pytest.mark.parametrize("password", [{}, {"password": "secret"}])
+    def test_own_dsn(self, connect, password):
+        with closing(connect(DSN)) as first:
+            dsn = getattr(first, "dsn", None) or first.info.dsn
+            with closing(connect(dsn, **password)) as second:
+                check(write(second))
+
+
+@pytest.mark.parametrize("name", ODD, ids=range(3))
+def test_odd_names(name):
+    with psycopg.connect(dbname=name, **PLACE) as connection:
+        check(write(connection), name)
+    assert len({PG_CONFIG.maybe_reroute(name) for name in ODD}) == len(ODD)
+
+
+@pytest.mark.parametrize(
+    "connect",
+    [
+        lambda: psycopg.connect(URL),
+        lambda: psycopg.Connection.connect(conninfo=URL),
+        lambda: type("Own", (psycopg.Connection,), {}).connect(URL),
+        lambda: psycopg2.connect(database=NAME, **PLACE),
+        lambda: psycopg2.connect(URL, connection_factory=psycopg2.extras.DictConnection),
+        lambda: psycopg2.extras.NamedTupleConnection(DSN),
+        lambda: psycopg2.pool.ThreadedConnectionPool(1, 2, URL).getconn(),
+        lambda: psycopg.connect(PG_CONFIG.maybe_reroute_uri(PG_CONFIG.maybe_reroute_uri(URL))),
+    ],
+)
+def test_classes(connect):
+    with closing(connect()) as connection:
+        check(write(connection))
+
+
+@pytest.mark.parametrize("turn", range(3))
+def test_made_at_import(turn):
+    check(write(AT_IMPORT))
+
+
+def test_psycopg_pool():
+    with psycopg_pool.ConnectionPool(URL, min_size=1, open=False) as pool, pool.connection() as connection:
+        check(write(connection))
+
+
+def test_psycopg_async():
+    async def main():
+        async with await psycopg.AsyncConnection.connect(URL) as connection:
+            check(await (await connection.execute(WRITE)).fetchone())
+        async with (
+            psycopg_pool.AsyncConnectionPool(URL, min_size=1, open=False) as pool,
+            pool.connection() as pooled,
+        ):
+            assert (await (await pooled.execute(WRITE)).fetchone())[1] == 1
+
+    asyncio.run(main())
+
+
+@pytest.mark.parametrize(
+    "connect",
+    [
+        lambda: early_asyncpg(URL),
+        lambda: asyncpg.connect(database=NAME, **PLACE, ssl="require"),
+        lambda: asyncpg.connect(f"postgresql://127.0.0.1:{PORT}?dbname={NAME}"),
+        lambda: asyncpg.connect(f"{URL}?sslmode=verify-full&sslrootcert=absent"),
+        lambda: asyncpg.connect(host=os.getcwd(), database=NAME),
+        lambda: asyncpg.connect(**PLACE),
+        lambda: asyncpg.connect("postgresql://?service=app"),
+        lambda: asyncpg.create_pool(URL, min_size=1),
+    ],
+)
+def test_asyncpg(connect, monkeypatch, service):
+    async def main():
+        connection = await connect()
+        check(await connection.fetchrow(WRITE))
+        await connection.close()
+
+    monkeypatch.setenv("PGDATABASE", NAME)
+    asyncio.run(main())
+
+
+def test_asyncpg_keeps_the_settings_in_its_url():
+    async def main():
+        connection = await asyncpg.connect(f"{URL}?search_path=mine")
+        assert await connection.fetchval("SELECT current_setting('search_path') || ''") == "mine"
+        await connection.close()
+
+    asyncio.run(main())
+
+
+@pytest.mark.parametrize("driver", ["early", "psycopg"])
+def test_sqlalchemy(driver):
+    engine = EARLY_ENGINE if driver == "early" else sqlalchemy.create_engine(URL.replace(":", "+psycopg:", 1))
+    with engine.begin() as connection:
+        check(connection.exec_driver_sql(WRITE).one())
+    engine.dispose()
+
+
+@pytest.mark.parametrize("driver", ["asyncpg", "psycopg"])
+def test_sqlalchemy_async(driver):
+    async def main():
+        engine = create_async_engine(URL.replace(":", f"+{driver}:", 1))
+        async with engine.begin() as connection:
+            check((await connection.exec_driver_sql(WRITE)).one())
+        await engine.dispose()
+
+    asyncio.run(main())
+
+
+def connect_asyncpg(url):
+    async def main():
+        await (await asyncpg.connect(url)).close()
+
+    asyncio.run(main())
+
+
+@pytest.mark.db_live
+@pytest.mark.parametrize("connect", [psycopg.connect, psycopg2.connect, connect_asyncpg])
+class TestLeftAlone:
+    @pytest.mark.parametrize("name", ["postgres", "unlisted"])
+    def test_other_names(self, connect, name):
+        with pytest.raises(Exception, match=str(PORT)):
+            connect(URL.replace(NAME, name))
+
+    def test_bypass(self, connect):
+        with PG_CONFIG.bypass(), pytest.raises(Exception, match=str(PORT)):
+            connect(URL)
+
+    def test_our_password_goes_to_no_other_server(self, connect, postgres_url):
+        received = []
+
+        def ask_for_password():
+            with listener.accept()[0] as client:
+                received.append(client.recv(1000))
+                client.sendall(b"R\0\0\0\x08\0\0\0\x03")
+                received.append(client.recv(1000))
+
+        with socket.create_server(("127.0.0.1", 0)) as listener:
+            (thread := threading.Thread(target=ask_for_password)).start()
+            with pytest.raises((psycopg.Error, psycopg2.Error, asyncpg.PostgresError, OSError)):
+                connect(f"postgresql://them@127.0.0.1:{listener.getsockname()[1]}?sslmode=disable")
+            thread.join()
+        assert b"them" in received[0]
+        assert os.environ["PGDATABASE"].encode() not in received[0]
+        assert os.environ["PGPASSWORD"].encode() not in received[1]
+
+
+@pytest.mark.db_live
+def test_our_port_is_not_another_servers(postgres_url):
+    with pytest.raises(psycopg.Error, match=r"\.s\.PGSQL\.5432"):
+        psycopg.connect(host=os.getcwd(), dbname="unlisted")
+
+
+def test_the_fixtures_variables_lead_to_the_database(postgres_url):
+    with psycopg.connect() as connection:
+        check(write(connection))
