@@ -2,6 +2,9 @@
 
 import pytest
 
+# Before pytester, which forgets what a test imports, and so would leave Docker's client in two halves.
+import testcontainers.core.container  # noqa: F401
+
 from dbharness.cli import main
 from dbharness.servers.project import Project
 from tests.servers.machine import image_of, leftovers

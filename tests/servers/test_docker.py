@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 import pytest
 
 from dbharness.errors import ServerError
+from dbharness.servers.container import ContainerRunner
 from dbharness.servers.instance import Instance, Order, instances
 from dbharness.servers.runner import PortTakenError
 from tests.servers.machine import containers_of, docker, eventually, image_of, keepers_of, leftovers, listens
@@ -82,8 +83,6 @@ def test_a_killed_container_is_reported_and_restarts_once_its_port_is_free(pools
 
 
 def test_a_taken_port_is_recognised_and_leaves_no_container(home, tmp_path):
-    from dbharness.servers.container import ContainerRunner
-
     plan = asdict(replace(REDIS.container, image=image_of("redis")))
     order = Order("redis", "docker", "", plan, REDIS.port, str(tmp_path.resolve()), "")
     (folder := tmp_path / f"server-{home.parent.name}").mkdir()

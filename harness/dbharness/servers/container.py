@@ -28,6 +28,11 @@ from dbharness.servers.source import LOG_LINES, first_line
 LABEL = "dbharness.server"
 _PROJECT_LABEL = "dbharness.project"
 _LOOK_EVERY = 0.5
+_NO_ENGINE = {
+    "Permission": "this user may not use the Docker socket",
+    "No such file": "no Docker engine is running",
+    "refused": "no Docker engine is running",
+}
 _PORT_TAKEN = ("already allocated", "already in use", "ports are not available")
 
 
@@ -41,10 +46,8 @@ class Engine:
         try:
             self.client: Any = DockerClient().client
         except (DockerException, OSError) as error:
-            denied = "Permission" in str(error)
-            raise UnavailableError(
-                "this user may not use the Docker socket" if denied else "no Docker engine is running"
-            ) from None
+            known = (reason for sign, reason in _NO_ENGINE.items() if sign in str(error))
+            raise UnavailableError(next(known, first_line(error))) from None
 
     def has(self, image: str) -> bool:
         try:
