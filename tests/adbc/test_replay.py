@@ -1,10 +1,10 @@
-"""A recording replays on any worker, in any order and with any pool size, and only for the same application."""
+"""A recording replays on any worker, in any order and pool size, and only for the same application."""
 
 import re
 import shutil
 
 DRIVERS = "adbc_driver_postgresql adbc_driver_sqlite adbc_driver_duckdb"
-HEAVY = "adbc_driver_manager.dbapi pandas polars psycopg sqlglot"
+HEAVY = "adbc_driver_manager.dbapi polars psycopg sqlglot"
 TESTS = 11
 
 
@@ -16,7 +16,9 @@ def test_one_recording_replays_in_every_way(shop):
     shop.replay(env={**without, "ROUNDS": "50", "POOL_SIZE": "2"}).assert_outcomes(passed=TESTS + 49)
     shop.replay("-n3", env={**without, "POOL_SIZE": "20", "ORDER": "random"}).assert_outcomes(passed=TESTS)
     shop.replay(env={**without, "ORDER": "reverse"}).assert_outcomes(passed=TESTS)
-    shop.replay("-k", "sees_them and 4", env=without).assert_outcomes(passed=1)
+    shop.replay("-k", "sees_them and 4", env={"WITHOUT": f"{DRIVERS} {HEAVY} pandas"}).assert_outcomes(
+        passed=1
+    )
 
     shop.record(env={"POOL_SIZE": "3", "ORDER": "reverse"}).assert_outcomes(passed=TESTS)
     assert shop.cassettes() == first

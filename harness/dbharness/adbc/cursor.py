@@ -17,6 +17,7 @@ from dbharness.adbc.rows import Row, Rows
 from dbharness.adbc.standin import StandIn
 from dbharness.cassette.model import Effect, Json, Reply
 from dbharness.cassette.sql import effect_of
+from dbharness.cassette.tape import Role
 
 if TYPE_CHECKING:
     from dbharness.adbc.connection import Connection
@@ -125,7 +126,12 @@ class Cursor(StandIn):
         if isinstance(operation, bytes):
             op, operation, effect = f"{op} substrait".strip(), operation.hex(), effect or Effect.WRITE
         if effect is None:
-            effect = effect_of(operation, link.line.deck.tape.label.dialect or link.origin.dialect)
+            tape = link.line.deck.tape
+            # Plain replay goes by the stored effect, and reading the SQL would take most of its time.
+            matters = tape.role is not Role.REPLAY or tape.keeps_journal
+            effect = (
+                effect_of(operation, tape.label.dialect or link.origin.dialect) if matters else Effect.WRITE
+            )
         request = link.request(operation, effect, op, shown, self._options)
         return link.ask(request, self._step(call), self, given)
 
@@ -137,7 +143,7 @@ class Cursor(StandIn):
             return op, None, None
         if type(parameters) not in (tuple, list, dict) and params.is_arrow(parameters):
             return f"{op} arrow".strip(), *params.data(parameters)
-        shown, held = split(parameters, self._link.origin.serialisers)
+        shown, held = split(parameters, self._link.origin.serialisers())
         return op, shown, held
 
     def _show(self, reply: Reply) -> None:

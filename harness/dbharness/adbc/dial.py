@@ -15,8 +15,7 @@ from dbharness.adbc import postgres
 from dbharness.adbc.call import Call, driver_name
 from dbharness.adbc.connection import Connection
 from dbharness.adbc.link import Link
-from dbharness.adbc.origin import Origin
-from dbharness.adbc.params import Serialisers
+from dbharness.adbc.origin import Origin, Wishes
 from dbharness.adbc.patch import POSTGRES
 from dbharness.cassette.line import Store
 from dbharness.families.address import Address, Target
@@ -41,45 +40,31 @@ class _Unmanaged:
             self.run.catch_up(self.label)
 
 
-def dial(
-    run: Runtime,
-    call: Call,
-    *,
-    keys: Sequence[str] | None = None,
-    serialisers: Serialisers | None = None,
-) -> Any:
+def dial(run: Runtime, call: Call, wishes: Wishes | None = None) -> Any:
     """A stand-in, unless the caller has bypassed the family."""
-    keys = run.settings.differentiator_keys if keys is None else keys
-    store: Store
+    wishes = wishes or Wishes()
+    label = _label(call, wishes.differentiators(run))
     if call.is_postgres and (asked := postgres.locate(call.uri)) is not None:
         target = PG_CONFIG.target(asked)
         if target is None:
             return call.make()
         # An unconfigured project's URL may be a dummy at replay.
-        store = target if target.redo or PG_CONFIG.options else _Unmanaged(run, _label(call, keys))
-        return _connect(run, call, store, _opener(call, asked, target), keys, serialisers)
-    store = _Unmanaged(run, _label(call, keys), redo=_is_scratch(call))
-    return _connect(run, call, store, call.make, keys, serialisers)
+        store = target if target.redo or PG_CONFIG.options else _Unmanaged(run, label)
+        return _connect(run, call, store, _opener(call, asked, target), wishes)
+    return _connect(run, call, _Unmanaged(run, label, redo=_is_scratch(call)), call.make, wishes)
 
 
 def dial_target(run: Runtime, target: Target) -> Connection:
     """A stand-in for one of the harness's own Postgres databases."""
     call = Call(POSTGRES)
-    return _connect(run, call, target, _opener(call, Address(), target), (), None)
+    return _connect(run, call, target, _opener(call, Address(), target), Wishes())
 
 
-def _connect(
-    run: Runtime,
-    call: Call,
-    store: Store,
-    opener: Callable[[], Any],
-    keys: Sequence[str],
-    serialisers: Serialisers | None,
-) -> Connection:
+def _connect(run: Runtime, call: Call, store: Store, opener: Callable[[], Any], wishes: Wishes) -> Connection:
     named = run.settings.dialect.of(call.module)
     dialect = named[-1] if named else _DIALECTS.get(call.driver, call.driver)
     track = POSTGRES if call.is_postgres else call.module
-    origin = Origin(run, call, track, dialect, store, opener, tuple(keys), serialisers)
+    origin = Origin(run, call, track, dialect, store, opener, wishes)
     return Connection(Link(origin, autocommit=bool(call.named.get("autocommit"))))
 
 

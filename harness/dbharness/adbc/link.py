@@ -9,7 +9,9 @@ from __future__ import annotations
 import contextlib
 import json
 import re
-from collections.abc import Callable, Mapping
+import weakref
+from collections.abc import Callable, Iterator, Mapping
+from itertools import count
 from typing import Any, TypeVar
 
 from dbharness.adbc import failures
@@ -24,6 +26,7 @@ Options = Mapping[str, Any]
 
 AUTOCOMMIT = "adbc.connection.autocommit"
 _SECRET = re.compile(r"passw|pwd|secret|token|auth|credential|private|cookie|[._]key$", re.I)
+_logins: weakref.WeakKeyDictionary[Tape, Iterator[int]] = weakref.WeakKeyDictionary()
 
 
 def shown(options: Options) -> dict[str, str]:
@@ -47,21 +50,31 @@ class Link:
         """The tape in whose time the real connection last worked."""
         with origin.lock:
             origin.links.add(self)
-        try:
-            if not self._follows_peer():
-                self.line.aside(self._connected)
-        except Exception as error:
-            if self.line.role in (Role.RECORD, Role.EXTEND) and not isinstance(error, HarnessError):
-                self.line.refuse(f"it could not connect ({type(error).__name__})")
-            raise
+        origin.peer_cassette(self.line.deck.tape)
+        if root is None and not self.is_live:
+            self._log_in()
+        else:
+            self.line.aside(self._connected)
 
     @property
     def is_live(self) -> bool:
         return self.line.deck.tape.role is Role.LIVE
 
-    def _follows_peer(self) -> bool:
+    def _log_in(self) -> None:
+        """Only a connect that fails is stored, since those that succeed vary with how warm a pool is."""
+        __tracebackhide__ = True
         tape = self.line.deck.tape
-        return self.line.deck.mode != "new_episodes" and self.origin.peer_cassette(tape) is not None
+        request = self.request(
+            "connect", Effect.READ, "connection", [next(_logins.setdefault(tape, count(1)))]
+        )
+        if self.line.holds(request):
+            self._raise(self.line.exchange(request, lambda: self._answer(lambda: self.origin.open().close())))
+        try:
+            self.line.aside(self._connected)
+        except Exception as error:
+            if (stored := failures.pack(error)) is not None:
+                self.line.exchange(request, lambda: Reply([{"error": stored}]))
+            raise
 
     # The real connection
 
@@ -162,20 +175,7 @@ class Link:
 
         def live() -> Reply:
             self._connected()  # A failure to connect is no answer to the request.
-            try:
-                return self._run(step, options)
-            except NotReplayableError as error:
-                raise self.line.refuse(str(error)) from None
-            except HarnessError:
-                raise
-            except Exception as error:
-                if (stored := failures.pack(error)) is not None:
-                    return Reply([{"error": stored}])
-                if not self.is_live:
-                    self.line.refuse(
-                        f"its driver raised a {type(error).__name__}, which no cassette can hold"
-                    )
-                raise
+            return self._answer(lambda: self._run(step, options))
 
         if (peer := self.origin.peer_cassette(tape)) is None:
             reply = self.line.exchange(request, live)
@@ -183,9 +183,28 @@ class Link:
             reply = self.line.exchange(request, lambda: peer.result(request, asker, given) or live())
         else:
             reply = peer.replay(request, asker, given)
+        self._raise(reply)
+        return reply
+
+    def _answer(self, attempt: Callable[[], Reply | None]) -> Reply:
+        """The driver's errors are answers too."""
+        try:
+            return attempt() or Reply()
+        except NotReplayableError as error:
+            raise self.line.refuse(str(error)) from None
+        except HarnessError:
+            raise
+        except Exception as error:
+            if (stored := failures.pack(error)) is not None:
+                return Reply([{"error": stored}])
+            if not self.is_live:
+                self.line.refuse(f"its driver raised a {type(error).__name__}, which no cassette can hold")
+            raise
+
+    def _raise(self, reply: Reply) -> None:
+        __tracebackhide__ = True
         if reply.lines and "error" in reply.lines[0]:
             raise failures.unpack(reply.lines[0]["error"])
-        return reply
 
     def do(self, request: Request, step: Callable[[Any], object]) -> None:
         """Make a call that returns nothing."""
@@ -236,7 +255,7 @@ class Link:
                 stored or self.autocommit
             ):  # In autocommit, it is the driver's to say whether this is an error.
                 self.do(self.request(text, effect, ""), step)
-            elif self._in_transaction and not self._follows_peer():
+            elif self._in_transaction:
                 self.line.aside(lambda: self._run(step, options))
         finally:
             self._in_transaction = False

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,23 @@ if TYPE_CHECKING:
     from dbharness.families.runtime import Runtime
 
 
+project_serialisers: weakref.WeakKeyDictionary[Runtime, Serialisers | None] = weakref.WeakKeyDictionary()
+"""What the `adbc_param_serialisers` fixture gave."""
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What `adbc_replay.wrap()` may ask for one connection, in place of the project's settings."""
+
+    cassette_name: str | None = None
+    keys: Sequence[str] | None = None
+    serialisers: Serialisers | None = None
+
+    def differentiators(self, run: Runtime) -> Sequence[str]:
+        """The arguments that tell a database from the driver's others."""
+        return run.settings.differentiator_keys if self.keys is None else self.keys
+
+
 @dataclass(eq=False)
 class Origin:
     run: Runtime
@@ -29,9 +46,7 @@ class Origin:
     store: Store
     open: Callable[[], Any]
     """Makes a real connection."""
-    keys: tuple[str, ...]
-    """The arguments that tell this database from the driver's others."""
-    serialisers: Serialisers | None
+    wishes: Wishes
     links: weakref.WeakSet[Link] = field(default_factory=weakref.WeakSet)
     lock: threading.RLock = field(default_factory=threading.RLock)
 
@@ -40,6 +55,10 @@ class Origin:
         self.home = self.run.deck.tape.label
         """Whose cassette was playing when the connection was made."""
         self._peer: tuple[Tape | None, PeerCassette | None] = (None, None)
+
+    def serialisers(self) -> Serialisers | None:
+        own = self.wishes.serialisers
+        return project_serialisers.get(self.run) if own is None else own
 
     def peer_cassette(self, tape: Tape) -> PeerCassette | None:
         """What pytest-adbc-replay recorded for this tape, while there is no cassette of ours."""

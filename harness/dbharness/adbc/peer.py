@@ -9,12 +9,13 @@ from __future__ import annotations
 import datetime
 import importlib
 import json
+import os
 import re
 import threading
 import weakref
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
@@ -25,10 +26,10 @@ from dbharness.adbc import replies
 from dbharness.adbc.call import driver_name
 from dbharness.adbc.origin import Origin
 from dbharness.adbc.params import Serialisers
-from dbharness.cassette import messages
+from dbharness.cassette import messages, paths
 from dbharness.cassette.model import Effect, Entry, Json, Reply, Request
 from dbharness.cassette.sql import tokens
-from dbharness.cassette.tape import Label, Tape
+from dbharness.cassette.tape import Label, Role, Tape
 from dbharness.errors import CassetteError, CassetteMissError
 
 _QUERIES = "*_query.sql"
@@ -43,10 +44,16 @@ class NormalisationWarning(UserWarning):
 
 def find(origin: Origin, tape: Tape) -> PeerCassette | None:
     """The test's own or, since that plugin ties a connection to one cassette, that of whoever connected."""
-    folders = (folder for label in (tape.label, origin.home) for folder in _folders(origin, label))
+    name, labels = origin.wishes.cassette_name, [tape.label, origin.home]
+    if name is not None:
+        path = paths.for_name(origin.run.settings.cassette_dir, name)
+        labels.insert(0, replace(origin.home, path=path, named=True))
+    folders = (folder for label in labels for folder in _folders(origin, label))
     folder = next((folder for folder in folders if any(folder.glob(_QUERIES))), None)
     if folder is None:
         return None
+    if origin.run.settings.mode == "once" and not tape.used:
+        tape.role = Role.REPLAY
     with _lock:
         return _open.setdefault(tape, {}).setdefault(folder, PeerCassette(folder, origin, tape))
 
@@ -57,13 +64,13 @@ def _folders(origin: Origin, label: Label) -> Iterator[Path]:
         return
     file, *names = label.test.removeprefix("tests/").split("::")
     parts = [re.sub(r"\W", "_", part) for part in (*file.removesuffix(".py").split("/"), *names)]
-    values = [Path(str(call.named[key])).stem for key in origin.keys if key in call.named]
+    keys = origin.wishes.differentiators(origin.run)
+    values = [Path(str(call.named[key])).stem for key in keys if key in call.named]
     for base in (label.path,) if label.named else (root.joinpath(*parts), root / "unknown"):
-        with_names = len(str(base).encode()) < 1000 and all(len(x.encode()) < 256 for x in base.parts)
-        if with_names and base.is_dir():
+        if os.path.isdir(base):
             yield base.joinpath(call.module, *values)
             yield base.joinpath(*values)
-            if set(origin.keys) <= {"driver"}:  # The same driver, reached another way or on another platform.
+            if set(keys) <= {"driver"}:  # The same driver, reached another way or on another platform.
                 others = [*base.glob("adbc_driver_*"), *base.glob("adbc_driver_manager.dbapi/*")]
                 yield from (other for other in sorted(others) if driver_name(other.name) == call.driver)
 
@@ -78,7 +85,7 @@ class _Interaction:
 class PeerCassette:
     def __init__(self, folder: Path, origin: Origin, tape: Tape) -> None:
         self._folder, self._tape = folder, weakref.proxy(tape)
-        self._serialisers = origin.serialisers
+        self._serialisers = origin.serialisers()
         named = origin.run.settings.dialect.of(origin.call.module)
         self._dialect = tape.label.dialect or (named[-1] if named else None)
         self._taken: Counter[Path] = Counter()
@@ -125,9 +132,12 @@ class PeerCassette:
     def result(self, request: Request, cursor: object, given: Any) -> Reply | None:
         if cursor is None or request.op.removesuffix("arrow").strip() not in ("", "schema"):
             return None
-        sent = _stored_form(given, self._serialisers)
+        # That plugin applies the serialisers only after some test has used its fixtures.
+        forms = [_stored_form(given, custom) for custom in (self._serialisers, None)]
         for key in self._keys(request.text):
-            if equal := [x.result for x in self._by_sql.get(key, ()) if _matches(sent, x.params)]:
+            if equal := [
+                x.result for x in self._by_sql.get(key, ()) if any(_matches(f, x.params) for f in forms)
+            ]:
                 path = equal[0] if request.op.startswith("schema") else self._take(equal, cursor)
                 return None if path is None else self._read(path)
         return None

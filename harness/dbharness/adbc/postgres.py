@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from dataclasses import replace
 from urllib.parse import quote, unquote, urlencode
@@ -42,11 +41,7 @@ def _unparse(uri: str, given: dict[str, str], params: dict[str, str]) -> str:
 
 
 def locate(uri: str) -> Address | None:
-    if (given := parse(uri)) is None:
-        return None
-    named = libpq._service(given) | given
-    inherited = {key: os.environ[name] for key, name in libpq._VARIABLES.items() if name in os.environ}
-    return libpq._address(inherited | libpq.hidden_defaults(named) | named)
+    return None if (given := parse(uri)) is None else libpq.locate(given)
 
 
 def reroute(uri: str) -> tuple[str, Route | None]:
@@ -61,20 +56,5 @@ def direct(uri: str, asked: Address, target: Target) -> str:
     """The string that leads to the target itself, and never to the endpoint."""
     given, new = parse(uri) or {}, target.address()
     moved = replace(new, database="", options={}) != replace(asked, database="", options={})
-    params = given | libpq.hidden_defaults(given)
-    if moved:
-        params |= {
-            key: neutral
-            for key, (name, neutral) in libpq._DEMANDS.items()
-            if key in given or name in os.environ
-        }
-        params |= {
-            **new.options,
-            "host": new.host,
-            "port": str(new.port),
-            "user": new.user,
-            "password": new.password,
-        }
-    if moved or new.database != asked.database:
-        params["dbname"] = new.database
-    return _unparse(uri, given, params)
+    route = Route(new, moved) if moved or new.database != asked.database else None
+    return _unparse(uri, given, libpq.steer(given, route))

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from dbharness.adbc import failures
 from dbharness.cassette.arrow import preview
+from dbharness.cassette.files import LIMIT
 from dbharness.cassette.model import Json, Reply
 from dbharness.errors import NotReplayableError, require
 
-MAX_RESULT_BYTES = 1 << 30
 
-
+@functools.cache
 def arrow() -> Any:
     return require("pyarrow", "adbc")
 
@@ -49,7 +50,7 @@ def of_reader(reader: Any, **more: Json) -> Reply:
         for batch in reader:
             batches.append(batch)
             size += batch.get_total_buffer_size()
-            if size > MAX_RESULT_BYTES:
+            if size > LIMIT:
                 break
     except Exception as error:
         # The cursor's methods raise the driver's error; a bare reader raises pyarrow's, which is its context.
@@ -57,8 +58,8 @@ def of_reader(reader: Any, **more: Json) -> Reply:
         more |= {"then": failures.pack(error), "then_arrow": failures.pack(bare or error)}
         if None in more.values():
             raise
-    if size > MAX_RESULT_BYTES:
-        raise NotReplayableError(f"one of its results is larger than {MAX_RESULT_BYTES >> 20} MiB")
+    if size > LIMIT:
+        raise NotReplayableError(f"one of its results is larger than {LIMIT >> 20} MiB")
     return of_batches(reader.schema, batches, **more)
 
 
@@ -79,7 +80,7 @@ def reader_of(reply: Reply) -> Any:
     pa = arrow()
     if reply.blob is None:
         return pa.RecordBatchReader.from_batches(pa.schema([]), [])
-    return pa.ipc.open_stream(reply.blob)
+    return pa.ipc.open_stream(pa.py_buffer(reply.blob))
 
 
 @dataclass(frozen=True)

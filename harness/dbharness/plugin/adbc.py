@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from dbharness.plugin.state import get_run
+from dbharness.plugin.state import RUN, get_run
 
 if TYPE_CHECKING:
     from dbharness.adbc.params import Serialisers
@@ -43,17 +43,33 @@ class ReplaySession:
         __tracebackhide__ = True
         from dbharness.adbc.call import Call
         from dbharness.adbc.dial import dial
+        from dbharness.adbc.origin import Wishes
 
         self._run.enter_cassette(cassette_name, dialect)
         call = Call(driver_module_name, kwargs=dict(db_kwargs or {}))
         serialisers = self.param_serialisers if param_serialisers is None else param_serialisers
-        return dial(self._run, call, keys=cassette_differentiator_keys, serialisers=serialisers)
+        return dial(self._run, call, Wishes(cassette_name, cassette_differentiator_keys, serialisers))
 
 
 @pytest.fixture(scope="session")
 def adbc_param_serialisers() -> Serialisers | None:
     """Override it to say how parameters of your own types are stored: `{type: {"serialise": function}}`."""
     return None
+
+
+@pytest.fixture
+def _dbharness_serialisers(pytestconfig: pytest.Config, adbc_param_serialisers: Serialisers | None) -> None:
+    from dbharness.adbc.origin import project_serialisers
+
+    project_serialisers[get_run(pytestconfig)] = adbc_param_serialisers
+
+
+def pytest_collection_finish(session: pytest.Session) -> None:
+    """A project's own serialisers hold for patched drivers and pools too, which use no fixture."""
+    for item in session.items if RUN in session.config.stash else ():
+        if len(session._fixturemanager.getfixturedefs("adbc_param_serialisers", item) or ()) > 1:
+            names = getattr(item, "fixturenames", [])
+            names[:] = dict.fromkeys(["_dbharness_serialisers", *names])
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""Each probe tries a corner of the DB-API and notes what it saw. Every mode must see what the bare driver does."""
+"""Each probe notes what it sees in a corner of the DB-API. Every mode must see what the bare driver does."""
 
 import datetime
 import decimal
