@@ -96,7 +96,8 @@ class Client:
             if other is not None:
                 poll.register(other, select.POLLIN)
             events = poll.poll(50 if self.shared else None)
-            self.send()
+            if self._unsent:
+                self.send()
             if ready := [number for number, event in events if event != select.POLLOUT]:
                 return other is None or other.fileno() not in ready
 
@@ -118,8 +119,12 @@ def hang_up(connection: socket.socket) -> None:
         connection.shutdown(socket.SHUT_RDWR)
 
 
+def _is_buffered(connection: socket.socket) -> bool:
+    return isinstance(connection, ssl.SSLSocket) and connection.pending() > 0
+
+
 def is_readable(connection: socket.socket, seconds: float = 0) -> bool:
-    if isinstance(connection, ssl.SSLSocket) and connection.pending():
+    if _is_buffered(connection):
         return True
     poll = select.poll()
     poll.register(connection, select.POLLIN)
@@ -128,10 +133,11 @@ def is_readable(connection: socket.socket, seconds: float = 0) -> bool:
 
 def receive(server: socket.socket, client: Client | None = None) -> bytes:
     """The server's next bytes. Raises `ClientLeftError` if `client` stops waiting for them."""
-    while client is not None and not is_readable(server, 0.02):
-        client.send()
+    while client is not None and not _is_buffered(server) and client.wait(server):
         if client.has_left():
             raise ClientLeftError
+        if is_readable(server, 0.05):  # The client has sent more, which must wait.
+            break
     if data := server.recv(CHUNK):
         return data
     raise ConnectionResetError("the server closed the connection")

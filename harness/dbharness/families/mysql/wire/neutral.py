@@ -17,7 +17,10 @@ from dbharness.cassette.tape import Tape
 OWN_ID = "{{connection}}"
 _FIRST_ID = 2_100_000_001
 _ID = re.compile(r"\b210\d{7}\b")
-_SPEAKS_OF_CONNECTIONS = re.compile(r"\bkill\b|connection_id|processlist|thread_id", re.IGNORECASE)
+_SPEAKS_OF_CONNECTIONS = re.compile(
+    r"^\s*kill\s|connection_id\s*\(|processlist|trx_mysql_thread_id", re.IGNORECASE
+)
+_HOLDS_ID = re.compile(r"connection_id\s*\(\s*\)|trx_mysql_thread_id", re.IGNORECASE)
 KILL = re.compile(r"\s*kill\s+(?:hard\s+|soft\s+)?(?:connection\s+)?'?(\d{1,10})'?\s*;?\s*", re.IGNORECASE)
 
 
@@ -46,17 +49,23 @@ class Ids:
         )
 
 
-def swap_values(lines: list[Json], old: Json, new: Json) -> list[Json]:
-    """In the columns that can hold a connection's id."""
+def _holds_id(sql: str, column: str, kind: Json) -> bool:
+    if _HOLDS_ID.fullmatch(column):
+        return True
+    if column.lower() == "id" and "processlist" in sql.lower():
+        return True
+    alias = rf"connection_id\s*\(\s*\)\s*(?:as\s+)?[`'\"]?{re.escape(column)}\b"
+    return kind[0] in ("long", "longlong") and re.search(alias, sql, re.IGNORECASE) is not None
+
+
+def swap_values(sql: str, lines: list[Json], old: Json, new: Json) -> list[Json]:
+    """Only in the columns that hold a connection's id."""
     out, places = [], set[int]()
     for line in lines:
         if isinstance(line, list):
             line = [new if i in places and str(value) == str(old) else value for i, value in enumerate(line)]
         elif "columns" in line:
-            described = list(zip(line["columns"], line["types"], strict=True))
-            numbers = {i for i, (_, kind) in enumerate(described) if kind[0] in ("long", "longlong")}
-            named = {i for i in numbers if re.search(r"(?i)connection_id\s*\(|^id$", described[i][0])}
-            places = named or numbers
+            places = {i for i, name in enumerate(line["columns"]) if _holds_id(sql, name, line["types"][i])}
         out.append(line)
     return out
 

@@ -22,7 +22,6 @@ from dbharness.families.mysql.wire.connection import QUERY, Connection
 from dbharness.families.mysql.wire.results import AUTOCOMMIT, IN_TRANSACTION, QUOTING, READ_ONLY
 from dbharness.families.mysql.wire.statements import Kind, Statement
 from dbharness.families.mysql.wire.upstream import State, Upstream
-from dbharness.families.peek import holds
 from dbharness.families.wire import Link
 
 Lines = list[Json]
@@ -159,7 +158,7 @@ class Relay:
         if lines is not None and not results.failed(lines):
             return []
         request = self.request(text, Effect.READ, op="refused")
-        if lines is None and not holds(self.line, request):
+        if lines is None and not self.line.holds(request):
             return []
         return self._exchange(request, lambda: lines or [])
 
@@ -245,7 +244,7 @@ class Relay:
             # No connection has the number 0, so one that is gone cannot be mistaken for someone else's.
             real = ids.replace(sql, lambda number: relay.upstream.id if (relay := relays.get(number)) else 0)
             lines = connection.ask(QUERY, to_bytes(real), self.upstream.waiting)
-            return neutral.swap_values(lines, connection.greeting.connection, neutral.OWN_ID)
+            return neutral.swap_values(sql, lines, connection.greeting.connection, neutral.OWN_ID)
 
         text = ids.neutral(sql, self.number, turn)
         kill = neutral.KILL.fullmatch(sql)
@@ -254,7 +253,7 @@ class Relay:
         lines = self.send(request, partial(self.upstream.use, state, turn, work))
         if victim is not None and victim is not self and not results.failed(lines):
             victim.client.hang_up()
-        return neutral.swap_values(lines, neutral.OWN_ID, str(self.number))
+        return neutral.swap_values(sql, lines, neutral.OWN_ID, str(self.number))
 
 
 def _with_status(lines: Lines, change: Callable[[int], int]) -> Lines:

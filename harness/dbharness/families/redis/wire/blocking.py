@@ -14,7 +14,6 @@ import time
 from dbharness.cassette.model import Effect, Json, Reply, Request
 from dbharness.cassette.tape import Role
 from dbharness.families.channel import ClientLeftError
-from dbharness.families.peek import holds
 from dbharness.families.redis.wire import commands
 from dbharness.families.redis.wire.commands import Words
 from dbharness.families.redis.wire.relay import Relay
@@ -36,15 +35,8 @@ def send(relay: Relay, name: str, words: Words, seconds: float) -> Json:
 
 
 def _with_data(relay: Relay, name: str, words: Words) -> Request:
-    fed = not relay.history.written.isdisjoint(_keys(name, words))
+    fed = not relay.history.written.isdisjoint(commands.awaited_keys(name, words))
     return relay.request(words, commands.effect_of(name), _AFTER_WRITE if fed else "")
-
-
-def _keys(name: str, words: Words) -> Words:
-    if name.startswith("XREAD"):
-        rest = words[[word.upper() for word in words].index(b"STREAMS") + 1 :]
-        return rest[: len(rest) // 2]
-    return words[3:-1] if name.endswith("MPOP") else words[1:-1] if "POP" in name[-6:] else words[1:2]
 
 
 def _live(relay: Relay, name: str, words: Words) -> Json:
@@ -64,24 +56,25 @@ def _live(relay: Relay, name: str, words: Words) -> Json:
 
 def _replayed(relay: Relay, name: str, words: Words, seconds: float) -> Json:
     line, deck = relay.line, relay.link.deck
-    state, tape, started = relay.state, deck.tape, time.monotonic()
+    tape, started = deck.tape, time.monotonic()
     timed_out = relay.request(words, Effect.READ, _TIMED_OUT)
-    live = functools.partial(relay.run, state, tape, name, words)
     relay.client.send()
-    while not holds(line, request := _with_data(relay, name, words)):
-        if deck.tape is not tape or line.in_step:
-            if deck.tape.role is Role.REPLAY:
-                tape, started = deck.tape, time.monotonic()
-                continue
+    while not line.holds(request := _with_data(relay, name, words)):
+        if line.in_step:
             return send(relay, name, words, seconds)
+        if deck.tape is not tape:
+            tape, started = deck.tape, time.monotonic()
         alone, waited = not tape.concurrent(), time.monotonic() - started
-        if (alone or waited >= seconds) and holds(line, timed_out):
+        if (alone or waited >= seconds) and line.holds(timed_out):
             return relay.value(line.exchange(timed_out, lambda: Reply([{"value": _NOTHING}])))
         if waited >= seconds and not alone:
             return _NOTHING
-        if waited >= min(seconds, PATIENCE) and (alone or seconds == math.inf):
+        overdue = waited >= min(seconds, PATIENCE) and (alone or seconds == math.inf)
+        if overdue or (alone and tape.role is Role.EXTEND):
             break
         if relay.client.has_left():
             raise ClientLeftError
         time.sleep(min(_POLL + waited / 20, 0.05))
-    return relay.value(line.exchange(request, live))
+    else:
+        words = commands.impatient(name, words)  # If the server has to catch up, that must not hang.
+    return relay.value(line.exchange(request, functools.partial(relay.run, relay.state, tape, name, words)))

@@ -60,16 +60,20 @@ class Broker:
         self._real: set[tuple[bytes, bytes]] = set()
         self._labels: dict[str, str] = {}
 
+    def _present(self) -> list[Subscriber]:
+        """Without those whose threads have yet to notice that the client has left."""
+        return [subscriber for subscriber in self.subscribers if not subscriber.client.has_left()]
+
     def subscriptions(self) -> list[Subscription]:
         with self.lock:
-            return [one for subscriber in self.subscribers for one in subscriber.subscriptions.values()]
+            return [one for subscriber in self._present() for one in subscriber.subscriptions.values()]
 
     def deliver(self, message: Message) -> int:
         """Returns how many subscriptions took it."""
         kind, channel, payload = message
         count, real = 0, self._deck.tape.role.needs_server
         with self.lock:
-            for subscriber in self.subscribers:
+            for subscriber in self._present():
                 for one in subscriber.subscriptions.values():
                     if one.takes(kind, channel) and (subscriber.trusted or not real):
                         slot = slot_in(one.name) if one.target else slot_in(channel).rpartition("/")[2]
@@ -84,7 +88,7 @@ class Broker:
         with self._turn:
             wanted = {(b"", self._mark)}
             with self.lock:
-                trusted = [one for s in self.subscribers if s.trusted for one in s.subscriptions.values()]
+                trusted = [one for s in self._present() if s.trusted for one in s.subscriptions.values()]
             for one in trusted:
                 wanted.add((one.kind, one.real()))
                 if one.target is not None:

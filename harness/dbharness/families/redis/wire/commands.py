@@ -40,6 +40,7 @@ _TIMEOUT_AT = dict.fromkeys(_names("BLMOVE BLPOP BRPOP BRPOPLPUSH BZPOPMAX BZPOP
     "BLMPOP": 1,
     "BZMPOP": 1,
 }
+_STREAM_READS = _names("XREAD XREADGROUP")
 UNREPLAYABLE = {
     name: reason
     for names, reason in (
@@ -70,19 +71,35 @@ def effect_of(name: str) -> Effect:
     return Effect.READ if name in _READS else Effect.CHATTER if name in _CHATTER else Effect.WRITE
 
 
+def _timeout_at(name: str, words: Words) -> int:
+    if name in _TIMEOUT_AT:
+        return _TIMEOUT_AT[name] % len(words)
+    options, first = [word.upper() for word in words], 1 if name == "XREAD" else 4
+    return options.index(b"BLOCK", first, options.index(b"STREAMS", first)) + 1
+
+
 def seconds_to_block(name: str, words: Words) -> float | None:
     """How long the command may wait for data, or `None` if it never does."""
+    if name not in _TIMEOUT_AT and name not in _STREAM_READS:
+        return None
     try:
-        if name in _TIMEOUT_AT:
-            seconds = float(words[_TIMEOUT_AT[name]])
-        elif name in ("XREAD", "XREADGROUP"):
-            options = [word.upper() for word in words[1 if name == "XREAD" else 4 :]]
-            seconds = int(options[options.index(b"BLOCK", 0, options.index(b"STREAMS")) + 1]) / 1000
-        else:
-            return None
-    except (ValueError, IndexError, OverflowError):
+        seconds = float(words[_timeout_at(name, words)]) / (1000 if name in _STREAM_READS else 1)
+    except ValueError:
         return None
     return (seconds or float("inf")) if seconds >= 0 else None
+
+
+def impatient(name: str, words: Words) -> Words:
+    """The blocking command with a timeout of at most a second."""
+    place = _timeout_at(name, words)
+    return [*words[:place], b"1", *words[place + 1 :]]
+
+
+def awaited_keys(name: str, words: Words) -> Words:
+    if name in _STREAM_READS:
+        rest = words[[word.upper() for word in words].index(b"STREAMS") + 1 :]
+        return rest[: len(rest) // 2]
+    return words[3:-1] if name.endswith("MPOP") else words[1:-1] if "POP" in name[-6:] else words[1:2]
 
 
 def _quote(word: bytes) -> str:

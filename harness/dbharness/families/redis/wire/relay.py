@@ -91,7 +91,9 @@ class Relay:
             elif broker.subscribers and not state.multi and _may_publish(name, words):
                 value, messages = broker.capture(state.target, call, [broker.opening_mark, words])
             else:
-                (value,) = call([words])
+                (value,) = call(
+                    [words], name in _MAY_STALL or commands.seconds_to_block(name, words) is not None
+                )
         except OSError:
             return _LOST
         if name == "EXEC":

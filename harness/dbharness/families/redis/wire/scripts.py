@@ -9,7 +9,6 @@ import hashlib
 
 from dbharness.cassette.model import Effect, Json, Reply
 from dbharness.cassette.tape import Role
-from dbharness.families.peek import holds
 from dbharness.families.redis.wire import resp
 from dbharness.families.redis.wire.commands import Words
 from dbharness.families.redis.wire.relay import Relay
@@ -42,7 +41,7 @@ def load(relay: Relay, name: str, words: Words) -> Json:
         return relay.send(name, words)
     reply = line.aside(lambda: relay.run(state, turn, name, words))
     request = relay.request(words, Effect.READ)
-    if holds(line, request) if reply is None else not isinstance(reply.lines[0].get("value"), str):
+    if line.holds(request) if reply is None else not isinstance(reply.lines[0].get("value"), str):
         return relay.value(line.exchange(request, lambda: reply or Reply()))
     relay.shared.scripts[digest := _digest(words[2])] = words[2]
     return digest.decode()

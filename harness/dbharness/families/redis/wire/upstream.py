@@ -107,7 +107,7 @@ class Upstream:
         self._slot = ""
         self._turn: object = None
 
-    def call(self, state: State, turn: object, commands: Sequence[Words]) -> list[Json]:
+    def call(self, state: State, turn: object, commands: Sequence[Words], blocks: bool = False) -> list[Json]:
         """A connection that was lost in an earlier `turn` is opened again. Otherwise that is an `OSError`."""
         try:
             if turn is not self._turn:
@@ -115,7 +115,7 @@ class Upstream:
                 self._drop_if_lost()
             connection = self._ready(state)
             connection.send(commands)
-            waiting = self._client if threading.get_ident() == self._thread else None
+            waiting = self._client if blocks and threading.get_ident() == self._thread else None
             values: list[Json] = []
             while len(values) < len(commands):
                 if resp.is_a(value := connection.read(waiting), "push"):
