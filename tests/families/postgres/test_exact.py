@@ -192,6 +192,18 @@ def test_seed_rows_keep_their_order_beside_an_open_transaction(site):
         assert [n for (n,) in conn.execute("SELECT n FROM t")] == list(range(1, 30))
 
 
+def test_a_large_seed_table_comes_back_with_the_tables_that_refer_to_it(site):
+    database = site.acquire(
+        "CREATE TABLE t AS SELECT n, md5(n::text) FROM generate_series(1, 3000) n;"
+        "ALTER TABLE t ADD UNIQUE (n);"
+        "CREATE TABLE child (n int REFERENCES t (n)); INSERT INTO child VALUES (7)"
+    )
+    baseline = site.dump(database.name)
+    site.sql("UPDATE t SET md5 = '' WHERE n = 5", database.name)
+    database.reset()
+    assert site.dump(database.name) == baseline
+
+
 def test_a_stale_materialised_view_is_stale_again(site):
     database = site.acquire(
         "CREATE TABLE t (n int); CREATE MATERIALIZED VIEW v AS TABLE t; INSERT INTO t VALUES (1)"

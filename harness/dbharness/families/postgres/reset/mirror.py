@@ -117,10 +117,12 @@ class Mirror:
         wrote = bool(stale) or sequences.differ(wanted.counters)
         trims = tables.only_grown({name: marks[name] for name in (stale - outdated) & marks.keys()})
         stale = tables.affected(stale.difference(trims), filled)
+        worn = {name for name in stale if alone and tables.is_bulky(name, rows)}
+        stale -= worn
         if wrote:
             tables.touched_catalog |= sequences.void_caches(wanted.counters)
             sizes |= tables.rewrite(stale, trims, rows, [_TAKE_AN_ID, *sequences.setting(wanted.counters)])
-        worn = {name for name, size in sizes.items() if alone and tables.is_bloated(name, size, rows)}
+        worn |= {name for name, size in sizes.items() if alone and tables.is_bloated(name, size, rows)}
         worn |= {name for name in stale - worn if name in rows and tables.read(name) != rows[name]}
         if worn:
             with nullcontext() if alone else self._link.unless_blocked():

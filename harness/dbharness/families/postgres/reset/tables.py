@@ -17,6 +17,7 @@ from dbharness.families.postgres.reset.state import Rows
 from dbharness.families.postgres.session import array
 
 _PAGE = 8192
+_BULKY = 8 * _PAGE
 _ROW_OVERHEAD = 32
 
 
@@ -92,6 +93,11 @@ class Tables:
         if size <= _PAGE or size <= _room(rows.get(name)):
             return False
         return size > sum(_room(rows.get(other)) for other in self.layout.with_children([name]))
+
+    def is_bulky(self, name: str, rows: Mapping[str, Rows]) -> bool:
+        """Whether deleting and filling the table would leave it bloated or out of order anyway."""
+        large = self._replica and name in rows and len(rows[name].data) > _BULKY
+        return large and self.is_bloated(name, 2 * _room(rows[name]), rows)
 
     def refresh(self, name: str, *, populated: bool) -> None:
         self.touched_catalog = True
