@@ -23,3 +23,5 @@ class Label:
     volatile: frozenset[str] = frozenset()
     ordered: bool = True
     """Whether the order of transactions counts while no other thread or task is seen at work."""
+    installed: bool = False
+    """`test` lies in a package outside the rootdir, so pytest finds it by its module's name."""

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from dbharness.cassette.atoms import stored_dialect
+from dbharness.cassette.indexes import batches
 from dbharness.cassette.model import Entry
 from dbharness.cassette.volatile.shape import shape_of
 
@@ -94,6 +95,9 @@ class Matcher:
             self._ranks.append(self._ranks[-1] if joined else index)
             if entry.required:
                 self._writes[entry.request.database].items.append(index)
+        self._batches = {index: batch for batch in batches(entries) for index in batch}
+        for index, batch in self._batches.items():
+            self.places[index], self._ranks[index] = self.places[batch[0]], self._ranks[batch[0]]
 
     def candidates(
         self, form: Hashable, keys_of: Callable[[int], Iterable[Hashable]], key: Hashable, spot: Spot
@@ -150,6 +154,10 @@ class Matcher:
         if entry.required:
             database = entry.request.database
             self._last_write[database] = max(index, self._last_write.get(database, 0))
+        if batch := self._batches.get(index):  # It is one step, which its last member to be sent completes.
+            if not all(self.used[member] for member in batch):
+                return entry
+            index = batch[-1]
         if spot.place != OUTSIDE:
             spot.place, spot.index = self._after[index], index
             self._spots[index] = spot

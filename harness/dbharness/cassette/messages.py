@@ -49,7 +49,10 @@ def _compose(
 ) -> str:
     where = [("cassette", os.path.relpath(label.path, label.rootdir))] if label.path else []
     table = "".join(f"  {name:<9} {value}\n" for name, value in [*rows, *where])
-    command = " ".join(["pytest", *([shlex.quote(label.test)] if label.test else []), "--adbc-record=all"])
+    file, colons, inside = label.test.partition("::")
+    module = file.removesuffix(".py").replace("/", ".")
+    target = ["--pyargs", f"{module}{colons}{inside}"] if label.installed else [label.test]
+    command = shlex.join(["pytest", *filter(None, target), "--adbc-record=all"])
     return f"{label.title} {what}.\n{table}{hint}{remedy}: {command}"
 
 

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from itertools import groupby
 
+from dbharness.cassette.indexes import in_stable_order
 from dbharness.cassette.match import Matcher
 from dbharness.cassette.model import Entry, Reply
 
@@ -21,6 +22,7 @@ def settle(entries: Sequence[Entry]) -> list[Entry]:
         ordered += _by_content(together) if concurrent else together
     if any(entry.loose for entry in marked) and _answers(ordered) != _answers(marked):
         ordered = marked  # Sorting would change which of two equal requests gets which answer.
+    ordered = in_stable_order(ordered)
     numbers = {0: 0}
     for entry in ordered:
         entry.transaction = numbers.setdefault(entry.transaction, len(numbers))

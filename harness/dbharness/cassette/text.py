@@ -184,6 +184,6 @@ def _is_field(key: str, value: Json) -> bool:
 
 def _is_origin(item: tuple[str, Json]) -> bool:
     key, value = item
-    if key in ("offsets", "between"):
+    if key in ("offsets", "earlier", "between"):
         return isinstance(value, list) and all(type(x) in (int, float) and abs(x) < 1e13 for x in value)
     return isinstance(value, str | bool)

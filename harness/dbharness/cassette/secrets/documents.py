@@ -38,7 +38,7 @@ def redact(value: Json, keys: frozenset[str], found: list[str]) -> Json:
         return value
     scrubbed = {}
     for key, item in value.items():
-        if key.lower() in keys and item is not None:
+        if key.lstrip(":@$").lower() in keys and item is not None:
             found += secrets_in(item)
             scrubbed[key] = REDACTED
         else:

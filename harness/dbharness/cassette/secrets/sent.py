@@ -139,8 +139,8 @@ class Scrubbing:
         elif isinstance(params, list) and "many" in self._request.op:
             rows = params
         for row in rows:
-            if isinstance(row, dict) and wanted in row:
-                yield row, wanted
+            if isinstance(row, dict) and (named := [key for key in (wanted, slot.value.text) if key in row]):
+                yield row, named[0]
             elif isinstance(row, dict | list):
                 keys = list(row) if isinstance(row, dict) else range(len(row))
                 if isinstance(wanted, str):  # Named placeholders that are bound by position.

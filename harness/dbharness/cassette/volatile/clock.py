@@ -20,6 +20,8 @@ _UNITS = ((_DAY, math.inf), (_HOUR, 60 * _DAY), (60, 2 * _DAY))
 """The units of the offsets that are looked for, and up to what distance: the further, the likelier a
 constant.
 """
+_RECENT = 30
+"""An offset that is not round is believed only of a value made this many seconds before it was sent."""
 _JITTER = 0.05
 _WINDOWS = 32
 
@@ -62,14 +64,15 @@ def _offsets(value: Value, windows: list[Span]) -> list[Span]:
     ]
 
 
-def _roundest(spans: list[Span]) -> list[int]:
+def _roundest(spans: list[Span]) -> tuple[float, set[int]]:
+    """The largest unit of which the spans hold a multiple, and each span's first such multiple."""
     if any(low <= 0 <= high for low, high in spans):
-        return [0]
+        return math.inf, {0}
     for unit, reach in _UNITS:
         firsts = ((math.ceil(low / unit) * unit, high) for low, high in spans)
         if found := {first for first, high in firsts if first <= high and abs(first) <= reach}:
-            return sorted(found)
-    return []
+            return unit, found
+    return 0, set()
 
 
 def _is_today(value: Value, started: float) -> bool:
@@ -89,9 +92,18 @@ def origin(value: Value, started: float, *, far: bool) -> Json:
     if value.form == "date" or (not far and abs(value.number / 1e9 - _now()) > _DAY):
         return None
     own = _offsets(value, [(started, elapsed())])
-    offsets = sorted({*_roundest(own), *_roundest(own + _offsets(value, _shared))})
-    between = [round(edge, 2) for span in own if abs(span[0]) <= _HOUR for edge in span]
-    return {key: found for key, found in (("offsets", offsets), ("between", between)) if found} or None
+    (unit, offsets), (shared_unit, shared) = _roundest(own), _roundest(_offsets(value, _shared))
+    found = {
+        "offsets": sorted(offsets),
+        "earlier": sorted(shared if shared_unit > unit else shared & offsets),
+        "between": [
+            round(edge, 2)
+            for low, high in own
+            if abs(low) <= _HOUR
+            for edge in (low, min(high, low + _RECENT))
+        ],
+    }
+    return {key: numbers for key, numbers in found.items() if numbers} or None
 
 
 def agrees(value: Value, recorded: Json, started: float) -> bool:
@@ -103,5 +115,9 @@ def agrees(value: Value, recorded: Json, started: float) -> bool:
     pairs = list(zip(edges[::2], edges[1::2], strict=False))
     if any(low <= last and first <= high for first, last in pairs for low, high in own):
         return True
-    spans = own + _offsets(value, _shared)
-    return any(low <= offset <= high for offset in recorded.get("offsets", ()) for low, high in spans)
+    return any(
+        low <= offset <= high
+        for key, spans in (("offsets", own), ("earlier", own + _offsets(value, _shared)))
+        for offset in recorded.get(key, ())
+        for low, high in spans
+    )
