@@ -1,0 +1,54 @@
+"""The one exception to the order of writes: neighbouring statements that each create a named index.
+
+SQLAlchemy keeps a table's indexes in a set, so each run creates them in another order, to the same effect.
+All must still be sent, and nothing else moves across any of them.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import groupby
+
+from dbharness.cassette.model import Entry
+
+_CREATION = re.compile(
+    r"""\s*CREATE\s+(?:(?:UNIQUE|FULLTEXT|SPATIAL)\s+)?INDEX\s+(?:CONCURRENTLY\s+)?(?!CONCURRENTLY\s)
+    (?:"(?P<standard>[^"]+)"|`(?P<mysql>[^`]+)`|(?P<bare>[\w.$]+))\s+ON\s[^;]*""",
+    re.IGNORECASE | re.VERBOSE,
+)
+
+
+def batches(entries: Sequence[Entry]) -> Iterator[list[int]]:
+    """The positions of each group of entries that may be sent in any order."""
+    names = {
+        position: found[found.lastgroup or 0].lower()
+        for position, entry in enumerate(entries)
+        if entry.required and (found := _CREATION.fullmatch(entry.request.text))
+    }
+    if len(names) < 2:
+        return
+    sizes = Counter((entry.owner, entry.transaction) for entry in entries)
+
+    def setting(position: int) -> Hashable:
+        if position not in names:
+            return position
+        entry = entries[position]
+        # MySQL commits after each, so there every one is a transaction of its own.
+        alone = entry.transaction and sizes[entry.owner, entry.transaction] == 1
+        transaction = None if alone else entry.transaction
+        return entry.request.key()[:-2], entry.owner, entry.late, entry.loose, entry.begin, transaction
+
+    for _, neighbours in groupby(range(len(entries)), key=setting):
+        batch = list(neighbours)
+        if len(batch) > 1 and len({names[position] for position in batch}) == len(batch):
+            yield batch
+
+
+def in_stable_order(entries: Sequence[Entry]) -> list[Entry]:
+    ordered = list(entries)
+    for batch in batches(entries):
+        span = slice(batch[0], batch[-1] + 1)
+        ordered[span] = sorted(entries[span], key=lambda entry: entry.request.key())
+    return ordered
