@@ -47,13 +47,14 @@ class Collection:
             # Until the tests are known, a connection may be one that a test on cassette will use.
             replays = self._recorded or settings.servers == "none"
             run.has_cassettes = settings.mode != "off" and (settings.mode != "none" or replays)
-            self._conftest = self._start_import("")
+            self._conftest = self._start_import(None)
 
-    def _start_import(self, node_id: str) -> Scope:
-        settings = self.run.settings
+    def _start_import(self, module: pytest.Module | None) -> Scope:
+        settings, node_id = self.run.settings, selection.id_of(module) if module else ""
         path = selection.import_path(settings, node_id)
         title = f"The import of {node_id or 'conftest.py'}"
         label = Label(title, node_id or ".", settings.rootdir, path, shared=True, volatile=settings.volatile)
+        label = replace(label, installed=module is not None and selection.is_installed(module))
         role = role_for(settings.mode, path) if self.run.has_cassettes else Role.LIVE
         if role is Role.RECORD and settings.mode != "all" and self._recorded:
             role = Role.EXTEND  # Most imports send nothing but a login, which needs no server.
@@ -73,7 +74,7 @@ class Collection:
     ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
         if not isinstance(collector, pytest.Module):
             return (yield)
-        scope, report = self._start_import(collector.nodeid), None
+        scope, report = self._start_import(collector), None
         try:
             report = yield
         finally:

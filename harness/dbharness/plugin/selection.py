@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pytest
 
@@ -18,11 +19,40 @@ from dbharness.settings import Settings
 _ARGUMENTS = ("name", "dialect", "volatile", "ordered")
 
 
-def id_of(item: pytest.Item) -> str:
-    """The node id, without the group that `--dist loadgroup` appends."""
-    if getattr(item.config.option, "loadgroup", False) and item.get_closest_marker("xdist_group"):
-        return item.nodeid.rpartition("@")[0] or item.nodeid
-    return item.nodeid
+def id_of(node: pytest.Item | pytest.Collector) -> str:
+    """The node id, without the group that `--dist loadgroup` appends, and whatever the command line was.
+
+    pytest names a file outside the rootdir from the argument that led to it, which may leave no name at all.
+    """
+    name = node.nodeid
+    grouped = getattr(node.config.option, "loadgroup", False) and isinstance(node, pytest.Item)
+    if grouped and node.get_closest_marker("xdist_group"):
+        name = name.rpartition("@")[0] or name
+    if outside := _outside(node.path, node.config.rootpath):
+        return outside.path + "".join(name.partition("::")[1:])
+    return name
+
+
+def is_installed(node: pytest.Item | pytest.Collector) -> bool:
+    outside = _outside(node.path, node.config.rootpath)
+    return outside is not None and outside.in_package
+
+
+class _Outside(NamedTuple):
+    path: str
+    in_package: bool
+
+
+@functools.cache
+def _outside(path: Path, rootdir: Path) -> _Outside | None:
+    """A path that is the same on every machine: from the top of its package, or else from the rootdir."""
+    if path.is_relative_to(rootdir):
+        return None
+    top = path
+    while top != top.parent and (top.parent / "__init__.py").is_file():
+        top = top.parent
+    in_package = top != path or (path / "__init__.py").is_file()
+    return _Outside(Path(os.path.relpath(path, top.parent if in_package else rootdir)).as_posix(), in_package)
 
 
 def fixtures_of(item: pytest.Item) -> list[str]:
@@ -61,6 +91,7 @@ def label_of(item: pytest.Item, settings: Settings) -> Label:
         dialect=given.get("dialect"),
         volatile=settings.volatile if given.get("volatile") is None else _kinds(given["volatile"]),
         ordered=bool(given.get("ordered", True)),
+        installed=is_installed(item),
     )
 
 
@@ -83,10 +114,11 @@ def fixture_path(
     file = Path(inspect.getfile(inspect.unwrap(fixture.func)))
     inside = file.is_relative_to(settings.rootdir) and "site-packages" not in file.parts
     home = file.relative_to(settings.rootdir).as_posix() if inside else fixture.func.__module__
-    if fixture.scope == "session" or node.nodeid.partition("::")[0] == home:
-        name = f"{node.nodeid or home}::{fixture.argname}"
+    user = id_of(node)
+    if fixture.scope == "session" or user.partition("::")[0] == home:
+        name = f"{user or home}::{fixture.argname}"
     else:
-        name = f"{node.nodeid}::{file.parent.name}_{file.stem}_{fixture.argname}"
+        name = f"{user}::{file.parent.name}_{file.stem}_{fixture.argname}"
     params = "-".join(_params(fixture.argname, item))
     return paths.for_id(settings.cassette_dir / paths.FIXTURES, f"{name}[{params}]" if params else name)
 

@@ -66,6 +66,7 @@ class SharedFixtures:
             settings.rootdir,
             path,
             volatile=volatile,
+            installed=selection.is_installed(test.item),
         )
         role = Role.LIVE
         if self.run.has_cassettes and (
