@@ -1,0 +1,19 @@
+"""alone.py MODULE,MODULE TEST...: import the modules once, and replay each test in a fork."""
+
+import importlib
+import os
+import sys
+
+import pytest
+
+for module in sys.argv[1].split(","):
+    importlib.import_module(module)
+
+failed = 0
+for test in sys.argv[2:]:
+    if (child := os.fork()) == 0:
+        status = pytest.main(["-pdbharness", "-pno:cacheprovider", "-q", "--db-servers=none", test])
+        sys.stdout.flush()
+        os._exit(status)
+    failed += os.waitpid(child, 0)[1] != 0
+sys.exit(failed)

@@ -1,0 +1,18 @@
+import pymysql
+import pytest
+
+pytestmark = pytest.mark.parametrize("role", ["recorded", pytest.param("live", marks=pytest.mark.db_live)])
+
+
+def test_an_administrators_command(role):
+    with pymysql.connect(database="library") as db:
+        db._execute_command(pymysql.constants.COMMAND.COM_REFRESH, b"\0")
+        assert db._read_ok_packet().affected_rows == 0
+
+
+def test_giving_up_on_a_statement(role):
+    with pymysql.connect(database="library") as db:
+        slow = pymysql.connect(database="library", read_timeout=0.1)
+        with pytest.raises(pymysql.OperationalError, match="timed out"):
+            slow.cursor().execute("SELECT SLEEP(1)")
+        assert db.cursor().execute("SELECT SLEEP(0.3)") == 1

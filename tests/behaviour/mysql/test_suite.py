@@ -1,0 +1,12 @@
+from tests.behaviour.ways import Ways
+
+
+class TestMysql(Ways):
+    family = "mysql"
+    imports = "aiomysql,MySQLdb,sqlalchemy.orm,sqlalchemy.ext.asyncio,sqlalchemy.dialects.mysql"
+    readable = (
+        "\nINSERT INTO books (title) VALUES ('Nana'),('Ada')\n",
+        '--> ["Kim"]\n',
+        "KILL {{connection 1}}",
+    )
+    never_stored = r"_jw\d|sa_savepoint|\b210000\d{4}\b|books\.tsv"

@@ -1,0 +1,64 @@
+"""An endpoint in this process, whose tapes a test changes by hand."""
+
+import contextlib
+import socket
+from dataclasses import dataclass, replace
+
+from dbharness.cassette.deck import Deck
+from dbharness.cassette.tape import Label, Role, Tape
+from dbharness.families.address import Address
+from dbharness.wire.endpoint import HOST, Endpoint
+
+
+@dataclass(frozen=True)
+class Target:
+    rig: "Rig"
+    name: str
+    redo = True
+
+    @property
+    def label(self):
+        return f"rig/{self.name}"
+
+    def touch(self):
+        self.rig.touches += 1
+
+    def address(self):
+        return replace(self.rig.real, database=self.rig.databases.get(self.name, self.name))
+
+
+class Rig:
+    def __init__(self, wire, directory, real: Address, databases=None):
+        self.real, self.databases, self.touches = real, databases or {}, 0
+        self.deck = Deck(directory, "all", Tape(Label("start", "start", directory), Role.LIVE))
+        self._wire = wire
+        self.endpoint = Endpoint(wire, self.deck, lambda name: Target(self, name))
+        self.login = {"host": HOST, "port": self.endpoint.port, "password": self.endpoint.password}
+
+    def play(self, role, name="test"):
+        """End the playing tape and start another."""
+        self.deck.tape.save()
+        self.deck.tape = Tape(Label(name, name, self.deck.directory, self.deck.directory / name), role)
+        return self.deck.tape
+
+    def stored(self):
+        files = (path for path in self.deck.directory.rglob("*") if path.is_file())
+        return b"".join(path.read_bytes() for path in files)
+
+    def dial(self):
+        return socket.create_connection((HOST, self.endpoint.port), timeout=30)
+
+    def answer_to(self, data, client=None):
+        """All that the endpoint says to a client that sends `data` and no more."""
+        answer = b""
+        with client or self.dial() as client, contextlib.suppress(ConnectionError):
+            client.sendall(data)
+            with contextlib.suppress(OSError):  # The endpoint may have hung up already.
+                client.shutdown(socket.SHUT_WR)
+            while more := client.recv(65536):
+                answer += more
+        return answer
+
+    def close(self):
+        self.endpoint.close()
+        self._wire.close()
