@@ -7,8 +7,6 @@ from uuid import UUID
 import asyncpg
 import pytest
 
-pytestmark = pytest.mark.adbc_cassette
-
 ADD_PET = "INSERT INTO pets (name, owner_id) VALUES ($1, $2)"
 PETS = "SELECT array_agg(name ORDER BY id) FROM pets"
 

@@ -13,8 +13,6 @@ from psycopg.types.composite import CompositeInfo, register_composite
 from psycopg.types.enum import EnumInfo, register_enum
 from psycopg.types.json import Jsonb
 
-pytestmark = pytest.mark.adbc_cassette
-
 VALUES = [
     *(None, True, -7, 2**40, 0.1, float("inf"), Decimal("-1200.050"), "żółć\n'\"", b"\0\xff"),
     *(date(2024, 2, 29), time(1, 2, 3), datetime(1999, 1, 1, 0, 0, 0, 5), datetime(2024, 1, 1, tzinfo=UTC)),

@@ -7,8 +7,6 @@ import psycopg2.extras
 import pytest
 from psycopg2 import errors
 
-pytestmark = pytest.mark.adbc_cassette
-
 
 def rows(connection, query, *params):
     with connection.cursor() as cursor:

@@ -6,8 +6,6 @@ import sys
 import psycopg
 import pytest
 
-pytestmark = pytest.mark.adbc_cassette
-
 
 @pytest.fixture(scope="module")
 def deposit(postgres_url):

@@ -2,8 +2,6 @@ import pytest
 import sqlalchemy as sa
 from sqlalchemy import orm
 
-pytestmark = pytest.mark.adbc_cassette
-
 
 class Base(orm.DeclarativeBase):
     pass

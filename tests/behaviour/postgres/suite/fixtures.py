@@ -2,8 +2,6 @@
 as the order of the tests has it."""
 
 import asyncio
-import os
-import random
 
 import asyncpg
 import psycopg
@@ -16,17 +14,6 @@ from sqlalchemy.ext.asyncio import create_async_engine
 from dbharness import PG_CONFIG
 
 PG_CONFIG.configure(databases=["kennel"], migrate="schema.sql")
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    order = os.environ.get("SUITE_ORDER", "")
-    if order == "reverse":
-        items.reverse()
-    elif order:
-        random.Random(order).shuffle(items)
-    for item in items[:: int(os.environ["SUITE_LIVE_EVERY"])] if "SUITE_LIVE_EVERY" in os.environ else ():
-        item.add_marker(pytest.mark.db_live)
 
 
 @pytest.fixture(scope="session")

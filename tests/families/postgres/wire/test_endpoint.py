@@ -96,6 +96,17 @@ def test_the_real_connection_catches_up_with_a_replayed_session(rig):
         assert one(connection, "SELECT to_regclass('left_open')") is None
 
 
+def test_a_rollback_undoes_a_setting_that_was_replayed(rig):
+    with rig.connect() as connection:
+        rig.play(Role.REPLAY)
+        connection.execute("BEGIN")
+        connection.execute("SET app.tenant = 'a'")
+        rig.play(Role.LIVE)
+        assert one(connection, "SHOW app.tenant") == "a"
+        connection.execute("ROLLBACK")
+        assert one(connection, "SHOW app.tenant") == ""
+
+
 def test_a_connection_that_was_ended_between_tests_is_opened_again(rig, live_postgres):
     with rig.connect() as connection, psycopg.connect(live_postgres.url, autocommit=True) as admin:
         connection.execute("SET work_mem = '7MB'")

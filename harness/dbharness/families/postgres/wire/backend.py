@@ -30,7 +30,7 @@ from dbharness.families.postgres.wire.statements import Kind, quote_name
 _OWN_PORTAL = "dbharness"
 _BARRIER = messages.message(b"P", b"\0\0\0\0") + FLUSH
 """Its answer ends a reply where a Sync would commit."""
-_SCHEMA_TAGS = (b"CREATE", b"ALTER", b"DROP", b"DO", b"CALL")
+_KEEP_SCHEMA = frozenset({"select", "insert", "update", "delete", "with", "fetch", "copy", "show"})
 _DUMPERS = ("pg_dump", "pg_dumpall", "pg_restore")
 """They count on the order of oids, and keep none for another test."""
 
@@ -107,7 +107,7 @@ class Backend:
         hub, sql = self._hub, call.sql
         wanted = hub.channels(self._target.label)
         prelude = [] if self._copying else self._align(standing, wanted, got, sql.kind is Kind.COMMIT)
-        self._oids.enter((self.tape, hub.schema_changes), types_only=not stored)
+        self._oids.enter(hub.era(self.tape), types_only=not stored)
         real, stand_in = (values.same,) * 2 if self._real_oids else (self._oids.real, self._oids.stand_in)
         out = outgoing.Outgoing(call, real, pids.for_server(hub) if sql.names_backends else {}).write(
             self._portals
@@ -126,11 +126,12 @@ class Backend:
         self._read(got, _parses(out) if held and call.op in outgoing.EXTENDED else 0)
         self._busy = False
         self._copying = call.op if got[-1][0] == b"G" else None
-        self._note(call, standing, got)
+        self._note(call, standing)
         lines = replies.read(got, stand_in, stored=stored)
-        if any(kind == b"A" for kind, _ in got):
-            unasked = self._channels - wanted
+        if unasked := self._channels - wanted:
             lines = [x for x in lines if not (isinstance(x, dict) and x.get("notify") in unasked)]
+        if sql.kind is Kind.OTHER:
+            return lines
         if any(part.kind in (Kind.UNLISTEN, Kind.POOL_RESET, Kind.DISCARD_ALL) for part in sql.each):
             self._channels.clear()
         if sql.kind in (Kind.BATCH, Kind.CONTROL) and not self._copying:
@@ -151,7 +152,7 @@ class Backend:
         if idle and self._changes != standing.changes:
             again = ["RESET SESSION AUTHORIZATION", "RESET ROLE", "RESET ALL"]
             self._query("; ".join(again + [sql.text for sql in standing.settings.values()]), got)
-            self._changes = standing.changes
+            self._changes = -1 if standing.begin else standing.changes  # A rollback would not undo them.
         prelude = []
         if (missing := channels - self._channels) and (idle or (commits and not self._implicit)):
             prelude.append("; ".join(f"LISTEN {quote_name(channel)}" for channel in missing))
@@ -161,16 +162,15 @@ class Backend:
             prelude.append("; ".join([standing.begin, *points]))
         return prelude
 
-    def _note(self, call: Call, standing: Standing, got: list[Message]) -> None:
+    def _note(self, call: Call, standing: Standing) -> None:
         if self._changes == standing.changes and changes_settings(call):
             self._changes += 1
         if call.sql.kind is Kind.BEGIN:
             self._implicit = False
-        changed = any(kind == b"C" and body.startswith(_SCHEMA_TAGS) for kind, body in got[-64:])
-        if (
-            changed or self._changed_schema
-        ):  # Its end, or a rollback to a savepoint, changes the catalog again.
-            self._hub.schema_changes += changed or call.sql.kind is not Kind.OTHER
+        changed = call.sql.verb not in _KEEP_SCHEMA and call.sql.kind in (Kind.OTHER, Kind.BATCH)
+        if changed or self._changed_schema:  # A rollback changes the catalog again.
+            if changed or call.sql.kind is not Kind.OTHER:
+                self._hub.schema_changed(self.tape)
             self._changed_schema = self._status != IDLE
 
     def _read(self, got: list[Message], parses: int = 0) -> None:
@@ -228,7 +228,8 @@ class Backend:
     def _roll_back(self, got: list[Message]) -> None:
         if self._status != IDLE:
             self._query("ROLLBACK", got)
-            self._hub.schema_changes += self._changed_schema
+            if self._changed_schema:
+                self._hub.schema_changed(self.tape)
             self._changed_schema = False
 
     def abandon(self, transaction: int) -> None:
@@ -284,6 +285,8 @@ class Backend:
 
 
 def changes_settings(call: Call) -> bool:
+    if call.sql.kind is Kind.OTHER:
+        return False
     return call.op in (Op.QUERY, Op.EXECUTE) and any(part.kind in CHANGES_SETTINGS for part in call.sql.each)
 
 

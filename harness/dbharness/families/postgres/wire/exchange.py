@@ -64,7 +64,7 @@ class _Job:
         exchange, call = self.exchange, self.call
         peer, tape = exchange.peer, exchange.line.deck.tape
         chatter = self.effect is Effect.CHATTER
-        stored = chatter or tape is not self.tape or tape.role is not Role.LIVE
+        stored = chatter or tape is not self.tape or tape.role is not Role.LIVE or tape.keeps_journal
         timeout = PATIENCE if self.passed_over else None
         lines = peer.backend.run(
             call, self.standing, tape, stored=stored or call.sql.names_backends, timeout=timeout
@@ -95,6 +95,7 @@ class Exchange:
         self._job: _Job | None = None
         self._transaction = self._ended = self._changes = 0
         self._begun = False
+        self._arrived: Tape | None = None
         self._cursors = Cursors()
 
     def follow_tape(self) -> Tape:
@@ -110,14 +111,19 @@ class Exchange:
         tape, chatter = self.follow_tape(), effect is Effect.CHATTER
         if not chatter:
             self.entries += call.op is not Op.DESCRIBE
-            self.hub.arrive(tape, self.peer)
+            if self._arrived is not tape:
+                self._arrived = tape
+                self.hub.arrive(tape, self.peer)
             if state.status != IDLE or any(part.kind is Kind.BEGIN for part in sql.parts):
                 line.begin("implicit" if state.implicit else state.how)
                 self._begun = True
         text = call.shown or self._cursors.neutral(sql, self._transaction)
         if sql.names_backends:
             text, params = pids.in_request([text, params], self.hub, tape, self.peer)
-        context = state.settings.context if context is None else context
+        if context is None:
+            context, own = state.settings.context, state.settings.own
+            if own and not chatter and call.op in (Op.QUERY, Op.EXECUTE, Op.BIND):
+                params = [*(params or ()), {"settings": own}]
         context = "; ".join(filter(None, [context, *_details(call)]))
         op = "" if call.op in (Op.QUERY, Op.EXECUTE) else call.op.value
         job = self._start(call, tape, effect)

@@ -60,7 +60,8 @@ class Hub:
         self.backends: weakref.WeakSet[Backend] = weakref.WeakSet()
         self.real_pids: deque[int] = deque(maxlen=4096)
         """Of the latest real connections, open or not."""
-        self.schema_changes = 0
+        self._schema_changes = 0
+        self._changed_on: Tape | None = None
         self._listeners: set[Peer] = set()
         self._made_up = itertools.count(_FIRST_MADE_UP_PID)
         self._notes: weakref.WeakKeyDictionary[Tape, _Notes] = weakref.WeakKeyDictionary()
@@ -86,6 +87,13 @@ class Hub:
         for backend in backends:
             backend.close()
 
+    def schema_changed(self, tape: Tape | None) -> None:
+        self._schema_changes, self._changed_on = self._schema_changes + 1, tape
+
+    def era(self, tape: Tape | None) -> object:
+        """Changes with the schema, and again after that test, when a reset has put the schema back."""
+        return self._schema_changes, tape is self._changed_on
+
     # Notifications
 
     def listen(self, peer: Peer, channels: frozenset[str]) -> None:
@@ -100,7 +108,9 @@ class Hub:
         return [peer for peer in self._listeners if peer.line.store.label == label]
 
     def channels(self, label: str) -> set[str]:
-        return {channel for peer in self.listeners(label) for channel in peer.channels}
+        return (
+            {name for peer in self.listeners(label) for name in peer.channels} if self._listeners else set()
+        )
 
     # What is known for the length of a tape
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import struct
 from collections import deque
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 Message = tuple[bytes, bytes]
@@ -23,6 +24,7 @@ CANCEL, SSL, GSS = 80877102, 80877103, 80877104
 INT16, UINT16, INT32, UINT32 = (struct.Struct(code) for code in ("!h", "!H", "!i", "!I"))
 _HEAD = struct.Struct("!ci")
 _NULL = INT32.pack(-1)
+_SHORT = "a message is shorter than its content"
 
 
 class ProtocolError(Exception):
@@ -38,7 +40,7 @@ def to_bytes(text: str) -> bytes:
 
 
 def string(text: str) -> bytes:
-    return to_bytes(text) + b"\0"
+    return text.encode("utf-8", "surrogateescape") + b"\0"
 
 
 def message(kind: bytes, body: bytes = b"") -> bytes:
@@ -107,11 +109,15 @@ class Fields:
     def take(self, size: int) -> bytes:
         start, self._at = self._at, self._at + size
         if size < 0 or self._at > len(self._body):
-            raise ProtocolError("a message is shorter than its content")
+            raise ProtocolError(_SHORT)
         return self._body[start : self._at]
 
     def number(self, form: struct.Struct) -> int:
-        value: int = form.unpack(self.take(form.size))[0]
+        try:
+            value: int = form.unpack_from(self._body, self._at)[0]
+        except struct.error:
+            raise ProtocolError(_SHORT) from None
+        self._at += form.size
         return value
 
     def counted(self, form: struct.Struct) -> tuple[int, ...]:
@@ -130,7 +136,7 @@ class Fields:
         return None if size == -1 else self.take(size)
 
     def end(self) -> None:
-        if not self.done:
+        if self._at != len(self._body):
             raise ProtocolError("a message is longer than its content")
 
 
@@ -184,6 +190,7 @@ def read_query(body: bytes) -> str:
     return text
 
 
+@lru_cache(maxsize=8)
 def read_execute(body: bytes) -> tuple[str, int]:
     """The portal, and the most rows to give; 0 for all."""
     fields = Fields(body)
@@ -192,6 +199,7 @@ def read_execute(body: bytes) -> tuple[str, int]:
     return portal, max(limit, 0)
 
 
+@lru_cache(maxsize=8)
 def read_subject(body: bytes) -> tuple[bool, str]:
     """Whether a Describe or a Close is about a portal, and the name."""
     if body[:1] not in (b"P", b"S"):
@@ -211,6 +219,7 @@ def query(text: str) -> bytes:
     return message(b"Q", string(text))
 
 
+@lru_cache(maxsize=8)
 def describe_portal(name: str) -> bytes:
     return message(b"D", b"P" + string(name))
 
@@ -219,5 +228,6 @@ def close_portal(name: str) -> bytes:
     return message(b"C", b"P" + string(name))
 
 
+@lru_cache(maxsize=8)
 def execute(portal: str, limit: int = 0) -> bytes:
     return message(b"E", string(portal) + INT32.pack(limit))

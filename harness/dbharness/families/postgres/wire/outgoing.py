@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from dbharness.families.postgres.wire import copydata, messages, values
 from dbharness.families.postgres.wire.calls import Call, Op, Portal, Statement
-from dbharness.families.postgres.wire.messages import Parse, message, to_text
+from dbharness.families.postgres.wire.messages import Bind, Parse, message, to_text
 from dbharness.families.postgres.wire.statements import Sql
 
 EXTENDED = frozenset({Op.EXECUTE, Op.BIND, Op.DESCRIBE, Op.DESCRIBE_CURSOR, Op.SYNC})
@@ -68,6 +68,8 @@ class Outgoing:
     def _bind(self, portal: Portal) -> bytes:
         bind, statement = portal.bind, portal.statement
         numbers = statement.sql.names_oids
+        if not numbers and not any(map(values.may_hold_oids, statement.types(len(bind.values)))):
+            return Bind(bind.portal, "", *bind[2:]).write()
         sent = []
         for index, (raw, oid, binary) in enumerate(portal.typed()):
             if numbers or values.may_hold_oids(oid):
@@ -80,6 +82,6 @@ class Outgoing:
 
 def helper(name: str, text: str) -> bytes:
     """A query of the harness's own, which leaves the client's portals as they are."""
-    bind = messages.Bind(name, "", (), (), ())
+    bind = Bind(name, "", (), (), ())
     run = messages.describe_portal(name) + messages.execute(name) + messages.close_portal(name)
     return Parse("", text, ()).write() + bind.write() + run

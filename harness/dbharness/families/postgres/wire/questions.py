@@ -40,7 +40,7 @@ _TYPE_BY_NAME = re.compile(
         ]
     )
 )
-_MARKERS = ("pg_type", "pg_catalog.version", "'jit'", "show ", "current_schema")
+_MARKERS = re.compile(r"pg_type|pg_catalog\.version|'jit'|show |current_schema")
 _QUOTED = re.compile(r"'([^']*)'")
 _WORD = re.compile(r'"([^"]+)"|([^\s".,\']+)')
 
@@ -51,7 +51,7 @@ def question(text: str) -> Question | None:
 
 @lru_cache(maxsize=1024)
 def _question(text: str) -> Question | None:
-    if not any(marker in text for marker in _MARKERS):
+    if not _MARKERS.search(text):
         return None
     if text.startswith("WITH RECURSIVE typeinfo_tree("):  # asyncpg
         return Question.TYPES_BY_OID

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Sequence
 
 from dbharness.cassette.model import Json
 from dbharness.errors import CassetteError
-from dbharness.families.postgres.wire import copydata, values
+from dbharness.families.postgres.wire import copydata, rows, values
 from dbharness.families.postgres.wire.messages import (
     INT16,
     INT32,
@@ -23,14 +23,12 @@ from dbharness.families.postgres.wire.messages import (
     ProtocolError,
     counted,
     message,
-    sized,
     string,
     to_text,
 )
 
 Lines = list[Json]
 
-_COLUMN = struct.Struct("!IhIhih")
 _FIELD_NAMES = {
     "S": "severity",
     "V": "level",
@@ -75,17 +73,16 @@ def find(lines: Sequence[Json], key: str) -> Json:
 
 def read(messages: Iterable[Message], oids: values.Renumber = values.same, *, stored: bool = True) -> Lines:
     lines: Lines = []
-    shape: list[tuple[int, int]] = []
-    plain = passing = binary_copy = False
+    shape = rows.Shape()
+    passing = binary_copy = False
     for kind, body in messages:
         if kind == b"D":
-            lines.append(message(kind, body) if passing else _row(body, shape, plain, oids))
+            lines.append(message(kind, body) if passing else rows.read_row(body, shape, oids))
         elif kind == b"C":
             lines.append({"done": to_text(body[:-1])})
         elif kind == b"T":
-            line, shape = _columns(body, oids, stored)
-            plain = not any(binary or oid in values.OID_TEXT for oid, binary in shape)
-            passing = not stored and not any(values.may_hold_oids(oid) for oid, _ in shape)
+            line, shape = rows.read_columns(body, oids, stored)
+            passing = not (stored or shape.has_oids)
             lines.append(line)
         elif kind == b"d":
             lines.append({"data": copydata.read(body, binary_copy, oids)})
@@ -119,63 +116,20 @@ def _other(kind: bytes, body: bytes, oids: values.Renumber) -> Json:
     raise ProtocolError(f"the server sent a message of type {kind!r}")
 
 
-def _columns(body: bytes, oids: values.Renumber, stored: bool) -> tuple[Json, list[tuple[int, int]]]:
-    fields = Fields(body)
-    columns = [(fields.string(), *_COLUMN.unpack(fields.take(18))) for _ in range(fields.number(UINT16))]
-    names, tables, places, types, sizes, modifiers, formats = (
-        map(list, zip(*columns, strict=True)) if columns else [[]] * 7
-    )
-    line = {"columns": names, "types": [values.type_name(oids(oid)) for oid in types]}
-    if sizes != [values.type_size(oid) for oid in types]:
-        line["sizes"] = sizes
-    if modifiers.count(-1) != len(modifiers):
-        line["modifiers"] = modifiers
-    if any(formats):
-        line["binary"] = formats
-    if not stored:
-        line |= {"tables": tables, "places": places}
-    return line, list(zip(types, formats, strict=True))
-
-
-def _row(body: bytes, shape: list[tuple[int, int]], plain: bool, oids: values.Renumber) -> Json:
-    row: Lines = []
-    at = 2
-    try:
-        for oid, binary in shape:
-            (size,) = INT32.unpack_from(body, at)
-            at += 4
-            if size < 0:
-                row.append(None)
-                continue
-            raw = body[at : at + size]
-            at += size
-            row.append(
-                raw.decode("utf-8", "surrogateescape") if plain else values.read(raw, oid, binary, oids)
-            )
-    except struct.error:
-        at = -1
-    if at != len(body):
-        raise ProtocolError("a row does not fit its description")
-    return row
-
-
 def write(lines: Iterable[Json], *, columns: bool = True) -> bytes:
     """The messages for `lines`; without their RowDescription if the client did not ask for `columns`."""
     out: list[bytes] = []
-    shape: list[tuple[int, int]] = []
+    shape = rows.Shape()
     line = None
     try:
         for line in lines:
             if type(line) is list:
-                cells = [sized(values.write(cell, *how)) for cell, how in zip(line, shape, strict=True)]
-                out.append(message(b"D", UINT16.pack(len(cells)) + b"".join(cells)))
+                out.append(rows.write_row(line, shape))
             elif type(line) is bytes:
                 out.append(line)
             elif "columns" in line:
-                types = [values.type_oid(name) for name in line["types"]]
-                shape = list(zip(types, line.get("binary") or [0] * len(types), strict=True))
-                if columns:
-                    out.append(_write_columns(line, shape))
+                description, shape = rows.write_columns(line)
+                out.append(description if columns else b"")
             elif _UNSENT.isdisjoint(line):
                 out.append(_write_other(line))
     except (LookupError, ValueError, TypeError, AttributeError, OverflowError, struct.error) as error:
@@ -184,24 +138,6 @@ def write(lines: Iterable[Json], *, columns: bool = True) -> bytes:
             "Record it again with --adbc-record=all."
         ) from error
     return b"".join(out)
-
-
-def _write_columns(line: Json, shape: list[tuple[int, int]]) -> bytes:
-    count = len(shape)
-    columns = zip(
-        line["columns"],
-        line.get("tables") or [0] * count,
-        line.get("places") or [0] * count,
-        shape,
-        line.get("sizes") or [values.type_size(oid) for oid, _ in shape],
-        line.get("modifiers") or [-1] * count,
-        strict=True,
-    )
-    parts = [
-        string(name) + _COLUMN.pack(table, place, oid, size, modifier, binary)
-        for name, table, place, (oid, binary), size, modifier in columns
-    ]
-    return message(b"T", UINT16.pack(count) + b"".join(parts))
 
 
 def _write_other(line: dict[str, Json]) -> bytes:

@@ -193,9 +193,7 @@ class Runner:
         exchange, sql = self._exchange, call.sql
         params = call.portal.params() if call.portal else None
         if "." in sql.name:  # The application's own, whose values are its data.
-            lines = exchange.stored(
-                call, Effect.WRITE, params, exchange.state.settings.without(sql.name).context
-            )
+            lines = exchange.stored(call, Effect.WRITE, params, exchange.state.settings.context)
         else:
             lines = chatter.setting(exchange, call, params)
         if sql.value == "$1":

@@ -43,10 +43,16 @@ class Settings:
     channels: frozenset[str] = frozenset()
 
     @cached_property
+    def own(self) -> dict[str, str]:
+        """The application's, such as `app.tenant`. They are its data, so they are stored as parameters."""
+        made = sorted(self.made.items())
+        return {name: sql.value.removeprefix("'").removesuffix("'") for name, sql in made if "." in name}
+
+    @cached_property
     def context(self) -> str:
-        """Those that can change an answer."""
+        """The server's that can change an answer."""
         given = {name.lower(): value for name, value in self.startup.items()}
-        given |= {name: sql.value for name, sql in self.made.items()}
+        given |= {name: sql.value for name, sql in self.made.items() if "." not in name}
         return "; ".join(
             f"{name}={value}"
             for name, value in sorted(given.items())

@@ -139,8 +139,10 @@ def _classify(text: str) -> Sql:
     if text in (PING, _POOL_RESET):
         return Sql(text, Kind.PING if text == PING else Kind.POOL_RESET)
     parts = tuple(map(_one, split(text)))
-    if len(parts) <= 1:
-        return replace(parts[0], text=text) if parts else Sql(text, Kind.EMPTY)
+    if not parts:
+        return Sql(text, Kind.EMPTY)
+    if len(parts) == 1:
+        return parts[0] if parts[0].text == text else replace(parts[0], text=text)
     oids, backends = any(p.names_oids for p in parts), any(p.names_backends for p in parts)
     return Sql(text, Kind.BATCH, parts=parts, names_oids=oids, names_backends=backends)
 

@@ -33,6 +33,7 @@ OID_TEXT = frozenset({26, 30, 1028})
 _OID_BINARY = frozenset({24, 26, 2205, 2206})
 _MAY_HOLD_OIDS = OID_TEXT | _OID_BINARY | {2210, 2211, 2249, 2287}
 
+_INTEGER_SIZES = {20: 8, 21: 2, 23: 4}
 _ARRAYS = {1000: 16, 1005: 21, 1007: 23, 1009: 25, 1015: 1043, 1016: 20, 1022: 701, 1028: 26, 2951: 2950}
 _NAMES = {oid: scalar.name for oid, scalar in SCALARS.items()}
 _NAMES |= {oid: f"{_NAMES[element]}[]" for oid, element in _ARRAYS.items()}
@@ -80,6 +81,8 @@ def read(raw: bytes | None, oid: int, binary: int, oids: Renumber = same, depth:
         return None
     if not binary:
         return renumber(to_text(raw), oids) if oid in OID_TEXT else to_text(raw)
+    if _INTEGER_SIZES.get(oid) == len(raw):
+        return int.from_bytes(raw, signed=True)
     if (scalar := SCALARS.get(oid)) is not None:
         try:
             value = scalar.read(raw)

@@ -1,4 +1,4 @@
-"""An application, over three drivers. With CHANGED set, each test runs it with one change."""
+"""An application, over three drivers. With SUITE_CHANGED set, each test runs it with one change."""
 
 import asyncio
 import contextlib
@@ -66,6 +66,10 @@ class Asyncpg:
         self.runner.close()
 
 
+def label(change):
+    return ("harmful_" if change in HARMFUL else "") + change.replace(" ", "_")
+
+
 def application(db, change):
     def pick(name, usual, changed):
         return changed if change == name else usual
@@ -109,7 +113,7 @@ def application(db, change):
         db.run("COMMIT")
 
 
-@pytest.mark.parametrize("change", HARMLESS + HARMFUL)
+@pytest.mark.parametrize("change", HARMLESS + HARMFUL, ids=label)
 @pytest.mark.parametrize(
     ("adapter", "driver"),
     [(DbApi, psycopg), (Psycopg2, psycopg2), (Asyncpg, asyncpg)],
@@ -117,4 +121,4 @@ def application(db, change):
 )
 def test_application(postgres_url, adapter, driver, change):
     with contextlib.closing(adapter(driver, postgres_url)) as db:
-        application(db, change if os.environ.get("CHANGED") else "nothing")
+        application(db, change if "SUITE_CHANGED" in os.environ else "nothing")

@@ -1,15 +1,14 @@
-"""Threads interleave differently in each run, over any number of connections."""
-
-TEST = """
 import os
 from concurrent.futures import ThreadPoolExecutor
 
 import psycopg_pool
 import pytest
 
+SIZES = [1, 2, 3, 7, 20] * (int(os.environ.get("SUITE_ROUNDS", "0")) // 5) or [4]
+
 
 @pytest.mark.adbc_cassette("twenty")
-@pytest.mark.parametrize("size", eval(os.environ["SIZES"]))
+@pytest.mark.parametrize("size", SIZES)
 def test_twenty_threads(postgres_url, size):
     def work(slot):
         with pool.connection() as conn:
@@ -21,10 +20,3 @@ def test_twenty_threads(postgres_url, size):
         assert list(threads.map(work, range(20))) == [(slot * 3,) for slot in range(20)]
         with pool.connection() as conn:
             assert conn.execute("SELECT sum(amount) FROM ledger").fetchone() == (570,)
-"""
-
-
-def test_twenty_threads_replay_fifty_times_with_other_pool_sizes(kennel):
-    kennel.write("tests/test_threads.py", TEST)
-    kennel.record(env={"SIZES": "[4]"}).assert_outcomes(passed=1)
-    kennel.replay(env={"SIZES": "[1, 2, 3, 7, 20] * 10"}).assert_outcomes(passed=50)
