@@ -169,9 +169,9 @@ class Line:
             self.aside(live)
         with tape.lock:
             if found is None:
-                entry = transcript.entry(request, hidden, reply)
+                entry = transcript.entry(request, hidden, reply, spot)
                 spot.place, spot.index = tape.places.after(spot.place, entry), None
-            elif role is Role.VERIFY and (differences := transcript.differences(entry, reply)):
+            elif role is Role.VERIFY and (differences := transcript.differences(entry, reply, spot)):
                 tape.fail(messages.drift(tape.label, request, differences))
             if role in (Role.RECORD, Role.EXTEND):
                 loose = loose or deck.overlaps > overlaps
@@ -181,6 +181,7 @@ class Line:
                 tape.add(placed, found[1] if found else None)
             if self._transaction:
                 self._spots[tape] = spot
+                spot.texts.append(request.text)
             transcript.publish(request, reply)
         return reply
 

@@ -31,6 +31,8 @@ class Spot:
     place: Place = OUTSIDE
     index: int | None = None
     """The entry that answered it last."""
+    texts: list[str] = field(default_factory=list)
+    """What it has sent so far."""
 
 
 def likeness(entry: Entry) -> Hashable:

@@ -13,6 +13,9 @@ Json = Any
 NOT_SQL = "-"
 """The dialect of a request whose text is not SQL, so that only equal text matches."""
 
+SECRET_MARK, DATABASE_MARK = "REDACTED_", "{{database "
+"""How the stand-ins start that a stored reply may hold."""
+
 _SORTED = json.JSONEncoder(sort_keys=True, ensure_ascii=False, check_circular=False)
 
 
@@ -83,6 +86,8 @@ class Entry:
     """
     secrets: Sequence[str] = ()
     """The names of the values that were scrubbed from the request, in order."""
+    literal: bool = field(default=False, compare=False)
+    """Its reply is known to hold no stand-in for a secret or a database, so replay need not look for one."""
 
     @property
     def required(self) -> bool:

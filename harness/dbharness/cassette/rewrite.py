@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from dbharness.cassette import cells
 from dbharness.cassette.literals import to_bytes
-from dbharness.cassette.model import Reply, Request
+from dbharness.cassette.model import DATABASE_MARK, Reply, Request
 
 
 class _Substitution:
@@ -49,7 +49,7 @@ class NeutralNames:
 
     def add(self, name: str, actual: str, family: str = "") -> None:
         """The application's database `name` is called `actual` here, from now on."""
-        neutral = f"{{{{database {name}}}}}"
+        neutral = f"{DATABASE_MARK}{name}}}}}"
         for each in {"", family}:
             self._actual.setdefault(each, {})[neutral] = actual
         if actual != name:

@@ -124,13 +124,6 @@ class Tape:
             transcript.vault.prefix += f"e{len(matcher.entries)}n"
         return Playback(matcher, transcript.pairing, transcript.vault, may_trade=self.role is not Role.EXTEND)
 
-    def holds(self, request: Request) -> bool:
-        """Whether the cassette has exactly this request, used or not."""
-        with self.lock:
-            return self.role not in (Role.LIVE, Role.RECORD) and any(
-                entry.request.key() == request.key() for entry in self._matcher.entries
-            )
-
     def choose(self, request: Request, spot: Spot, overlapping: bool) -> tuple[Choice | None, Entry | None]:
         """The entry that would answer or, failing that, the write that keeps it from answering."""
         playback = self._playback

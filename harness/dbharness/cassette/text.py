@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
-from dbharness.cassette.model import Effect, Entry, Json, Reply, Request
+from dbharness.cassette.model import DATABASE_MARK, SECRET_MARK, Effect, Entry, Json, Reply, Request
 
 FORMAT = 1
 _FIRST = "-- dbharness cassette, format "
@@ -26,6 +26,7 @@ _ESCAPED = re.compile(rf"[{_CONTROLS}\n]")
 _MARKER = re.compile(rf"\n(?:{_CONFLICT})")
 _BODY_END = re.compile(r"\n--[?>|] ")
 _SIDE_FILE = re.compile(r"-- (results|replies): (\1-[0-9a-f]{12}\.(?:arrow|jsonl))")
+_MARKS = [(mark, mark.encode()) for mark in (SECRET_MARK, DATABASE_MARK)]
 _ENCODER = json.JSONEncoder(ensure_ascii=False, check_circular=False)
 _FIELDS: dict[str, Any] = {
     **dict.fromkeys(("via", "db", "effect", "op", "context", "begin", "owner"), ""),
@@ -133,7 +134,8 @@ def parse(text: str, sides: Mapping[str, bytes] | None) -> list[Entry]:
                     raise ValueError("its result is missing")
                 lines += more
                 offset += head["arrow"]
-            values = json.loads(f"[{','.join(lines)}]")
+            joined = ",".join(lines)
+            values = json.loads(f"[{joined}]")
             if len(values) != len(lines):
                 raise ValueError("a reply line is not one JSON value")
         except (ValueError, RecursionError) as error:
@@ -144,6 +146,7 @@ def parse(text: str, sides: Mapping[str, bytes] | None) -> list[Entry]:
         flags = [head[key] for key in ("txn", "begin", "loose", "teardown", "owner")]
         entry = Entry(request, Reply(values, blob or None, preview), *flags)
         entry.fresh, entry.secrets = dict(head["fresh"]), tuple(head["secrets"])
+        entry.literal = not any(mark in joined or raw in (blob or b"") for mark, raw in _MARKS)
         entries.append(entry)
     if offset != len(results) or next(replies, None) is not None:
         raise ValueError("it has results that belong to no entry")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from dbharness.cassette import cells, drift
 from dbharness.cassette.label import Label
+from dbharness.cassette.match import Spot
 from dbharness.cassette.model import Entry, Reply, Request
 from dbharness.cassette.secrets.sweep import Sweep
 from dbharness.cassette.secrets.vault import Vault
@@ -40,15 +41,15 @@ class Transcript:
         request, hidden = secrets.request(self.deck.names.request(sent))
         return secrets.context(request, self.vault), hidden
 
-    def entry(self, request: Request, hidden: Sequence[str], live: Reply) -> Entry:
-        reply = self._stored(request, live)
+    def entry(self, request: Request, hidden: Sequence[str], live: Reply, spot: Spot) -> Entry:
+        reply = self._stored(request, live, spot)
         entry = Entry(
             request, reply, fresh=self.pairing.origins(request, reply), secrets=self.vault.name(hidden)
         )
         return self.pairing.as_recorded(entry)
 
-    def _stored(self, request: Request, live: Reply) -> Reply:
-        return self.deck.secrets.reply(request, self.deck.names.stored(live), self.vault)
+    def _stored(self, request: Request, live: Reply, spot: Spot) -> Reply:
+        return self.deck.secrets.reply(request, self.deck.names.stored(live), self.vault, spot.texts)
 
     def answered(self, entry: Entry, hidden: Sequence[str]) -> None:
         """The entry is the one for a request that had these secrets."""
@@ -56,6 +57,8 @@ class Transcript:
             self.vault.bind(zip(entry.secrets, hidden, strict=True))
 
     def replayed(self, entry: Entry) -> Reply:
+        if entry.literal:
+            return self.pairing.replayed(entry.reply)
         return self.deck.names.replayed(entry.request, self._filled(entry.reply))
 
     def _filled(self, reply: Reply) -> Reply:
@@ -66,8 +69,8 @@ class Transcript:
         if self._lasting:
             self.pairing.publish(request, reply)
 
-    def differences(self, entry: Entry, live: Reply) -> list[drift.Difference]:
-        now = self._stored(entry.request, live)
+    def differences(self, entry: Entry, live: Reply, spot: Spot) -> list[drift.Difference]:
+        now = self._stored(entry.request, live, spot)
         if not drift.differences(entry.reply, now):
             return []
         self.pairing.learn(entry.request, entry.reply, now)

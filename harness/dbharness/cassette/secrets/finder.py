@@ -46,4 +46,5 @@ class Finder:
 
 
 def _stands_alone(text: str, start: int, end: int) -> bool:
-    return not (text[start - 1 : start].isalnum() or text[end : end + 1].isalnum())
+    edges = (text[at - 1 : at + 1] for at in (start, end) if 0 < at < len(text))
+    return not any(edge.isalnum() for edge in edges)

@@ -8,9 +8,10 @@ from collections.abc import Callable
 from urllib.parse import quote
 
 from dbharness.cassette.literals import to_bytes
+from dbharness.cassette.model import SECRET_MARK
 
 REDACTED = "REDACTED"
-START = f"{REDACTED}_"
+START = SECRET_MARK
 MARK = re.compile(rf"{START}([0-9a-z]{{1,24}})([A-Z]?)_")
 """A secret's name, and the letter of its spelling."""
 NUMBER = "N"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 from urllib.parse import unquote
@@ -32,6 +32,10 @@ class Secrets:
         """Those of the fixtures and imports that are alive."""
         self._passwords: dict[str, None] = {}
         self._distinct: dict[str, None] = {}
+
+    @property
+    def passwords(self) -> tuple[str, ...]:
+        return tuple(self._passwords)
 
     def add_password(self, password: str | None) -> None:
         if password:
@@ -73,11 +77,11 @@ class Secrets:
         present = [secret for secret in latest if secret in request.context]
         return replace(request, context=Sweep({}, present).request(request).context) if present else request
 
-    def reply(self, request: Request, reply: Reply, vault: Vault) -> Reply:
+    def reply(self, request: Request, reply: Reply, vault: Vault, earlier: Sequence[str]) -> Reply:
         if not (self.result_keys.words and (keys := _for(request, self.result_keys))):
             return reply
         receipt = Receipt(keys)
-        reply = receipt.scrub(request, reply)
+        reply = receipt.scrub(request, reply, earlier)
         vault.received |= dict.fromkeys(receipt.found)
         self._remember(receipt.found[:_REMEMBERED])
         return reply
@@ -97,21 +101,24 @@ class Secrets:
         password.
         """
         for password in list(self._passwords):
-            if len(password) >= _DISTINCT or not (
-                password.isalpha() or password.isdecimal() or len(password) < 6
-            ):
+            if not is_plain_word(password):
                 yield password
             elif password in haystack:
                 word = re.escape(password)
                 yield from re.findall(rf":{word}@|(?i:password|pwd)={word}\b", haystack)
                 if re.search(
-                    rf"(?i:password|identified by|requirepass|auth)[\s\"',:=\\\[]{{1,8}}{word}\b", haystack
+                    rf"(?i:password|identified by|requirepass|auth)[\s=:,\[\\\"]{{0,6}}[\s\"']{word}\b",
+                    haystack,
                 ):
                     yield password
 
     def _remember(self, secrets: Iterable[str]) -> None:
         distinct = self._distinct | dict.fromkeys(secret for secret in secrets if len(secret) >= _DISTINCT)
         self._distinct = dict.fromkeys(list(distinct)[-_REMEMBERED:])
+
+
+def is_plain_word(password: str) -> bool:
+    return len(password) < _DISTINCT and (password.isalpha() or password.isdecimal() or len(password) < 6)
 
 
 def _may_hold(haystack: str, secret: str) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from dbharness.cassette import cells
@@ -23,9 +24,10 @@ class Receipt:
         self.found: list[str] = []
         self._keys = keys
 
-    def scrub(self, request: Request, reply: Reply) -> Reply:
+    def scrub(self, request: Request, reply: Reply, earlier: Sequence[str]) -> Reply:
+        """`earlier` is what the transaction has sent before, since EXEC gives the answers to that."""
         if request.track == "redis":
-            return replace(reply, lines=self._command(request.text, list(reply.lines)))
+            return replace(reply, lines=[self._command(request.text, earlier, line) for line in reply.lines])
         reply = replace(reply, lines=self._rows(request, reply))
         reply = cells.in_blob(reply, lambda name: self._hide if self._is_key(name) else None, typed=True)
         return cells.in_blob(reply, lambda name: None if name is None else self._document, typed=False)
@@ -81,21 +83,16 @@ class Receipt:
             )
         return "{}" if value.startswith("{") else marks.blank(value)
 
-    def _command(self, text: str, lines: list[Json]) -> list[Json]:
-        commands = [COMMAND_WORD.findall(line) or [""] for line in text.split("\n")]
-        if len(commands) == 1 and len(lines) == 1:
-            return [self._answer(commands[0], lines[0])]
-        queued = [words for words in commands if words[0].upper() not in ("MULTI", "EXEC")]
-        if (
-            len(queued) < len(commands)
-            and lines
-            and isinstance(lines[-1], list)
-            and len(lines[-1]) == len(queued)
-        ):
-            return [*lines[:-1], list(map(self._answer, queued, lines[-1]))]
-        return [self._fields(line) for line in lines]
+    def _command(self, text: str, earlier: Sequence[str], line: Json) -> Json:
+        if not (isinstance(line, dict) and "value" in line):
+            return self._fields(line)
+        value = line["value"]
+        if text.upper() == "EXEC" and isinstance(value, list) and 0 < len(value) <= len(earlier):
+            return {**line, "value": list(map(self._answer, earlier[-len(value) :], value))}
+        return {**line, "value": self._answer(text, value)}
 
-    def _answer(self, words: list[str], value: Json) -> Json:
+    def _answer(self, text: str, value: Json) -> Json:
+        words = COMMAND_WORD.findall(text) or [""]
         command = words[0].upper()
         named = [not self._keys.isdisjoint(names_of_key(word)) for word in words]
         if (command in _READS_KEY and any(named[1:2])) or (command == "HGET" and named[-1]):
