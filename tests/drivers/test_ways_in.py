@@ -1,5 +1,6 @@
 """Each family's cases, straight to the server and then through the endpoint."""
 
+import json
 import os
 from contextlib import closing
 from pathlib import Path
@@ -71,6 +72,37 @@ def test_flushall_is_allowed_under_the_node_mutex_and_other_slots_are_untouched(
     assert [slot.get("theirs") for slot in slots] == [b"kept"] * 3
     app.passes(app.project.run, "-k", "flushall")
     assert [slot.get("theirs") for slot in slots] == [None] * 3
+
+
+def test_a_project_with_its_own_server_is_only_renamed(app, live_postgres, live_mysql):
+    app.project.write(
+        "test_a.py",
+        """
+        import asyncio, json, os
+        import aiomysql, asyncpg, psycopg, psycopg2, pymysql
+        from dbharness import MYSQL_CONFIG, PG_CONFIG
+
+        NAME, (PG, MYSQL) = os.environ["APP_DB"], json.loads(os.environ["APP_LOGINS"])
+        PG_CONFIG.configure(worker_init=PG_CONFIG.create_worker_init([NAME], **PG))
+        MYSQL_CONFIG.configure(worker_init=MYSQL_CONFIG.create_worker_init([NAME], **MYSQL))
+
+        async def async_names():
+            first = await asyncpg.connect(database=NAME, **PG)
+            second = await aiomysql.connect(db=NAME, **MYSQL)
+            names = await first.fetchval("SELECT current_database()"), second.db
+            await first.close()
+            second.close()
+            return names
+
+        def test_a():
+            names = [driver.connect(dbname=NAME, **PG).info.dbname for driver in (psycopg, psycopg2)]
+            names += [pymysql.connect(database=NAME, **MYSQL).db.decode(), *asyncio.run(async_names())]
+            assert names == [f"{NAME}_jw00"] * 5
+        """,
+    )
+    keys = "host", "port", "user", "password"
+    logins = [{key: getattr(server, key) for key in keys} for server in (live_postgres, live_mysql)]
+    assert app.passes(app.project.run, env={"APP_LOGINS": json.dumps(logins)}) == 1
 
 
 def test_hooks_import_no_driver_and_are_taken_back(project):

@@ -121,12 +121,13 @@ class TestLive:
         assert python(code, env=os.environ | {"PYTHONPATH": str(tmp_path)}).stdout == "theirs False\n"
 
     def test_a_pytest_inside_is_a_run_of_its_own(self, tmp_path):
-        (tmp_path / "early.py").write_text("import psycopg")
+        (tmp_path / "early.py").write_text("import psycopg, dbharness; dbharness.REDIS_CONFIG.configure()")
         (tmp_path / "test_inner.py").write_text(
-            "import os, psycopg\n"
+            "import os, psycopg, redis\n"
             "def test_inner():\n"
             "    assert psycopg.BaseConnection.__init__.__module__.startswith('psycopg')\n"
-            "    assert 'DBHARNESS_PARENT' not in os.environ\n"
+            "    assert redis.Connection.send_command.__module__.startswith('dbharness')\n"
+            "    assert os.environ['DBHARNESS_PARENT'].startswith(f'{os.getpid()}:')\n"
         )
         assert (
             "1 passed"

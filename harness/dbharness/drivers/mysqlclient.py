@@ -5,6 +5,7 @@ from __future__ import annotations
 import configparser
 import contextlib
 import os
+import sys
 from types import ModuleType
 from typing import Any
 
@@ -59,6 +60,8 @@ def _attributes(connection: Any, route: Route) -> dict[str, Any]:
         }
         if files:
             arguments["ssl"] = files
+        elif sys.modules["MySQLdb"].version_info >= (2, 2):
+            arguments["ssl_mode"] = "PREFERRED"  # MariaDB's newer client library demands TLS by default.
     if new.database:
         arguments["database"] = new.database
     return {_ARGUMENTS: arguments}

@@ -18,6 +18,7 @@ from typing import Any
 from dbharness import drivers, errors
 from dbharness.adbc import patch as adbc_patch
 from dbharness.cassette.volatile import ids
+from dbharness.families import runtime
 from dbharness.families.address import Address, Route
 from dbharness.families.admin import TruncateResult
 from dbharness.families.config import DbConfig
@@ -81,7 +82,8 @@ class ChildRun:
         return dict(self.ask("replaced_environment"))
 
     def configured(self, config: DbConfig) -> None:
-        """A child that imports conftest.py again changes nothing."""
+        """It changes nothing, unless this process turns out to be a pytest of its own."""
+        runtime.early.append(config)
 
     def router(self, config: DbConfig) -> ChildRouter:
         return ChildRouter(self, config.family)

@@ -95,7 +95,7 @@ class Children:
         self._lines: set[socket.socket] = set()
         self._closing = False
         self._environment = {name: os.environ.get(name) for name in self.ticket.environment(os.environ)}
-        pass_on(lambda: self.ticket, run.patches)
+        pass_on(lambda: next(reversed(_serving.values()), self).ticket, run.patches)
         self._acceptor = threading.Thread(target=self._accept, name=f"{THREAD_PREFIX}children", daemon=True)
         self._acceptor.start()
 

@@ -2,7 +2,10 @@
 
 import asyncio
 import os
+import select
+import socket
 import ssl
+import threading
 from contextlib import closing
 from importlib.util import find_spec
 
@@ -130,6 +133,28 @@ def test_a_reconnect_starts_from_the_applications_address():
 def test_other_names_are_left_alone(name):
     with pytest.raises(pymysql.OperationalError, match="Can't connect"):
         pymysql.connect(database=name, **PLACE)
+
+
+@pytest.mark.db_live
+def test_select_db_leaves_a_server_that_is_not_ours(mysql_server):
+    def forward():
+        with (
+            listener.accept()[0] as near,
+            socket.create_connection((mysql_server.host, mysql_server.port)) as far,
+        ):
+            while data := (ready := select.select([near, far], [], [])[0][0]).recv(65536):
+                (far if ready is near else near).sendall(data)
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=forward, daemon=True).start()
+        login = {"user": mysql_server.user, "password": mysql_server.password, "ssl_disabled": True}
+        with pymysql.connect(
+            host="127.0.0.1", port=listener.getsockname()[1], database="mysql", **login
+        ) as it:
+            assert it.port == listener.getsockname()[1]
+            it.select_db(NAME)
+            assert it.port != listener.getsockname()[1]
+            check(it)
 
 
 async def check_async(connection, name=NAME):

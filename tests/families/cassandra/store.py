@@ -10,6 +10,7 @@ _STRING = r"'((?:[^']|'')*)'"
 _LOCAL = {
     "cluster_name": "double",
     "data_center": "datacenter1",
+    "partitioner": "org.apache.cassandra.dht.Murmur3Partitioner",
     "rack": "rack1",
     "release_version": "5.0.5",
     "rpc_address": "127.0.0.1",
@@ -53,7 +54,7 @@ class Store:
             rf"USE {_NAME}": self._use,
             r"SELECT .* FROM system\.local.*": lambda: (list(_LOCAL), [_LOCAL.values()]),
             rf"SELECT .* FROM system_schema.keyspaces WHERE keyspace_name = {_STRING}": self._exists,
-            r"SELECT .* FROM system\w*\..*": lambda: (["keyspace_name"], []),
+            r"SELECT .* (?i:FROM) system\w*\..*": lambda: (["keyspace_name"], []),
             rf"CREATE KEYSPACE (IF NOT EXISTS )?{_NAME} WITH .*": self._create_keyspace,
             rf"DROP KEYSPACE (?:IF EXISTS )?{_NAME}": lambda name: (
                 self.keyspaces.pop(_plain(name), None) and None

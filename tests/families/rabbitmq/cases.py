@@ -55,6 +55,13 @@ def test_the_fixture_gives_the_first_virtual_host(rabbitmq_url):
         assert connection.channel().basic_get("jobs")[2] == b"left"
 
 
+@pytest.mark.skipif(not hasattr(pika, "Connection"), reason="new in pika 1.5")
+def test_the_threaded_connection():
+    connection = pika.Connection(pika.URLParameters(URL))
+    assert connection.channel().queue_declare("jobs", passive=True).method.message_count == 0
+    connection.close()
+
+
 def test_an_adapter_that_connects_by_itself():
     async def main():
         opened, closed = asyncio.Future(), asyncio.Future()

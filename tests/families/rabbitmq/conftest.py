@@ -17,7 +17,8 @@ def broker():
         RECIPE.local()
     except UnavailableError as error:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
-    pool = ServerPool("local", Path(__file__).parent, f"rabbitmq-{os.getpid()}", {}, False, print)
+    run = os.environ.get("PYTEST_XDIST_TESTRUNUID") or os.getpid()  # The workers share one broker.
+    pool = ServerPool("local", Path(__file__).parent, f"rabbitmq-{run}", {}, False, print)
     with closing(pool):
         yield pool.get(RECIPE)
 

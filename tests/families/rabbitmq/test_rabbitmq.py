@@ -18,8 +18,7 @@ from dbharness.families.rabbitmq.recipe import RECIPE
 from dbharness.servers.recipe import LoginRefusedError
 from tests.drivers.support import Application, dead_port
 
-# One worker runs them all where the run honours groups, so one broker starts.
-pytestmark = pytest.mark.xdist_group("rabbitmq")
+pytestmark = pytest.mark.filterwarnings("ignore:BlockingConnection is deprecated")
 
 
 @pytest.fixture
@@ -178,7 +177,7 @@ def test_every_way_in(project, broker_env):
     with dead_port() as port:
         app = Application(project, port)
         app.load(Path(__file__).with_name("cases.py"))
-        assert app.passes(project.run, "-n2", env=broker_env) == 11
+        assert app.passes(project.run, "-n2", env=broker_env) == 12
 
 
 def test_a_test_on_cassette_is_told_that_there_are_none(project):
