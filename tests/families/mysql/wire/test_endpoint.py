@@ -209,6 +209,7 @@ def test_packets_over_16_mb(project):
     project.write(
         "test_large.py",
         """
+        import MySQLdb
         import pymysql
         import pytest
 
@@ -221,10 +222,17 @@ def test_packets_over_16_mb(project):
             with pymysql.connect(database="shop") as db, db.cursor() as cursor:
                 cursor.execute("SELECT LENGTH(%s), REPEAT('y', 17000000)", ["x" * 17_000_000])
                 assert cursor.fetchone() == (17_000_000, "y" * 17_000_000)
+
+        @pytest.mark.adbc_cassette
+        def test_mysqlclient_skips_unread_rows_while_it_holds_the_gil():
+            with MySQLdb.connect(database="shop") as db:
+                db.query("SELECT 'first' UNION ALL SELECT REPEAT('y', 12000000)")
+                assert db.use_result().fetch_row() == (("first",),)
+                assert db.cursor().execute("SELECT 1") == 1
         """,
     )
-    project.record(env={"DBHARNESS_SERVERS": "local"}).assert_outcomes(passed=1)
-    project.replay().assert_outcomes(passed=1)
+    project.record(env={"DBHARNESS_SERVERS": "local"}).assert_outcomes(passed=2)
+    project.replay().assert_outcomes(passed=2)
 
 
 SELECT = b"SELECT ?, ? + 1, CAST('2020-02-29 01:02:03.5' AS DATETIME(6)), CAST('-30:00' AS TIME), 0.5e0, ?"

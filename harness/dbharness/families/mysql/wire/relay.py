@@ -192,6 +192,7 @@ class Relay:
         return self.done()
 
     def _end(self, sql: str, *, commits: bool) -> Lines:
+        self._savepoints = neutral.Savepoints()
         live = partial(self.upstream.query, self.state, self.turn, sql)
         if commits and self.line.has_entries:
             return self.send(self.request("COMMIT", Effect.COMMIT), live)

@@ -64,7 +64,8 @@ class Session:
         return payload
 
     def _send(self, payloads: list[bytes]) -> None:
-        self._client.send(self._framer.frames(payloads))
+        # In one call that needs no GIL to finish: mysqlclient holds it while it skips a dropped cursor's rows.
+        self._client.socket.sendall(self._framer.frames(payloads))
 
     def _answer(self, lines: Lines, *, binary: bool = False) -> None:
         self._send(results.encode(lines, self._relay.status if self._relay else 0, binary=binary))
