@@ -38,7 +38,7 @@ jobs:
       - name: Install
         run: |
           sudo apt-get update -qq
-          sudo apt-get install -y -qq libmariadb-dev mariadb-client redis-server postgresql
+          sudo apt-get install -y -qq libmariadb-dev mariadb-client redis-server postgresql rabbitmq-server
           make setup
           .venv/bin/uv pip install --python .venv/bin/python --constraints requirements.lock --group native
           echo "$PWD/.venv/bin" >> "$GITHUB_PATH"
@@ -52,7 +52,8 @@ jobs:
           git checkout tests/cassettes && git clean -fdq tests/cassettes
       - run: make test
         env:
-          DBHARNESS_TEST_REAL_CASSANDRA: "1"
+          DBHARNESS_CASSANDRA_IMAGE: cassandra:5.0.5
+          DBHARNESS_RABBITMQ_IMAGE: rabbitmq:4.1.4-management
 
   verify:
     name: Check the cassettes against the servers

@@ -117,7 +117,9 @@ def async_db_engine(postgres_url):
     ids=["postgres", "other-drivers", "mysql"],
 )
 def test_sessions(project, family, config, extra):
-    project.uses(family).ini(db_cassettes="all", filterwarnings="error")
+    project.uses(family).ini(
+        db_cassettes="all", filterwarnings="error", asyncio_default_fixture_loop_scope="function"
+    )
     project.write("schema.sql", SCHEMA[family])
     configure = (
         f"import dbharness\ndbharness.{config}.configure(databases=['sessions'], migrate='schema.sql')\n"

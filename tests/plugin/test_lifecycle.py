@@ -83,7 +83,7 @@ def test_imports_and_shared_fixtures_have_cassettes_and_their_rows_last_as_they_
     project.run("--adbc-record=off").assert_outcomes(passed=5)
     project.record().assert_outcomes(passed=5)
     project.replay().assert_outcomes(passed=2, skipped=3)
-    project.replay("-k", "replayed and b").assert_outcomes(passed=1)
+    project.replay("test_a.py::test_replayed[b]").assert_outcomes(passed=1)
     mixed = project.run()
     mixed.assert_outcomes(passed=5)
     mixed.stdout.fnmatch_lines(["dbharness: 2 replayed, 0 recorded, 3 live, 0 misses"])

@@ -12,7 +12,8 @@ import pytest
 SERVE = """
 import execnet
 from execnet.script import socketserver
-listener = socketserver.bind_and_listen(("127.0.0.1", 0), execnet.gateway_base.get_execmodel("thread"))
+socketserver.execmodel = execnet.gateway_base.get_execmodel("thread")
+listener = socketserver.bind_and_listen(("127.0.0.1", 0), socketserver.execmodel)
 print("port", listener.getsockname()[1], flush=True)
 socketserver.startserver(listener, loop=False)
 """
@@ -29,7 +30,7 @@ def machine(project, home):
     ) as server:
         try:
             port = next(found[1] for line in server.stdout if (found := re.match(r"port (\d+)", line)))
-            yield f"--tx=socket=127.0.0.1:{port}"
+            yield f"--tx=socket=127.0.0.1:{port}//chdir=."
             server.wait(30)
         finally:
             server.kill()

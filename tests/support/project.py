@@ -1,6 +1,7 @@
 """Write a project and run pytest on it in a child process, as a user would."""
 
 import os
+import shutil
 import textwrap
 from unittest import mock
 
@@ -22,6 +23,8 @@ class Project:
         path = self.path / name
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(textwrap.dedent(text), encoding="utf-8")
+        # Cached bytecode goes by size and by the second, which a quick rewrite need not change.
+        shutil.rmtree(path.parent / "__pycache__", ignore_errors=True)
         return path
 
     def ini(self, **settings):

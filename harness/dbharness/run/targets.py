@@ -55,4 +55,5 @@ class Destination:
             return replace(given, database=self.name)
         server = self.backend.server()
         user, password = (given.user, given.password) if given.user else (server.user, server.password)
-        return Address(server.host, server.port, user, password, self.name, server.options)
+        tls = {"ssl": "true"} if server.scheme == f"{self.backend.config.scheme}s" else {}  # As in rediss://.
+        return Address(server.host, server.port, user, password, self.name, {**server.options, **tls})
