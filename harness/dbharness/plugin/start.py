@@ -16,6 +16,7 @@ from dbharness.plugin import expected_misses, options, state
 from dbharness.plugin.collection import Collection
 from dbharness.plugin.distributed.worker import Scheduling
 from dbharness.plugin.lifecycle import Lifecycle
+from dbharness.plugin.masking import Masking
 from dbharness.plugin.shared_fixtures import SharedFixtures
 from dbharness.plugin.summary import summary_of
 from dbharness.run.state import Run
@@ -31,7 +32,8 @@ def start(config: pytest.Config, progress: Callable[[str], None]) -> None:
     scheduling = Scheduling(run, given.get("dbharness", {}))
     collection = Collection(run, config)
     lifecycle = Lifecycle(run, collection)
-    for plugin in (scheduling, collection, lifecycle, SharedFixtures(run, collection, lifecycle)):
+    shared = SharedFixtures(run, collection, lifecycle)
+    for plugin in (scheduling, collection, lifecycle, shared, Masking(run.deck.secrets)):
         config.pluginmanager.register(plugin, f"dbharness-{type(plugin).__name__.lower()}")
     summary_of(config).run = run
     expected_misses.install(run)
