@@ -64,7 +64,7 @@ class Session:
         return payload
 
     def _send(self, payloads: list[bytes]) -> None:
-        # In one call that needs no GIL to finish: mysqlclient holds it while it skips a dropped cursor's rows.
+        # One call, which needs no GIL to finish: mysqlclient holds that while it skips unread rows.
         self._client.socket.sendall(self._framer.frames(payloads))
 
     def _answer(self, lines: Lines, *, binary: bool = False) -> None:
