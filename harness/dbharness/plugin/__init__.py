@@ -6,7 +6,6 @@ and its hooks come into being when a project first configures a family or asks f
 
 from __future__ import annotations
 
-import importlib.util
 from collections.abc import Generator
 from typing import Any
 
@@ -16,9 +15,7 @@ from dbharness.plugin import options, state
 from dbharness.plugin.options import pytest_addoption as pytest_addoption
 
 pytest_plugins = [
-    name
-    for part in ("fixtures", "adbc", "pools", "scrubbing", "isolation", "sessions")
-    if importlib.util.find_spec(name := f"dbharness.plugin.{part}")
+    f"dbharness.plugin.{part}" for part in ("fixtures", "adbc", "pools", "scrubbing", "isolation", "sessions")
 ]
 
 
