@@ -22,7 +22,7 @@ def scrubbed(text, params=None, dialect="postgres", track="postgres", keys=TOKEN
 @pytest.mark.parametrize(
     "text",
     [
-        "INSERT INTO s.t (a, \"Token\", b) VALUES (f(1, 2), 'S', 'kept') ON CONFLICT (a) DO UPDATE SET b = 'kept'",
+        "INSERT INTO t (a,\"Token\",b) VALUES (f(1,2),'S', 'kept') ON CONFLICT DO UPDATE SET b = 'kept'",
         "INSERT INTO t (token, b) SELECT 'S', 'kept'",
         "INSERT INTO t (b, token) SELECT p0, p1::text FROM (VALUES ('kept', 'S', 0)) AS v(p0, p1, n)",
         "UPDATE t SET token = crypt('S', salt), b = 'kept'",
@@ -60,6 +60,15 @@ def test_the_key_of_a_parameter_is_found(text, params, stored):
 def test_the_key_of_a_redis_value_is_found(text):
     request, found = scrubbed(text, None, NOT_SQL, "redis")
     assert (request.text, found) == (text.replace(" S", " REDACTED"), ["S"])
+
+
+@pytest.mark.parametrize("context", ["@token='S'; a='kept'", '{"adbc.auth.token": "S", "a": "kept"}'])
+def test_the_key_of_a_session_setting_is_found(context):
+    secrets = Secrets()
+    secrets.keys = TOKEN
+    request, found = secrets.request(Request("mysql", "SELECT 1", context=context, dialect="mysql"))
+    assert found == ["S"]
+    assert "REDACTED" in request.context.partition("kept")[0]
 
 
 def test_a_key_may_be_for_one_driver():
@@ -107,6 +116,18 @@ def test_a_mark_stands_for_the_secret_alone(bench, changed):
     play("all", "'hush-hush'")
     with pytest.raises(CassetteMissError):
         play("none", changed)
+
+
+def test_result_keys_reach_the_fields_of_a_long_redis_answer(bench):
+    bench.prepare = lambda deck: setattr(deck.secrets, "result_keys", TOKEN)
+
+    def entries(token):
+        return [{"as": "items"}, {"item": ["1-0", ["name", "token", "token", token]]}]
+
+    for mode, expected in (("all", "hush"), ("none", "REDACTED")):
+        with bench.run(mode) as db:
+            lines = db.send("XRANGE s - +", gives=entries("hush"), track="redis", dialect=NOT_SQL)
+        assert lines == entries(expected)
 
 
 def test_result_keys_blank_arrow_columns_of_any_type(bench):

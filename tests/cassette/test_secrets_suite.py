@@ -24,8 +24,10 @@ POSTGRES = """
     CREATE TABLE people (email text, pin integer);
     INSERT INTO people VALUES ('ann@seeded.example', 73519846);
 """
-MYSQL = "CREATE TABLE accounts (name TEXT, token TEXT, api_key TEXT, email VARCHAR(40) DEFAULT 'bob@seeded.example');"
-TESTS = 14
+MYSQL = """
+    CREATE TABLE accounts (name TEXT, token TEXT, api_key TEXT, email CHAR(40) DEFAULT 'bob@seeded.example');
+"""
+TESTS = 16
 
 
 def test_scrubbed_values_are_nowhere_and_replay_still_matches(suite, live_postgres):

@@ -39,7 +39,8 @@ def app(project):
     return project
 
 
-def test_prune_takes_only_what_surely_has_no_owner(app):
+def test_prune_takes_only_what_surely_has_no_owner(app, monkeypatch):
+    monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
     for name in ("changed", "gone", "broken", "skipped", "ignored"):
         app.write(f"tests/test_{name}.py", TESTS.format(name, [1, 2]))
     app.record().assert_outcomes(passed=20)
@@ -55,7 +56,7 @@ def test_prune_takes_only_what_surely_has_no_owner(app):
 
     def prune(*flags):
         hidden = ["--", "-pdbharness", "--ignore=tests/test_ignored.py", "-k", "not named"]
-        program = "import os; os.environ['PYTEST_DISABLE_PLUGIN_AUTOLOAD'] = '1'; from dbharness.cli import main; main()"
+        program = "from dbharness.cli import main; main()"
         command = [sys.executable, "-c", program, "cassettes", "prune", *flags, *hidden]
         done = subprocess.run(command, cwd=app.path, capture_output=True, text=True, check=True)
         return [line.removeprefix("tests/cassettes/") for line in done.stdout.splitlines()[:-1]]

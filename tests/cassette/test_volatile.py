@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sqlalchemy import Column, Uuid
 
 from dbharness.adbc.replies import of_batches
 from dbharness.cassette.volatile import ids, values
@@ -30,6 +31,16 @@ def test_tracking_sees_earlier_imports_and_leaves_no_trace():
     assert ids.is_fresh(made.int)
     assert not ids.is_fresh(uuid.UUID(int=12345, version=4).int)
     assert (uuid4.__code__, vars(uuid), signature) == before
+
+
+@pytest.mark.parametrize("make", [uuid.uuid1, uuid4])
+def test_a_tracked_function_still_serves_as_a_column_default(make):
+    untrack = ids.track()
+    try:
+        made = Column("id", Uuid, default=make).default.arg(None)
+    finally:
+        untrack()
+    assert ids.is_fresh(made.int)
 
 
 @pytest.mark.parametrize(("age", "fresh"), [(0, True), (10**8, False)])

@@ -8,6 +8,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -135,7 +136,7 @@ def parse(text: str, sides: Mapping[str, bytes] | None) -> list[Entry]:
                 lines += more
                 offset += head["arrow"]
             joined = ",".join(lines)
-            values = json.loads(f"[{joined}]")
+            values = json.loads(f"[{joined}]") if lines else []
             if len(values) != len(lines):
                 raise ValueError("a reply line is not one JSON value")
         except (ValueError, RecursionError) as error:
@@ -155,10 +156,7 @@ def parse(text: str, sides: Mapping[str, bytes] | None) -> list[Entry]:
 
 def _split(block: str) -> tuple[dict[str, Any], Request, list[str], list[str]]:
     top, _, content = block.partition("\n")
-    given = json.loads(top)
-    if not isinstance(given, dict) or not all(_is_field(key, value) for key, value in given.items()):
-        raise ValueError("its heading has an unknown key or a wrong value")
-    head = _FIELDS | given
+    head = (_usual_heading if len(top) < 200 else _heading)(top)
     end = _BODY_END.search(content)
     body, rest = (content[: end.start()], content[end.start() + 1 :].split("\n")) if end else (content, [])
     text = json.loads(body) if head["escaped"] else body
@@ -171,6 +169,16 @@ def _split(block: str) -> tuple[dict[str, Any], Request, list[str], list[str]]:
         head["via"], text, Effect(head["effect"]), params, head["op"], head["context"], "", head["db"]
     )
     return head, request, lines, preview
+
+
+def _heading(top: str) -> dict[str, Any]:
+    given = json.loads(top)
+    if not isinstance(given, dict) or not all(_is_field(key, value) for key, value in given.items()):
+        raise ValueError("its heading has an unknown key or a wrong value")
+    return _FIELDS | given
+
+
+_usual_heading = lru_cache(maxsize=512)(_heading)
 
 
 def _is_field(key: str, value: Json) -> bool:

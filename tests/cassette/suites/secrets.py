@@ -89,6 +89,15 @@ def test_redis(redis_url, secret, protocol):
         }
 
 
+@pytest.mark.parametrize("transaction", [False, True])
+def test_redis_results(redis_url, transaction):
+    with redis.Redis.from_url(redis_url, decode_responses=True) as client:
+        client.eval("return redis.call('HSET', 'h', 'email', 'dan@seeded' .. '.example', 'n', 1)", 0)
+        with client.pipeline(transaction) as both:
+            email = hidden("dan@seeded.example")
+            assert both.hmget("h", "n", "email").execute() == [["1", email]]
+
+
 def test_adbc(postgres_url, secret):
     with adbc.connect(postgres_url) as conn, conn.cursor() as cursor:
         cursor.executemany("INSERT INTO accounts (name, token) VALUES ($1, $2)", [("a", secret)])

@@ -38,8 +38,10 @@ def redact(value: Json, keys: frozenset[str], found: list[str]) -> Json:
         return value
     scrubbed = {}
     for key, item in value.items():
-        if key.lstrip(":@$").lower() in keys and item is not None:
-            found += secrets_in(item)
+        name = key.lstrip(":@$").lower()
+        if item is not None and (name in keys or name.rpartition(".")[2] in keys):
+            # A dotted name is a session setting's, whose value is spelled as in SQL.
+            found += (text.replace("''", "'") if "." in name else text for text in secrets_in(item))
             scrubbed[key] = REDACTED
         else:
             scrubbed[key] = redact(item, keys, found)

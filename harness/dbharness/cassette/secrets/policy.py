@@ -58,7 +58,7 @@ class Secrets:
         if not (self.keys.words or scrubber):
             return request, []
         keys = _for(request, self.keys)
-        haystack = "".join(request.key()[-2:]).lower()
+        haystack = "".join(request.key()[-3:]).lower()
         if not (scrubber or any(key in haystack for key in keys) or "identified" in haystack):
             return request, []
         scrubbing = Scrubbing(request)

@@ -26,14 +26,14 @@ class Receipt:
 
     def scrub(self, request: Request, reply: Reply, earlier: Sequence[str]) -> Reply:
         """`earlier` is what the transaction has sent before, since EXEC gives the answers to that."""
-        if request.track == "redis":
-            return replace(reply, lines=[self._command(request.text, earlier, line) for line in reply.lines])
         reply = replace(reply, lines=self._rows(request, reply))
+        if request.track == "redis":
+            return replace(reply, lines=self._command(request.text, earlier, list(reply.lines)))
         reply = cells.in_blob(reply, lambda name: self._hide if self._is_key(name) else None, typed=True)
         return cells.in_blob(reply, lambda name: None if name is None else self._document, typed=False)
 
     def _is_key(self, name: Json) -> bool:
-        return isinstance(name, str) and name.lower() in self._keys
+        return isinstance(name, str) and not self._keys.isdisjoint(names_of_key(name))
 
     def _hide(self, text: str) -> str:
         self.found.append(text)
@@ -52,7 +52,8 @@ class Receipt:
                     for at, cell in enumerate(line)
                 ]
             elif isinstance(line, dict) and isinstance(line.get("columns"), list):
-                types = dict(enumerate(line.get("types", ())))
+                kinds = (kind[0] if isinstance(kind, list) else kind for kind in line.get("types", ()))
+                types = dict(enumerate(kinds))
                 hidden = {at: types.get(at) for at, name in enumerate(line["columns"]) if self._is_key(name)}
             elif isinstance(line, dict) and "data" in line:
                 line = {**line, "data": scrub_copy(request, line["data"], self._keys, self.found)}
@@ -83,13 +84,23 @@ class Receipt:
             )
         return "{}" if value.startswith("{") else marks.blank(value)
 
-    def _command(self, text: str, earlier: Sequence[str], line: Json) -> Json:
-        if not (isinstance(line, dict) and "value" in line):
-            return self._fields(line)
-        value = line["value"]
-        if text.upper() == "EXEC" and isinstance(value, list) and 0 < len(value) <= len(earlier):
-            return {**line, "value": list(map(self._answer, earlier[-len(value) :], value))}
-        return {**line, "value": self._answer(text, value)}
+    def _command(self, text: str, earlier: Sequence[str], lines: list[Json]) -> list[Json]:
+        """A Redis answer is one `value`, or a line for each `item` of a long list, unless it is a row."""
+
+        def scrub(value: Json) -> Json:
+            if text.upper() == "EXEC" and isinstance(value, list) and 0 < len(value) <= len(earlier):
+                return list(map(self._answer, earlier[-len(value) :], value))
+            return self._answer(text, value)
+
+        def having(key: str) -> list[int]:
+            return [at for at, line in enumerate(lines) if isinstance(line, dict) and key in line]
+
+        for at in having("value"):
+            lines[at] = {**lines[at], "value": scrub(lines[at]["value"])}
+        items = having("item")
+        for at, item in zip(items, scrub([lines[at]["item"] for at in items]), strict=True):
+            lines[at] = {"item": item}
+        return lines
 
     def _answer(self, text: str, value: Json) -> Json:
         words = COMMAND_WORD.findall(text) or [""]

@@ -52,6 +52,12 @@ class Scrubbing:
         if self._request.text.lstrip()[:4].lower() == "copy" and self._params is not None:
             self._params = scrub_copy(self._request, self._params, keys, self.found)
         self._params = documents.redact(self._params, keys, self.found)
+        if context := documents.redact_text(self._request.context, keys, self.found):
+            # Session settings read like assignments in SQL.
+            settings = Scrubbing(Request("", context, dialect=self._request.dialect))
+            settings.by_keys(keys)
+            self.found += settings.found
+            self._request = replace(self._request, context=settings.result().text)
 
     def by_scrubber(self, scrubber: Scrubber) -> None:
         """It sees the parameters as they are, then any values that the text names, by name."""

@@ -11,7 +11,7 @@ from dbharness.cassette.secrets import marks
 from dbharness.cassette.secrets.finder import Finder
 from dbharness.cassette.secrets.vault import UNKEYED
 
-_STRUCTURE = frozenset({"types", "of", "done"})
+_STRUCTURE = frozenset({"types", "of", "done", "as"})
 """Keys of a reply line whose values are the protocol's words."""
 _SMALLEST_NUMBER = 100_000
 """A smaller number is more likely a count or an id that happens to be equal."""

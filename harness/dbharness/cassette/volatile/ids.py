@@ -78,11 +78,12 @@ def _redirect(function: Any, undo: contextlib.ExitStack) -> None:
 
     setattr(uuid, alias, tracked)
     undo.callback(delattr, uuid, alias)
-    function.__wrapped__ = original  # Libraries such as SQLAlchemy look at a default's signature.
+    function.__wrapped__ = original
     undo.callback(delattr, function, "__wrapped__")
     names = tuple(alias if name == "_tracked" else name for name in _forward.__code__.co_names)
     code = _forward.__code__.replace(co_names=names, co_name=function.__name__)
-    function.__code__ = code
+    function.__code__, function.__defaults__ = code, None  # SQLAlchemy counts a column default's arguments.
+    undo.callback(setattr, function, "__defaults__", original.__defaults__)
     undo.callback(setattr, function, "__code__", original.__code__)
 
 

@@ -26,6 +26,7 @@ class Pairing:
         self._started, self._fixtures = started, fixtures
         self._namer = Namer(owner)
         self._adopted = 0
+        self._awaited: dict[str, str] | None = None
 
     def varies(self, value: Value) -> bool:
         return value.kind in self.kinds
@@ -80,11 +81,14 @@ class Pairing:
         if self._adopted == self._fixtures.changes:
             return
         self._adopted = self._fixtures.changes
-        for entry in entries:
-            for text, origin in entry.fresh.items():
-                new = self._fixtures.by_name.get(origin.get("fixture"))
-                old = values.parse(text) if new else None
-                if new and old and old.key[0] == new.key[0] and self.varies(old) and not self.new_of.get(old):
+        if self._awaited is None:
+            origins = (item for entry in entries for item in entry.fresh.items())
+            self._awaited = {text: origin["fixture"] for text, origin in origins if "fixture" in origin}
+        for text, name in list(self._awaited.items()):
+            if new := self._fixtures.by_name.get(name):
+                del self._awaited[text]
+                old = values.parse(text)
+                if old and old.key[0] == new.key[0] and self.varies(old) and not self.new_of.get(old):
                     self.pair(old, new)
 
     def may_pair(self, entry: Entry, recorded: Sequence[Value], sent: Sequence[Value]) -> bool:

@@ -1,0 +1,36 @@
+import asyncio
+import threading
+
+from dbharness.cassette.concurrency import Concurrency, note_event_loop
+
+
+def test_a_thread_that_the_test_starts_counts_while_it_runs():
+    watch, done = Concurrency(), threading.Event()
+    started = threading.Event()
+
+    def work():
+        started.set()
+        done.wait()
+
+    thread = threading.Thread(target=work)
+    thread.start()
+    started.wait()
+    during = watch.now()
+    done.set()
+    thread.join()
+    assert (during, watch.now()) == (True, False)
+
+
+def test_a_task_counts_unless_it_can_only_wait():
+    async def work():
+        await asyncio.Event().wait()
+
+    async def main():
+        note_event_loop()
+        watch = Concurrency()
+        tasks = [asyncio.create_task(each) for each in (asyncio.Event().wait(), asyncio.sleep(60))]
+        idle = watch.now()
+        tasks.append(asyncio.create_task(work()))
+        return idle, watch.now()
+
+    assert asyncio.run(main()) == (False, True)
