@@ -1,7 +1,12 @@
 import asyncio
+import contextlib
+import subprocess
+import sys
 import threading
 
-from dbharness.cassette.concurrency import Concurrency, note_event_loop
+import pytest
+
+from dbharness.cassette.concurrency import Concurrency, has_child_processes, note_event_loop
 
 
 def test_a_thread_that_the_test_starts_counts_while_it_runs():
@@ -34,3 +39,14 @@ def test_a_task_counts_unless_it_can_only_wait():
         return idle, watch.now()
 
     assert asyncio.run(main()) == (False, True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux lists a process's children")
+@pytest.mark.parametrize("detached", [False, True])
+def test_children_count_unless_they_are_detached_as_servers_are(detached):
+    with contextlib.ExitStack() as children:
+        for _ in range(2):
+            children.enter_context(
+                subprocess.Popen(["cat"], stdin=subprocess.PIPE, start_new_session=detached)
+            )
+        assert has_child_processes() is not detached

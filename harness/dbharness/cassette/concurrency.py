@@ -6,6 +6,8 @@ own housekeeping, or to run one call for a waiting caller, do not count.
 
 from __future__ import annotations
 
+import contextlib
+import os
 import sys
 import threading
 import weakref
@@ -76,15 +78,20 @@ def _has_tasks(loop: asyncio.AbstractEventLoop) -> bool:
 
 
 def _only_waits(frame: FrameType | None) -> bool:
-    """Whether a task that starts in this frame can never send, as one for `Event.wait()` cannot."""
+    """Whether a task that starts in this frame only waits, or does the I/O of a caller that waits for it."""
     module = frame.f_globals.get("__name__") if frame else None
     sleeps = frame is not None and module == "asyncio.tasks" and frame.f_code.co_name == "sleep"
-    return sleeps or module in ("asyncio.locks", "asyncio.queues")
+    return sleeps or module in ("asyncio.locks", "asyncio.queues", "redis.asyncio.connection")
 
 
 def has_child_processes() -> bool:
-    """Whether two or more children run. Only Linux tells cheaply; elsewhere their requests must overlap."""
-    try:
-        return sum(len(path.read_text().split()) for path in Path("/proc/self/task").glob("*/children")) > 1
-    except OSError:
-        return False
+    """Whether two or more children run. Only Linux tells cheaply; elsewhere their requests must overlap.
+
+    The servers that the harness starts are in sessions of their own, and do not count.
+    """
+    count = 0
+    for path in Path("/proc/self/task").glob("*/children"):
+        with contextlib.suppress(OSError):  # The thread or the child has just ended.
+            for child in path.read_text().split():
+                count += os.getsid(int(child)) == os.getsid(0)
+    return count > 1
