@@ -204,6 +204,16 @@ def test_a_large_seed_table_comes_back_with_the_tables_that_refer_to_it(site):
     assert site.dump(database.name) == baseline
 
 
+def test_every_one_of_many_tables_is_watched_as_more_come_into_use(site):
+    names = [f"t{n}" for n in range(120)]
+    database = site.acquire("".join(f"CREATE TABLE {name} (n int);" for name in names))
+    conn = site.connect(database.name)
+    for used in (3, 49, 50, 53, 110, 120, 120):
+        conn.execute("".join(f"INSERT INTO {name} VALUES (1);" for name in names[:used]))
+        database.reset()
+        assert conn.execute(" UNION ALL ".join(f"TABLE {name}" for name in names)).fetchall() == []
+
+
 def test_a_stale_materialised_view_is_stale_again(site):
     database = site.acquire(
         "CREATE TABLE t (n int); CREATE MATERIALIZED VIEW v AS TABLE t; INSERT INTO t VALUES (1)"

@@ -125,7 +125,7 @@ class PostgresDatabase:
 
     def _enter(self) -> None:
         self._link = Link(open_session(self._cluster.server, self.name))
-        self._transactions = Transactions(self._link, self._cluster.leases, self._ended)
+        self._transactions = Transactions(self._link, self._cluster.server, self._ended)
         self._mirror = self._transactions.unblocked(lambda: Mirror(self._link, self._keep_marked))
 
     def _leave(self) -> None:

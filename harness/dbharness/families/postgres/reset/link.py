@@ -11,7 +11,7 @@ import psycopg
 from dbharness.families.postgres.session import Session
 
 FIRST_USER_OID = 16384
-_MOST_PREPARED = 500
+_MOST_PREPARED = 3000
 
 
 class Link:
@@ -19,6 +19,7 @@ class Link:
         self.session = session
         self.version = session.info.server_version // 10000
         self._prepared: dict[str, str] = {}
+        self._seen: set[str] = set()
         self._cursor = session.cursor()
         self.oid: int = self.row("SELECT oid FROM pg_database WHERE datname = current_database()")[0]
         self.run("SET plan_cache_mode = force_generic_plan; SET check_function_bodies = off")
@@ -31,11 +32,19 @@ class Link:
             self._prepared[query] = f"EXECUTE {name}"
         return self._prepared[query]
 
+    def recurring(self, statement: str) -> str:
+        """The statement itself the first time, and prepared from then on."""
+        if statement in self._seen:
+            return self.prepared(statement)
+        self._seen.add(statement)
+        return statement
+
     def tidy(self) -> None:
         """Keep a long run's prepared statements bounded. Earlier results of `prepared` become void."""
-        if len(self._prepared) > _MOST_PREPARED:
+        if len(self._prepared) + len(self._seen) > _MOST_PREPARED:
             self.run("DEALLOCATE ALL")
             self._prepared.clear()
+            self._seen.clear()
 
     def run(self, *statements: str) -> list[tuple[Any, ...]]:
         """Run the statements in one round trip, and return the rows of all of them."""

@@ -12,7 +12,7 @@ from dbharness.families.postgres.session import array
 
 EMPTY = 1
 """The stamp of any table without rows."""
-_BATCH = 25
+_BATCH = 50
 _MAY_STAT = "SELECT has_function_privilege('pg_stat_file(text, boolean)', 'EXECUTE')"
 # The first takes half the time, as it opens no table, but few accounts may use it.
 _BY_PATH = "pg_relation_filepath(o)", "(pg_stat_file(f, true)).size IS DISTINCT FROM 0"
@@ -35,7 +35,8 @@ class Probe:
         self._blank = {file: self._tables[oid] for file, oid in files}
         self._blank_files = array(self._blank)
         self._used: list[Table] = []
-        self._scans: list[str] = []
+        self._batches: list[str] = []
+        self._loose: list[str] = []
 
     def sizing(self) -> str:
         """A statement whose one value is the argument for `stamps`."""
@@ -44,16 +45,21 @@ class Probe:
     def stamps(self, grown: list[str]) -> dict[str, int]:
         """The stamps of the tables that have rows."""
         if grown:
-            whole = len(self._used) // _BATCH
-            self._used += [self._blank.pop(file) for file in grown]
-            self._blank_files = array(self._blank)
-            starts = range(whole * _BATCH, len(self._used), _BATCH)
-            self._scans[whole:] = [_scan(self._used[start : start + _BATCH]) for start in starts]
-        rows = self._link.run(*map(self._link.prepared, self._scans))
+            self._add([self._blank.pop(file) for file in grown])
+        rows = self._link.run(*map(self._link.prepared, [*self._batches, *self._loose]))
         return {self._tables[oid].name: value for oid, value in rows}
 
     def used(self) -> list[str]:
         return [table.name for table in self._used]
+
+    def _add(self, tables: list[Table]) -> None:
+        """Planning a scan costs more than running it, so newcomers get their own until a batch is full."""
+        self._blank_files = array(self._blank)
+        self._used += tables
+        while len(waiting := self._used[len(self._batches) * _BATCH :]) >= _BATCH:
+            self._batches.append(_scan(waiting[:_BATCH]))
+            self._loose, tables = [], waiting[_BATCH:]
+        self._loose += [_scan(tables)] if tables else []
 
 
 def _scan(tables: list[Table]) -> str:

@@ -74,7 +74,8 @@ class Tables:
             deletes = [
                 f"WITH {', '.join(f'd{n} AS ({text})' for n, text in enumerate(deletes))} SELECT LIMIT 0"
             ]
-        written = self._write(set(conditions), [*deletes, *also, self._sizing(conditions)], names, rows)
+        statements = [*map(self._link.recurring, deletes), *also, self._sizing(conditions)]
+        written = self._write(set(conditions), statements, names, rows)
         return dict(zip(conditions, written, strict=True))
 
     def sizes(self, names: list[str]) -> dict[str, int]:

@@ -6,14 +6,15 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import TypeVar
 
 import psycopg
 
-from dbharness.families.postgres.leases import Leases
 from dbharness.families.postgres.reset.link import Link
-from dbharness.families.postgres.session import literal
+from dbharness.families.postgres.session import literal, open_session
+from dbharness.servers.server import Server
 
 T = TypeVar("T")
 
@@ -63,10 +64,10 @@ class Glance:
 
 
 class Transactions:
-    def __init__(self, link: Link, leases: Leases, ended: dict[object, str]) -> None:
+    def __init__(self, link: Link, server: Server, ended: dict[object, str]) -> None:
         """`ended` collects a report of each transaction that had to be ended."""
         self._link = link
-        self._leases = leases
+        self._server = server
         self._ended = ended
         self._pid = link.session.info.backend_pid
         self._glance, self._open = (text.format(oid=link.oid, pid=self._pid) for text in (_GLANCE, _OPEN))
@@ -117,16 +118,20 @@ class Transactions:
     @contextmanager
     def _ending_blockers(self) -> Iterator[None]:
         done = threading.Event()
+        database = self._server.database or "postgres"
 
         def watch() -> None:
-            # If this fails, the work runs into its lock timeout and says so.
-            with suppress(psycopg.Error):
+            # The other sessions are the working thread's. If this fails, the work meets its lock timeout.
+            with suppress(psycopg.Error), open_session(self._server, database) as session:
                 while not done.wait(0.02):
-                    for pid, last, _ in self._leases.query(_END_BLOCKERS, [self._pid, self._link.oid]):
+                    for pid, last, _ in session.execute(_END_BLOCKERS, [self._pid, self._link.oid]):
                         self._ended[pid] = _report(last)
 
         self._link.run(_PATIENT)
-        watcher = threading.Thread(target=watch, name="dbharness-unblock", daemon=True)
+        # The context says that connections are not to be rerouted.
+        watcher = threading.Thread(
+            target=copy_context().run, args=[watch], name="dbharness-unblock", daemon=True
+        )
         watcher.start()
         try:
             yield
