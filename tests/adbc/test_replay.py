@@ -5,12 +5,12 @@ import shutil
 
 DRIVERS = "adbc_driver_postgresql adbc_driver_sqlite adbc_driver_duckdb"
 HEAVY = "adbc_driver_manager.dbapi polars psycopg sqlglot"
-TESTS = 11
+TESTS = 12
 
 
 def test_one_recording_replays_in_every_way(shop):
     shop.suite("orders")
-    shop.record("-n2").assert_outcomes(passed=TESTS)
+    shop.record("-n2", "-Werror").assert_outcomes(passed=TESTS)
     first = shop.cassettes()
     without = {"WITHOUT": f"{DRIVERS} {HEAVY}"}
     shop.replay(env={**without, "ROUNDS": "50", "POOL_SIZE": "2"}).assert_outcomes(passed=TESTS + 49)
@@ -21,6 +21,7 @@ def test_one_recording_replays_in_every_way(shop):
     )
 
     shop.record(env={"POOL_SIZE": "3", "ORDER": "reverse"}).assert_outcomes(passed=TESTS)
+    shop.run("--adbc-record=verify").assert_outcomes(passed=TESTS)
     assert shop.cassettes() == first
 
 
@@ -35,7 +36,7 @@ def test_replayed_recorded_and_live_tests_share_pools(shop):
     path.write_text(path.read_text().replace("def test_two_", "@pytest.mark.db_live\ndef test_two_"))
     result = shop.run("--adbc-record=once")
     result.assert_outcomes(passed=TESTS)
-    result.stdout.fnmatch_lines(["*5 replayed, 5 recorded, 1 live*"])
+    result.stdout.fnmatch_lines(["*6 replayed, 5 recorded, 1 live*"])
     assert shop.cassettes() == complete
 
 
@@ -68,6 +69,7 @@ EPISODES = """
             row[0] = 20
             cur.execute("INSERT INTO t VALUES ($1)", row)
             conn.rollback()
+            conn.adbc_clone().execute("DROP TABLE t")  # Dropped unclosed, so its locks go with it.
             cur.executemany("INSERT INTO t VALUES ($1)", ((n,) for n in (300, 4000)))
             [(random,)] = cur.execute("SELECT random()").fetchall()
         with open(f"{where}.txt", "a") as file:

@@ -7,6 +7,7 @@ when it is recorded, and the test fetches from the recording, so it sees the sam
 from __future__ import annotations
 
 import contextlib
+import weakref
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NoReturn, Self
@@ -33,7 +34,9 @@ class Cursor(StandIn):
         self._rows: Any = None
         """What the fetch methods read: `Rows`, or the real cursor."""
         self._real: Any = None
-        """In a live test, the cursor that does the work. Otherwise, the one at work now."""
+        """In a live test, the cursor that does the work."""
+        self._running: Any = None
+        """On cassette, the last cursor that did, for `adbc_cancel`."""
 
     @property
     def connection(self) -> Connection:
@@ -85,15 +88,17 @@ class Cursor(StandIn):
                 self._real = real.cursor(**options)
             return call(self._real)
 
+        if self._link.is_live:
+            return on_own
+        owner = weakref.ref(self)  # A step that waits in a journal must not keep a dropped connection open.
+
         def on_new(real: Any) -> Any:
             with contextlib.closing(real.cursor(**options)) as cursor:
-                own, self._real = self._real, cursor
-                try:
-                    return call(cursor)
-                finally:
-                    self._real = own
+                if (waiting := owner()) is not None:
+                    waiting._running = cursor
+                return call(cursor)
 
-        return on_own if self._link.is_live else on_new
+        return on_new
 
     def _start(self) -> bool:
         """Drop the last result, and tell whether the next call is live."""

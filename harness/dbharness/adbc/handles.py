@@ -10,7 +10,7 @@ from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 from dbharness.adbc import replies
-from dbharness.adbc.link import AUTOCOMMIT, Link, shown
+from dbharness.adbc.link import AUTOCOMMIT, SECRET, Link, shown
 from dbharness.adbc.standin import StandIn
 from dbharness.cassette.model import Effect, Request
 
@@ -45,7 +45,7 @@ class _Handle(StandIn, home=_HOME):
         request = self._link.request(
             name, Effect.READ, self._op, [key if isinstance(key, str) else key.decode()]
         )
-        if shown({str(key): ""})[str(key)] and not self._link.is_live:
+        if SECRET.search(str(key)) and not self._link.is_live:
             raise self._link.line.refuse(f"it reads the option {key!r}, which may be a secret")
         return fetch(self._link, request, self._on(call), replies.VALUE)
 
@@ -128,9 +128,10 @@ class AdbcStatement(_Handle, home=_HOME):
         self._cursor._options = {**self._cursor._options, **options}
 
     def cancel(self) -> None:
-        running, step = self._cursor._real, self._on(methodcaller("cancel"))
+        running, step = self._cursor._running, self._on(methodcaller("cancel"))
+        at_work = running is not None and not running._closed
         request = self._link.request("cancel", Effect.CHATTER, self._op)
-        self._link.do(request, step if running is None else lambda real: running.adbc_cancel())
+        self._link.do(request, (lambda real: running.adbc_cancel()) if at_work else step)
 
     def close(self) -> None:
         self._cursor.close()

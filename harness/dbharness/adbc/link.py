@@ -25,13 +25,13 @@ T = TypeVar("T")
 Options = Mapping[str, Any]
 
 AUTOCOMMIT = "adbc.connection.autocommit"
-_SECRET = re.compile(r"passw|pwd|secret|token|auth|credential|private|cookie|[._]key$", re.I)
+SECRET = re.compile(r"passw|pwd|secret|token|auth|credential|private|cookie|[._]key$", re.I)
 _logins: weakref.WeakKeyDictionary[Tape, Iterator[int]] = weakref.WeakKeyDictionary()
 
 
 def shown(options: Options) -> dict[str, str]:
     """Options as a cassette holds them."""
-    return {key: "REDACTED" if _SECRET.search(key) else str(value) for key, value in options.items()}
+    return {key: "REDACTED" if SECRET.search(key) else str(value) for key, value in options.items()}
 
 
 class Link:
@@ -251,11 +251,9 @@ class Link:
         self.check_open(f"AdbcConnection{text.title()}")
         options = self._options
         try:
-            if (
-                stored or self.autocommit
-            ):  # In autocommit, it is the driver's to say whether this is an error.
+            if stored or self.autocommit:  # In autocommit, the driver may call it an error.
                 self.do(self.request(text, effect, ""), step)
-            elif self._in_transaction:
+            elif self._in_transaction or (self.real is not None and self.line.in_step):
                 self.line.aside(lambda: self._run(step, options))
         finally:
             self._in_transaction = False

@@ -44,7 +44,7 @@ def watch(patches: Patches, module: str) -> None:
 def _hook(patches: Patches, handler: Callable[..., Any], module: ModuleType) -> None:
     """Change the function itself where that can be done, so that a name imported earlier is hooked too."""
     function = module.connect
-    if hasattr(function, _HOOK):
+    if getattr(function, _HOOK, None) == module.__name__:
         return
     if (
         not isinstance(function, FunctionType)
@@ -52,7 +52,7 @@ def _hook(patches: Patches, handler: Callable[..., Any], module: ModuleType) -> 
         or function.__module__ != module.__name__
     ):
         hooked = functools.wraps(function)(functools.partial(handler, module.__name__, function))
-        setattr(hooked, _HOOK, True)
+        setattr(hooked, _HOOK, module.__name__)
         patches.set(module, "connect", hooked)
         return
     real = FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
@@ -62,7 +62,7 @@ def _hook(patches: Patches, handler: Callable[..., Any], module: ModuleType) -> 
         patches.on_undo(functools.partial(setattr, function, name, getattr(function, name)))
         setattr(function, name, value)
     patches.set(function, "__wrapped__", real)
-    patches.set(function, _HOOK, True)
+    patches.set(function, _HOOK, module.__name__)
 
 
 def _trampoline(*args: Any, _dbharness_hook: Callable[..., Any], **kwargs: Any) -> Any:

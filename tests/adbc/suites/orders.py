@@ -70,6 +70,13 @@ def test_a_commit_fails(adbc_pool):
     assert caught.value.sqlstate == "23503"
 
 
+def test_a_connection_comes_back_idle(adbc_pool):
+    with adbc_pool.connect() as conn:
+        assert (conn.adbc_current_db_schema, conn.adbc_get_info()["vendor_name"]) == ("public", "PostgreSQL")
+        handle = conn.adbc_connection
+    assert handle.get_option("adbc.postgresql.transaction_status") == "idle"
+
+
 def test_a_schema_change(adbc_pool):
     rows(adbc_pool, "ALTER TABLE items DROP COLUMN price")
     assert rows(adbc_pool, "SELECT * FROM items WHERE id = 1") == [(1, "bolt")]
