@@ -201,9 +201,10 @@ def test_notifications_come_at_commit(conn, auto):
 @pytest.mark.parametrize("how", ["cancel", "cancel_safe"])
 def test_cancel(auto, how):
     assert pets(auto) == []
-    threading.Timer(0.2, getattr(auto, how)).start()
+    (timer := threading.Timer(0.2, getattr(auto, how))).start()
     with pytest.raises(errors.QueryCanceled, match="user request"):
         auto.execute("SELECT pg_sleep(60)")
+    timer.join()
     assert auto.execute("SELECT 2").fetchone() == (2,)
 
 

@@ -63,6 +63,7 @@ def test_listening_and_composites(conn2, postgres_url):
 
 def test_cancel(conn2):
     assert rows(conn2, "SELECT count(*) FROM owners") == [(2,)]
-    threading.Timer(0.2, conn2.cancel).start()
+    (timer := threading.Timer(0.2, conn2.cancel)).start()
     with pytest.raises(errors.QueryCanceled):
         rows(conn2, "SELECT pg_sleep(60)")
+    timer.join()

@@ -3,7 +3,7 @@ import contextlib
 import pytest
 
 from dbharness.families.address import Address
-from tests.families.postgres.wire.rig import Rig
+from tests.families.postgres.wire.rig import PostgresRig
 
 
 @pytest.fixture
@@ -15,5 +15,5 @@ def address(live_postgres):
 
 @pytest.fixture
 def rig(tmp_path, address):
-    with contextlib.closing(Rig(tmp_path, address)) as rig:
+    with contextlib.closing(PostgresRig(tmp_path, address)) as rig:
         yield rig

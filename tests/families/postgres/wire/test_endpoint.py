@@ -12,7 +12,8 @@ from dbharness.errors import CassetteMissError
 from dbharness.families.postgres.wire import exchange, messages
 from dbharness.families.postgres.wire.connection import Connection
 from dbharness.families.postgres.wire.messages import FLUSH, SYNC, Bind, Parse, message, query
-from tests.families.postgres.wire.rig import STARTUP, until_closed, until_ready
+from dbharness.families.postgres.wire.stream import Stream
+from tests.families.postgres.wire.rig import STARTUP, until_ready
 
 
 def one(connection, sql, *params):
@@ -24,7 +25,7 @@ def test_a_wrong_password_does_not_reach_the_server(rig, role):
     rig.play(role)
     with pytest.raises(psycopg.OperationalError, match="password authentication failed"):
         rig.connect(password="wrong")
-    assert rig.target.touches == 0
+    assert rig.touches == 0
 
 
 def test_a_wrong_password_replays_and_never_goes_live(rig):
@@ -32,18 +33,18 @@ def test_a_wrong_password_replays_and_never_goes_live(rig):
     with rig.connect() as connection:
         assert one(connection, "SELECT 7") == 7
     rig.play(Role.REPLAY)
-    rig.target.touches = 0
+    rig.touches = 0
     with rig.connect(password="wrong") as connection:
         assert one(connection, "SELECT 7") == 7
         for role in (Role.EXTEND, Role.LIVE):
             rig.play(role)
             with pytest.raises(psycopg.InternalError, match="wrong password"):
                 connection.execute("SELECT 8")
-    assert rig.target.touches == 0
+    assert rig.touches == 0
 
 
 def test_the_opening_requests_are_answered(rig):
-    client = rig.dial()
+    client = Stream(rig.dial())
     for code in (messages.GSS, messages.SSL):
         client.send(messages.packet(code))
         assert client.socket.recv(1) == b"N"
@@ -59,14 +60,14 @@ def test_a_miss_leaves_the_session_usable(rig):
     with rig.connect() as connection:
         one(connection, "SELECT %s", 1)
         tape = rig.play(Role.REPLAY)
-        rig.target.touches = 0
+        rig.touches = 0
         with pytest.raises(psycopg.InternalError, match="CassetteMissError"), connection.transaction():
             one(connection, "SELECT %s", 2)
         with pytest.raises(psycopg.InternalError, match="CassetteMissError"):
             connection.cursor().executemany("SELECT %s", [[3], [4]])
         assert one(connection, "SELECT %s", 1) == 1
     assert [type(failure) for failure in tape.failures] == [CassetteMissError] * 2
-    assert rig.target.touches == 0
+    assert rig.touches == 0
 
 
 def test_the_real_connection_catches_up_with_a_replayed_session(rig):
@@ -235,16 +236,12 @@ def test_bad_bytes_give_an_error_and_never_a_hang(rig, stage, data):
         rig.play(Role.RECORD)
         transcript(rig.log_in(), CONVERSATIONS["copy, extended"])
     tape = rig.play(Role.REPLAY)
-    rig.target.touches = 0
-    client = rig.log_in() if stage == 2 else rig.dial()
-    client.send(STARTUP * (stage == 1) + data)
-    until_closed(client)
+    rig.touches = 0
+    rig.answer_to(STARTUP * (stage == 1) + data, rig.log_in().socket if stage == 2 else None)
     assert not [failure for failure in tape.failures if "The endpoint failed" in str(failure)]
-    assert rig.target.touches == 0
+    assert rig.touches == 0
 
 
 def test_a_stranger_gets_little_room(rig):
-    client = rig.dial()
-    client.send(STARTUP + b"p" + struct.pack("!i", 1 << 20))
-    assert b"claims a length of 1048576" in until_closed(client)
+    assert b"claims a length of 1048576" in rig.answer_to(STARTUP + b"p" + struct.pack("!i", 1 << 20))
     assert rig.deck.tape.failures == []

@@ -197,6 +197,8 @@ class Exchange:
         """Called in the thread of the cancel request."""
         cancelled = self.peer.cancelled
         cancelled.set()
+        if self.line.role is Role.REPLAY:
+            return
         for _ in range(10):  # The request may have overtaken its statement.
             if (job := self._job) is not None:
                 self.peer.backend.cancel(lambda: self._job is job)
