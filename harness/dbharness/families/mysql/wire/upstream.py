@@ -42,7 +42,7 @@ class Upstream:
     def __init__(self, client: Client) -> None:
         self._connection: Connection | None = None
         self._client = client
-        self._thread = threading.get_ident()
+        self._thread = threading.current_thread()
         self._state: State | None = None
         self._database = ""
         self._turn: object = None
@@ -57,7 +57,7 @@ class Upstream:
     @property
     def waiting(self) -> Client | None:
         """The client, unless another thread is catching up on its behalf."""
-        return self._client if threading.get_ident() == self._thread else None
+        return self._client if threading.current_thread() is self._thread else None
 
     def is_lost(self, turn: object) -> bool:
         return (

@@ -102,7 +102,7 @@ class Upstream:
     def __init__(self, client: Client) -> None:
         self.connection: Connection | None = None
         self._client = client
-        self._thread = threading.get_ident()
+        self._thread = threading.current_thread()
         self._state: State | None = None
         self._slot = ""
         self._turn: object = None
@@ -115,7 +115,7 @@ class Upstream:
                 self._drop_if_lost()
             connection = self._ready(state)
             connection.send(commands)
-            waiting = self._client if blocks and threading.get_ident() == self._thread else None
+            waiting = self._client if blocks and threading.current_thread() is self._thread else None
             values: list[Json] = []
             while len(values) < len(commands):
                 if resp.is_a(value := connection.read(waiting), "push"):
