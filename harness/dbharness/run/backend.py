@@ -69,7 +69,10 @@ class Backend:
         url = os.environ.get(f"DBHARNESS_{self.config.family.upper()}_URL")
         if not url or self.run.settings.servers not in ("auto", "url"):
             return None
-        return self.config.server_at(self.config.address_of(url))
+        from dbharness.servers.url import parse_url
+
+        recipe = self.config.recipe()
+        return parse_url(recipe, url) if recipe else self.config.server_at(self.config.address_of(url))
 
     def admin(self, server: Server) -> Admin:
         if server not in self._admins:
