@@ -1,5 +1,5 @@
 import pytest
-from adbc_driver_manager import IntegrityError
+from adbc_driver_manager import DatabaseError
 
 from tests.shop.app.orders import NotPaidError
 
@@ -20,7 +20,7 @@ def test_refund(orders):
 
 
 def test_a_bad_line_leaves_no_order(orders):
-    with pytest.raises(IntegrityError, match="quantity_check"):
+    with pytest.raises(DatabaseError, match="quantity_check"):
         orders.place(1, [("TEA-1", 1, 450), ("MUG-1", 0, 1200)])
     assert orders.get(1) is None
 
