@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from operator import methodcaller
 from typing import Any
 
-from dbharness.adbc import handles, replies, rows
+from dbharness.adbc import catalogs, handles, replies, rows
 from dbharness.adbc.cursor import Cursor
 from dbharness.adbc.link import Link
 from dbharness.adbc.patch import dbapi_module
@@ -134,7 +134,9 @@ class Connection(StandIn):
             "column_name_filter": column_name_filter,
         }
         call = methodcaller("adbc_get_objects", **given)
-        return self._metadata(call, rows.READER, "get_objects", Effect.READ, **given)
+        whole_server = catalog_filter is None and self._link.origin.call.is_postgres
+        codec = catalogs.codec(self._link.line.deck.names) if whole_server else rows.READER
+        return self._metadata(call, codec, "get_objects", Effect.READ, **given)
 
     def adbc_get_statistics(
         self,

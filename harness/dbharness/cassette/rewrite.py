@@ -60,6 +60,9 @@ class NeutralNames:
             for each, table in self._actual.items()
         }
 
+    def __contains__(self, actual: object) -> bool:
+        return actual in self._neutral
+
     def request(self, request: Request) -> Request:
         return self._to_neutral.request(request)
 

@@ -1,0 +1,32 @@
+"""Postgres lists every database of the server among a connection's objects, in no fixed order.
+
+Templates and other workers' copies come and go as a run proceeds, so a cassette is kept free of them.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Container
+from operator import itemgetter
+from typing import Any
+
+from dbharness.adbc import replies, rows
+from dbharness.cassette.model import Reply
+from dbharness.families.admin import OWN_PREFIX
+
+_OF_THE_HARNESS = re.compile(rf"^{OWN_PREFIX}|_jw\d\d+(_\d+)?$")
+
+
+def codec(this_workers: Container[str]) -> replies.Codec:
+    def pack(reader: Any) -> Reply:
+        table = reader.read_all()
+        kept = [
+            row
+            for row in sorted(table.to_pylist(), key=itemgetter("catalog_name"))
+            if row["catalog_db_schemas"]  # Only the connection's own database has any.
+            or row["catalog_name"] in this_workers
+            or not _OF_THE_HARNESS.search(row["catalog_name"])
+        ]
+        return replies.of_reader(replies.arrow().Table.from_pylist(kept, table.schema).to_reader())
+
+    return replies.Codec(pack, rows.READER.unpack)
