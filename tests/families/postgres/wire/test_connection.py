@@ -82,6 +82,17 @@ def test_each_kind_of_password(server, user):
         ask(replace(address, password="wrong"))
 
 
+def test_a_password_file(server, tmp_path):
+    path = tmp_path / "pgpass"
+    path.write_text(f"*:*:*:clear:other\n*:{server[0].port}:postgres:sal\\ted:{PASSWORD}\n", encoding="utf-8")
+    address = replace(server[0], user="salted", password="", options={"passfile": str(path)})
+    path.chmod(0o600)
+    assert ask(address)[0] == "salted"
+    path.chmod(0o644)
+    with pytest.raises(LoginRefusedError):
+        ask(address)
+
+
 def test_tls(server, tmp_path):
     address, root = server
     assert ask(address) == ["secure", "t"]

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from dbharness.cassette.model import Json
 from dbharness.errors import ServerError
 from dbharness.families.address import Address
-from dbharness.families.postgres.wire import messages, replies, scram
+from dbharness.families.postgres.wire import messages, passfile, replies, scram
 from dbharness.families.postgres.wire.messages import INT32, Fields, ProtocolError, message, string, to_bytes
 from dbharness.families.postgres.wire.stream import Stream, receive
 
@@ -64,7 +64,7 @@ class Connection(Stream):
         return got
 
     def _authenticate(self) -> None:
-        user, password = self.address.user, self.address.password
+        user, password = self.address.user, self.address.password or passfile.password_for(self.address)
         exchange = None
         while True:
             kind, body = self._next()
