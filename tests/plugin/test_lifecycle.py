@@ -147,6 +147,51 @@ def test_a_failed_or_interrupted_recording_leaves_the_old_cassette(app, ending):
     assert project.cassettes() == before
 
 
+def test_what_a_skipped_or_xfailed_test_sent_is_recorded(app):
+    project = app("""
+        pytestmark = pytest.mark.adbc_cassette
+
+        @pytest.fixture
+        def tidy():
+            yield
+            sql("DELETE FROM t")
+
+        def needs_rows():
+            if not sql("SELECT v FROM t"):
+                pytest.skip()
+
+        own = pytest.fixture(needs_rows, name="own")
+        shared = pytest.fixture(needs_rows, name="shared", scope="module")
+
+        @pytest.mark.xfail
+        def test_fails_before_it_connects(tidy): 1 / 0
+        def test_skips_before_it_connects(tidy): pytest.skip()
+        def test_skipped_by_its_fixture(own): pass
+        def test_skipped_by_a_shared_fixture(shared): pass
+    """)
+    project.record().assert_outcomes(skipped=3, xfailed=1)
+    project.replay().assert_outcomes(skipped=3, xfailed=1)
+
+
+def test_a_miss_is_reported_once_and_a_silent_skip_keeps_its_cassette(app):
+    project = app("""
+        @pytest.fixture
+        def tidy():
+            if os.environ.get("SKIP"):
+                pytest.skip()
+            yield
+            sql("DELETE FROM t")
+
+        @pytest.mark.adbc_cassette
+        def test_it(tidy): sql(f"INSERT INTO t VALUES ({os.environ.get('N', 1)})")
+    """)
+    project.record().assert_outcomes(passed=1)
+    before = project.cassettes()
+    project.record(env={"SKIP": "1"}).assert_outcomes(skipped=1)
+    assert project.cassettes() == before
+    project.replay(env={"N": "2"}).assert_outcomes(failed=1)
+
+
 def test_tests_share_a_named_cassette(app):
     tests = """
         pytestmark = pytest.mark.adbc_cassette("both")

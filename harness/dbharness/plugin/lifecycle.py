@@ -36,10 +36,14 @@ class Test:
     manual: bool = False
     """It may ask to skip `prepare`, so that must wait for its first sure use of a database."""
     failed: bool = False
+    skipped: bool = False
+    """Or failed as expected."""
     ran: bool = False
     """Its body ran to the end."""
     reported: bool = False
-    """Its call has a report, so it was not interrupted."""
+    """It has an outcome, so it was not interrupted."""
+    missed: bool = False
+    """It has failed for a miss. Its teardown then starts from a state that was never recorded."""
     swept: bool = False
     exits: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
 
@@ -109,8 +113,9 @@ class Lifecycle:
             if report.failed and not test.failed:
                 self._explain(test, report)
             test.failed |= report.failed
-            test.ran &= not report.skipped
-            test.reported |= call.when == "call" and (not report.skipped or test.scope.tape.used)
+            test.reported |= call.when == "call" or report.skipped
+            test.skipped |= report.skipped
+            test.missed |= call.excinfo is not None and isinstance(call.excinfo.value, CassetteMissError)
         return report
 
     def _explain(self, test: Test, report: pytest.TestReport) -> None:
@@ -142,16 +147,17 @@ class Lifecycle:
             return (yield)
         scope = test.scope
         scope.tape.late = True
+        told = [CassetteMissError] if test.missed else []
         used = any(copy.used_in_turn for copy in self.run.copies()) and scope.tape.role is Role.LIVE
         try:
-            with judged(self.run, scope):
+            with contextlib.suppress(*told), judged(self.run, scope):
                 try:
                     yield
                 finally:
                     self.sweep()
-                if test.ran and not test.failed:
+                if test.ran and not (test.failed or test.skipped):
                     require_writes(scope, final=True)
-            if test.reported and not test.failed:
+            if test.reported and not test.failed and (scope.tape.used or not test.skipped):
                 self.run.save(
                     scope.tape, lambda owner: self.collection.has_left(owner, scope.tape.label.path)
                 )

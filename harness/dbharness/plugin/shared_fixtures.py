@@ -21,7 +21,8 @@ from dbharness.run.state import Run
 class SharedFixtures:
     def __init__(self, run: Run, collection: Collection, lifecycle: Lifecycle) -> None:
         self.run, self.collection, self.lifecycle = run, collection, lifecycle
-        self._failed: set[Scope] = set()
+        self._stopped: dict[Scope, BaseException] = {}
+        """What the fixtures raised that did not get through their set-up."""
 
     @pytest.hookimpl(wrapper=True)
     def pytest_fixture_setup(
@@ -45,7 +46,7 @@ class SharedFixtures:
                     self.run.scopes.set_up(scope)
                 require_writes(scope, final=False)
         except BaseException as error:
-            self._failed.add(scope)
+            self._stopped[scope] = error
             if isinstance(
                 error, Exception
             ):  # Or the next test would be handed the value as if all were well.
@@ -93,13 +94,13 @@ class SharedFixtures:
 
     def _end_teardown(self, scope: Scope) -> None:
         __tracebackhide__ = True
-        passed = scope not in self._failed
-        self._failed.discard(scope)
+        stopped = self._stopped.pop(scope, None)
+        passed, skipped = stopped is None, isinstance(stopped, pytest.skip.Exception)
         try:
             with judged(self.run, scope):
                 if passed:
                     require_writes(scope, final=True)
-            if passed:
+            if passed or (skipped and scope.tape.used):
                 self.run.save(scope.tape)
         finally:
             self.run.scopes.end(scope)
