@@ -60,15 +60,16 @@ TESTS = """
     @cases
     def test_sync(db_session, case): case(db_session)
 
-    @cases
-    @pytest.mark.asyncio
-    async def test_asyncio(async_db_session, case): await async_db_session.run_sync(case)
-
+    # First: pytest-asyncio 1.3 leaves a loop behind, which anyio would drop unclosed.
     @pytest.fixture
     def anyio_backend(): return "asyncio"
 
     @pytest.mark.anyio
     async def test_anyio(async_db_session): await async_db_session.run_sync(commit_and_rollback)
+
+    @cases
+    @pytest.mark.asyncio
+    async def test_asyncio(async_db_session, case): await async_db_session.run_sync(case)
 
     @pytest.mark.asyncio(loop_scope="session")
     async def test_session_loop(async_db_session): await async_db_session.run_sync(commit_and_rollback)
