@@ -40,4 +40,5 @@ matrix: setup
 
 lock:
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate --all-extras \
-		--group dev --group native --no-emit-package pytest-dbharness --output-file requirements.lock pyproject.toml
+		--group dev --group native --group neighbours \
+		--no-emit-package pytest-dbharness --output-file requirements.lock pyproject.toml

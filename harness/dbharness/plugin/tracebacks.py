@@ -5,6 +5,9 @@
 
 from __future__ import annotations
 
+from traceback import walk_tb
+from types import TracebackType
+
 import pytest
 
 from dbharness.errors import HarnessError, ServerError
@@ -19,9 +22,13 @@ def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) ->
         return
     if isinstance(caught.value, ServerError):
         caught.value.__suppress_context__ = True  # The driver's error that made the harness look.
-    shown = caught.traceback.filter(caught)
-    theirs = shown.filter(
-        lambda entry: entry.frame.f_globals.get("__name__", "").partition(".")[0] not in _MACHINERY
-    )
-    if shown:  # With no entry at all, pytest's summary would lose the message.
-        caught.traceback = theirs or type(shown)([shown[-1].with_repr_style("short")])
+    # A new chain, because pytest goes back to the raw one when it cuts a test's traceback.
+    theirs: TracebackType | None = None
+    for frame, line in reversed(list(walk_tb(caught.tb))):
+        in_driver = theirs is None and "site-packages" in frame.f_code.co_filename
+        if not in_driver and frame.f_globals.get("__name__", "").partition(".")[0] not in _MACHINERY:
+            theirs = TracebackType(theirs, frame, -1, line)
+    if theirs is not None:
+        call.excinfo = pytest.ExceptionInfo.from_exc_info((caught.type, caught.value, theirs))
+    elif shown := caught.traceback.filter(caught):  # With no entry, pytest's summary would lose the message.
+        caught.traceback = type(shown)([shown[-1].with_repr_style("short")])
