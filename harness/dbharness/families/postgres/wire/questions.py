@@ -40,7 +40,12 @@ _TYPE_BY_NAME = re.compile(
         ]
     )
 )
-_MARKERS = re.compile(r"pg_type|pg_catalog\.version|'jit'|show |current_schema")
+# SQLAlchemy asks at an engine's first reflection, and keeps the answer.
+_BTREE = re.compile(
+    r"SELECT pg_catalog\.pg_am\.oid, pg_catalog\.pg_am\.amname FROM pg_catalog\.pg_am "
+    r"WHERE pg_catalog\.pg_am\.amname = ('btree'|\$1(::\w+)?)"
+)
+_MARKERS = re.compile(r"pg_type|pg_am\.|pg_catalog\.version|'jit'|show |current_schema")
 _QUOTED = re.compile(r"'([^']*)'")
 _WORD = re.compile(r'"([^"]+)"|([^\s".,\']+)')
 
@@ -56,6 +61,8 @@ def _question(text: str) -> Question | None:
     if text.startswith("WITH RECURSIVE typeinfo_tree("):  # asyncpg
         return Question.TYPES_BY_OID
     flat = " ".join(text.split())
+    if _BTREE.fullmatch(flat):
+        return Question.FIXED
     return Question.TYPE_BY_NAME if _TYPE_BY_NAME.match(flat) else _EXACT.get(flat)
 
 
