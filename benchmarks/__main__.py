@@ -51,9 +51,7 @@ def chart(rows):
         f'font-size="12">\n<rect width="820" height="{height}" fill="white"/>\n<text x="410" y="22" '
         'text-anchor="middle" font-weight="bold">Their cost over ours, on a log scale. '
         "Green meets its target, red misses it.</text>\n"
-        f'<path d="M{axis} 38V{height - 10}" stroke="black"/>\n'
-        + "\n".join(parts)
-        + "\n</svg>\n"
+        f'<path d="M{axis} 38V{height - 10}" stroke="black"/>\n' + "\n".join(parts) + "\n</svg>\n"
     )
 
 

@@ -67,7 +67,10 @@ def _first_test(suite):
 
 def measure(scratch):
     recipes = [config.recipe() for config in (PG_CONFIG, MYSQL_CONFIG, REDIS_CONFIG)]
-    env = {r.name.upper(): os.environ.get(f"DBHARNESS_{r.name.upper()}_IMAGE") or r.container.image for r in recipes}
+    env = {
+        r.name.upper(): os.environ.get(f"DBHARNESS_{r.name.upper()}_IMAGE") or r.container.image
+        for r in recipes
+    }
     env |= {"TESTCONTAINERS_RYUK_DISABLED": "true", "TESTCONTAINERS_CONNECTION_MODE": "docker_host"}
     env |= {"TESTCONTAINERS_HOST_OVERRIDE": "127.0.0.1"}
     parallel = ("-pxdist", "-n4")

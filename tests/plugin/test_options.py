@@ -10,8 +10,8 @@ def test_a_project_that_does_not_use_it_sees_nothing(project):
         import os, sys
 
         def test_it(request):
-            heavy = {"psycopg", "pymysql", "redis", "pyarrow", "sqlalchemy", "testcontainers", "dbharness.run"}
-            assert not heavy & sys.modules.keys()
+            heavy = {"psycopg", "pymysql", "redis", "pyarrow", "sqlalchemy", "testcontainers"}
+            assert not {*heavy, "dbharness.run"} & sys.modules.keys()
             assert request.fixturenames == ["request"]
             assert not [name for name in os.environ if name.startswith("DBHARNESS_") and "IMAGE" not in name]
         """,
@@ -26,7 +26,9 @@ def test_configuring_imports_no_driver_and_starts_no_server(project):
         "conftest.py",
         """
         from dbharness import MYSQL_CONFIG, PG_CONFIG, REDIS_CONFIG
-        PG_CONFIG.configure(databases=["shop"]); MYSQL_CONFIG.configure(databases=["shop"]); REDIS_CONFIG.configure()
+        PG_CONFIG.configure(databases=["shop"])
+        MYSQL_CONFIG.configure(databases=["shop"])
+        REDIS_CONFIG.configure()
         """,
     )
     project.write(
@@ -34,7 +36,8 @@ def test_configuring_imports_no_driver_and_starts_no_server(project):
         """
         import sys
         def test_it():
-            assert not {"psycopg", "pymysql", "redis", "pyarrow", "sqlalchemy", "testcontainers"} & sys.modules.keys()
+            heavy = {"psycopg", "pymysql", "redis", "pyarrow", "sqlalchemy", "testcontainers"}
+            assert not heavy & sys.modules.keys()
         """,
     )
     result = project.run("--db-servers=local")

@@ -138,7 +138,8 @@ def test_guards_name_the_missing_marker(project):
         @pytest.mark.db_node_mutex
         @pytest.mark.db_main_worker
         def test_marked():
-            assert (ops.flush(), asyncio.run(ops.drain()), ops.Cluster.elect()) == ("flushed", "drained", "Cluster")
+            answers = ops.flush(), asyncio.run(ops.drain()), ops.Cluster.elect()
+            assert answers == ("flushed", "drained", "Cluster")
 
         def test_a_mistyped_target():
             with pytest.raises(HarnessError, match="ops.flusk"):

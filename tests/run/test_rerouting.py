@@ -140,7 +140,9 @@ def test_callbacks(app, foreign):
         PG_CONFIG.configure(
             databases=[NAME],
             migrate=migrate,
-            rewrite_db_name=lambda db_name, session: f"w{session.worker_num}{session.worker_suffix}-{db_name}",
+            rewrite_db_name=lambda db_name, session: (
+                f"w{session.worker_num}{session.worker_suffix}-{db_name}"
+            ),
             should_reroute=lambda db_name: db_name == NAME,
             prepare=lambda db_name: calls.append(("prepare", db_name)),
             worker_init=lambda number: calls.append(("init", number)),

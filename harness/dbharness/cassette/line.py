@@ -141,9 +141,8 @@ class Line:
 
     def _unrecorded(self, tape: Tape, sent: Request, live: Callable[[], Reply]) -> Reply:
         reply = self._live(tape, live)
-        if (
-            tape.keeps_journal and self.deck.recording
-        ):  # A live fixture, whose values a recording test may use.
+        # A live fixture, whose values a recording test may use.
+        if tape.keeps_journal and self.deck.recording:
             with tape.lock:
                 transcript = tape.transcript(self.deck)
                 request, hidden = transcript.request(sent)

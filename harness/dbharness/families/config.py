@@ -29,8 +29,8 @@ _LOGIN_KEYWORDS = {"host": "host", "port": "port", "user": "user", "username": "
 class DbConfig:
     """A database family. Abstract: a subclass sets the class attributes and overrides what it supports.
 
-    With nothing overridden, a family only renames. `recipe` and `admin` let the harness provide its server and
-    databases, and `wire` gives it cassettes.
+    With nothing overridden, a family only renames. `recipe` and `admin` let the harness provide its server
+    and databases, and `wire` gives it cassettes.
     """
 
     family: ClassVar[str] = ""

@@ -1,7 +1,7 @@
 """Ports that no other worker, and no other run of this user, is given.
 
-They lie below the range from which the kernel picks the ports of outgoing connections. A claim is a lock on one
-byte of a shared file, and goes with the process.
+They lie below the range from which the kernel picks the ports of outgoing connections. A claim is a lock on
+one byte of a shared file, and goes with the process.
 """
 
 from __future__ import annotations

@@ -49,7 +49,8 @@ class Savepoints:
         if made := _SAVEPOINT.fullmatch(statement):
             self._open.append(made[1])
         elif self._ends_transaction(statement):
-            # The savepoints went with it. Make them again, so that the session can go on; the reset does the rest.
+            # The savepoints went with it. Make them again, so that the session can go on.
+            # The reset does the rest.
             self._mending = True
             try:
                 for command in ["BEGIN", *(f"SAVEPOINT {name}" for name in self._open)]:

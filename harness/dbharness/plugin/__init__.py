@@ -1,7 +1,7 @@
 """The pytest plugin.
 
-It loads in every pytest run of an environment, so it starts out as options, markers and fixtures alone. The run
-and its hooks come into being when a project first configures a family or asks for one of them.
+It loads in every pytest run of an environment, so it starts out as options, markers and fixtures alone.
+The run and its hooks come into being when a project first configures a family or asks for one of them.
 """
 
 from __future__ import annotations

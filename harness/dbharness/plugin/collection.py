@@ -119,9 +119,10 @@ class Collection:
             families.append(CONFIGS["postgres"])
         for config in families:
             self.run.hook(config)
-        if families and not item.get_closest_marker("skip") and not self.run.needed.issuperset(families):
-            if label is None or (label.path and role_for(settings.mode, label.path).needs_server):
-                self.run.needed.update(families)
+        if item.get_closest_marker("skip") or self.run.needed.issuperset(families):
+            return
+        if label is None or (label.path and role_for(settings.mode, label.path).needs_server):
+            self.run.needed.update(families)
 
     def label_of(self, item: pytest.Item) -> Label:
         label = selection.label_of(item, self.run.settings)

@@ -31,7 +31,7 @@ def free_port() -> int:
 
 @pytest.fixture
 def preserve_state() -> Iterator[Callable[[object, str], None]]:
-    """`preserve_state(obj, "attr")` gives the attribute its present value back after the test, at any depth."""
+    """`preserve_state(obj, "attr")` restores the attribute's present value after the test, at any depth."""
     with contextlib.ExitStack() as restoring:
 
         def preserve(owner: object, name: str) -> None:

@@ -71,8 +71,9 @@ def _refuse_rival(manager: pytest.PytestPluginManager) -> None:
     loads = not (manager.is_blocked("adbc-replay") or os.environ.get("PYTEST_DISABLE_PLUGIN_AUTOLOAD"))
     if loaded or (loads and importlib.util.find_spec("pytest_adbc_replay") and _is_installed_rival()):
         raise pytest.UsageError(
-            "pytest-adbc-replay and pytest-dbharness are both installed, and have the same flags and fixtures. "
-            "dbharness replays its cassettes: pip uninstall pytest-adbc-replay (or pass -p no:dbharness)."
+            "pytest-adbc-replay and pytest-dbharness are both installed, and have the same flags and "
+            "fixtures. dbharness replays its cassettes: "
+            "pip uninstall pytest-adbc-replay (or pass -p no:dbharness)."
         )
 
 

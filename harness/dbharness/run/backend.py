@@ -39,8 +39,8 @@ class Backend:
             family, recipe = self.config.family, self.config.recipe()
             if self.run.settings.servers == "none":
                 raise ServerError(
-                    f"{self.run.scopes.turn.title} needs a {family} server, and --db-servers=none forbids one. "
-                    "To replay it, mark it adbc_cassette and record it with --adbc-record=all; "
+                    f"{self.run.scopes.turn.title} needs a {family} server, and --db-servers=none "
+                    "forbids one. To replay it, mark it adbc_cassette and record it with --adbc-record=all; "
                     "to skip it when there is no server, mark it db_live."
                 )
             if recipe is None:
@@ -81,7 +81,7 @@ class Backend:
 
     @contextlib.contextmanager
     def administering(self, what: str) -> Iterator[None]:
-        """Hooks are off inside, and a driver's error comes out as the server's death, if that is its cause."""
+        """Hooks are off inside, and a driver's error comes out as the server's death, if that caused it."""
         with self.lock, runtime.bypass():
             try:
                 yield

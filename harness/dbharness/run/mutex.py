@@ -1,7 +1,7 @@
 """The node mutex: every test of a run holds it, shared or alone, among the workers of one machine.
 
-A test passes a gate on its way in. One that wants to be alone keeps the gate shut while it waits for the others
-to leave, so it cannot starve. The kernel frees a dead worker's locks.
+A test passes a gate on its way in. One that wants to be alone keeps the gate shut while it waits for the
+others to leave, so it cannot starve. The kernel frees a dead worker's locks.
 """
 
 from __future__ import annotations

@@ -64,9 +64,8 @@ class Table:
             grain = 10 ** (19 - len(seen.text))
         shift = seen.number - _cut(value.number, grain, rounded)
         if shift and shift == (value.zone or 0) - (seen.zone or 0):
-            shift = (other.zone or 0) - (
-                seen.zone or 0
-            )  # The server kept the wall clock, and not the moment.
+            # The server kept the wall clock, and not the moment.
+            shift = (other.zone or 0) - (seen.zone or 0)
         return spell(_cut(other.number, grain, rounded) + shift, seen)
 
 

@@ -26,6 +26,10 @@ _LEASE_PATIENCE = 3.0
 
 
 class PostgresDatabase:
+    _baseline: State
+    _started_from: State
+    """What the database held at the last reset or checkpoint."""
+
     def __init__(self, cluster: Cluster, name: str, migration: Migration) -> None:
         self.name = name
         self._cluster = cluster

@@ -41,12 +41,8 @@ _FORGIVEN_IN_DUMPS = {
     r"(grant|revoke|alter default privileges) ": {_UNKNOWN, _DENIED},
     r"set (session authorization|default_tablespace) ": {_BAD_VALUE, _DENIED},
     r"set (transaction_timeout|default_table_access_method) ": {_UNKNOWN},
-    r"drop |alter table .* drop (constraint|default|identity)": {
-        _UNKNOWN,
-        "42P01",
-        "42883",
-        "3F000",
-    },  # --clean
+    # What pg_dump --clean adds.
+    r"drop |alter table .* drop (constraint|default|identity)": {_UNKNOWN, "42P01", "42883", "3F000"},
     r"select pg_catalog \. lo_unlink ": {_UNKNOWN},
     r"create schema public$": {"42P06"},
     r"comment on (extension|schema) ": {_DENIED},

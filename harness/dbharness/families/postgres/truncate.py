@@ -17,7 +17,7 @@ ORDER BY 2
 def truncate(cluster: Cluster, database: str) -> tuple[str, ...]:
     """The names of the tables that were emptied. Those of extensions are not the user's."""
     with open_session(cluster.server, database) as session:
-        tables = dict(session.execute(_TABLES).fetchall())
+        tables: dict[str, str] = dict(session.execute(_TABLES).fetchall())
         if tables:
             session.execute(f"SET lock_timeout = '5s'; TRUNCATE {', '.join(tables)} RESTART IDENTITY")
     return tuple(tables.values())

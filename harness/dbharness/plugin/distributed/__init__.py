@@ -1,1 +1,1 @@
-"""What the harness adds to xdist: a main worker, a mutex for each machine, and cassettes from other machines."""
+"""Additions to xdist: a main worker, a mutex for each machine, and cassettes from other machines."""

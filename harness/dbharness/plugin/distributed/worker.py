@@ -58,9 +58,8 @@ class Scheduling:
         if self.run.pinned_to_main and not self.run.worker.is_main:  # Only `--dist each` sends it here.
             pytest.skip("db_main_worker runs on the main worker only")
 
-    @pytest.hookimpl(
-        tryfirst=True
-    )  # Before the run closes, so that the last worker waits for the servers to stop.
+    # Before the run closes, so that the last worker waits for the servers to stop.
+    @pytest.hookimpl(tryfirst=True)
     def pytest_sessionfinish(self) -> None:
         if self._courier is not None:
             self.run.deck.close()
