@@ -34,6 +34,10 @@ def is_local(host: str) -> bool:
     return address.is_loopback or address.is_unspecified
 
 
+def is_on(options: Mapping[str, str], key: str) -> bool:
+    return options.get(key, "").lower() in ("1", "true", "yes", "on")
+
+
 class Target(Store, Protocol):
     """The database that an address stands for. Having one starts no server."""
 

@@ -1,4 +1,4 @@
-"""The sockets of a proxied connection, and the stored form of its bytes.
+"""The sockets of a proxied connection.
 
 Sending to a client never blocks: it may be busy sending a pipeline, or waiting on another connection. Waiting
 for a server ends when the client leaves.
@@ -7,53 +7,20 @@ for a server ends when the client leaves.
 from __future__ import annotations
 
 import contextlib
-import re
 import select
 import socket
 import ssl
 import threading
-from collections.abc import Mapping
 
-from dbharness.cassette.model import Json
-from dbharness.errors import HarnessError, ServerError
+from dbharness.errors import ServerError
 from dbharness.families.address import Address
 
 CHUNK = 1 << 16
 LOGIN_SECONDS = 10
-_NOT_TEXT = re.compile("[\x00-\x08\x0e-\x1f\x7f\udc80-\udcff]")
-
-
-class ProtocolError(HarnessError):
-    """The bytes are not what the protocol allows."""
 
 
 class ClientLeftError(EOFError):
     """The client closed its connection while it waited for an answer."""
-
-
-def to_text(data: bytes) -> str:
-    return data.decode("utf-8", "surrogateescape")
-
-
-def to_bytes(text: str) -> bytes:
-    return text.encode("utf-8", "surrogateescape")
-
-
-def is_text(text: str) -> bool:
-    return _NOT_TEXT.search(text) is None
-
-
-def stored(data: bytes) -> Json:
-    text = to_text(data)
-    return text if is_text(text) else {"hex": data.hex()}
-
-
-def restored(value: Json) -> bytes:
-    return bytes.fromhex(value["hex"]) if isinstance(value, dict) else to_bytes(str(value))
-
-
-def is_on(options: Mapping[str, str], key: str) -> bool:
-    return options.get(key, "").lower() in ("1", "true", "yes", "on")
 
 
 class Client:

@@ -16,6 +16,7 @@ from pymysql.constants import CLIENT
 from pymysql.converters import escape_string
 
 from dbharness.errors import ServerError
+from dbharness.families.address import is_on
 from dbharness.servers.server import Server
 
 T = TypeVar("T")
@@ -93,7 +94,7 @@ def connect(server: Server, database: str | None = None) -> pymysql.Connection[A
     options: dict[str, Any] = {key: server.options[key] for key in _TLS_FILES if key in server.options}
     for key in _TLS_FLAGS:
         if key in server.options:
-            options[key] = server.options[key].lower() in {"1", "true", "yes", "on"}
+            options[key] = is_on(server.options, key)
     if server.host.startswith("/"):
         options["unix_socket"] = server.host
     else:

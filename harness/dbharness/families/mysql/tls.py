@@ -5,7 +5,7 @@ from __future__ import annotations
 import ssl
 from collections.abc import Mapping
 
-from dbharness.families.channel import is_on
+from dbharness.families.address import is_on
 
 
 def tls_context(options: Mapping[str, str]) -> ssl.SSLContext | None:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbharness.families.channel import ProtocolError, stored
+from dbharness.families.encoding import ProtocolError, stored
 from dbharness.families.mysql.wire import packets, results, values
 from dbharness.families.mysql.wire.handshake import BASIC, Greeting, Login
 from dbharness.families.mysql.wire.packets import FRAME, Fields, Framer

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dbharness.cassette.model import Effect
-from dbharness.families.channel import ProtocolError, stored
+from dbharness.families.encoding import ProtocolError, stored
 from dbharness.families.redis.wire import channels, commands, resp
 
 quick = settings(derandomize=True, deadline=None, max_examples=150, database=None)

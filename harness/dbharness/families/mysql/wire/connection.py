@@ -11,7 +11,8 @@ from dbharness.cassette.model import Json
 from dbharness.errors import ServerError, require
 from dbharness.families import channel
 from dbharness.families.address import Address
-from dbharness.families.channel import Client, ProtocolError, to_bytes, to_text
+from dbharness.families.channel import Client
+from dbharness.families.encoding import ProtocolError, to_bytes, to_text
 from dbharness.families.mysql.tls import tls_context
 from dbharness.families.mysql.wire import handshake, results
 from dbharness.families.mysql.wire.handshake import CACHING_SHA2, NATIVE, SHA256, Greeting, Login

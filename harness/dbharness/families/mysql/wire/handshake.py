@@ -6,7 +6,7 @@ import hashlib
 import itertools
 from typing import NamedTuple
 
-from dbharness.families.channel import ProtocolError, to_bytes, to_text
+from dbharness.families.encoding import ProtocolError, to_bytes, to_text
 from dbharness.families.mysql.wire.packets import MAX_PAYLOAD, Fields, fixed, string
 
 FOUND_ROWS, WITH_DATABASE, NO_SCHEMA, LOCAL_FILES, IGNORE_SPACE = 2, 8, 16, 128, 256
@@ -18,7 +18,7 @@ CHOSEN = FOUND_ROWS | NO_SCHEMA | LOCAL_FILES | IGNORE_SPACE | INTERACTIVE | MUL
 """What a client may ask for. Nothing that changes the form of a reply is offered, so one form is stored."""
 
 NATIVE, CACHING_SHA2, SHA256 = "mysql_native_password", "caching_sha2_password", "sha256_password"
-MORE_DATA, FAST_LOGIN, FULL_LOGIN = b"\x01", b"\x01\x03", b"\x01\x04"
+FAST_LOGIN, FULL_LOGIN = b"\x01\x03", b"\x01\x04"
 
 
 class Greeting(NamedTuple):

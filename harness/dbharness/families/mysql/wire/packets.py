@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from dbharness.families.channel import ProtocolError
+from dbharness.families.encoding import ProtocolError
 
 FRAME = 0xFFFFFF
 MAX_PAYLOAD = 1 << 30

@@ -14,7 +14,7 @@ from dbharness.cassette.line import Line
 from dbharness.cassette.model import Effect, Json, Reply
 from dbharness.cassette.sql import effect_of
 from dbharness.cassette.tape import Role
-from dbharness.families.channel import ProtocolError, stored, to_text
+from dbharness.families.encoding import ProtocolError, stored, to_text
 from dbharness.families.mysql.wire import results, statements, values
 from dbharness.families.mysql.wire.packets import Fields, fixed
 from dbharness.families.mysql.wire.relay import Lines, Relay

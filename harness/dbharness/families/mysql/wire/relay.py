@@ -16,7 +16,8 @@ from dbharness.cassette.line import Line
 from dbharness.cassette.model import Effect, Json, Reply, Request
 from dbharness.cassette.sql import effect_of
 from dbharness.cassette.tape import Tape
-from dbharness.families.channel import Client, stored, to_bytes
+from dbharness.families.channel import Client
+from dbharness.families.encoding import stored, to_bytes
 from dbharness.families.mysql.wire import handshake, neutral, results, settings, statements
 from dbharness.families.mysql.wire.connection import QUERY, Connection
 from dbharness.families.mysql.wire.results import AUTOCOMMIT, IN_TRANSACTION, QUOTING, READ_ONLY

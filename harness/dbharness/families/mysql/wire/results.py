@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Generator, Sequence
 
 from dbharness.cassette.model import Json
-from dbharness.families.channel import ProtocolError, restored, stored, to_bytes, to_text
+from dbharness.families.encoding import ProtocolError, restored, stored, to_bytes, to_text
 from dbharness.families.mysql.wire import packets, values
 from dbharness.families.mysql.wire.packets import EOF, ERROR, LOCAL_FILE, OK, Fields, fixed, number, string
 

@@ -15,7 +15,8 @@ from dbharness.cassette.model import NOT_SQL, Effect, Json, Reply, Request
 from dbharness.cassette.tape import Role
 from dbharness.errors import HarnessError
 from dbharness.families.address import Address
-from dbharness.families.channel import Client, ClientLeftError, ProtocolError, to_bytes, to_text
+from dbharness.families.channel import Client, ClientLeftError
+from dbharness.families.encoding import ProtocolError, to_bytes, to_text
 from dbharness.families.mysql.wire import connection as commands
 from dbharness.families.mysql.wire import handshake, results
 from dbharness.families.mysql.wire.handshake import CACHING_SHA2, NATIVE, Greeting, Login

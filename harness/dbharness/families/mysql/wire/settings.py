@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 
 from dbharness.cassette.model import Json
-from dbharness.families.channel import restored
+from dbharness.families.encoding import restored
 from dbharness.families.mysql.wire import handshake, results
 from dbharness.families.mysql.wire.statements import Statement
 

@@ -8,7 +8,7 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
-from dbharness.families.channel import is_text, to_bytes
+from dbharness.families.encoding import is_text, to_bytes
 from dbharness.families.mysql import lexer
 from dbharness.families.mysql.lexer import Token
 

@@ -14,7 +14,8 @@ from typing import NamedTuple
 from dbharness.cassette.model import Json
 from dbharness.families import channel
 from dbharness.families.address import Target
-from dbharness.families.channel import Client, to_bytes
+from dbharness.families.channel import Client
+from dbharness.families.encoding import to_bytes
 from dbharness.families.mysql.wire import connection as commands
 from dbharness.families.mysql.wire import results, settings
 from dbharness.families.mysql.wire.connection import INIT_DB, PING, QUERY, Connection, RefusedError

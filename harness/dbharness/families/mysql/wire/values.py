@@ -8,7 +8,7 @@ import struct
 from collections.abc import Sequence
 
 from dbharness.cassette.model import Json
-from dbharness.families.channel import ProtocolError, restored, stored
+from dbharness.families.encoding import ProtocolError, restored, stored
 from dbharness.families.mysql.wire import packets
 from dbharness.families.mysql.wire.packets import Fields
 

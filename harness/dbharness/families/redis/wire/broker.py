@@ -21,7 +21,8 @@ from dbharness.cassette.model import Json
 from dbharness.cassette.tape import Role
 from dbharness.errors import ServerError
 from dbharness.families.address import Target
-from dbharness.families.channel import LOGIN_SECONDS, Client, ProtocolError, restored, stored
+from dbharness.families.channel import LOGIN_SECONDS, Client
+from dbharness.families.encoding import ProtocolError, restored, stored
 from dbharness.families.redis.wire import resp
 from dbharness.families.redis.wire.channels import Subscription, slot_in, with_slot
 from dbharness.families.redis.wire.commands import Words

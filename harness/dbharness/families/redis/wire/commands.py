@@ -10,7 +10,7 @@ import re
 from collections.abc import Sequence
 
 from dbharness.cassette.model import Effect, Json
-from dbharness.families.channel import is_text, to_text
+from dbharness.families.encoding import is_text, to_text
 from dbharness.families.redis.wire.resp import is_a
 
 Words = Sequence[bytes]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dbharness.cassette.model import Effect, Json, Reply
 from dbharness.cassette.tape import Role
-from dbharness.families.channel import stored, to_text
+from dbharness.families.encoding import stored, to_text
 from dbharness.families.redis.wire import resp
 from dbharness.families.redis.wire.broker import Subscriber
 from dbharness.families.redis.wire.channels import Subscription, matches, slot_in

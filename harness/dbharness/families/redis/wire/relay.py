@@ -11,7 +11,8 @@ from dbharness.cassette.line import Line
 from dbharness.cassette.model import NOT_SQL, Effect, Json, Reply, Request
 from dbharness.cassette.tape import Role, Tape
 from dbharness.families.address import Target
-from dbharness.families.channel import Client, restored, stored
+from dbharness.families.channel import Client
+from dbharness.families.encoding import restored, stored
 from dbharness.families.redis.wire import commands
 from dbharness.families.redis.wire.broker import Broker, Message
 from dbharness.families.redis.wire.commands import Words

@@ -11,7 +11,7 @@ import shlex
 from collections.abc import Sequence
 
 from dbharness.cassette.model import Json
-from dbharness.families.channel import ProtocolError, restored, stored, to_bytes, to_text
+from dbharness.families.encoding import ProtocolError, restored, stored, to_bytes, to_text
 
 MAX_LINE = 1 << 16
 MAX_BULK = 1 << 29

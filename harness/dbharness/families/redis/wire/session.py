@@ -16,7 +16,7 @@ from dbharness.cassette.tape import Role
 from dbharness.errors import HarnessError
 from dbharness.families import runtime
 from dbharness.families.address import Target
-from dbharness.families.channel import ProtocolError, stored, to_bytes, to_text
+from dbharness.families.encoding import ProtocolError, stored, to_bytes, to_text
 from dbharness.families.redis.wire import blocking, commands, resp, scripts
 from dbharness.families.redis.wire.commands import Words
 from dbharness.families.redis.wire.pubsub import SILENT, PubSub

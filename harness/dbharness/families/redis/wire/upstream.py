@@ -15,8 +15,9 @@ from typing import NamedTuple
 from dbharness.cassette.model import Json
 from dbharness.errors import ServerError
 from dbharness.families import channel
-from dbharness.families.address import Address, Target
-from dbharness.families.channel import Client, to_bytes
+from dbharness.families.address import Address, Target, is_on
+from dbharness.families.channel import Client
+from dbharness.families.encoding import ProtocolError, to_bytes
 from dbharness.families.redis.wire import resp
 from dbharness.families.redis.wire.commands import Words
 
@@ -41,7 +42,7 @@ def _tls(address: Address, connection: socket.socket) -> socket.socket:
     context = ssl.create_default_context(cafile=options.get("ssl_ca_certs"))
     verify = options.get("ssl_cert_reqs", "").lower() != "none"
     context.check_hostname = verify and (
-        "ssl_check_hostname" not in options or channel.is_on(options, "ssl_check_hostname")
+        "ssl_check_hostname" not in options or is_on(options, "ssl_check_hostname")
     )
     if not verify:
         context.verify_mode = ssl.CERT_NONE
@@ -68,7 +69,7 @@ class Connection:
                 user = [address.user] if address.user else []
                 self.insist(b"AUTH", *map(to_bytes, [*user, address.password]))
             self.socket.settimeout(None)
-        except (OSError, ServerError, channel.ProtocolError) as error:
+        except (OSError, ServerError, ProtocolError) as error:
             self.socket.close()
             raise channel.unreachable("Redis", address, error) from None
 
