@@ -12,6 +12,7 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
 
+from dbharness.cassette.cells import as_text
 from dbharness.cassette.model import DATABASE_MARK, SECRET_MARK, Effect, Entry, Json, Reply, Request
 
 FORMAT = 1
@@ -28,7 +29,6 @@ _MARKER = re.compile(rf"\n(?:{_CONFLICT})")
 _BODY_END = re.compile(r"\n--[?>|] ")
 _SIDE_FILE = re.compile(r"-- (results|replies): (\1-[0-9a-f]{12}\.(?:arrow|jsonl))")
 _MARKS = [(mark, mark.encode()) for mark in (SECRET_MARK, DATABASE_MARK)]
-_ENCODER = json.JSONEncoder(ensure_ascii=False, check_circular=False)
 _FIELDS: dict[str, Any] = {
     **dict.fromkeys(("via", "db", "effect", "op", "context", "begin", "owner"), ""),
     **dict.fromkeys(("loose", "teardown", "escaped"), False),
@@ -51,7 +51,7 @@ def printable(text: str) -> str:
 
 
 def to_json(value: Json) -> str:
-    return printable(_ENCODER.encode(value))
+    return printable(as_text(value))
 
 
 def dump(entries: Sequence[Entry]) -> Dump:

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dbharness.errors import HarnessError
-
-_COMPOSE_NAMES = ("compose.yaml", "compose.yml", "docker-compose.yaml", "docker-compose.yml")
+from dbharness.servers.stack import COMPOSE_FILES
 
 
 def add_commands(commands: Any) -> None:
@@ -21,7 +20,7 @@ def add_commands(commands: Any) -> None:
 def _init(arguments: argparse.Namespace) -> int:
     root: Path = arguments.directory
     # A new compose.yaml would hide the project's own file from Compose.
-    compose = next((name for name in _COMPOSE_NAMES if (root / name).exists()), _COMPOSE_NAMES[0])
+    compose = next((name for name in COMPOSE_FILES if (root / name).exists()), COMPOSE_FILES[0])
     for starter, name in (
         ("conftest.py.txt", "conftest.py"),
         ("compose.yaml", compose),

@@ -13,7 +13,7 @@ from pathlib import Path
 from dbharness.servers.service import expand
 
 PROJECT = "com.docker.compose.project"
-_FILES = ("compose.yaml", "compose.yml", "docker-compose.yaml", "docker-compose.yml")
+COMPOSE_FILES = ("compose.yaml", "compose.yml", "docker-compose.yaml", "docker-compose.yml")
 
 Labels = Mapping[str, str]
 
@@ -45,7 +45,7 @@ def _compose_file(root: Path) -> tuple[Path, str]:
     upwards = [root, *root.parents]
     top = next((at for at, folder in enumerate(upwards) if (folder / ".git").exists()), 0)
     for folder in upwards[: top + 1]:
-        for name in _FILES:
+        for name in COMPOSE_FILES:
             if (folder / name).is_file():
                 return folder, _text(folder / name)
     return root, ""

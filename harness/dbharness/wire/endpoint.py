@@ -15,6 +15,7 @@ from dbharness.cassette.concurrency import THREAD_PREFIX
 from dbharness.cassette.deck import Deck
 from dbharness.errors import HarnessError
 from dbharness.families.address import Target
+from dbharness.families.channel import hang_up
 from dbharness.families.wire import Link, Wire
 
 HOST = "127.0.0.1"
@@ -61,7 +62,7 @@ class Endpoint:
             failure.__cause__ = error
             self._deck.tape.fail(failure)
         finally:
-            _hang_up(client)  # A forked child may hold the socket too, so closing alone would tell no one.
+            hang_up(client)  # A forked child may hold the socket too, so closing alone would tell no one.
             client.close()
             self._clients.pop(client, None)
 
@@ -73,11 +74,6 @@ class Endpoint:
         self._listener.close()
         clients = dict(self._clients)
         for client in clients:
-            _hang_up(client)
+            hang_up(client)
         for thread in clients.values():
             thread.join(0.2)
-
-
-def _hang_up(client: socket.socket) -> None:
-    with contextlib.suppress(OSError):
-        client.shutdown(socket.SHUT_RDWR)

@@ -20,6 +20,7 @@ from dbharness.errors import ConfigError, ServerError
 from dbharness.families.address import is_local
 from dbharness.servers.docker_cli import containers_labelled
 from dbharness.servers.server import Server
+from dbharness.servers.stack import PROJECT
 
 VARIABLE = "DBHARNESS_RABBITMQ_MANAGEMENT_URL"
 LOCAL_OFFSET = -10000
@@ -28,7 +29,7 @@ LOCAL_OFFSET = -10000
 _USUAL_OFFSET = 10000
 _USUAL_PORT = 15672
 _TIMEOUT = 60
-_LABELS = {"docker": "dbharness.server", "compose": "com.docker.compose.project"}
+_LABELS = {"docker": "dbharness.server", "compose": PROJECT}
 _RELAY = (
     f"exec 3<>/dev/tcp/127.0.0.1/{_USUAL_PORT} 4<&0 || exit; cat <&4 >&3 & cat <&3 & wait -n; kill $(jobs -p)"
 )

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import re
 from contextlib import closing
 
 from dbharness.families.rabbitmq.management import LOCAL_OFFSET, Management
@@ -69,9 +67,8 @@ def _local() -> LocalPlan:
     epmd = next(programs.installed(["epmd"], ["/opt/homebrew/opt/erlang*/bin"]), None)
     if program is None or epmd is None:
         raise UnavailableError("rabbitmq-server is not installed")
-    version = re.search(r"\d+(\.\d+)+", os.fspath(program.resolve()))
     return LocalPlan(
-        label=f"RabbitMQ {version[0] if version else 'of unknown version'}",
+        label=f"RabbitMQ {programs.version_in(str(program.resolve()))}",
         files={"rabbitmq.conf": _CONFIG, "enabled_plugins": "[rabbitmq_management].\n", "start.sh": _START},
         env={
             "HOME": "{dir}",

@@ -17,6 +17,7 @@ from typing import TypeVar
 
 import redis
 
+from dbharness.cassette.concurrency import THREAD_PREFIX
 from dbharness.errors import OwnershipError
 from dbharness.families.redis import content, slots
 from dbharness.families.redis.content import Content, Entry
@@ -54,7 +55,8 @@ class RedisDatabase:
         self._closed = threading.Event()
         # The caller's context has the rerouting hooks off, and a new thread's would not.
         run = contextvars.copy_context().run
-        threading.Thread(target=run, args=[self._watch], name="dbharness-redis-mark", daemon=True).start()
+        name = f"{THREAD_PREFIX}redis-mark"
+        threading.Thread(target=run, args=[self._watch], name=name, daemon=True).start()
 
     def start_from(self, base: Content) -> None:
         self._base = self._baseline = base

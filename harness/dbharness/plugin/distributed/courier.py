@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -44,10 +43,7 @@ def deliver(root: Path, message: dict[str, Any]) -> None:
         raise CassetteError(f"{target} is outside the cassette directory.")
     if "content" in message:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=target.parent, prefix=".", suffix=".tmp", delete=False) as file:
-            file.write(message["content"])
-        os.chmod(file.name, 0o644)
-        os.replace(file.name, target)
+        files.replace(target, message["content"])
         return
     with tempfile.TemporaryDirectory() as scratch:
         for name, content in message["files"].items():

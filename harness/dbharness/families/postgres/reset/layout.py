@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from dbharness.families.postgres.reset.link import Link
+from dbharness.families.postgres.reset.link import FIRST_USER_OID, Link
 
-_TABLES = """
+_TABLES = f"""
 SELECT c.oid::regclass::text, c.oid, relkind = 'm', relispopulated,
        relrowsecurity AND row_security_active(c.oid),
        ARRAY(SELECT quote_ident(attname) FROM pg_attribute
@@ -17,7 +17,7 @@ SELECT c.oid::regclass::text, c.oid, relkind = 'm', relispopulated,
        (SELECT json_agg(ARRAY(SELECT quote_ident(attname) FROM pg_attribute
                               WHERE attrelid = c.oid AND attnum = ANY (indkey[:indnkeyatts - 1])))
         FROM pg_index WHERE indrelid = c.oid AND indisunique AND indexprs IS NULL AND indpred IS NULL)
-FROM pg_class c WHERE c.oid >= 16384 AND relkind IN ('r', 'm') AND relpersistence <> 't' ORDER BY c.oid
+FROM pg_class c WHERE c.oid >= {FIRST_USER_OID} AND relkind IN ('r', 'm') AND relpersistence <> 't' ORDER BY c.oid
 """
 _LEAVES = "LATERAL (SELECT {0}::regclass UNION SELECT relid FROM pg_partition_tree({0})) {1} (name)"
 _FOREIGN_KEYS = f"""
@@ -36,7 +36,7 @@ FROM (SELECT tgrelid, format('TRIGGER %I', tgname), tgenabled FROM pg_trigger
       WHERE NOT tgisinternal OR tgconstraint = 0
       UNION ALL
       SELECT ev_class, format('RULE %I', rulename), ev_enabled FROM pg_rewrite
-      WHERE oid >= 16384 AND ev_type <> '1') hooks (relation, hook, enabled),
+      WHERE oid >= {FIRST_USER_OID} AND ev_type <> '1') hooks (relation, hook, enabled),
      {_LEAVES.format("relation", "leaf")}
 WHERE enabled <> 'D'
 """

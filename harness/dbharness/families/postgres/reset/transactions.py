@@ -12,6 +12,7 @@ from typing import TypeVar
 
 import psycopg
 
+from dbharness.cassette.concurrency import THREAD_PREFIX
 from dbharness.families.postgres.reset.link import Link
 from dbharness.families.postgres.session import literal, open_session
 from dbharness.servers.server import Server
@@ -130,7 +131,7 @@ class Transactions:
         self._link.run(_PATIENT)
         # The context says that connections are not to be rerouted.
         watcher = threading.Thread(
-            target=copy_context().run, args=[watch], name="dbharness-unblock", daemon=True
+            target=copy_context().run, args=[watch], name=f"{THREAD_PREFIX}unblock", daemon=True
         )
         watcher.start()
         try:
