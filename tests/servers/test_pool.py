@@ -12,6 +12,7 @@ from dataclasses import replace
 import psutil
 import pytest
 
+from dbharness.cassette.concurrency import Concurrency
 from dbharness.errors import ConfigError, MissingExtraError, ServerError
 from dbharness.servers.instance import instances
 from dbharness.servers.recipe import Recipe
@@ -221,3 +222,10 @@ def test_the_end_of_a_run_interrupts_a_slow_setup(pools, home, tmp_path):
 def test_a_home_that_others_can_enter_is_refused(pools, home):
     home.chmod(0o755)
     assert "only you can enter" in error_of(pools().get, toy())
+
+
+def test_the_wait_for_a_server_is_not_taken_for_one_of_the_tests_threads(pools):
+    """Or what a test records while another server starts would be replayed in any order."""
+    watch, seen = Concurrency(), []
+    pools("local").get(replace(toy(), probe=lambda server: seen.append(watch.now())))
+    assert seen == [False]

@@ -118,7 +118,9 @@ def _probe(recipe: Recipe, server: Server, limit: float) -> None:
         except BaseException as error:
             errors.append(error)
 
-    thread = threading.Thread(target=contextvars.copy_context().run, args=(attempt,), daemon=True)
+    # By its name, a cassette tells the thread from a test's own, which would make its order not count.
+    run, name = contextvars.copy_context().run, f"dbharness-probe-{recipe.name}"
+    thread = threading.Thread(target=run, args=(attempt,), name=name, daemon=True)
     thread.start()
     thread.join(limit)
     if thread.is_alive():
