@@ -17,6 +17,7 @@ from collections.abc import Callable, Mapping
 from dbharness.cassette.tape import Tape
 from dbharness.errors import ServerError
 from dbharness.families.address import Target
+from dbharness.families.encoding import to_text
 from dbharness.families.postgres.wire import messages, outgoing, pids, replies, values
 from dbharness.families.postgres.wire.calls import Call, Op, Portal, Standing
 from dbharness.families.postgres.wire.connection import Connection
@@ -186,7 +187,7 @@ class Backend:
             if kind in b"DTC2":
                 continue
             if kind == b"Z":
-                self._status, self._implicit = messages.to_text(body), False
+                self._status, self._implicit = to_text(body), False
                 if self._status == IDLE:
                     self._portals.clear()
                 return

@@ -12,8 +12,9 @@ from collections.abc import Mapping
 from dbharness.cassette.model import Json
 from dbharness.errors import ServerError
 from dbharness.families.address import Address
+from dbharness.families.encoding import to_bytes
 from dbharness.families.postgres.wire import messages, passfile, replies, scram
-from dbharness.families.postgres.wire.messages import INT32, Fields, ProtocolError, message, string, to_bytes
+from dbharness.families.postgres.wire.messages import INT32, Fields, ProtocolError, message, string
 from dbharness.families.postgres.wire.stream import Stream, receive
 
 _TIMEOUT = 30

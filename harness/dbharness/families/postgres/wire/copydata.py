@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from dbharness.cassette.model import Json
+from dbharness.families.encoding import to_bytes, to_text
 from dbharness.families.postgres.wire import values
-from dbharness.families.postgres.wire.messages import INT16, Fields, ProtocolError, sized, to_bytes, to_text
+from dbharness.families.postgres.wire.messages import INT16, Fields, ProtocolError, sized
 
 _HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _START, _END = "start", "end"

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 
 from dbharness.cassette.line import Line
 from dbharness.cassette.tape import Tape
-from dbharness.families.postgres.wire.messages import to_bytes
+from dbharness.families.encoding import to_bytes
 
 if TYPE_CHECKING:
     from dbharness.families.postgres.wire.backend import Backend

@@ -31,14 +31,6 @@ class ProtocolError(Exception):
     """The bytes are not the Postgres protocol."""
 
 
-def to_text(raw: bytes) -> str:
-    return raw.decode("utf-8", "surrogateescape")
-
-
-def to_bytes(text: str) -> bytes:
-    return text.encode("utf-8", "surrogateescape")
-
-
 def string(text: str) -> bytes:
     return text.encode("utf-8", "surrogateescape") + b"\0"
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable
 
-from dbharness.families.postgres.wire.messages import to_bytes
+from dbharness.families.encoding import to_bytes
 from dbharness.families.postgres.wire.replies import Lines
 from dbharness.families.postgres.wire.values import FIRST_USER_OID
 

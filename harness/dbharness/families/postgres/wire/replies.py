@@ -12,6 +12,7 @@ from collections.abc import Iterable, Sequence
 
 from dbharness.cassette.model import Json
 from dbharness.errors import CassetteError
+from dbharness.families.encoding import to_text
 from dbharness.families.postgres.wire import copydata, rows, values
 from dbharness.families.postgres.wire.messages import (
     INT16,
@@ -24,7 +25,6 @@ from dbharness.families.postgres.wire.messages import (
     counted,
     message,
     string,
-    to_text,
 )
 
 Lines = list[Json]

@@ -13,7 +13,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import NamedTuple
 
 from dbharness.cassette.model import Json
-from dbharness.families.postgres.wire.messages import to_bytes, to_text
+from dbharness.families.encoding import to_bytes, to_text
 
 _EPOCH = datetime(2000, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)

@@ -10,7 +10,8 @@ import unicodedata
 from base64 import b64decode, b64encode
 from functools import lru_cache
 
-from dbharness.families.postgres.wire.messages import ProtocolError, to_bytes
+from dbharness.families.encoding import to_bytes
+from dbharness.families.postgres.wire.messages import ProtocolError
 
 MECHANISM = b"SCRAM-SHA-256"
 _MOST_ROUNDS = 10_000_000

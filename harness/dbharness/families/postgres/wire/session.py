@@ -12,10 +12,11 @@ from collections.abc import Callable
 from dbharness.cassette.model import Effect
 from dbharness.cassette.tape import Role
 from dbharness.errors import HarnessError
+from dbharness.families.encoding import to_bytes
 from dbharness.families.postgres.wire import messages, replies
 from dbharness.families.postgres.wire.calls import Call, Op, Portal, Statement
 from dbharness.families.postgres.wire.exchange import Exchange
-from dbharness.families.postgres.wire.messages import Bind, Parse, ProtocolError, message, to_bytes
+from dbharness.families.postgres.wire.messages import Bind, Parse, ProtocolError, message
 from dbharness.families.postgres.wire.outbox import Outbox
 from dbharness.families.postgres.wire.replies import Lines
 from dbharness.families.postgres.wire.runner import ABORTED, Runner

@@ -8,9 +8,9 @@ import socket
 import ssl
 from collections.abc import Sequence
 
+from dbharness.families.channel import CHUNK, hang_up
 from dbharness.families.postgres.wire.messages import MESSAGE_LIMIT, Framer, Message
 
-_CHUNK = 65536
 _SURELY_BUFFERED = 16384
 
 
@@ -42,7 +42,7 @@ class Stream:
         self.waiting = self.framer.messages
 
     def fill(self) -> None:
-        if not (data := self.socket.recv(_CHUNK)):
+        if not (data := self.socket.recv(CHUNK)):
             raise EOFError
         self.framer.feed(data)
 
@@ -83,6 +83,5 @@ class Stream:
 
     def close(self) -> None:
         """Also wakes a thread that waits on it."""
-        with contextlib.suppress(OSError):
-            self.socket.shutdown(socket.SHUT_RDWR)
+        hang_up(self.socket)
         self.socket.close()

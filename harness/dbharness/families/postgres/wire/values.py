@@ -13,15 +13,8 @@ import struct
 from collections.abc import Callable
 
 from dbharness.cassette.model import Json
-from dbharness.families.postgres.wire.messages import (
-    INT32,
-    UINT32,
-    Fields,
-    ProtocolError,
-    sized,
-    to_bytes,
-    to_text,
-)
+from dbharness.families.encoding import to_bytes, to_text
+from dbharness.families.postgres.wire.messages import INT32, UINT32, Fields, ProtocolError, sized
 from dbharness.families.postgres.wire.scalars import SCALARS
 
 Renumber = Callable[[int], int]
