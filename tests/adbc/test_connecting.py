@@ -150,3 +150,23 @@ def test_any_parameters_survive_both_forms(params):
 )
 def test_a_driver_has_one_name_on_every_machine(given, name):
     assert Call("adbc_driver_manager.dbapi", kwargs=given).driver == name
+
+
+def test_the_settings_in_a_postgres_url_count(project):
+    project.uses("postgres").write(
+        "test_it.py",
+        """
+        import os, pytest, adbc_driver_postgresql.dbapi as driver
+
+        @pytest.mark.adbc_cassette
+        @pytest.mark.parametrize("case", [0, 1])
+        def test_it(postgres_url, case):
+            url = f"{postgres_url}?options=-csearch_path%3D{os.environ['SCHEMAS'][case]}"
+            with driver.connect(url) as connection, connection.cursor() as cursor:
+                assert cursor.execute("SELECT current_setting('search_path')").fetchone() == ("a",)
+        """,
+    )
+    project.record(env={"SCHEMAS": "aa"}).assert_outcomes(passed=2)
+    result = project.replay(env={"SCHEMAS": "ab"})
+    result.assert_outcomes(passed=1, failed=1)
+    result.stdout.fnmatch_lines(["*search_path=b now*search_path=a when recorded*"])

@@ -64,7 +64,9 @@ def _connect(run: Runtime, call: Call, store: Store, opener: Callable[[], Any], 
     named = run.settings.dialect.of(call.module)
     dialect = named[-1] if named else _DIALECTS.get(call.driver, call.driver)
     track = POSTGRES if call.is_postgres else call.module
-    origin = Origin(run, call, track, dialect, store, opener, wishes)
+    managed = call.is_postgres and not isinstance(store, _Unmanaged)  # Or the URL may be a dummy.
+    startup = (postgres.parse(call.uri) or {}).get("options", "") if managed else ""
+    origin = Origin(run, call, track, dialect, store, opener, wishes, startup)
     return Connection(Link(origin, autocommit=bool(call.named.get("autocommit"))))
 
 

@@ -163,6 +163,8 @@ class Link:
             given = {key: value for key, value in self._options.items() if key != AUTOCOMMIT}
             given |= options or {}
             context = json.dumps(shown(given), sort_keys=True) if given else ""
+        if effect is not Effect.CHATTER and self.origin.startup:
+            context = f"options={self.origin.startup} {context}".rstrip()
         dialect = NOT_SQL if options is None else self.origin.dialect
         return Request(self.origin.track, text, effect, params, op, context, dialect)
 

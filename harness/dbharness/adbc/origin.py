@@ -47,6 +47,8 @@ class Origin:
     open: Callable[[], Any]
     """Makes a real connection."""
     wishes: Wishes
+    startup: str = ""
+    """The session settings that the connection string asks for."""
     links: weakref.WeakSet[Link] = field(default_factory=weakref.WeakSet)
     lock: threading.RLock = field(default_factory=threading.RLock)
 
