@@ -39,6 +39,11 @@ class Options:
             raise ConfigError("migrate_inputs is for a callable migrate; .sql files are their own inputs.")
 
     @property
+    def calls_back(self) -> bool:
+        """Whether a function of the project's may connect on the harness's behalf."""
+        return any(map(callable, (self.migrate_call, self.prepare, self.worker_init)))
+
+    @property
     def provides_server(self) -> bool:
         """False for a project that brings its own server, and only wants names changed."""
         return bool(self.databases) or self.worker_init is None

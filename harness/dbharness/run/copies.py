@@ -7,6 +7,7 @@ only its opening, so while one is open, or a child program may have the URL, eac
 from __future__ import annotations
 
 import contextlib
+import time
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,6 +20,8 @@ from dbharness.run import housekeeping
 from dbharness.run.backend import Backend
 from dbharness.run.scopes import Turn
 from dbharness.servers.server import Server
+
+PATIENCE = 30
 
 
 class Copy:
@@ -38,6 +41,7 @@ class Copy:
         self._connections: list[tuple[weakref.ref[Any], Callable[[Any], bool]]] = []
         self._turn: Turn | None = None
         self._epoch = -1
+        self._preparing_since = 0.0
         self._publish()
         if backend.options.migrate_files or backend.options.migrate_call:
             with contextlib.suppress(HarnessError):  # Replay does without them; a live run reports it.
@@ -84,11 +88,23 @@ class Copy:
         if housekeeping.active.get():
             self.open()
         elif self._epoch != scopes.epoch:
-            with self._backend.lock:
+            self._take_lock()
+            try:
                 epoch = scopes.epoch
                 if self._epoch != epoch:
                     self._enter()
                     self._epoch = epoch
+            finally:
+                self._backend.lock.release()
+
+    def _take_lock(self) -> None:
+        """`prepare` holds the lock, and may itself be waiting for this thread, which serves a connection."""
+        while not self._backend.lock.acquire(timeout=1):
+            if self._preparing_since and time.monotonic() - self._preparing_since > PATIENCE:
+                raise HarnessError(
+                    f"prepare({self.name!r}) has kept a connection waiting for {PATIENCE} s. "
+                    "If it uses a connection or pool of the tests', let it open its own."
+                )
 
     def _enter(self) -> None:
         self._start(self)
@@ -114,7 +130,11 @@ class Copy:
                 for note in left_open:
                     self._backend.run.warn(f"{earlier.title if earlier else 'An earlier test'}: {note}")
         elif prepare is not None and self._scopes.turn.is_test:
-            housekeeping.call(prepare, self.name)
+            self._preparing_since = time.monotonic()
+            try:
+                housekeeping.call(prepare, self.name)
+            finally:
+                self._preparing_since = 0
         self._turn = self._scopes.turn
 
     def skip_prepare(self) -> None:

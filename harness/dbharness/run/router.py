@@ -36,6 +36,8 @@ class FamilyRouter:
         self.backend = Backend(run, config)
         self.gateways = Gateways(config, run.deck, self._destination)
         self.copies: dict[str, Copy] = {}
+        self.abandoned: set[str] = set()
+        """The `databases` of the `configure()` calls that a later one has replaced."""
         self._options = self.backend.options
         self._copies_lock = threading.Lock()
         self._initialised = False
@@ -125,6 +127,11 @@ class FamilyRouter:
         foreign = Origin(False, replace(address, database=""))
         if not self._options.provides_server:
             return foreign
+        if name in self.abandoned and is_local(address.host) and not self._provides(name):
+            raise ConfigError(
+                f"A later configure() has replaced the one that named {name!r}, so this connection would "
+                f"reach the real {self.config.family} database. Call configure() once, with all the databases."
+            )
         routed = self._already(name) is not None
         claimed = self._reroutes and (not name or (self._wants(name) and self._provides(name)))
         if self.backend.is_at(address) or (claimed and self._is_service(address)):

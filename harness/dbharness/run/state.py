@@ -21,7 +21,7 @@ from dbharness.errors import ConfigError, HarnessWarning
 from dbharness.families import runtime
 from dbharness.families.config import DbConfig
 from dbharness.imports import Patches
-from dbharness.run import children
+from dbharness.run import children, housekeeping, shared_pools
 from dbharness.run.copies import Copy
 from dbharness.run.router import FamilyRouter
 from dbharness.run.scopes import ScopedDeck, Scopes
@@ -93,8 +93,14 @@ class Run:
                 return
             if old is not None:
                 old.close()
-            self.routers[config] = FamilyRouter(self, config)
+            self.routers[config] = router = FamilyRouter(self, config)
+            if old is not None:
+                router.abandoned = {*old.abandoned, *old.backend.options.databases}
             self.hook(config)
+            if router.backend.options.calls_back and "housekeeping" not in self._hooked:
+                self._hooked.add("housekeeping")
+                housekeeping.follow_threads(self.patches)
+                shared_pools.install(self.patches)
 
     def router(self, config: DbConfig) -> FamilyRouter:
         if config not in self.routers:
