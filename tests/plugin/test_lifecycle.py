@@ -107,7 +107,7 @@ def test_a_fixture_asked_for_in_mid_test_keeps_its_rows_and_not_the_tests(app):
 
 def test_a_miss_fails_whatever_becomes_of_the_error(app):
     project = app("""
-        import contextlib
+        import contextlib, unittest
         pytestmark = pytest.mark.adbc_cassette
         N = os.environ.get("N", 2)
 
@@ -127,12 +127,15 @@ def test_a_miss_fails_whatever_becomes_of_the_error(app):
         def test_expected_to_fail(): assert sql(f"SELECT {N}") == []
 
         def test_dropped_write(): N != 2 or sql("INSERT INTO t VALUES ('x')")
+
+        class TestUnit(unittest.TestCase):
+            def test_then_skipped(self): swallow(), N == 2 or self.skipTest("")
     """)
-    project.record().assert_outcomes(passed=5, xfailed=1)
-    project.replay().assert_outcomes(passed=5, xfailed=1)
+    project.record().assert_outcomes(passed=6, xfailed=1)
+    project.replay().assert_outcomes(passed=6, xfailed=1)
     result = project.replay(env={"N": "3"})
-    result.assert_outcomes(failed=4, errors=2)
-    result.stdout.fnmatch_lines(["dbharness: * replayed, 0 recorded, 0 live, 5 misses"])
+    result.assert_outcomes(failed=5, errors=2)
+    result.stdout.fnmatch_lines(["dbharness: * replayed, 0 recorded, 0 live, 6 misses"])
 
 
 @pytest.mark.parametrize(
@@ -231,3 +234,24 @@ def test_once_starts_no_server_when_all_is_recorded(app):
     project.run("--adbc-record=once").assert_outcomes(passed=1)
     project.replay("--adbc-record=once").assert_outcomes(passed=1)
     project.replay("--adbc-record=new_episodes").assert_outcomes(passed=1)
+
+
+def test_a_replay_notices_when_a_shared_fixture_has_changed_or_gone(app):
+    project = app("""
+        import uuid
+        pytestmark = pytest.mark.adbc_cassette(volatile=["uuid"])
+        ROW = os.environ.get("ROW", "a")
+
+        @pytest.fixture(scope="module", autouse=bool(ROW))
+        def rows(): sql(f"INSERT INTO t VALUES ('{ROW}'), ('{uuid.uuid4()}')")
+
+        def test_one(): pass
+        def test_two(): assert sql("SELECT v FROM t WHERE v = 'a'") == ["a"]
+    """)
+    project.record().assert_outcomes(passed=2)
+    project.record("-kone").assert_outcomes(passed=1)
+    project.replay().assert_outcomes(passed=2, warnings=0)
+    project.replay(env={"ROW": ""}).stdout.fnmatch_lines(["E*test_two was recorded after writes that*"])
+    project.replay(env={"ROW": "b"}).stdout.fnmatch_lines(["E*is meant: pytest test_it.py --adbc-record=all"])
+    project.record("-kone", env={"ROW": "b"}).assert_outcomes(passed=1)
+    project.replay(env={"ROW": "b"}).stdout.fnmatch_lines(["*shared fixtures write other rows to postgres/*"])

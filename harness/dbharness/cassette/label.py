@@ -25,3 +25,5 @@ class Label:
     """Whether the order of transactions counts while no other thread or task is seen at work."""
     installed: bool = False
     """`test` lies in a package outside the rootdir, so pytest finds it by its module's name."""
+    users: str | None = None
+    """For a shared fixture, where the tests are that must be recorded with it. Empty if anywhere."""

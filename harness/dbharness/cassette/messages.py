@@ -49,9 +49,10 @@ def _compose(
 ) -> str:
     where = [("cassette", os.path.relpath(label.path, label.rootdir))] if label.path else []
     table = "".join(f"  {name:<9} {value}\n" for name, value in [*rows, *where])
-    file, colons, inside = label.test.partition("::")
+    tests = label.test if label.users is None else label.users
+    file, colons, inside = tests.partition("::")
     module = file.removesuffix(".py").replace("/", ".")
-    target = ["--pyargs", f"{module}{colons}{inside}"] if label.installed else [label.test]
+    target = ["--pyargs", f"{module}{colons}{inside}"] if label.installed and tests else [tests]
     command = shlex.join(["pytest", *filter(None, target), "--adbc-record=all"])
     return f"{label.title} {what}.\n{table}{hint}{remedy}: {command}"
 
@@ -120,6 +121,11 @@ def not_sent(label: Label, entries: Sequence[Entry]) -> CassetteMissError:
     rows = [("not sent", _show(entry.request)) for entry in entries[:5]]
     rows += [("", f"and {len(entries) - 5} more")] if len(entries) > 5 else []
     return CassetteMissError(_compose(label, "no longer makes a write that its cassette holds", rows))
+
+
+def lost_seeds(label: Label, stores: Sequence[str]) -> CassetteMissError:
+    what = "was recorded after writes that its shared fixtures no longer make"
+    return CassetteMissError(_compose(label, what, [("database", store) for store in stores]))
 
 
 def drift(label: Label, request: Request, found: Sequence[Difference]) -> CassetteDriftError:

@@ -14,7 +14,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dbharness.cassette import cells, explain, files, messages, paths
+from dbharness.cassette import cells, explain, files, messages, paths, seeds
 from dbharness.cassette.concurrency import Concurrency, has_child_processes
 from dbharness.cassette.label import Label as Label
 from dbharness.cassette.match import Matcher, Places, Spot
@@ -66,6 +66,8 @@ class Tape:
         self.used = False
         self.in_step: set[str] = set()
         """The stores that have been sent everything that was replayed, and must be from now on."""
+        self.seeds: seeds.Seeds = ()
+        """What the test's shared fixtures wrote."""
         self._concurrency = Concurrency()
         self._journal: dict[str, deque[Callable[[], object]]] = defaultdict(deque)
         self._sent: list[tuple[Entry, int | None]] = []
@@ -165,6 +167,27 @@ class Tape:
                 "Check it with --adbc-record=verify, or record it again with --adbc-record=all."
             )
 
+    @cached_property
+    def writes(self) -> seeds.Seeds:
+        """What a shared fixture's set-up wrote, as its cassette has it or will."""
+        with self.lock:
+            recorded = self.role is Role.RECORD or self._extended()
+            return seeds.of_entries(self._recording() if recorded else self._matcher.entries)
+
+    def check_seeds(self) -> None:
+        path = self.label.path
+        if self._transcript is None or path is None or self.label.named or self.role.needs_server:
+            return
+        deck = self._transcript.deck
+        changed = seeds.changes(deck.ledger.recorded(path), self.seeds, self._stores)
+        if self.role is Role.REPLAY and any(changed.values()):
+            self.fail(messages.lost_seeds(self.label, [store for store in changed if changed[store]]))
+        elif changed:
+            deck.warn(
+                f"This test's shared fixtures write other rows to {', '.join(changed)} than when it was "
+                "recorded. Check it with --adbc-record=verify, or record it again with --adbc-record=all."
+            )
+
     def _unordered(self) -> bool:
         label = self.label
         return (
@@ -232,6 +255,7 @@ class Tape:
         if deck:
             stores = {entry.request.database for entry in entries}
             hashes = {store: now for store in stores if (now := deck.migrations.get(store))}
+            hashes |= {} if label.named else seeds.for_ledger(self.seeds, stores)
             older = deck.ledger.recorded(path) if self.role is Role.EXTEND else {}
             deck.ledger.note(path, {**hashes, **older})
         return True

@@ -12,6 +12,7 @@ from typing import Any
 import pytest
 
 from dbharness.errors import CassetteMissError
+from dbharness.plugin.verdict import reports
 from dbharness.run.state import Run
 
 
@@ -29,7 +30,7 @@ def install(run: Run) -> None:
         __tracebackhide__ = True
         tape, before = run.deck.tape, getattr(self, "_dbharness_before", None)
         noted = [] if before is None else tape.failures[before:]
-        miss = next((failure for failure in noted if _reports(error, failure)), None)
+        miss = next((failure for failure in noted if reports(error, failure)), None)
         if not isinstance(miss, CassetteMissError):
             return leave(self, kind, error, traceback)
         caught = leave(self, type(miss), miss, traceback)
@@ -39,10 +40,3 @@ def install(run: Run) -> None:
 
     run.patches.set(context, "__enter__", entering)
     run.patches.set(context, "__exit__", leaving)
-
-
-def _reports(error: BaseException | None, miss: Exception) -> bool:
-    """Through the endpoint, a miss arrives as the driver's own error, with the miss's text."""
-    return error is miss or (
-        isinstance(error, Exception) and str(miss).partition("\n")[0][-60:] in str(error)
-    )

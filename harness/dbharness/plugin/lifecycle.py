@@ -97,9 +97,23 @@ class Lifecycle:
         if (test := self.test) is None:
             return (yield)
         with judged(self.run, test.scope):
+            if test.scope.tape.role is not Role.LIVE:
+                test.scope.tape.seeds = [write for tape in self._shared_tapes(test) for write in tape.writes]
             yield
-            test.ran = True
-            require_writes(test.scope, final=False)
+            # unittest keeps a failure or a skip to itself, and pytest would report that instead of ours.
+            kept = getattr(test.item, "_excinfo", None)
+            if kept and test.scope.tape.failures:
+                raise vars(test.item).pop("_excinfo")[0].value
+            if not kept:
+                test.ran = True
+                require_writes(test.scope, final=False)
+                test.scope.tape.check_seeds()
+
+    def _shared_tapes(self, test: Test) -> list[Tape]:
+        """Those of the shared fixtures that the test names, which it has in any selection of tests."""
+        active = getattr(getattr(test.item, "_request", None), "_fixture_defs", {})
+        named = {fixture for name, fixture in active.items() if name in test.declared}
+        return [scope.tape for scope in self.run.scopes.lasting if scope.fixture in named]
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_makereport(

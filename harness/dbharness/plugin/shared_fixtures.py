@@ -32,7 +32,7 @@ class SharedFixtures:
         test = self.lifecycle.test
         if fixturedef.scope == "function" or test is None:
             return (yield)
-        scope = Scope(self._tape(fixturedef, request, test), lasting=True)
+        scope = Scope(self._tape(fixturedef, request, test), lasting=True, fixture=fixturedef)
         # Finalizers run last to first, so these two enclose the fixture's own.
         fixturedef.addfinalizer(functools.partial(self._end_teardown, scope))
         self.run.scopes.push(scope)
@@ -68,6 +68,7 @@ class SharedFixtures:
             path,
             volatile=volatile,
             installed=selection.is_installed(test.item),
+            users="" if request.node is request.session else selection.id_of(request.node),
         )
         role = Role.LIVE
         if self.run.has_cassettes and (

@@ -25,10 +25,14 @@ def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) ->
     # A new chain, because pytest goes back to the raw one when it cuts a test's traceback.
     theirs: TracebackType | None = None
     for frame, line in reversed(list(walk_tb(caught.tb))):
-        in_driver = theirs is None and "site-packages" in frame.f_code.co_filename
+        in_driver = theirs is None and _is_library(frame.f_code.co_filename)
         if not in_driver and frame.f_globals.get("__name__", "").partition(".")[0] not in _MACHINERY:
             theirs = TracebackType(theirs, frame, -1, line)
     if theirs is not None:
         call.excinfo = pytest.ExceptionInfo.from_exc_info((caught.type, caught.value, theirs))
     elif shown := caught.traceback.filter(caught):  # With no entry, pytest's summary would lose the message.
         caught.traceback = type(shown)([shown[-1].with_repr_style("short")])
+
+
+def _is_library(file: str) -> bool:
+    return "site-packages" in file or file.startswith("<")  # SQLAlchemy generates some of its functions.

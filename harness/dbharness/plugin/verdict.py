@@ -23,11 +23,20 @@ def judged(run: Run, scope: Scope) -> Iterator[None]:
         failure = _first_failure(run, scope)
         if failure is None or failure is error:
             raise
+        if reports(error, failure):
+            raise failure.with_traceback(error.__traceback__) from None
         raise failure.with_traceback(None) from error
     if (failure := _first_failure(run, scope)) is not None:
         raise failure.with_traceback(None)
     if run.pending_warnings:
         raise run.pending_warnings.pop()
+
+
+def reports(error: BaseException | None, failure: Exception) -> bool:
+    """Through the endpoint, a failure arrives as the driver's own error, with the failure's text."""
+    return error is failure or (
+        isinstance(error, Exception) and str(failure).partition("\n")[0][-60:] in str(error)
+    )
 
 
 def require_writes(scope: Scope, *, final: bool) -> None:

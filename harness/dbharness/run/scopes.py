@@ -23,6 +23,7 @@ class Scope:
     lasting: bool = False
     insists: bool = True
     """False when it is on cassette only in case, so that a family without cassettes may run live in it."""
+    fixture: object = None
     touched: set[Copy] = field(default_factory=set)
     layers: list[tuple[Copy, object]] = field(default_factory=list)
 
