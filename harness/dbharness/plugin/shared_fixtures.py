@@ -47,9 +47,8 @@ class SharedFixtures:
                 require_writes(scope, final=False)
         except BaseException as error:
             self._stopped[scope] = error
-            if isinstance(
-                error, Exception
-            ):  # Or the next test would be handed the value as if all were well.
+            # Or the next test would be handed the value as if all were well.
+            if isinstance(error, Exception):
                 fixturedef.cached_result = (None, fixturedef.cache_key(request), _cached(error))  # type: ignore[arg-type,assignment]
             raise
         finally:

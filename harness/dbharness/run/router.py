@@ -100,7 +100,8 @@ class FamilyRouter:
             return name
         if self._goes_live():
             copy.touch()
-            # The hook's connection cannot be watched. A reset too many is harmless; a user's `prepare` may not be.
+            # The hook's connection cannot be watched.
+            # A reset too many is harmless; a user's `prepare` may not be.
             lasting = self.run.scopes.current.lasting
             copy.unwatched |= not housekeeping.active.get() and (copy.resets or lasting)
         return copy.name
@@ -130,7 +131,8 @@ class FamilyRouter:
         if name in self.abandoned and is_local(address.host) and not self._provides(name):
             raise ConfigError(
                 f"A later configure() has replaced the one that named {name!r}, so this connection would "
-                f"reach the real {self.config.family} database. Call configure() once, with all the databases."
+                f"reach the real {self.config.family} database. "
+                "Call configure() once, with all the databases."
             )
         routed = self._already(name) is not None
         claimed = self._reroutes and (not name or (self._wants(name) and self._provides(name)))
@@ -174,7 +176,8 @@ class FamilyRouter:
         ours = target.copy is not None or target.origin.provided
         template = address.database.startswith(OWN_PREFIX)
         if self._goes_live() and ours:
-            target.touch()  # Here, so that a slow start meets no connect timeout and an error is the caller's.
+            # Here, so that a slow start meets no connect timeout and an error is the caller's.
+            target.touch()
         if self.gateways.origin_at(address) == target.origin and not housekeeping.active.get():
             proper = self.gateways.address(target.origin, target.name)
             if address.user and address.user == proper.user and address.password != proper.password:
@@ -199,15 +202,15 @@ class FamilyRouter:
         return self.run.has_cassettes and self.gateways.available and not housekeeping.active.get()
 
     def _goes_live(self) -> bool:
-        """Whether the caller's connection will reach a server, which it must for a family with no cassettes."""
+        """Whether the caller's connection will reach a server, as it must for a family with no cassettes."""
         tape = self.run.deck.tape
         if tape.role is Role.LIVE or self.gateways.available:
             return tape.role.needs_server
         if self.run.scopes.current.insists:
             raise tape.fail(
                 NotReplayableError(
-                    f"{tape.label.title} is on cassette and uses {self.config.family}, which has no cassettes. "
-                    "Mark it db_live to run it on a server."
+                    f"{tape.label.title} is on cassette and uses {self.config.family}, which has no "
+                    "cassettes. Mark it db_live to run it on a server."
                 )
             )
         return True

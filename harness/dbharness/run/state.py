@@ -48,7 +48,7 @@ class Run:
         self.holds_node_mutex = False
         self.pinned_to_main = False
         self.servers_may_restart = False
-        """Some test takes the node mutex, so the harness's pools check a connection before they give it out."""
+        """Some test takes the node mutex, so the harness's pools check a connection before they lend it."""
         self.after_save: list[Callable[[Label], None]] = []
         self.needed: set[DbConfig] = set()
         """The families that collected tests are known to need live."""

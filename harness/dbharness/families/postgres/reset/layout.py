@@ -17,7 +17,8 @@ SELECT c.oid::regclass::text, c.oid, relkind = 'm', relispopulated,
        (SELECT json_agg(ARRAY(SELECT quote_ident(attname) FROM pg_attribute
                               WHERE attrelid = c.oid AND attnum = ANY (indkey[:indnkeyatts - 1])))
         FROM pg_index WHERE indrelid = c.oid AND indisunique AND indexprs IS NULL AND indpred IS NULL)
-FROM pg_class c WHERE c.oid >= {FIRST_USER_OID} AND relkind IN ('r', 'm') AND relpersistence <> 't' ORDER BY c.oid
+FROM pg_class c WHERE c.oid >= {FIRST_USER_OID} AND relkind IN ('r', 'm') AND relpersistence <> 't'
+ORDER BY c.oid
 """
 _LEAVES = "LATERAL (SELECT {0}::regclass UNION SELECT relid FROM pg_partition_tree({0})) {1} (name)"
 _FOREIGN_KEYS = f"""
