@@ -73,7 +73,8 @@ def step(case, count, mode, directory):
     kinds = frozenset({"uuid"} if work is volatile_statements else ())
     tape = Tape(Label("scale", "scale", root, root / "scale", volatile=kinds), role_for(mode, root / "scale"))
     line = Line(
-        Deck(root, mode, tape), SimpleNamespace(label="postgres/scale", redo=False, touch=lambda: None)
+        Deck(root, mode, tape),
+        SimpleNamespace(label="postgres/scale", redo=False, account="", touch=lambda: None),
     )
     ids.track()
     pyarrow.array([0])  # Its first use imports pandas.

@@ -16,6 +16,7 @@ from dbharness.cassette.volatile import ids
 class Store:
     label: str = "postgres/shop"
     redo: bool = True
+    account: str = ""
 
     def touch(self):
         pass

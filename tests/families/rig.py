@@ -15,6 +15,7 @@ class Target:
     rig: "Rig"
     name: str
     redo = True
+    account = ""
 
     @property
     def label(self):

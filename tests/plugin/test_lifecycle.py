@@ -255,3 +255,21 @@ def test_a_replay_notices_when_a_shared_fixture_has_changed_or_gone(app):
     project.replay(env={"ROW": "b"}).stdout.fnmatch_lines(["E*is meant: pytest test_it.py --adbc-record=all"])
     project.record("-kone", env={"ROW": "b"}).assert_outcomes(passed=1)
     project.replay(env={"ROW": "b"}).stdout.fnmatch_lines(["*shared fixtures write other rows to postgres/*"])
+
+
+def test_another_role_is_another_request(app):
+    project = app("""
+        import psycopg
+
+        @pytest.mark.adbc_cassette
+        def test_it(postgres_url):
+            sql("DO $$ BEGIN CREATE ROLE harness_reader LOGIN PASSWORD 'reader-1'; "
+                "EXCEPTION WHEN duplicate_object THEN END $$")
+            role = {} if os.environ.get("OWNER") else {"user": "harness_reader", "password": "reader-1"}
+            with psycopg.connect(postgres_url, **role) as connection:
+                with pytest.raises(psycopg.errors.InsufficientPrivilege):
+                    connection.execute("SELECT v FROM t")
+    """)
+    project.record().assert_outcomes(passed=1)
+    project.replay().assert_outcomes(passed=1)
+    project.replay(env={"OWNER": "1"}).assert_outcomes(failed=1)

@@ -34,6 +34,7 @@ class _Unmanaged:
     run: Runtime
     label: str
     redo: bool = False
+    account: str = ""
 
     def touch(self) -> None:
         if self.redo:

@@ -39,6 +39,10 @@ class Store(Protocol):
     def redo(self) -> bool:
         """Whether replayed writes may be sent to it after all, as they may when the harness resets it."""
 
+    @property
+    def account(self) -> str:
+        """The role that the test chose to log in as, if any. Another role may get other answers."""
+
     def touch(self) -> None:
         """Make it ready for live use by the current test. Cheap when it is."""
 
@@ -109,8 +113,11 @@ class Line:
 
     def _addressed(self, tape: Tape, sent: Request) -> Request:
         dialect = sent.dialect if sent.dialect == NOT_SQL else tape.label.dialect or sent.dialect
+        store, context = self.store, sent.context
+        if store.account:
+            context = f"as {store.account} {context}".rstrip()
         return Request(
-            sent.track, sent.text, sent.effect, sent.params, sent.op, sent.context, dialect, self.store.label
+            sent.track, sent.text, sent.effect, sent.params, sent.op, context, dialect, store.label
         )
 
     def _spot(self, tape: Tape) -> Spot:

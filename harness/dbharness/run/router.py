@@ -7,13 +7,14 @@ on, and only for a project that brings its own.
 from __future__ import annotations
 
 import contextlib
-import functools
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dbharness.cassette.concurrency import note_event_loop
+from dbharness.cassette.line import Line
+from dbharness.cassette.model import NOT_SQL, Effect, Reply, Request
 from dbharness.cassette.tape import Role
 from dbharness.errors import ConfigError, HarnessError, NotReplayableError, ServerError
 from dbharness.families.address import Address, Route, is_local
@@ -122,9 +123,8 @@ class FamilyRouter:
         if (origin := self.gateways.origin_at(address)) is not None:
             if address.user in ("", self.config.endpoint_user):
                 return origin
-            return replace(
-                origin, address=replace(origin.address, user=address.user, password=address.password)
-            )
+            login = replace(origin.address, user=address.user, password=address.password)
+            return replace(origin, address=login, chosen=True)
         foreign = Origin(False, replace(address, database=""))
         if not self._options.provides_server:
             return foreign
@@ -274,14 +274,22 @@ class FamilyRouter:
             self._copy(name).lease(server)
 
     def truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult:
-        tape, copy = self.run.deck.tape, self._already(name)
-        if not tape.role.needs_server and not (copy and copy.label in tape.in_step):
-            if copy is not None and tape.keeps_journal:
-                tape.defer(copy.label, functools.partial(self._truncate, name, connect_kwargs))
-            return TruncateResult(existed=True)
-        if copy is not None:
-            copy.touch()
-        return self._truncate(name, connect_kwargs)
+        """On cassette it is a write like any other, so that replay notices one that comes or goes."""
+        copy = self._already(name)
+        if self.run.deck.tape.role is Role.LIVE:
+            if copy is not None:
+                copy.touch()
+            return self._truncate(name, connect_kwargs)
+
+        def live() -> Reply:
+            result = self._truncate(name, connect_kwargs)
+            return Reply([{"existed": result.existed, "tables": list(result.tables)}])
+
+        # The application's own `shop` must not share a label with the worker's copy of it.
+        line = Line(self.run.deck, Destination(self.backend, Origin(False), f"{name} itself", copy))
+        request = Request(self.config.family, "truncate()", Effect.WRITE, op="harness", dialect=NOT_SQL)
+        (answer,) = line.exchange(request, live).lines
+        return TruncateResult(answer["existed"], tuple(answer["tables"]))
 
     def _truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult:
         copy, server = self._already(name), self._server_for(connect_kwargs)

@@ -15,6 +15,8 @@ class Origin:
     """The harness's server, as against the one that the application named."""
     address: Address = Address()  # noqa: RUF009
     """Without a database. On the harness's server it holds only the account, if not the server's own."""
+    chosen: bool = False
+    """The test put the account into an endpoint's URL, so it is the same at replay."""
 
 
 PROVIDED = Origin(True)
@@ -36,6 +38,11 @@ class Destination:
     @property
     def label(self) -> str:
         return self.copy.label if self.copy else f"{self.backend.config.family}/{self.given}"
+
+    @property
+    def account(self) -> str:
+        # An account on a real server's own address is a credential, which replay must do without.
+        return self.origin.address.user if self.origin.provided and self.origin.chosen else ""
 
     @property
     def redo(self) -> bool:
