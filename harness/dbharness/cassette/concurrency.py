@@ -7,6 +7,7 @@ own housekeeping, or to run one call for a waiting caller, do not count.
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import sys
 import threading
@@ -25,6 +26,7 @@ _HOUSEKEEPERS = frozenset({"anyio", "asgiref", "psycopg_pool", "pytest_timeout",
 _SENDERS = frozenset({"dbharness", "MySQLdb", "psycopg", "psycopg2", "pymysql", "redis", "sqlalchemy"})
 
 _loops: weakref.WeakSet[asyncio.AbstractEventLoop] = weakref.WeakSet()
+_looking = threading.RLock()
 
 
 def note_event_loop() -> None:
@@ -32,6 +34,18 @@ def note_event_loop() -> None:
     module = sys.modules.get("asyncio")
     if module is not None and (loop := module._get_running_loop()) is not None:
         _loops.add(loop)
+
+
+def _current_frames() -> dict[int, FrameType]:
+    """Python 3.11 holds a lock of its own here, and deadlocks if a collection runs a finalizer meanwhile."""
+    with _looking:
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return sys._current_frames()
+        finally:
+            if collecting:
+                gc.enable()
 
 
 def _package(frame: FrameType | None) -> str:
@@ -54,7 +68,7 @@ class Concurrency:
             for thread in threading.enumerate()
             if thread is not self._test_thread and not thread.name.startswith((THREAD_PREFIX, "asyncio_"))
         ]
-        frames = sys._current_frames() if others else {}
+        frames = _current_frames() if others else {}
         for thread in others:
             stack = []
             frame = frames.get(thread.ident or 0)
