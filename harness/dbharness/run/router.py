@@ -46,6 +46,9 @@ class FamilyRouter:
         self._seen = Address()
         """The last address on the project's own server."""
         options, worker = self._options, run.worker
+        only_renames = type(config).recipe is DbConfig.recipe and not options.migrates
+        self._has_server = options.provides_server and not only_renames
+        """Whether the harness provides one."""
         self._reroutes = not (
             config.options is None
             or (options.main_worker_bypass and worker.is_main)
@@ -85,12 +88,14 @@ class FamilyRouter:
         return found
 
     def _wants(self, name: str) -> bool:
-        should_reroute = self._options.should_reroute or self.config.default_should_reroute
-        return self._reroutes and bool(name) and not name.startswith(OWN_PREFIX) and should_reroute(name)
+        listed, should_reroute = name in self._options.databases, self._options.should_reroute
+        if not self._reroutes or not name or (name.startswith(OWN_PREFIX) and not listed):
+            return False
+        return should_reroute(name) if should_reroute else listed or self.config.default_should_reroute(name)
 
     def _provides(self, name: str) -> bool:
         listed = self._options.databases
-        return self._options.provides_server and (name in listed or not listed or self.config.numbered)
+        return self._has_server and (name in listed or not listed or self.config.numbered)
 
     def _find(self, name: str) -> Copy | None:
         return self._already(name) or (self._copy(name) if self._wants(name) else None)
@@ -99,7 +104,8 @@ class FamilyRouter:
         copy = self._find(name)
         if copy is None:
             return name
-        if self._goes_live():
+        # A name alone needs no server, and a connection that does is refused when it is opened.
+        if self._goes_live() and not (self._has_server and self.run.settings.servers == "none"):
             copy.touch()
             # The hook's connection cannot be watched.
             # A reset too many is harmless; a user's `prepare` may not be.
@@ -126,7 +132,7 @@ class FamilyRouter:
             login = replace(origin.address, user=address.user, password=address.password)
             return replace(origin, address=login, chosen=True)
         foreign = Origin(False, replace(address, database=""))
-        if not self._options.provides_server:
+        if not self._has_server:
             return foreign
         if name in self.abandoned and is_local(address.host) and not self._provides(name):
             raise ConfigError(
@@ -157,7 +163,7 @@ class FamilyRouter:
 
     def _destination(self, origin: Origin, name: str, *, routed: bool = True) -> Destination:
         copy = None
-        if origin.provided or not self._options.provides_server:
+        if origin.provided or not self._has_server:
             copy = self._find(name) if routed else self._copy(name)
             if copy is not None and not origin.provided:
                 self._seen = origin.address
@@ -174,7 +180,7 @@ class FamilyRouter:
         note_event_loop()
         target, role = self.target(address), self.run.deck.tape.role
         ours = target.copy is not None or target.origin.provided
-        template = address.database.startswith(OWN_PREFIX)
+        template = target.copy.building if target.copy else address.database.startswith(OWN_PREFIX)
         if self._goes_live() and ours:
             # Here, so that a slow start meets no connect timeout and an error is the caller's.
             target.touch()
@@ -188,6 +194,7 @@ class FamilyRouter:
         if self.uses_endpoint and not template and (ours or role is not Role.LIVE):
             return Route(self.gateways.address(target.origin, target.name), moved=True)
         if not ours:
+            self.run.direct_connections += self.uses_endpoint
             return Route(address)
         new = target.address()
         moved = target.origin.provided and replace(new, database="", options={}) != replace(
@@ -259,7 +266,7 @@ class FamilyRouter:
             copy.checkpoint()
 
     def _server_for(self, connect_kwargs: Mapping[str, Any]) -> Server:
-        provided = self._options.provides_server
+        provided = self._has_server
         if provided and not {"host", "port"} & connect_kwargs.keys():
             return self.backend.server()
         if self.run.settings.servers == "none":
