@@ -265,3 +265,33 @@ def test_bad_arguments(arguments, message):
 
     with pytest.raises(ConfigError, match=message):
         PostgresConfig().configure(**arguments)
+
+
+def test_a_listed_name_is_rerouted_whatever_it_is_and_a_bare_family_only_renames(app):
+    project = app(
+        """
+        PG_CONFIG.configure(databases=["postgres", f"dbharness_{NAME}"], migrate="schema.sql")
+
+        class BareConfig(DbConfig): ...
+
+        BARE, prepared = BareConfig(), []
+        BARE.configure(prepare=prepared.append)
+        """,
+        """
+        from conftest import BARE, prepared
+
+        @pytest.mark.adbc_cassette
+        @pytest.mark.parametrize("name", ["postgres", f"dbharness_{NAME}"])
+        def test_listed(name):
+            assert query("SELECT v FROM t", f"host=localhost port=1 dbname={name}") == ["seed"]
+
+        def test_a_name_needs_no_server():
+            assert PG_CONFIG.maybe_reroute("postgres").startswith("postgres_jw00")
+
+        def test_bare():
+            assert BARE.maybe_reroute_uri("bare://localhost/app") == "bare://localhost/app_jw00"
+            assert prepared == ["app_jw00"]
+        """,
+    )
+    project.record().assert_outcomes(passed=4)
+    project.replay().assert_outcomes(passed=4)

@@ -39,6 +39,10 @@ class Options:
             raise ConfigError("migrate_inputs is for a callable migrate; .sql files are their own inputs.")
 
     @property
+    def migrates(self) -> bool:
+        return bool(self.migrate_files or self.migrate_call)
+
+    @property
     def calls_back(self) -> bool:
         """Whether a function of the project's may connect on the harness's behalf."""
         return any(map(callable, (self.migrate_call, self.prepare, self.worker_init)))

@@ -105,6 +105,7 @@ class Collection:
         for item in session.items:
             self._foresee(item)
         if run.has_cassettes:
+            run.hook_pools()
             for config in CONFIGS.values():
                 run.hook(config)
             for scope in self._imports if not self.config.option.collectonly else ():

@@ -43,7 +43,7 @@ class Copy:
         self._epoch = -1
         self._preparing_since = 0.0
         self._publish()
-        if backend.options.migrate_files or backend.options.migrate_call:
+        if backend.options.migrates:
             with contextlib.suppress(HarnessError):  # Replay does without them; a live run reports it.
                 backend.run.deck.migrations[self.label] = backend.migration_key
 

@@ -1,56 +1,77 @@
-"""Keep housekeeping's connections from the tests' when both use the application's engine or Redis client.
+"""Keep connections that no cassette sees out of the application's engines and Redis clients.
 
 A connection of housekeeping's is on no cassette, is not watched, and may lead to a template, so no test may
-find it in a pool. A test's may lead to the endpoint, which waits for housekeeping to end.
+find it in a pool. A test's may lead to the endpoint, which waits for housekeeping to end. And a live test's
+connection to a server that is not ours goes straight there, so a test on cassette needs a new one.
 """
 
 from __future__ import annotations
 
 import weakref
+from functools import partial
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from dbharness.imports import Patches
+from dbharness.cassette.tape import Role
 from dbharness.run import housekeeping
+
+if TYPE_CHECKING:
+    from dbharness.run.state import Run
 
 _DIALECTS = ("postgresql", "mysql", "mariadb")
 
 
-def install(patches: Patches) -> None:
-    patches.when_imported("sqlalchemy", lambda module: _hook_sqlalchemy(module, patches))
-    patches.when_imported("redis", lambda module: _hook_redis(module, patches))
+def install(run: Run) -> None:
+    run.patches.when_imported("sqlalchemy", partial(_hook_sqlalchemy, run))
+    run.patches.when_imported("redis", partial(_hook_redis, run))
 
 
-def _hook_sqlalchemy(sqlalchemy: ModuleType, patches: Patches) -> None:
+def _hook_sqlalchemy(run: Run, sqlalchemy: ModuleType) -> None:
     engine_class = sqlalchemy.engine.Engine
     pooled = engine_class.raw_connection
     introduced: weakref.WeakSet[Any] = weakref.WeakSet()
+    direct: weakref.WeakSet[Any] = weakref.WeakSet()
 
     def raw_connection(engine: Any, *args: Any, **kwargs: Any) -> Any:
         dialect, pool = engine.dialect, engine.pool
-        if housekeeping.active.get() and dialect.name in _DIALECTS:
+        if dialect.name not in _DIALECTS:
+            return pooled(engine, *args, **kwargs)
+        if housekeeping.active.get():
             if getattr(dialect, "server_version_info", None) is None:
                 introduced.add(dialect)
             return sqlalchemy.pool.NullPool(pool._creator, dialect=dialect, _dispatch=pool.dispatch).connect()
+        if run.deck.tape.role is not Role.LIVE and pool in direct:
+            engine.dispose()
+            introduced.add(dialect)
         if dialect in introduced:
             # An engine asks about its server once. At replay a test will ask, so that must be recorded.
             introduced.discard(dialect)
             with engine.connect() as connection:
                 dialect.initialize(connection)
-        return pooled(engine, *args, **kwargs)
+        before = run.direct_connections
+        connection = pooled(engine, *args, **kwargs)
+        if run.direct_connections > before:
+            direct.add(engine.pool)
+        return connection
 
-    patches.set(engine_class, "raw_connection", raw_connection)
+    run.patches.set(engine_class, "raw_connection", raw_connection)
 
 
-def _hook_redis(redis: ModuleType, patches: Patches) -> None:
+def _hook_redis(run: Run, redis: ModuleType) -> None:
+    direct: weakref.WeakSet[Any] = weakref.WeakSet()
+
     def separate(pool_class: Any) -> None:
         get, release = pool_class.get_connection, pool_class.release
 
         def get_connection(pool: Any, *args: Any, **kwargs: Any) -> Any:
+            before = run.direct_connections
             connection = get(pool, *args, **kwargs)
-            if housekeeping.active.get():
+            if housekeeping.active.get() or (connection in direct and run.deck.tape.role is not Role.LIVE):
+                direct.discard(connection)
                 connection.disconnect()
                 connection.connect()
+            elif run.direct_connections > before:
+                direct.add(connection)
             return connection
 
         def release_closed(pool: Any, connection: Any) -> Any:
@@ -58,8 +79,8 @@ def _hook_redis(redis: ModuleType, patches: Patches) -> None:
                 connection.disconnect()
             return release(pool, connection)
 
-        patches.set(pool_class, "get_connection", get_connection)
-        patches.set(pool_class, "release", release_closed)
+        run.patches.set(pool_class, "get_connection", get_connection)
+        run.patches.set(pool_class, "release", release_closed)
 
     separate(redis.ConnectionPool)
     separate(redis.BlockingConnectionPool)

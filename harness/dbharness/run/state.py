@@ -45,6 +45,8 @@ class Run:
         self.routers: dict[DbConfig, FamilyRouter] = {}
         self.has_cassettes = False
         """Whether some test may be on cassette, so that connections must go through the endpoint."""
+        self.direct_connections = 0
+        """How many have passed by the endpoint nonetheless, from a live test to a server of its own."""
         self.holds_node_mutex = False
         self.pinned_to_main = False
         self.servers_may_restart = False
@@ -97,10 +99,15 @@ class Run:
             if old is not None:
                 router.abandoned = {*old.abandoned, *old.backend.options.databases}
             self.hook(config)
-            if router.backend.options.calls_back and "housekeeping" not in self._hooked:
-                self._hooked.add("housekeeping")
-                housekeeping.follow_threads(self.patches)
-                shared_pools.install(self.patches)
+            if router.backend.options.calls_back:
+                self.hook_pools()
+
+    def hook_pools(self) -> None:
+        """Install the hooks on the application's pools and threads, once."""
+        if "pools" not in self._hooked:
+            self._hooked.add("pools")
+            housekeeping.follow_threads(self.patches)
+            shared_pools.install(self)
 
     def router(self, config: DbConfig) -> FamilyRouter:
         if config not in self.routers:

@@ -1,4 +1,4 @@
-"""`migrate` and `prepare` that use the application's own engine, Redis client and threads."""
+"""The application's engine and Redis client, when callbacks and live tests use them too."""
 
 
 def test_callbacks_share_no_connection_with_the_tests(project):
@@ -46,3 +46,27 @@ def test_callbacks_share_no_connection_with_the_tests(project):
     )
     project.record().assert_outcomes(passed=4)
     project.replay().assert_outcomes(passed=4)
+
+
+def test_a_live_tests_connection_to_its_own_server_does_not_hide_a_later_tests_traffic(project):
+    project.uses("postgres", "redis").write(
+        "test_it.py",
+        """
+        import os, pytest, redis, sqlalchemy
+
+        url = os.environ.get("DBHARNESS_POSTGRES_URL", "postgresql://localhost:1/postgres")
+        engine = sqlalchemy.create_engine(url.replace("postgresql:", "postgresql+psycopg:"))
+        cache = redis.Redis.from_url(os.environ.get("DBHARNESS_REDIS_URL", "redis://localhost:1"))
+
+        @pytest.mark.parametrize(
+            "n",
+            [pytest.param(2, marks=pytest.mark.db_live), pytest.param(3, marks=pytest.mark.adbc_cassette)],
+        )
+        def test_it(n):
+            with engine.connect() as connection:
+                assert connection.exec_driver_sql(f"SELECT {n}").scalar() == n
+            assert cache.echo(n) == b"%d" % n
+        """,
+    )
+    project.record().assert_outcomes(passed=2)
+    project.replay().assert_outcomes(passed=1, skipped=1)
