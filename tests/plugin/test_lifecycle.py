@@ -99,10 +99,15 @@ def test_a_fixture_asked_for_in_mid_test_keeps_its_rows_and_not_the_tests(app):
             request.getfixturevalue("late")
             assert sql("SELECT v FROM t ORDER BY v") == ["fixture", "test"]
 
+        @pytest.fixture(scope="session")
+        def broken(): sql("INSERT INTO t VALUES ('half done')"), 1 / 0
+
+        def test_with_a_fixture_that_fails(broken): pass
+
         def test_second():
             assert sql("SELECT v FROM t") == ["fixture"]
     """)
-    project.run().assert_outcomes(passed=2)
+    project.run().assert_outcomes(passed=2, errors=1)
 
 
 def test_a_miss_fails_whatever_becomes_of_the_error(app):

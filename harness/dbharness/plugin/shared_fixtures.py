@@ -42,8 +42,10 @@ class SharedFixtures:
                     if fixturedef.argname in test.declared:
                         self.lifecycle.prepare_unseen()
                     value = yield
-                finally:
-                    self.run.scopes.set_up(scope)
+                except BaseException:
+                    self.run.scopes.pop(scope)  # No test gets the fixture, so none may find its rows.
+                    raise
+                self.run.scopes.set_up(scope)
                 require_writes(scope, final=False)
         except BaseException as error:
             self._stopped[scope] = error
