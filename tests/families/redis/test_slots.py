@@ -76,11 +76,25 @@ def test_it_carries_on_after_a_restart_and_fails_without_a_server(site):
     with pytest.raises(redis.ConnectionError):
         database.reset()
     site.start()
+    database.reset()
     site.client(database).set("written", 1)
     database.reset()
     assert (site.client(database).keys(), site.acquire().name) == ([b"seed"], "3")
     site.stop()
     admin.close()
+
+
+def test_the_same_slot_of_another_server_at_the_address_is_foreign(site):
+    admin = site.admin()
+    database = admin.acquire("", Migration("0"))
+    with database._lock:  # Or its thread could lease the new server's slot while that is still empty.
+        site.stop()
+        site.start()
+        site.client(database).set("precious", 1)
+    with pytest.raises(OwnershipError, match="keys that may not be the tests'"):
+        database.reset()
+    admin.close()
+    assert site.client(database).keys() == [b"precious"]
 
 
 def test_a_lease_that_another_run_took_is_respected(site):

@@ -8,6 +8,7 @@ the tests write, which is all that lets a later run take the slot back if this o
 from __future__ import annotations
 
 import contextvars
+import re
 import threading
 import time
 from collections.abc import Callable
@@ -45,6 +46,7 @@ class RedisDatabase:
         self._link = link
         self._slot = slot
         self._started = time.time()
+        self._process = self._server_process()
         self._base: Content = {}
         self._baseline: Content = {}
         self._layers: list[Layer] = []
@@ -131,13 +133,31 @@ class RedisDatabase:
         if lease.is_held():
             return
         self._marked = set()
-        if lease.take() and not retrying(lambda: self._slot.is_kept(self._link)):
+        if lease.take() and retrying(self._is_still_ours):
             return
         lease.release()
         raise OwnershipError(
             f"The connection that leased Redis database {self.name} was lost, and another run has taken the "
-            "database since. Run the tests again."
+            "database since, or it holds keys that may not be the tests'. Run the tests again."
         )
+
+    def _is_still_ours(self) -> bool:
+        """The address may now lead to another server, as a tunnel's can, where the slot is someone's."""
+        if self._slot.is_kept(self._link):
+            return False
+        process = self._server_process()
+        same = self._link.server.source in ("docker", "local") or (process and process == self._process)
+        if not (same or slots.is_free(self._link, self._slot.number, kept_before=0)):
+            return False
+        self._process = process
+        return True
+
+    def _server_process(self) -> bytes:
+        """Empty where the account may not ask."""
+        with suppress(redis.ResponseError):
+            found = re.search(rb"run_id:(\w+)", self._link.call("INFO", "server"))
+            return found[1] if found else b""
+        return b""
 
     def _mark(self) -> None:
         found = content.fingerprints(self._link, self._slot.number)

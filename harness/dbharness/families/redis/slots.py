@@ -68,7 +68,7 @@ def sweep(link: Link) -> None:
 
 def _claim(link: Link, number: int, kept_before: float) -> Slot | None:
     subject = _subject(number)
-    if holders(link, subject) or not _is_free(link, number, kept_before):
+    if holders(link, subject) or not is_free(link, number, kept_before):
         return None
     slot = Slot(number, Lease(link.server, subject))
     if not slot.lease.take():
@@ -87,7 +87,7 @@ def _claim(link: Link, number: int, kept_before: float) -> Slot | None:
     return None
 
 
-def _is_free(link: Link, number: int, kept_before: float) -> bool:
+def is_free(link: Link, number: int, kept_before: float) -> bool:
     return link.in_slot(number, [["DBSIZE"]]) == [0] or any(
         True for _ in _vouched_for(link, number, kept_before)
     )
