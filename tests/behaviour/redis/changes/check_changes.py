@@ -8,7 +8,7 @@ import redis
 
 HARMLESS = ["nothing", "layout", "dropped_read"]
 HARMFUL = """key value option batch_row dropped_write discard_for_exec read_before_write swallowed_miss
-no_multi dropped_watch script slot dropped_subscribe message dropped_pop another_pop word_break"""
+no_multi dropped_watch unwatch script slot dropped_subscribe message dropped_pop another_pop word_break"""
 
 
 def application(change):
@@ -35,6 +35,8 @@ def application(change):
         with r.pipeline(transaction=change != "no_multi") as pipe:
             if change not in ("dropped_watch", "no_multi"):
                 pipe.watch("a")
+                if change == "unwatch":
+                    pipe.unwatch()
                 pipe.multi()
             pipe.sadd("s", 1).sadd("s", 3 if change == "batch_row" else 2)
             pipe.reset() if change == "discard_for_exec" else pipe.execute()

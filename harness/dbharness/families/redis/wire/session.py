@@ -45,12 +45,15 @@ class Session:
         self._link, self._line, self._number = link, relay.line, number
         self._pubsub = pubsub = PubSub(relay)
         self._queued: list[Words] = []
+        self._watches: list[int] = []
+        """The state's `watch` at each WATCH: those with its present value are in force."""
         self._unanswered = 0.0
         """How many of the next replies the client has asked not to get."""
         self._streams = False
         self._local: dict[str, Handler] = {
             "PING": self._ping,
             "ECHO": lambda name, words: stored(words[1]) if len(words) == 2 else relay.send(name, words),
+            "WATCH": self._watch,
             "UNWATCH": self._unwatch,
             "CLIENT ID": lambda name, words: relay.send(name, words) if self._is_live else number,
             "CLIENT GETNAME": lambda name, words: stored(relay.state.name) or None,
@@ -275,8 +278,11 @@ class Session:
         if not relay.state.multi:
             return error("ERR EXEC without MULTI")
         live = partial(relay.run, relay.state, self._link.deck.tape, name, words[:1], queued)
+        # UNWATCH is not stored, since a client may send it from a finalizer. Its effect is.
+        watches = self._watches.count(relay.state.watch)
+        request = relay.request(words[:1], Effect.COMMIT, f"after {watches} WATCH" if watches else "")
         try:
-            values = relay.value(self._line.exchange(relay.request(words[:1], Effect.COMMIT), live))
+            values = relay.value(self._line.exchange(request, live))
         finally:
             self._discard(name, words)
         if not isinstance(values, list):
@@ -292,6 +298,11 @@ class Session:
         self.relay.state = self.relay.state.after_multi()
         self._line.end()
         return OK
+
+    def _watch(self, name: str, words: Words) -> Json:
+        now = self.relay.state.watch
+        self._watches = [now] * (self._watches.count(now) + 1)
+        return self.relay.send(name, words)
 
     def _unwatch(self, name: str, words: Words) -> Json:
         self.relay.state = self.relay.state._replace(watch=self.relay.state.watch + 1)
