@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import gc
 import subprocess
 import sys
 import threading
@@ -52,28 +53,11 @@ def test_children_count_unless_they_are_detached_as_servers_are(detached):
         assert has_child_processes() is not detached
 
 
-LOOK_WHILE_COLLECTING = """
-import gc, threading, time
-from dbharness.cassette.concurrency import Concurrency
-
-class Cycle:
-    def __init__(self): self.me = self
-    def __del__(self): time.sleep(0.0001)
-
-def work():
-    for n in range(300):
-        gc.set_threshold(1 + n % 23)
-        Cycle()
-        watch.now()
-
-watch = Concurrency()
-threads = [threading.Thread(target=work) for _ in range(8)]
-for thread in threads: thread.start()
-for thread in threads: thread.join()
-print(gc.isenabled())
-"""
-
-
-def test_looking_at_threads_does_not_deadlock_with_a_finalizer():
-    done = subprocess.run([sys.executable, "-c", LOOK_WHILE_COLLECTING], capture_output=True, timeout=60)
-    assert done.stdout == b"True\n"
+def test_no_finalizer_can_run_while_frames_are_read(monkeypatch):
+    """On Python 3.11 that deadlocks."""
+    collecting, real, done = [], sys._current_frames, threading.Event()
+    monkeypatch.setattr(sys, "_current_frames", lambda: collecting.append(gc.isenabled()) or real())
+    threading.Thread(target=done.wait).start()
+    Concurrency().now()
+    done.set()
+    assert (collecting, gc.isenabled()) == ([False], True)

@@ -89,7 +89,7 @@ def test_the_helpers(app, foreign):
             assert PG_CONFIG.maybe_reroute("postgres") == "postgres"
 
         def test_urls(postgres_server):
-            url = PG_CONFIG.maybe_reroute_uri(f"postgresql+psycopg://a:b@localhost/{NAME}?application_name=x")
+            url = PG_CONFIG.maybe_reroute_uri(f"postgresql+psycopg://a:b@localhost/{NAME}?application_name=x&require_auth=gss")
             assert url == postgres_server.url_for(OURS).replace("://", "+psycopg://") + "?application_name=x"
             assert PG_CONFIG.maybe_reroute_uri(url) == url
             remote = f"postgresql://a:b@db.invalid/{NAME}"

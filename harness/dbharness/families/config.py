@@ -218,7 +218,7 @@ class DbConfig:
             kept = {
                 key: value
                 for key, value in old.options.items()
-                if not re.match(r"ssl|gss|hostaddr|unix", key)
+                if not re.match(r"ssl|gss|hostaddr|unix|channel_binding|require", key)
             }
             moved = self.server_at(replace(new, options={**kept, **new.options}))
             return replace(moved, scheme=parts.scheme).url

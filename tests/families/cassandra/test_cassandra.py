@@ -42,7 +42,7 @@ def name():
 
 @pytest.fixture
 def keyspace(admin, name, session, tmp_path):
-    opening = f"CREATE KEYSPACE shop WITH replication = {REPLICATION}; USE shop;"
+    opening = f"DROP KEYSPACE shop; CREATE KEYSPACE shop WITH replication = {REPLICATION}; USE shop;"
     (path := tmp_path / "schema.cql").write_text(opening + SCHEMA, encoding="utf-8")
     keyspace = admin.acquire(name, Migration("shop", files=(path,)))
     session.set_keyspace(name)

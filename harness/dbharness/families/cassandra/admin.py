@@ -90,7 +90,7 @@ class Keyspace:
         with self._session.cluster.connect(self.name) as session:
             for line, statement in cql.split(read_sql(path)):
                 routed = cql.rename(statement, lambda name: self.name if name == app_name else name)
-                if routed != statement and cql.creates_keyspace(statement):
+                if routed != statement and cql.creates_or_drops_keyspace(statement):
                     continue
                 try:
                     session.execute(routed)

@@ -70,5 +70,6 @@ def split(script: str) -> list[tuple[int, str]]:
     return statements
 
 
-def creates_keyspace(statement: str) -> bool:
-    return [token[0].lower() for token in _tokens(statement)[:2]] == ["create", "keyspace"]
+def creates_or_drops_keyspace(statement: str) -> bool:
+    words = [token[0].lower() for token in _tokens(statement)[:2]]
+    return words in (["create", "keyspace"], ["drop", "keyspace"])
