@@ -133,7 +133,7 @@ def run(name, directory, selection, arguments):
     outcomes = read_outcomes(report)
     counts = ", ".join(f"{count} {kind}" for kind, count in Counter(outcomes.values()).most_common())
     print(f"{name}: {counts} in {time.monotonic() - started:.0f} s")
-    for line in re.findall("^dbharness: .*", log.read_text(errors="replace"), re.MULTILINE):
+    for line in re.findall(r"^dbharness: (?:\d|servers).*", log.read_text(errors="replace"), re.MULTILINE):
         print(f"  {line}")
     return outcomes
 
