@@ -144,6 +144,8 @@ def test_threads(postgres_url):
 
     def work(number):
         key, part, now = uuid4(), uuid4(), datetime.now(UTC)
+        if number == 0:  # As happens to one reading in a thousand.
+            now = now.replace(microsecond=now.microsecond // 1000 * 1000)
         with psycopg.connect(postgres_url) as conn:
             together.wait()
             conn.execute("INSERT INTO things (id, at) VALUES (%s, %s)", [key, now])

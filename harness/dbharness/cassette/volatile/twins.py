@@ -63,6 +63,6 @@ class Twins:
                             continue
                         if a.text not in entries[one].fresh or b.text not in entries[other].fresh:
                             return None
-                        if a.is_distinct and b.is_distinct:
+                        if a.is_distinct or b.is_distinct:  # One in a thousand is whole by chance.
                             work.append((a, b))
         return trade
