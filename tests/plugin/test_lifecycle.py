@@ -262,6 +262,20 @@ def test_a_replay_notices_when_a_shared_fixture_has_changed_or_gone(app):
     project.replay(env={"ROW": "b"}).stdout.fnmatch_lines(["*shared fixtures write other rows to postgres/*"])
 
 
+def test_a_wrong_password_for_the_endpoint_stays_wrong(app):
+    project = app("""
+        import psycopg
+
+        @pytest.mark.adbc_cassette
+        def test_on_cassette(): pass
+
+        def test_it(postgres_url):
+            with pytest.raises(psycopg.OperationalError, match="password authentication failed"):
+                psycopg.connect(postgres_url, password="a guess")
+    """)
+    project.run().assert_outcomes(passed=2)
+
+
 def test_another_role_is_another_request(app):
     project = app("""
         import psycopg

@@ -45,6 +45,8 @@ class FamilyRouter:
         self._init_error: Exception | None = None
         self._seen = Address()
         """The last address on the project's own server."""
+        self._stand_ins = {"", "xxx", "***"}
+        """What a live connection's own DSN may have for a password: none, a mask, or the application's."""
         options, worker = self._options, run.worker
         only_renames = type(config).recipe is DbConfig.recipe and not options.migrates
         self._has_server = options.provides_server and not only_renames
@@ -142,6 +144,8 @@ class FamilyRouter:
             )
         routed = self._already(name) is not None
         claimed = self._reroutes and (not name or (self._wants(name) and self._provides(name)))
+        if claimed and not routed:
+            self._stand_ins.add(address.password)
         if self.backend.is_at(address) or (claimed and self._is_service(address)):
             own_account = address.user and (routed or not claimed)
             if routed and self.backend.is_run_by(address.user):
@@ -186,7 +190,7 @@ class FamilyRouter:
             target.touch()
         if self.gateways.origin_at(address) == target.origin and not housekeeping.active.get():
             proper = self.gateways.address(target.origin, target.name)
-            if address.user and address.user == proper.user and address.password != proper.password:
+            if address.user and address.user == proper.user and address.password in self._stand_ins:
                 return Route(proper, moved=True)
             return Route(
                 address if address.database == target.name else replace(address, database=target.name)
