@@ -84,6 +84,12 @@ def test_a_value_is_spelled_as_it_was_read(text):
     assert values.spell(value.number, value) == text
 
 
+def test_a_unix_time_comes_back_with_an_exponent():
+    table = Table()
+    table.add(values.parse("1797830495.5646508"), values.parse("1797830516.6561477"))
+    assert values.substitute("score 1.7978304955646508e+9", table.translate) == "score 1.7978305166561477e+9"
+
+
 def test_values_come_back_inside_nested_arrow(bench):
     for mode in ("all", "none"):
         with bench.run(mode, BOTH) as db:

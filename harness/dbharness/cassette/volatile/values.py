@@ -18,6 +18,7 @@ PATTERN = re.compile(
     |(?<!\d)(?P<date>\d{{4}}-\d\d-\d\d)
         (?:(?P<gap>[T\ ])(?P<time>\d\d:\d\d:\d\d)(?:\.(?P<fraction>\d{{1,9}}))?
         (?P<zone>Z|[+-]\d\d(?::?\d\d)?)?)?(?!\d)
+    |(?<![0-9A-Za-z.])(?P<scientific>[12]\.\d{{9,17}}e\+0?9)(?![0-9A-Za-z])
     |(?<![0-9A-Za-z.])(?P<epoch>[12]\d{{9}}(?:\d{{3}}){{0,3}})(?:\.(?P<part>\d{{1,12}}))?(?![0-9A-Za-z])""",
     re.VERBOSE | re.ASCII,
 )
@@ -51,6 +52,8 @@ def _parse(match: re.Match[str]) -> Value | None:
     if match["dashed"] or match["hex"]:
         form = f"{match.lastgroup}{'_upper' if text.isupper() else ''}"
         return Value("uuid", form, text, int(text.replace("-", ""), 16))
+    if match["scientific"]:  # Redis 8 prints a score of 17 digits so.
+        return Value("timestamp", "scientific", text, int(Decimal(repr(float(text))) * SECOND), 0)
     if whole := match["epoch"]:
         # Servers print a float with more digits than Python does.
         amount = Decimal(repr(float(text)) if match["part"] else whole)
@@ -98,6 +101,8 @@ def spell(number: int, like: Value) -> str:
         return text.upper() if like.form.endswith("_upper") else text
     match = PATTERN.fullmatch(like.text)
     assert match is not None
+    if match["scientific"]:
+        return f"{Decimal(number).scaleb(-9).normalize():e}"
     if match["epoch"]:
         unit = _unit(match["epoch"])
         return f"{number // unit}{_fraction(number % unit * (SECOND // unit), match['part'])}"
