@@ -13,6 +13,7 @@ from dbharness.cassette.match import Spot
 from dbharness.cassette.model import Entry, Reply, Request
 from dbharness.cassette.secrets.sweep import Sweep
 from dbharness.cassette.secrets.vault import Vault
+from dbharness.cassette.volatile import values
 from dbharness.cassette.volatile.pairing import Pairing
 
 if TYPE_CHECKING:
@@ -77,7 +78,17 @@ class Transcript:
         then = self._filled(entry.reply)
         if (sweep := self.sweep([Entry(entry.request, now)])).finder:
             then, now = (cells.in_reply(reply, sweep.blanked, typed=True) for reply in (then, now))
-        return drift.differences(then, now)
+        found = drift.differences(then, now)
+        return [each for each in found if self._unspelt(each.recorded) != self._unspelt(each.server)]
+
+    def _unspelt(self, line: str | None) -> str | None:
+        """A new time is written as the recorded one was, and the server may give it more digits or fewer."""
+
+        def plain(value: values.Value) -> str:
+            is_time = value.key[0] == "timestamp" and self.pairing.varies(value)
+            return f"{value.number} {value.zone}" if is_time else value.text
+
+        return line and values.substitute(line, plain)
 
     def sweep(self, entries: Sequence[Entry]) -> Sweep:
         texts = (

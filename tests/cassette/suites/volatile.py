@@ -44,6 +44,8 @@ def test_psycopg(postgres_url, binary):
 
 def test_interpolated(postgres_url):
     key, now = uuid4(), datetime.now(timezone(timedelta(hours=-5)))
+    # Postgres prints no final 0, so only the recording, which is made in Tokyo, has all six digits.
+    now = now.replace(microsecond=now.microsecond // 10 * 10 + (os.environ.get("TZ") == "Asia/Tokyo"))
     conn = psycopg2.connect(postgres_url)
     with conn, conn.cursor() as cursor:
         cursor.execute(
