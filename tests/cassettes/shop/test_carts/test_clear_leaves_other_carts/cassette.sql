@@ -1,34 +1,34 @@
 -- dbharness cassette, format 1
 
---@ {"via": "redis", "db": "redis/0", "effect": "write", "context": "RESP3", "loose": true}
-DEL cart:1
---> {"value": 1}
-
---@ {"via": "redis", "db": "redis/0", "effect": "write", "context": "RESP3", "txn": 1, "loose": true}
+--@ {"via": "redis", "db": "redis/0", "effect": "write", "context": "RESP3", "txn": 1}
 HINCRBY cart:1 TEA-1 1
 --> {"value": {"status": "QUEUED"}}
 
---@ {"via": "redis", "db": "redis/0", "effect": "write", "context": "RESP3", "txn": 1, "loose": true}
+--@ {"via": "redis", "db": "redis/0", "effect": "write", "context": "RESP3", "txn": 1}
 EXPIRE cart:1 604800
 --> {"value": {"status": "QUEUED"}}
 
---@ {"via": "redis", "db": "redis/0", "effect": "commit", "context": "RESP3", "txn": 1, "loose": true}
+--@ {"via": "redis", "db": "redis/0", "effect": "commit", "context": "RESP3", "txn": 1}
 EXEC
 --> {"value": [1, 1]}
 
---@ {"via": "redis", "db": "redis/0", "effect": "write", "context": "RESP3", "txn": 2, "loose": true}
+--@ {"via": "redis", "db": "redis/0", "effect": "write", "context": "RESP3", "txn": 2}
 HINCRBY cart:2 MUG-1 1
 --> {"value": {"status": "QUEUED"}}
 
---@ {"via": "redis", "db": "redis/0", "effect": "write", "context": "RESP3", "txn": 2, "loose": true}
+--@ {"via": "redis", "db": "redis/0", "effect": "write", "context": "RESP3", "txn": 2}
 EXPIRE cart:2 604800
 --> {"value": {"status": "QUEUED"}}
 
---@ {"via": "redis", "db": "redis/0", "effect": "commit", "context": "RESP3", "txn": 2, "loose": true}
+--@ {"via": "redis", "db": "redis/0", "effect": "commit", "context": "RESP3", "txn": 2}
 EXEC
 --> {"value": [1, 1]}
 
---@ {"via": "redis", "db": "redis/0", "effect": "read", "context": "RESP3", "loose": true}
+--@ {"via": "redis", "db": "redis/0", "effect": "write", "context": "RESP3"}
+DEL cart:1
+--> {"value": 1}
+
+--@ {"via": "redis", "db": "redis/0", "effect": "read", "context": "RESP3"}
 KEYS *
 --> {"value": ["cart:2"]}
 
