@@ -24,7 +24,7 @@ def _router(config: pytest.Config, family: str) -> FamilyRouter:
 def _url(config: pytest.Config, family: str) -> str:
     __tracebackhide__ = True
     router = _router(config, family)
-    if not router.first.handed_out:  # Asked for in mid-test, with `getfixturevalue`.
+    if not router.databases.first.handed_out:  # Asked for in mid-test, with `getfixturevalue`.
         router.hand_out()
         router.run.prepare_unseen()
     return router.config.server_at(router.public_address()).url

@@ -136,7 +136,9 @@ class Lifecycle:
         """Add to a failure what the servers have to say, and the databases that were kept."""
         run = self.run
         for router in list(run.routers.values()):
-            used = [copy for copy in list(router.copies.values()) if copy.used_in_turn and copy.database]
+            used = [
+                copy for copy in list(router.databases.copies.values()) if copy.used_in_turn and copy.database
+            ]
             try:
                 if used:
                     router.backend.check()

@@ -1,4 +1,4 @@
-"""Decide, for one family, which database a name or an address stands for and how a driver reaches it.
+"""Decide, for one family, which database an address stands for and how a driver reaches it.
 
 Routing an address that has been routed changes nothing more. A server that is not ours is only ever renamed
 on, and only for a project that brings its own.
@@ -7,7 +7,6 @@ on, and only for a project that brings its own.
 from __future__ import annotations
 
 import contextlib
-import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -22,10 +21,9 @@ from dbharness.families.admin import OWN_PREFIX, TruncateResult
 from dbharness.families.config import DbConfig
 from dbharness.run import housekeeping
 from dbharness.run.backend import Backend
-from dbharness.run.copies import Copy
+from dbharness.run.databases import Databases
 from dbharness.run.gateways import Gateways
 from dbharness.run.targets import PROVIDED, Destination, Origin
-from dbharness.servers.server import Server
 
 if TYPE_CHECKING:
     from dbharness.run.state import Run
@@ -36,78 +34,20 @@ class FamilyRouter:
         self.run, self.config = run, config
         self.backend = Backend(run, config)
         self.gateways = Gateways(config, run.deck, self._destination)
-        self.copies: dict[str, Copy] = {}
+        self.databases = Databases(self.backend)
         self.abandoned: set[str] = set()
         """The `databases` of the `configure()` calls that a later one has replaced."""
-        self._options = self.backend.options
-        self._copies_lock = threading.Lock()
-        self._initialised = False
-        self._init_error: Exception | None = None
-        self._seen = Address()
-        """The last address on the project's own server."""
         self._stand_ins = {"", "xxx", "***"}
         """What a live connection's own DSN may have for a password: none, a mask, or the application's."""
-        options, worker = self._options, run.worker
-        only_renames = type(config).recipe is DbConfig.recipe and not options.migrates
-        self._has_server = options.provides_server and not only_renames
-        """Whether the harness provides one."""
-        self._reroutes = not (
-            config.options is None
-            or (options.main_worker_bypass and worker.is_main)
-            or (options.single_worker_disable and worker.count == 1)
-        )
 
     # Names
 
-    @property
-    def first(self) -> Copy:
-        """The database that the fixtures give."""
-        return self._copy((*self._options.databases, self.config.default_database)[0])
-
-    def _copy(self, name: str) -> Copy:
-        with self._copies_lock:
-            if name not in self.copies:
-                self.copies[name] = Copy(self.backend, name, self._rewrite(name), self._start)
-            return self.copies[name]
-
-    def _rewrite(self, name: str) -> str:
-        worker = self.run.worker
-        if self.config.numbered:
-            if not name.isdecimal():
-                raise ConfigError(f"A {self.config.family} database is a number, and {name!r} is not.")
-            return str(1000 * (worker.worker_num + 1) + int(name))  # It stands in until a slot is leased.
-        new = (self._options.rewrite_db_name or self.config.default_rewrite_db_name)(name, worker)
-        if not isinstance(new, str) or not new:
-            raise ConfigError(f"rewrite_db_name({name!r}, ...) returned {new!r}; it must return a name.")
-        return new
-
-    def _already(self, name: str) -> Copy | None:
-        """The copy that has this name."""
-        found = next((copy for copy in list(self.copies.values()) if name in (copy.name, copy.wanted)), None)
-        stem = name.removesuffix(self.run.worker.worker_suffix)
-        if found is None and stem not in ("", name) and self._wants(stem) and self._rewrite(stem) == name:
-            return self._copy(stem)
-        return found
-
-    def _wants(self, name: str) -> bool:
-        listed, should_reroute = name in self._options.databases, self._options.should_reroute
-        if not self._reroutes or not name or (name.startswith(OWN_PREFIX) and not listed):
-            return False
-        return should_reroute(name) if should_reroute else listed or self.config.default_should_reroute(name)
-
-    def _provides(self, name: str) -> bool:
-        listed = self._options.databases
-        return self._has_server and (name in listed or not listed or self.config.numbered)
-
-    def _find(self, name: str) -> Copy | None:
-        return self._already(name) or (self._copy(name) if self._wants(name) else None)
-
     def reroute(self, name: str) -> str:
-        copy = self._find(name)
+        copy = self.databases.find(name)
         if copy is None:
             return name
         # A name alone needs no server, and a connection that does is refused when it is opened.
-        if self._goes_live() and not (self._has_server and self.run.settings.servers == "none"):
+        if self._goes_live() and not (self.databases.has_server and self.run.settings.servers == "none"):
             copy.touch()
             # The hook's connection cannot be watched.
             # A reset too many is harmless; a user's `prepare` may not be.
@@ -116,7 +56,7 @@ class FamilyRouter:
         return copy.name
 
     def manual(self, name: str) -> str:
-        copy = self._find(name)
+        copy = self.databases.find(name)
         if copy is not None:
             copy.skip_prepare()
             if self._goes_live():
@@ -134,16 +74,18 @@ class FamilyRouter:
             login = replace(origin.address, user=address.user, password=address.password)
             return replace(origin, address=login, chosen=True)
         foreign = Origin(False, replace(address, database=""))
-        if not self._has_server:
+        if not self.databases.has_server:
             return foreign
-        if name in self.abandoned and is_local(address.host) and not self._provides(name):
+        if name in self.abandoned and is_local(address.host) and not self.databases.provides(name):
             raise ConfigError(
                 f"A later configure() has replaced the one that named {name!r}, so this connection would "
                 f"reach the real {self.config.family} database. "
                 "Call configure() once, with all the databases."
             )
-        routed = self._already(name) is not None
-        claimed = self._reroutes and (not name or (self._wants(name) and self._provides(name)))
+        routed = self.databases.already(name) is not None
+        claimed = self.databases.reroutes and (
+            not name or (self.databases.wants(name) and self.databases.provides(name))
+        )
         if claimed and not routed:
             self._stand_ins.add(address.password)
         if self.backend.is_at(address) or (claimed and self._is_service(address)):
@@ -167,17 +109,17 @@ class FamilyRouter:
 
     def _destination(self, origin: Origin, name: str, *, routed: bool = True) -> Destination:
         copy = None
-        if origin.provided or not self._has_server:
-            copy = self._find(name) if routed else self._copy(name)
+        if origin.provided or not self.databases.has_server:
+            copy = self.databases.find(name) if routed else self.databases.copy(name)
             if copy is not None and not origin.provided:
-                self._seen = origin.address
+                self.databases.seen = origin.address
         return Destination(self.backend, origin, name, copy)
 
     def target(self, address: Address) -> Destination:
         origin = self._origin(address)
         # On the application's own address, a number is the application's even if a slot of ours has it too.
         elsewhere = origin.provided and not (self.backend.is_at(address) or self.gateways.origin_at(address))
-        routed = not (self.config.numbered and elsewhere and self._wants(address.database))
+        routed = not (self.config.numbered and elsewhere and self.databases.wants(address.database))
         return self._destination(origin, address.database, routed=routed)
 
     def route(self, address: Address) -> Route:
@@ -230,63 +172,32 @@ class FamilyRouter:
         """The current test has the first database's URL."""
         self.first_target()
         if self._goes_live():
-            self.first.handed_out = not self.uses_endpoint
+            self.databases.first.handed_out = not self.uses_endpoint
 
     def first_target(self) -> Destination:
         """The first database, for a fixture. It exists, if the fixture is live."""
         if self._goes_live():
-            if not self._provides(self.first.app_name):
-                self.first.lease(self.backend.server())
-            self.first.open()
-        return Destination(self.backend, PROVIDED, "", self.first)
+            if not self.databases.provides(self.databases.first.app_name):
+                self.databases.first.lease(self.backend.server())
+            self.databases.first.open()
+        return Destination(self.backend, PROVIDED, "", self.databases.first)
 
     def public_address(self) -> Address:
         """The first database, as the fixtures give it. Call `hand_out` first."""
         if self.uses_endpoint:
-            return self.gateways.address(PROVIDED, self.first.name)
-        return Destination(self.backend, PROVIDED, "", self.first).address()
+            return self.gateways.address(PROVIDED, self.databases.first.name)
+        return Destination(self.backend, PROVIDED, "", self.databases.first).address()
 
-    # Making databases
-
-    def _start(self, copy: Copy) -> None:
-        if copy.database is None and self._provides(copy.app_name):
-            copy.lease(self.backend.server())
-        self._run_worker_init()
-        if copy.database is None and self.config.numbered:
-            copy.lease(self._server_for({}))
-
-    def _run_worker_init(self) -> None:
-        if self._init_error is not None:
-            raise self._init_error
-        if self._initialised or self._options.worker_init is None:
-            return
-        self._initialised = True
-        try:
-            housekeeping.call(self._options.worker_init, self.run.worker.worker_num)
-        except Exception as error:
-            self._init_error = error
-            raise
-        for copy in list(self.copies.values()):
-            copy.checkpoint()
-
-    def _server_for(self, connect_kwargs: Mapping[str, Any]) -> Server:
-        provided = self._has_server
-        if provided and not {"host", "port"} & connect_kwargs.keys():
-            return self.backend.server()
-        if self.run.settings.servers == "none":
-            raise ServerError(
-                f"--db-servers=none forbids a connection to the project's {self.config.family} server."
-            )
-        return self.config.server_at(self.config.with_keywords(self._seen, dict(connect_kwargs)))
+    # Orders
 
     def create(self, names: Sequence[str], connect_kwargs: Mapping[str, Any]) -> None:
-        server = self._server_for(connect_kwargs)
+        server = self.databases.server_for(connect_kwargs)
         for name in names:
-            self._copy(name).lease(server)
+            self.databases.copy(name).lease(server)
 
     def truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult:
         """On cassette it is a write like any other, so that replay notices one that comes or goes."""
-        copy = self._already(name)
+        copy = self.databases.already(name)
         if self.run.deck.tape.role is Role.LIVE:
             if copy is not None:
                 copy.touch()
@@ -303,7 +214,7 @@ class FamilyRouter:
         return TruncateResult(answer["existed"], tuple(answer["tables"]))
 
     def _truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult:
-        copy, server = self._already(name), self._server_for(connect_kwargs)
+        copy, server = self.databases.already(name), self.databases.server_for(connect_kwargs)
         with self.backend.administering(f"truncate {name!r}"):
             return self.backend.admin(server).truncate(copy.name if copy else name)
 

@@ -133,7 +133,7 @@ class Run:
 
     def copies(self) -> Iterator[Copy]:
         for router in list(self.routers.values()):
-            yield from list(router.copies.values())
+            yield from list(router.databases.copies.values())
 
     def prepare_unseen(self) -> None:
         """Prepare each database that the current scope could use without a hook's noticing."""

@@ -1,0 +1,111 @@
+"""One family's databases on this worker: which names are rerouted, to what, and how each comes to exist."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+from dbharness.errors import ConfigError, ServerError
+from dbharness.families.address import Address
+from dbharness.families.admin import OWN_PREFIX
+from dbharness.families.config import DbConfig
+from dbharness.run import housekeeping
+from dbharness.run.backend import Backend
+from dbharness.run.copies import Copy
+from dbharness.servers.server import Server
+
+
+class Databases:
+    def __init__(self, backend: Backend) -> None:
+        self.backend, self.run, self.config = backend, backend.run, backend.config
+        self.copies: dict[str, Copy] = {}
+        self._options = backend.options
+        self._copies_lock = threading.Lock()
+        self._initialised = False
+        self._init_error: Exception | None = None
+        self.seen = Address()
+        """The last address on the project's own server."""
+        options, worker, config = self._options, self.run.worker, self.config
+        only_renames = type(config).recipe is DbConfig.recipe and not options.migrates
+        self.has_server = options.provides_server and not only_renames
+        """Whether the harness provides one."""
+        self.reroutes = not (
+            config.options is None
+            or (options.main_worker_bypass and worker.is_main)
+            or (options.single_worker_disable and worker.count == 1)
+        )
+
+    @property
+    def first(self) -> Copy:
+        """The database that the fixtures give."""
+        return self.copy((*self._options.databases, self.config.default_database)[0])
+
+    def copy(self, name: str) -> Copy:
+        with self._copies_lock:
+            if name not in self.copies:
+                self.copies[name] = Copy(self.backend, name, self._rewrite(name), self._start)
+            return self.copies[name]
+
+    def _rewrite(self, name: str) -> str:
+        worker = self.run.worker
+        if self.config.numbered:
+            if not name.isdecimal():
+                raise ConfigError(f"A {self.config.family} database is a number, and {name!r} is not.")
+            return str(1000 * (worker.worker_num + 1) + int(name))  # It stands in until a slot is leased.
+        new = (self._options.rewrite_db_name or self.config.default_rewrite_db_name)(name, worker)
+        if not isinstance(new, str) or not new:
+            raise ConfigError(f"rewrite_db_name({name!r}, ...) returned {new!r}; it must return a name.")
+        return new
+
+    def already(self, name: str) -> Copy | None:
+        """The copy that has this name."""
+        found = next((copy for copy in list(self.copies.values()) if name in (copy.name, copy.wanted)), None)
+        stem = name.removesuffix(self.run.worker.worker_suffix)
+        if found is None and stem not in ("", name) and self.wants(stem) and self._rewrite(stem) == name:
+            return self.copy(stem)
+        return found
+
+    def wants(self, name: str) -> bool:
+        listed, should_reroute = name in self._options.databases, self._options.should_reroute
+        if not self.reroutes or not name or (name.startswith(OWN_PREFIX) and not listed):
+            return False
+        return should_reroute(name) if should_reroute else listed or self.config.default_should_reroute(name)
+
+    def provides(self, name: str) -> bool:
+        listed = self._options.databases
+        return self.has_server and (name in listed or not listed or self.config.numbered)
+
+    def find(self, name: str) -> Copy | None:
+        return self.already(name) or (self.copy(name) if self.wants(name) else None)
+
+    def _start(self, copy: Copy) -> None:
+        if copy.database is None and self.provides(copy.app_name):
+            copy.lease(self.backend.server())
+        self._run_worker_init()
+        if copy.database is None and self.config.numbered:
+            copy.lease(self.server_for({}))
+
+    def _run_worker_init(self) -> None:
+        if self._init_error is not None:
+            raise self._init_error
+        if self._initialised or self._options.worker_init is None:
+            return
+        self._initialised = True
+        try:
+            housekeeping.call(self._options.worker_init, self.run.worker.worker_num)
+        except Exception as error:
+            self._init_error = error
+            raise
+        for copy in list(self.copies.values()):
+            copy.checkpoint()
+
+    def server_for(self, connect_kwargs: Mapping[str, Any]) -> Server:
+        provided = self.has_server
+        if provided and not {"host", "port"} & connect_kwargs.keys():
+            return self.backend.server()
+        if self.run.settings.servers == "none":
+            raise ServerError(
+                f"--db-servers=none forbids a connection to the project's {self.config.family} server."
+            )
+        return self.config.server_at(self.config.with_keywords(self.seen, dict(connect_kwargs)))
