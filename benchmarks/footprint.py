@@ -1,5 +1,7 @@
 """What the plugin costs a run that does not use it, and how a worker's memory grows."""
 
+from importlib.metadata import entry_points
+
 from benchmarks.suites import ROUNDS, Suite, medians, row
 
 UNUSED = """
@@ -43,8 +45,11 @@ def _memory(suite, count, **env):
 
 
 def measure(scratch):
-    unused = Suite(scratch / "unused").write(test_it=UNUSED)
-    loaded, absent = medians(unused.using("-pdbharness").run, unused.run, rounds=ROUNDS * 8)
+    # Found through its entry point, as when installed, with every other plugin blocked.
+    others = [f"-pno:{point.name}" for point in entry_points(group="pytest11") if point.name != "dbharness"]
+    unused = Suite(scratch / "unused", tuple(others), {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": ""})
+    unused.write(test_it=UNUSED)
+    loaded, absent = medians(unused.run, unused.using("-pno:dbharness").run, rounds=ROUNDS * 8)
     rows = [
         row(
             "A run that does not use the plugin, against one without it", loaded, absent, "s", "at most 1.03x"

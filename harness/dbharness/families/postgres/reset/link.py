@@ -22,7 +22,7 @@ class Link:
         self._seen: set[str] = set()
         self._cursor = session.cursor()
         self.oid: int = self.row("SELECT oid FROM pg_database WHERE datname = current_database()")[0]
-        self.run("SET plan_cache_mode = force_generic_plan; SET check_function_bodies = off")
+        self.run("SET plan_cache_mode = force_generic_plan; SET check_function_bodies = off; SET jit = off")
 
     def prepared(self, query: str) -> str:
         """An `EXECUTE` of the query. Unlike the driver's prepared statements, several fit one round trip."""
