@@ -4,7 +4,7 @@ import functools
 import os
 import time
 
-from benchmarks.suites import ROUNDS, Suite, medians, peer, row
+from benchmarks.suites import Suite, medians, row
 from dbharness import MYSQL_CONFIG, PG_CONFIG, REDIS_CONFIG
 
 TESTS = """
@@ -21,7 +21,7 @@ OURS = """
     @pytest.fixture(scope="session")
     def servers(postgres_url, mysql_url, redis_url): ...
 """
-# Both peers publish on every interface; here they are held to loopback.
+# It publishes on every interface; here it is held to loopback.
 TESTCONTAINERS = """
     import contextlib, os, pytest
 
@@ -38,22 +38,6 @@ TESTCONTAINERS = """
                 container.ports = {port: ("127.0.0.1", None) for port in container.ports}
                 stack.enter_context(container)
             yield
-"""
-PYTEST_DATABASES = """
-    import os, pytest
-    from pytest_databases._service import DockerService
-
-    pytest_plugins = [f"pytest_databases.docker.{name}" for name in ("postgres", "mariadb", "redis")]
-    run = DockerService.run
-
-    def run_ours(self, image, **arguments):
-        family = image.partition(":")[0].replace("mariadb", "mysql").upper()
-        return run(self, os.environ[family], **{**arguments, "host_port": ("127.0.0.1", None)})
-
-    DockerService.run = run_ours
-
-    @pytest.fixture(scope="session")
-    def servers(postgres_service, mariadb_service, redis_service): ...
 """
 
 
@@ -77,20 +61,7 @@ def measure(scratch):
     suites = [
         Suite(scratch / "ours", (*parallel, "-pdbharness", "--db-servers=docker")).write(conftest=OURS),
         Suite(scratch / "each", parallel, env).write(conftest=TESTCONTAINERS),
-        Suite(
-            scratch / "shared", (*parallel, "-ppytest_databases"), env | peer("pytest-databases", "filelock")
-        ),
     ]
-    suites[2].write(conftest=PYTEST_DATABASES)
-    ways = [functools.partial(_first_test, suite.write(test_it=TESTS)) for suite in suites]
-    ours, each, shared = medians(*ways, rounds=min(ROUNDS, 3))
-    return [
-        row(
-            "Start to first test, against testcontainers in each worker",
-            ours,
-            each,
-            "s",
-            "at least 2x faster",
-        ),
-        row("Start to first test, against pytest-databases", ours, shared, "s", ""),
-    ]
+    ours, each = medians(*(functools.partial(_first_test, suite.write(test_it=TESTS)) for suite in suites))
+    work = "Start to first test, against testcontainers in each worker"
+    return [row(work, ours, each, "s", "at least 2x faster")]
