@@ -116,10 +116,20 @@ def test_hooks_import_no_driver_and_are_taken_back(project):
             getattr(dbharness, f"{family}_CONFIG").configure()
         drivers = "psycopg psycopg2 asyncpg pymysql aiomysql MySQLdb redis pika aiormq cassandra sqlalchemy"
         assert not set(drivers.split()) & set(sys.modules)
-        import pymysql
+        import psycopg2, pymysql
 
-        print("during:", pymysql.Connection.connect.__module__)
-        atexit.register(lambda: print("after:", pymysql.Connection.connect.__module__))
+        def show(when):
+            cls = psycopg2.extensions.connection
+            kinds = type(cls.__init__).__name__, type(cls.cancel).__name__
+            print(when, pymysql.Connection.connect.__module__, *kinds, bool(cls.__flags__ & 256))
+
+        show("during:")
+        atexit.register(show, "after:")
         """,
     )
-    project.replay("-s").stdout.fnmatch_lines(["during: dbharness.*", "after: pymysql.connections"])
+    project.replay("-s").stdout.fnmatch_lines(
+        [
+            "during: dbharness.* function function False",
+            "after: pymysql.connections wrapper_descriptor method_descriptor True",
+        ]
+    )

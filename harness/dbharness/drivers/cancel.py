@@ -8,12 +8,11 @@ from __future__ import annotations
 
 import ctypes
 import functools
-import gc
 import sys
-from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
+from dbharness.drivers import native
 from dbharness.imports import Patches
 
 
@@ -46,12 +45,8 @@ def _psycopg2(extensions: ModuleType, patches: Patches) -> None:
         else:
             _cancel(connection.pgconn_ptr, "psycopg2._psycopg", connection.OperationalError)
 
-    def install(method: Callable[[Any], None]) -> None:
-        gc.get_referents(vars(cls))[0]["cancel"] = method  # A C type refuses `setattr`.
-        ctypes.pythonapi.PyType_Modified(ctypes.py_object(cls))
-
-    install(cancel)
-    patches.on_undo(functools.partial(install, original))
+    native.unlock(cls, patches)
+    patches.set(cls, "cancel", cancel)
 
 
 def _cancel(pgconn: int, extension: str, error: type[Exception]) -> None:

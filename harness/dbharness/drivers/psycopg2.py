@@ -1,4 +1,4 @@
-"""psycopg2. Its connection type is written in C and cannot be patched, so its callers and subclasses are."""
+"""psycopg2. `connect()`, its pools and every subclass end in the `__init__` of its connection type."""
 
 from __future__ import annotations
 
@@ -6,35 +6,34 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
-from dbharness.drivers import libpq
+from dbharness.drivers import libpq, native
 from dbharness.imports import Patches
 
 
 def hook(psycopg2: ModuleType, patches: Patches) -> None:
-    extensions, connect = psycopg2.extensions, psycopg2._connect
+    extensions = psycopg2.extensions
+    plain, replicating = extensions.connection, psycopg2._psycopg.ReplicationConnection
+    plain_init, replicating_init = plain.__init__, replicating.__init__
 
-    def open_routed(dsn: str, open_connection: Callable[[str], Any]) -> Any:
-        given = extensions.parse_dsn(dsn)
-        params, route = libpq.reroute(given)
-        connection = open_connection(dsn if params == given else extensions.make_dsn(**params))
-        if route is not None:
-            route.watch(connection, lambda connection: not connection.closed)
-        return connection
+    def routed(initialise: Callable[..., None]) -> Callable[..., None]:
+        def routed_init(connection: Any, dsn: str, *args: Any, **kwargs: Any) -> None:
+            given = extensions.parse_dsn(dsn)
+            params, route = libpq.reroute(given)
+            initialise(connection, dsn if params == given else extensions.make_dsn(**params), *args, **kwargs)
+            if route is not None:
+                route.watch(connection, lambda connection: not connection.closed)
 
-    def routed_connect(dsn: str, *args: Any, **kwargs: Any) -> Any:
-        return open_routed(dsn, lambda routed: connect(routed, *args, **kwargs))
+        return routed_init
 
-    def routed_init(connection: Any, dsn: str, *args: Any, **kwargs: Any) -> None:
-        def initialise(routed: str) -> Any:
-            extensions.connection.__init__(connection, routed, *args, **kwargs)
-            return connection
+    def start_replicating(connection: Any, *args: Any, **kwargs: Any) -> None:
+        # The C code calls its base's slot, which now looks `__init__` up on the object's class again.
+        own = type(connection)
+        connection.__class__ = type(own)(own.__name__, (own,), {"__slots__": (), "__init__": plain_init})
+        try:
+            replicating_init(connection, *args, **kwargs)
+        finally:
+            connection.__class__ = own
 
-        open_routed(dsn, initialise)
-
-    def hook_subclasses(extras: ModuleType) -> None:
-        for cls in extensions.connection.__subclasses__():
-            if cls.__module__ == extras.__name__ and "__init__" not in vars(cls):
-                patches.set(cls, "__init__", routed_init)
-
-    patches.set(psycopg2, "_connect", routed_connect)
-    patches.when_imported("psycopg2.extras", hook_subclasses)
+    for cls, initialise in (plain, plain_init), (replicating, start_replicating):
+        native.unlock(cls, patches)
+        patches.set(cls, "__init__", routed(initialise))

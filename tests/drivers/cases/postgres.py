@@ -17,6 +17,7 @@ import sqlalchemy
 from asyncpg import connect as early_asyncpg
 from psycopg import connect as early_psycopg
 from psycopg2 import connect as early_psycopg2
+from psycopg2.extensions import connection as early_class
 from sqlalchemy.ext.asyncio import create_async_engine
 
 from dbharness import PG_CONFIG
@@ -27,6 +28,16 @@ PLACE = {"host": "127.0.0.1", "port": PORT, "user": "app", "password": "secret"}
 DSN = f"host=127.0.0.1 port={PORT} user=app password=secret dbname={NAME}"
 URL = f"postgresql://app:secret@127.0.0.1:{PORT}/{NAME}"
 WRITE = "INSERT INTO t VALUES (1) RETURNING current_database()::text, (SELECT count(*) FROM t)"
+
+
+class EarlySubclass(early_class):
+    def __init__(self, name):
+        super().__init__(DSN.replace(NAME, name))
+
+
+class EarlyPlainSubclass(early_class):
+    pass
+
 
 EARLY_ENGINE = sqlalchemy.create_engine(URL.replace(":", "+psycopg2:", 1))
 PG_CONFIG.configure(databases=[NAME, *ODD], migrate="schema.sql")
@@ -112,6 +123,11 @@ def test_odd_names(name):
         lambda: psycopg2.connect(database=NAME, **PLACE),
         lambda: psycopg2.connect(URL, connection_factory=psycopg2.extras.DictConnection),
         lambda: psycopg2.extras.NamedTupleConnection(DSN),
+        lambda: early_class(DSN),
+        lambda: early_class(dsn=URL, async_=0),
+        lambda: EarlySubclass(NAME),
+        lambda: EarlyPlainSubclass(DSN),
+        lambda: type("Own", (early_class,), {})(DSN),
         lambda: psycopg2.pool.ThreadedConnectionPool(1, 2, URL).getconn(),
         lambda: psycopg.connect(PG_CONFIG.maybe_reroute_uri(PG_CONFIG.maybe_reroute_uri(URL))),
     ],
@@ -119,6 +135,16 @@ def test_odd_names(name):
 def test_classes(connect):
     with closing(connect()) as connection:
         check(write(connection))
+
+
+@pytest.mark.db_live
+def test_a_replication_connection():
+    cls = psycopg2.extras.LogicalReplicationConnection
+    for connection in cls(DSN), psycopg2.connect(DSN, connection_factory=cls):
+        with closing(connection), connection.cursor() as cursor:
+            assert type(connection) is cls
+            cursor.execute("IDENTIFY_SYSTEM")
+            assert cursor.fetchone()[3] == PG_CONFIG.maybe_reroute(NAME)
 
 
 @pytest.mark.parametrize("turn", range(3))
