@@ -68,7 +68,7 @@ def hook(aiomysql: ModuleType, patches: Patches) -> None:
         name = mysql.used_database(sql)
         if name is not None and (routed := await switch(connection, name)) != name:
             sql = mysql.use(routed)
-        return await query(connection, sql, *args, **kwargs)
+        return await query(connection, mysql.qualified(_STEERING, connection, sql), *args, **kwargs)
 
     patches.set(cls, "_connect", routed_connect)
     patches.set(cls, "select_db", routed_select_db)

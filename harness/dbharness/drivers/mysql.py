@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import re
+from typing import Any
 
-from dbharness.drivers.detour import text
+from dbharness.drivers.detour import Steering, detour_of, text
 from dbharness.families.address import Address
+from dbharness.families.mysql.lexer import quote
+from dbharness.families.mysql.qualifiers import requalify
 
 CLIENT_SSL = 1 << 11
 
@@ -21,7 +25,30 @@ def used_database(sql: object) -> str | None:
 
 
 def use(database: str) -> str:
-    return "USE `{}`".format(database.replace("`", "``"))
+    return f"USE {quote(database)}"
+
+
+def qualified(steering: Steering, connection: Any, sql: Any) -> Any:
+    """The statement, with `shop.orders` changed to the table in the worker's copy of `shop`."""
+    detour = detour_of(connection)
+    if detour is None or detour.route is None or not isinstance(sql, str | bytes | bytearray):
+        return sql
+    old = new = sql if isinstance(sql, str) else sql.decode(errors="surrogateescape")
+    for name in steering.config.rerouted_names():
+        # The second look asks for the worker's name, which makes the database and prepares it.
+        if _mention(name).search(new) and requalify(new, [name], "") != new:
+            routed = steering.switch(connection, name)
+            new = new if routed is None or routed == name else requalify(new, [name], routed)
+    if new == old:
+        return sql
+    return new if isinstance(sql, str) else new.encode(errors="surrogateescape")
+
+
+@functools.cache
+def _mention(name: str) -> re.Pattern[str]:
+    """Finds nothing in nearly all statements that do not name the database, which then need no lexing."""
+    spelled = re.escape(name).replace("`", "``?")
+    return re.compile(rf"""{spelled}[`"]?\s*(?:\.|/\*)|(?:use|from|in)\s*[`"]?{spelled}""", re.IGNORECASE)
 
 
 def place(address: Address) -> tuple[str, str | None]:

@@ -93,7 +93,7 @@ def hook(connections: ModuleType, patches: Patches) -> None:
         name = mysql.used_database(sql)
         if name is not None and (routed := _STEERING.switch_here(connection, name)) != name:
             sql = mysql.use(routed)
-        return query(connection, sql)
+        return query(connection, mysql.qualified(_STEERING, connection, sql))
 
     patches.set(cls, "__init__", routed_init)
     patches.set(cls, "select_db", routed_select_db)

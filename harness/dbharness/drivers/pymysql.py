@@ -71,7 +71,7 @@ def hook(pymysql: ModuleType, patches: Patches) -> None:
     def routed_query(connection: Any, sql: Any, *args: Any, **kwargs: Any) -> Any:
         if (name := mysql.used_database(sql)) is not None and (routed := switch(connection, name)) != name:
             sql = mysql.use(routed)
-        return query(connection, sql, *args, **kwargs)
+        return query(connection, mysql.qualified(_STEERING, connection, sql), *args, **kwargs)
 
     patches.set(cls, "connect", routed_connect)
     patches.set(cls, "select_db", routed_select_db)

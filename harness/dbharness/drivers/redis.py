@@ -38,7 +38,14 @@ def _is_open(connection: Any) -> bool:
     return any(getattr(connection, name, None) is not None for name in ("_sock", "_writer"))
 
 
-_STEERING = Steering(REDIS_CONFIG, _address, _attributes, _is_open)
+def _opened(connection: Any, address: Address) -> None:
+    """At the application's own address, a slot's number would be taken for one of the application's."""
+    detour = detour_of(connection)
+    if detour is not None and (detour.asked.host, detour.asked.port) == (address.host, address.port):
+        connection.db = detour.own["db"]
+
+
+_STEERING = Steering(REDIS_CONFIG, _address, _attributes, _is_open, _opened)
 
 
 def hook(redis: ModuleType, patches: Patches) -> None:

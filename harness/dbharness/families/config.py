@@ -170,6 +170,11 @@ class DbConfig:
         route = None if router is None else router.route(address)
         return None if route is None or (route.address is address and not route.moved) else route
 
+    def rerouted_names(self) -> list[str]:
+        """The application's names that are known so far, for a hook that looks for them in statements."""
+        router = self._router()
+        return [] if router is None else router.names()
+
     def target(self, address: Address) -> Target | None:
         """The database behind `address`, for a driver that is recorded above its protocol."""
         router = self._router()
@@ -213,6 +218,8 @@ class DbConfig:
         new = route.address
         if new == old:
             return url
+        if self.numbered and not route.moved:
+            router.reroute(old.database)  # From now on, the slot's number means the slot.
         parts = urlsplit(url)
         if route.moved:
             kept = {

@@ -105,6 +105,9 @@ class ChildRouter:
             None if self.run.ticket.bypasses(self.family) else self.run.ask(question, self.family, *arguments)
         )
 
+    def names(self) -> list[str]:
+        return self._ask("names") or []
+
     def reroute(self, name: str) -> str:
         return self._ask("reroute", name) or name
 

@@ -174,6 +174,8 @@ class Children:
 
 def _carry_out(router: FamilyRouter, question: str, arguments: list[Any]) -> object:
     match question:
+        case "names":
+            return router.names()
         case "reroute":
             return router.reroute(*arguments)
         case "manual":

@@ -22,6 +22,7 @@ from dbharness.run.scopes import Turn
 from dbharness.servers.server import Server
 
 PATIENCE = 30
+ANY_HOST = "*"
 
 
 class Copy:
@@ -37,6 +38,10 @@ class Copy:
         """The current test has its direct URL."""
         self.unwatched = False
         """A connection that cannot be watched has been opened to it."""
+        self.shown: set[str] = set()
+        """For a numbered slot: the hosts with which the project has been told its number, or `ANY_HOST`."""
+        self.asked_on_server = False
+        """The application has named it at the address of the server that holds it."""
         self._backend, self._scopes, self._start = backend, backend.run.scopes, start
         self._connections: list[tuple[weakref.ref[Any], Callable[[Any], bool]]] = []
         self._turn: Turn | None = None
@@ -131,6 +136,7 @@ class Copy:
                     self._backend.run.warn(f"{earlier.title if earlier else 'An earlier test'}: {note}")
         elif prepare is not None and self._scopes.turn.is_test:
             self._preparing_since = time.monotonic()
+            self.shown.add(ANY_HOST)
             try:
                 housekeeping.call(prepare, self.name)
             finally:

@@ -12,7 +12,7 @@ from dbharness.families.admin import OWN_PREFIX
 from dbharness.families.config import DbConfig
 from dbharness.run import housekeeping
 from dbharness.run.backend import Backend
-from dbharness.run.copies import Copy
+from dbharness.run.copies import ANY_HOST, Copy
 from dbharness.servers.server import Server
 
 
@@ -78,6 +78,31 @@ class Databases:
 
     def find(self, name: str) -> Copy | None:
         return self.already(name) or (self.copy(name) if self.wants(name) else None)
+
+    def is_own_number(self, name: str, host: str = ANY_HOST) -> bool:
+        """Whether a number is the application's, although a slot of ours may have it too.
+
+        It means the slot only where the project can have it from us.
+        """
+        if not (self.config.numbered and self.wants(name)):
+            return False
+        copy = self.already(name)
+        if copy is None:
+            return True
+        told = bool(copy.shown) if host == ANY_HOST else not copy.shown.isdisjoint({host, ANY_HOST})
+        return not (told or copy.database is None or name == copy.wanted)
+
+    def show(self, copy: Copy, host: str = ANY_HOST) -> None:
+        """The project learns the copy's name, together with that host."""
+        if not self.config.numbered or copy.database is None or host in copy.shown:
+            return
+        copy.shown.add(host)
+        if copy.name != copy.app_name and (other := self.copies.get(copy.name)) and other.asked_on_server:
+            self.run.warn(
+                f"{copy.name} is one of the application's {self.config.family} numbers, and also the slot of "
+                f"its number {copy.app_name}, which it may mean from now on. "
+                f"List it, so that it is kept free: configure(databases=[{copy.app_name}, {copy.name}])."
+            )
 
     def _start(self, copy: Copy) -> None:
         if copy.database is None and self.provides(copy.app_name):

@@ -21,6 +21,7 @@ from dbharness.families.admin import OWN_PREFIX, TruncateResult
 from dbharness.families.config import DbConfig
 from dbharness.run import housekeeping
 from dbharness.run.backend import Backend
+from dbharness.run.copies import Copy
 from dbharness.run.databases import Databases
 from dbharness.run.gateways import Gateways
 from dbharness.run.targets import PROVIDED, Destination, Origin
@@ -42,8 +43,17 @@ class FamilyRouter:
 
     # Names
 
+    def names(self) -> list[str]:
+        copies = list(self.databases.copies.values())
+        if housekeeping.active.get() and not any(copy.building for copy in copies):
+            return []  # A `worker_init` may be copying from the real one.
+        return sorted({*self.backend.options.databases, *(copy.app_name for copy in copies)})
+
+    def _named(self, name: str) -> Copy | None:
+        return self.databases.copy(name) if self.databases.is_own_number(name) else self.databases.find(name)
+
     def reroute(self, name: str) -> str:
-        copy = self.databases.find(name)
+        copy = self._named(name)
         if copy is None:
             return name
         # A name alone needs no server, and a connection that does is refused when it is opened.
@@ -53,14 +63,16 @@ class FamilyRouter:
             # A reset too many is harmless; a user's `prepare` may not be.
             lasting = self.run.scopes.current.lasting
             copy.unwatched |= not housekeeping.active.get() and (copy.resets or lasting)
+        self.databases.show(copy)
         return copy.name
 
     def manual(self, name: str) -> str:
-        copy = self.databases.find(name)
+        copy = self._named(name)
         if copy is not None:
             copy.skip_prepare()
             if self._goes_live():
                 copy.open()
+            self.databases.show(copy)
         self.run.prepare_unseen()
         return name if copy is None else copy.name
 
@@ -117,10 +129,16 @@ class FamilyRouter:
 
     def target(self, address: Address) -> Destination:
         origin = self._origin(address)
-        # On the application's own address, a number is the application's even if a slot of ours has it too.
-        elsewhere = origin.provided and not (self.backend.is_at(address) or self.gateways.origin_at(address))
-        routed = not (self.config.numbered and elsewhere and self.databases.wants(address.database))
-        return self._destination(origin, address.database, routed=routed)
+        name = address.database
+        if not self.config.numbered or self.gateways.origin_at(address) or not self.databases.wants(name):
+            return self._destination(origin, name)
+        # Away from the server's address, a number is the application's even if a slot of ours has it too.
+        on_server = not origin.provided or self.backend.is_at(address)
+        own = not on_server or self.databases.is_own_number(name, address.host)
+        target = self._destination(origin, name, routed=not own)
+        if own and on_server and target.copy is not None:
+            target.copy.asked_on_server = True
+        return target
 
     def route(self, address: Address) -> Route:
         note_event_loop()
@@ -148,6 +166,8 @@ class FamilyRouter:
         )
         if not moved:
             new = replace(address, database=new.database)
+        elif target.copy and not (self.backend.is_at(address) and new.host == address.host):
+            self.databases.show(target.copy, new.host)  # The driver's connection now has that address.
         return Route(new, moved, target.copy.watch) if target.copy else Route(new, moved)
 
     @property
@@ -186,7 +206,9 @@ class FamilyRouter:
         """The first database, as the fixtures give it. Call `hand_out` first."""
         if self.uses_endpoint:
             return self.gateways.address(PROVIDED, self.databases.first.name)
-        return Destination(self.backend, PROVIDED, "", self.databases.first).address()
+        address = Destination(self.backend, PROVIDED, "", self.databases.first).address()
+        self.databases.show(self.databases.first, address.host)
+        return address
 
     # Orders
 

@@ -85,6 +85,27 @@ class TestSync:
             connection.cursor().execute(f"use {NAME};")
             check(connection)
 
+    @pytest.mark.parametrize("database", [{"database": NAME}, {}])
+    def test_qualified_names(self, driver, database):
+        with closing(SYNC[driver](charset="utf8mb4", **PLACE, **database)) as connection:
+            cursor = connection.cursor()
+            cursor.executemany(f"INSERT INTO {NAME}.t VALUES (%s)", [[1], [2]])
+            cursor.execute(f"INSERT INTO `{SECOND}`.t SELECT {NAME}.n FROM {NAME}.t AS {NAME}")
+            connection.commit()
+            cursor.execute(f"SHOW TABLES FROM {NAME}")
+            assert list(cursor.fetchall()) == [("t",)]
+            connection.select_db(SECOND)
+            cursor.execute("SELECT sum(n), %s FROM t", [f"{NAME}.t"])
+            assert cursor.fetchone() == (3, f"{NAME}.t")
+
+    def test_a_schema_in_sqlalchemy(self, driver):
+        engine = sqlalchemy.create_engine(f"mysql+{driver}{URL}?charset=utf8mb4")
+        with engine.begin() as connection:
+            table = sqlalchemy.Table("t", sqlalchemy.MetaData(), schema=SECOND, autoload_with=connection)
+            connection.execute(table.insert().values(n=5))
+            assert connection.scalars(table.select()).all() == [5]
+        engine.dispose()
+
     def test_sqlalchemy(self, driver):
         engine = sqlalchemy.create_engine(f"mysql+{driver}{URL}")
         with closing(engine.raw_connection()) as connection:
@@ -176,6 +197,8 @@ def test_aiomysql():
             await check_async(it)
             await it.select_db(SECOND)
             await check_async(it, SECOND)
+            async with it.cursor() as cursor:
+                assert await cursor.execute(f"SELECT * FROM {NAME}.t") == 1
 
     asyncio.run(main())
 

@@ -145,6 +145,20 @@ def test_flushall_and_reset_are_refused():
         assert client.get("k") == b"v"
 
 
+def test_scripts_that_leave_the_slot_are_refused():
+    with Redis(**PLACE) as client:
+        for attempt, reason in [
+            (lambda: client.eval("redis.call('select', 0) return 1", 0), "calls SELECT"),
+            (lambda: client.script_load('return redis.pcall( "MOVE", KEYS[1], 0)'), "calls MOVE"),
+            (lambda: client.function_load("redis.call('swapdb', 0, 1)", replace=True), "calls SWAPDB"),
+            (lambda: client.pipeline().eval("redis.call('FlushAll')", 0).execute(), "db_node_mutex"),
+        ]:
+            with pytest.raises(HarnessError, match=reason):
+                attempt()
+        harmless = """-- redis.call('select', 0)\nreturn "redis.call('move')" """
+        assert client.eval(harmless, 0) == b"redis.call('move')"
+
+
 @pytest.mark.db_live
 def test_bypass():
     with REDIS_CONFIG.bypass(), pytest.raises(redis.ConnectionError, match=str(PORT)):

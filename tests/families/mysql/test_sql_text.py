@@ -80,6 +80,15 @@ def test_any_text_is_cut_into_parts_of_itself(text):
         "CREATE TRIGGER {}.t BEFORE DELETE ON {}.shop FOR EACH ROW DO 1",
         "CREATE TRIGGER t BEFORE INSERT ON {}.a FOR EACH ROW SET NEW.shop = 1",
         "INSERT INTO shop VALUES (1) ON DUPLICATE KEY UPDATE n = shop.n",
+        "SELECT EXTRACT(YEAR FROM shop.made), TRIM('x' FROM (SELECT shop.a FROM {}.b)) FROM shop",
+        "DELETE shop.* FROM shop JOIN {}.b",
+        "GRANT ALL ON {}.* TO a",
+        "SHOW FULL TABLES FROM {} LIKE 'shop'",
+        "SHOW COLUMNS FROM shop",
+        "DO 1; USE {}; SELECT 1 FROM shop USE INDEX (shop)",
+        "SELECT 'DELETE FROM shop.a'",
+        "SELECT 'DELETE FROM {}.a' INTO @sql",
+        "PREPARE s FROM 'DELETE FROM {}.a'",
     ],
 )
 def test_only_database_qualifiers_move(template):

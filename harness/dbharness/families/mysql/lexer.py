@@ -52,6 +52,10 @@ class Statement(NamedTuple):
     line: int
 
 
+def quote(name: str) -> str:
+    return "`" + name.replace("`", "``") + "`"
+
+
 def tokens(sql: str) -> Iterator[Token]:
     for match in _TOKEN.finditer(sql):
         if match.lastgroup != "blank":

@@ -17,6 +17,7 @@ from pymysql.converters import escape_string
 
 from dbharness.errors import ServerError
 from dbharness.families.address import is_on
+from dbharness.families.mysql.lexer import quote as quote
 from dbharness.servers.server import Server
 
 T = TypeVar("T")
@@ -43,10 +44,6 @@ _CONNECTION_LOST = {1053, 1927, 2006, 2013, 4031}
 _LOCK_ERRORS = {1205, 1213}
 _CANNOT_PREPARE = {1461, 1615}
 _MOST_PREPARED = 64
-
-
-def quote(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"
 
 
 def literal(value: str | bytes | None) -> str:

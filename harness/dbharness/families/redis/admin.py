@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Iterable
 from contextlib import closing, suppress
 
 import redis
@@ -17,10 +18,14 @@ from dbharness.families.redis.link import Link, retrying
 from dbharness.families.redis.seeds import ensure_seed
 from dbharness.servers.server import Server
 
+_USUAL_SLOTS = 16
+
 
 class RedisAdmin:
-    def __init__(self, server: Server) -> None:
+    def __init__(self, server: Server, numbers: Iterable[str] = ()) -> None:
+        """`numbers` are those that the application is known to use."""
         self._link = Link(server)
+        self._numbers = set(numbers)
         self._databases: list[RedisDatabase] = []
 
     def acquire(self, wanted: str, migration: Migration) -> RedisDatabase:
@@ -31,7 +36,9 @@ class RedisAdmin:
             )
         link = self._link
         retrying(lambda: slots.sweep(link))
-        database = RedisDatabase(Link(link.server), slots.take(link, kept_before=time.time()))
+        self._numbers.add(migration.database)
+        slot = slots.take(link, kept_before=time.time(), shunned=self._ambiguous(wanted, migration.database))
+        database = RedisDatabase(Link(link.server), slot)
         try:
             if call := migration.call:
 
@@ -45,6 +52,13 @@ class RedisAdmin:
             raise
         self._databases.append(database)
         return database
+
+    def _ambiguous(self, wanted: str, number: str) -> set[int]:
+        """The application's numbers, and those that stand in for them until they have a slot."""
+        numbers = {int(each) for each in self._numbers if each.isdecimal()}
+        if not (wanted.isdecimal() and number.isdecimal()):
+            return numbers
+        return numbers | {int(wanted) - int(number) + each for each in {*numbers, *range(_USUAL_SLOTS)}}
 
     def truncate(self, name: str) -> TruncateResult:
         if not name.isdecimal():

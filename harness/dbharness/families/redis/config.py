@@ -27,7 +27,7 @@ class RedisConfig(DbConfig):
         require("redis", "redis")
         from dbharness.families.redis.admin import RedisAdmin
 
-        return RedisAdmin(server)
+        return RedisAdmin(server, self.options.databases if self.options else ())
 
     def wire(self) -> Wire:
         from dbharness.families.redis.wire import RedisWire

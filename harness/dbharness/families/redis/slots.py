@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import bisect
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 
 import redis
@@ -38,12 +38,12 @@ class Slot:
         notes.delete(link, _subject(self.number))
 
 
-def take(link: Link, *, kept_before: float) -> Slot:
-    """The highest free slot, or else the oldest copy that was kept before the given time."""
+def take(link: Link, *, kept_before: float, shunned: Container[int] = ()) -> Slot:
+    """The highest free slot, the shunned ones last, or else the oldest copy kept before the given time."""
     marks = _marks(link)
     kept = sorted((mark["kept"], number) for number, mark in marks.items() if mark["kept"])
     count = _count(link)
-    for number in range(count - 1, 0, -1):
+    for number in sorted(range(count - 1, 0, -1), key=lambda number: number in shunned):
         if slot := _claim(link, number, kept_before=0):
             return slot
     for _, number in kept:
