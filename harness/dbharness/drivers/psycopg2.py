@@ -28,7 +28,7 @@ def hook(psycopg2: ModuleType, patches: Patches) -> None:
     def start_replicating(connection: Any, *args: Any, **kwargs: Any) -> None:
         # The C code calls its base's slot, which now looks `__init__` up on the object's class again.
         own = type(connection)
-        connection.__class__ = type(own)(own.__name__, (own,), {"__slots__": (), "__init__": plain_init})
+        connection.__class__ = type(own.__name__, (own,), {"__slots__": (), "__init__": plain_init})
         try:
             replicating_init(connection, *args, **kwargs)
         finally:

@@ -192,6 +192,17 @@ def test_seed_rows_keep_their_order_beside_an_open_transaction(site):
         assert [n for (n,) in conn.execute("SELECT n FROM t")] == list(range(1, 30))
 
 
+def test_dead_rows_that_a_reader_kept_go_when_it_has_ended(site):
+    database = site.acquire("CREATE TABLE t AS SELECT 1 n")
+    conn, reader = site.connect(database.name), site.connect(database.name, autocommit=False)
+    reader.execute("TABLE t")
+    conn.execute("UPDATE t SET n = 0; INSERT INTO t SELECT generate_series(2, 5000)")
+    assert database.reset() == []
+    reader.rollback()
+    database.reset()
+    assert conn.execute("SELECT n, pg_relation_size('t') FROM t").fetchall() == [(1, 8192)]
+
+
 def test_a_large_seed_table_comes_back_with_the_tables_that_refer_to_it(site):
     database = site.acquire(
         "CREATE TABLE t AS SELECT n, md5(n::text) FROM generate_series(1, 3000) n;"

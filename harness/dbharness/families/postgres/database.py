@@ -14,10 +14,11 @@ import psycopg
 from dbharness.errors import HarnessError, OwnershipError
 from dbharness.families.migration import Migration
 from dbharness.families.postgres.cluster import Cluster, marking, not_ours, own_name
+from dbharness.families.postgres.reset.journal import Journal
 from dbharness.families.postgres.reset.link import Link
 from dbharness.families.postgres.reset.mirror import Mirror
 from dbharness.families.postgres.reset.state import CannotRestoreError, Layer, State
-from dbharness.families.postgres.reset.transactions import Transactions
+from dbharness.families.postgres.reset.transactions import Glance, Transactions
 from dbharness.families.postgres.session import is_alive, open_session
 from dbharness.families.postgres.templates import ensure_template
 
@@ -92,16 +93,25 @@ class PostgresDatabase:
 
     def _restore(self) -> None:
         quiet_at, self._quiet_at = self._quiet_at, None
-        glance = self._transactions.glance()
+        row, stretch = self._journal.read(self._transactions.glancing(), quiet_at)
+        glance = Glance.of(row)
         alone = not self._transactions.end_writers(glance, self._spared())
+        # A transaction that was open may have written after the stretch's end.
+        written = stretch.files if stretch and not glance.writing else None
         taken: int | None = 0
-        if glance.clock != quiet_at or not self._mirror.holds(self._baseline):
+        if (
+            glance.clock != quiet_at
+            or not self._mirror.holds(self._baseline)
+            or (alone and self._mirror.bloated)
+        ):
             taken = self._transactions.unblocked(
-                lambda: self._mirror.restore(self._baseline, self._template, alone=alone)
+                lambda: self._mirror.restore(self._baseline, self._template, alone=alone, written=written)
             )
         # If another transaction took an id meanwhile, the clock is past this and the next reset looks.
         if taken is not None and not glance.writing:
-            self._quiet_at = glance.clock + taken
+            self._quiet_at = glance.clock + taken + bool(stretch and stretch.flushed)
+        if stretch and not glance.writing:
+            self._journal.resume(stretch)
         self._started_from = self._baseline
 
     def _start_over(self) -> None:
@@ -130,6 +140,7 @@ class PostgresDatabase:
     def _enter(self) -> None:
         self._link = Link(open_session(self._cluster.server, self.name))
         self._transactions = Transactions(self._link, self._cluster.server, self._ended)
+        self._journal = Journal(self._link)
         self._mirror = self._transactions.unblocked(lambda: Mirror(self._link, self._keep_marked))
 
     def _leave(self) -> None:

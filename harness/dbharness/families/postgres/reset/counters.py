@@ -7,6 +7,8 @@ kinds are read at every reset.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from dbharness.families.postgres.reset.link import Link
 from dbharness.families.postgres.reset.state import Counters
 from dbharness.families.postgres.session import array
@@ -14,6 +16,10 @@ from dbharness.families.postgres.session import array
 _SEQUENCES = """
 SELECT seqrelid::regclass::text, seqrelid, relpersistence = 'u', seqcache > 1
 FROM pg_sequence JOIN pg_class c ON c.oid = seqrelid WHERE relpersistence <> 't' ORDER BY c.oid
+"""
+_SET = """
+SELECT count(setval(s, v, c))
+FROM (SELECT unnest($1::oid[]), unnest($2::int8[]), unnest($3::bool[])) counters (s, v, c)
 """
 _BATCH = 50
 
@@ -25,7 +31,6 @@ class Sequences:
         self._oids = {name: oid for name, oid, _, _ in rows}
         self._cached = [name for name, _, _, cached in rows if cached]
         self._silent = [name for name, _, unlogged, cached in rows if unlogged or cached]
-        self._setting: tuple[Counters, str] | None = None
 
     def read(self) -> Counters:
         return {name: (value, called) for name, (value, called, _) in self._read(list(self._oids)).items()}
@@ -44,16 +49,11 @@ class Sequences:
                 self._link.run(f"ALTER SEQUENCE {name} RESTART")
         return bool(names)
 
-    def setting(self, wanted: Counters) -> list[str]:
-        """The statement that sets every sequence, which is cheaper than to find those that moved."""
-        if not self._oids:
-            return []
-        if self._setting is None or self._setting[0] is not wanted:
-            rows = [(oid, *wanted[name]) for name, oid in self._oids.items()]
-            oids, values, called = (array(column) for column in zip(*rows, strict=True))
-            arrays = f"(SELECT unnest({oids}::oid[]), unnest({values}::int8[]), unnest({called}::bool[]))"
-            self._setting = wanted, f"SELECT count(setval(s, v, c)) FROM {arrays} counters (s, v, c)"
-        return [self._link.prepared(self._setting[1])]
+    def setting(self, wanted: Counters, names: Iterable[str] | None = None) -> list[str]:
+        """The statement that sets these sequences, by default all."""
+        rows = [(self._oids[name], *wanted[name]) for name in (self._oids if names is None else names)]
+        arguments = ", ".join(array(column) for column in zip(*rows, strict=True))
+        return [f"{self._link.prepared(_SET)}({arguments})"] if rows else []
 
     def _moved(self, names: list[str], wanted: Counters) -> list[str]:
         """Also those that are back at their value, but would give the next without writing to the log."""

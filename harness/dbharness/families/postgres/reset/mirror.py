@@ -13,14 +13,15 @@ import psycopg
 
 from dbharness.families.postgres.reset.counters import Sequences
 from dbharness.families.postgres.reset.fingerprint import Fingerprint, Reading
+from dbharness.families.postgres.reset.journal import OWN_WRITES, Files, Suspects
 from dbharness.families.postgres.reset.link import Link
 from dbharness.families.postgres.reset.probe import EMPTY, Probe
 from dbharness.families.postgres.reset.schema import Catalog
 from dbharness.families.postgres.reset.state import CannotRestoreError, Rows, State
-from dbharness.families.postgres.reset.tables import Tables
+from dbharness.families.postgres.reset.tables import Marks, Tables
+from dbharness.families.postgres.reset.wal import File
 from dbharness.families.postgres.settings import read_settings, write_settings
 
-_TAKE_AN_ID = "SELECT pg_current_xact_id() IS NULL"
 _SURVEY_EVERY = 64
 """Restores between looks at the size of tables that only rolled-back writes have grown."""
 
@@ -35,8 +36,10 @@ class Mirror:
             self._replica = True
         self._catalog = Catalog(link)
         self._known = State({}, {}, {}, {}, {})
-        self._marks: dict[str, tuple[int, str]] = {}
+        self._marks: Marks = {}
         self._restores = 0
+        self.bloated: set[str] = set()
+        """The tables to truncate once no other transaction is open."""
         self._survey()
 
     def holds(self, state: State) -> bool:
@@ -67,11 +70,35 @@ class Mirror:
         self._settle(State(schema, settings, columns, rows, counters), marks)
         return self._known
 
-    def restore(self, wanted: State, template: State, *, alone: bool) -> int | None:
+    def restore(
+        self, wanted: State, template: State, *, alone: bool, written: set[File] | None = None
+    ) -> int | None:
         """Bring the database to `wanted`. Returns how many transaction ids that took at least, if known.
 
-        `alone` says that no other transaction is open.
+        `alone` says that no other transaction is open. `written` has every file that was written since the
+        last restore, if that is known.
         """
+        suspects = None if written is None or self._tables.touched_catalog else self._files.suspects(written)
+        if suspects is not None and self._replica and self.holds(wanted):
+            wrote, marks = self._restore_suspects(suspects, wanted, alone)
+        else:
+            wrote, marks = self._restore_all(wanted, template, alone)
+        sure = not self._tables.touched_catalog
+        self._settle(wanted, {name: mark for name, mark in marks.items() if mark[0] != EMPTY})
+        return int(wrote) if sure else None
+
+    def _restore_suspects(self, suspects: Suspects, wanted: State, alone: bool) -> tuple[bool, Marks]:
+        self._link.tidy()
+        marks = dict(self._marks)
+        stale = suspects.tables | {
+            name
+            for name, (stamp, _) in self._tables.marks(suspects.unlogged).items()
+            if stamp != marks.get(name, (EMPTY,))[0]
+        }
+        moved = self._sequences.setting(wanted.counters, suspects.sequences)
+        return self._restore_rows(stale, set(), (), wanted, marks, alone, moved), marks
+
+    def _restore_all(self, wanted: State, template: State, alone: bool) -> tuple[bool, Marks]:
         known = self._known
         reading, grown = self._look()
         if known is not wanted and _frame(known) != _frame(wanted):
@@ -89,7 +116,11 @@ class Mirror:
             stale = (changed | outdated) & tables.layout.tables.keys()
             views = self._stale_views(stale, wanted)
             marks = {name: mark for name, mark in self._marks.items() if name in wanted.rows}
-            wrote = self._restore_rows(stale.difference(views), outdated, stamps, wanted, marks, alone)
+            stale.difference_update(views)
+            # Setting every sequence is cheaper than finding those that moved.
+            moved = stale or self._sequences.differ(wanted.counters)
+            setting = self._sequences.setting(wanted.counters) if moved else []
+            wrote = self._restore_rows(stale, outdated, stamps, wanted, marks, alone, setting)
             for name in views:
                 tables.refresh(name, populated=name in wanted.columns)
                 inherited = name in template.columns and wanted.rows.get(name) == template.rows.get(name)
@@ -98,9 +129,7 @@ class Mirror:
             marks |= tables.marks(name for name in views if name in wanted.columns)
         if views:
             self._survey()
-        sure = not self._tables.touched_catalog
-        self._settle(wanted, {name: mark for name, mark in marks.items() if mark[0] != EMPTY})
-        return wrote if sure else None
+        return wrote, marks
 
     def _restore_rows(
         self,
@@ -108,27 +137,30 @@ class Mirror:
         outdated: set[str],
         filled: Iterable[str],
         wanted: State,
-        marks: dict[str, tuple[int, str]],
+        marks: Marks,
         alone: bool,
-    ) -> int:
+        setting: list[str],
+    ) -> bool:
         tables, sequences, rows = self._tables, self._sequences, wanted.rows
         self._restores += 1
         sizes = tables.sizes(self._probe.used()) if self._restores % _SURVEY_EVERY == 0 else {}
-        wrote = bool(stale) or sequences.differ(wanted.counters)
+        wrote = bool(stale or setting)
         trims = tables.only_grown({name: marks[name] for name in (stale - outdated) & marks.keys()})
         stale = tables.affected(stale.difference(trims), filled)
         worn = {name for name in stale if alone and tables.is_bulky(name, rows)}
         stale -= worn
         if wrote:
             tables.touched_catalog |= sequences.void_caches(wanted.counters)
-            sizes |= tables.rewrite(stale, trims, rows, [_TAKE_AN_ID, *sequences.setting(wanted.counters)])
-        worn |= {name for name, size in sizes.items() if alone and tables.is_bloated(name, size, rows)}
+            sizes |= tables.rewrite(stale, trims, rows, [self._link.prepared(OWN_WRITES), *setting])
+        self.bloated |= {name for name, size in sizes.items() if tables.is_bloated(name, size, rows)}
+        if alone:
+            worn, self.bloated = worn | self.bloated, set()
         worn |= {name for name in stale - worn if name in rows and tables.read(name) != rows[name]}
         if worn:
             with nullcontext() if alone else self._link.unless_blocked():
                 stale |= tables.truncate(worn, rows)
         marks |= tables.marks(stale.intersection(rows))
-        return int(wrote)
+        return wrote
 
     def _look(self) -> tuple[Reading, list[str]]:
         """The schema's fingerprint, and the files that are no longer empty."""
@@ -147,9 +179,10 @@ class Mirror:
         self._probe = Probe(self._link, self._tables.layout)
         return list(self._link.row(self._probe.sizing())[0])
 
-    def _settle(self, state: State, marks: dict[str, tuple[int, str]]) -> None:
+    def _settle(self, state: State, marks: Marks) -> None:
         if self._tables.touched_catalog:
             self._probe = Probe(self._link, self._tables.layout)
+            self._files = Files(self._link)
             self._fingerprint.accept()
             self._tables.touched_catalog = False
         self._known, self._marks = state, marks

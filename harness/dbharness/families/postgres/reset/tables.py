@@ -20,6 +20,9 @@ _PAGE = 8192
 _BULKY = 8 * _PAGE
 _ROW_OVERHEAD = 32
 
+Marks = dict[str, tuple[int, str]]
+"""Each table's stamp, and the place of its last row."""
+
 
 class Tables:
     def __init__(self, link: Link, *, replica: bool) -> None:
@@ -43,20 +46,20 @@ class Tables:
         data = self._link.copy_out(f"SELECT {', '.join(table.columns)} FROM ONLY {name}")
         return Rows(table.columns, data, table.keys)
 
-    def marks(self, names: Iterable[str]) -> dict[str, tuple[int, str]]:
-        """Each table's stamp, and the place of its last row."""
+    def marks(self, names: Iterable[str]) -> Marks:
         tables = [self.layout.tables[name] for name in names]
         queries = (f"SELECT {stamp(t)}, (SELECT max(ctid)::text FROM ONLY {t.name})" for t in tables)
-        return {t.name: row for t, row in zip(tables, self._link.run(*queries), strict=True)}
+        rows = self._link.run(*map(self._link.recurring, queries))
+        return {table.name: row for table, row in zip(tables, rows, strict=True)}
 
-    def only_grown(self, marks: Mapping[str, tuple[int, str]]) -> dict[str, str]:
+    def only_grown(self, marks: Marks) -> dict[str, str]:
         """Of the tables whose marked rows are all intact, a condition that selects the rows added since."""
         if not self._replica:
             return {}
         queries = (
             f"SELECT {stamp(self.layout.tables[n], f'ctid <= {last!r}')}" for n, (_, last) in marks.items()
         )
-        found = zip(marks.items(), self._link.run(*queries), strict=True)
+        found = zip(marks.items(), self._link.run(*map(self._link.recurring, queries)), strict=True)
         return {name: f"ctid > {last!r}" for (name, (old, last)), (new,) in found if old == new}
 
     def affected(self, names: set[str], filled: Iterable[str]) -> set[str]:

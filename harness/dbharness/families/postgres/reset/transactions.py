@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import psycopg
 
@@ -63,6 +63,11 @@ class Glance:
     writing: bool
     prepared: list[str]
 
+    @classmethod
+    def of(cls, row: tuple[Any, ...]) -> Glance:
+        clock, others, prepared = row
+        return cls(clock, others is not None, bool(others or prepared), prepared or [])
+
 
 class Transactions:
     def __init__(self, link: Link, server: Server, ended: dict[object, str]) -> None:
@@ -74,9 +79,12 @@ class Transactions:
         self._glance, self._open = (text.format(oid=link.oid, pid=self._pid) for text in (_GLANCE, _OPEN))
         link.run(_IMPATIENT)
 
+    def glancing(self) -> str:
+        """A statement whose row is the argument for `Glance.of`."""
+        return self._link.prepared(self._glance)
+
     def glance(self) -> Glance:
-        clock, others, prepared = self._link.row(self._link.prepared(self._glance))
-        return Glance(clock, others is not None, bool(others or prepared), prepared or [])
+        return Glance.of(self._link.row(self.glancing()))
 
     def open(self) -> list[Transaction]:
         rows = self._link.run(self._link.prepared(self._open))

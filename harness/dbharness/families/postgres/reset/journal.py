@@ -1,0 +1,128 @@
+"""Learn from the server's write-ahead log what was written since the last reset, at a cost that does not
+grow with the schema.
+
+It only narrows the search. Where the log cannot be read, is long, or shows a write to anything but a known
+table or sequence, the answer is `None`, and the caller looks at everything.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import psycopg
+
+from dbharness.families.postgres.reset import wal
+from dbharness.families.postgres.reset.link import FIRST_USER_OID, Link
+
+OWN_WRITES = "SELECT set_config('dbharness.xid', pg_current_xact_id()::text, false) IS NULL"
+"""Takes a transaction id, and has the journal pass over what that transaction writes."""
+
+_LONGEST = 256 * 1024
+"""Bytes of log that take about as long to go through as a look at everything."""
+_MOST_UNLOGGED = 20
+# Under `logical`, the message that flushes the log would reach the application's subscribers.
+_READABLE = f"""
+SELECT current_setting('is_superuser')::bool AND NOT pg_is_in_recovery()
+       AND current_setting('wal_level') <> 'logical' AND current_setting('wal_block_size')::int = {wal.PAGE},
+       pg_size_bytes(current_setting('wal_segment_size'))
+"""
+# The end of the log may still be in memory. A synchronous commit writes it out, if its transaction has logged
+# something. $1 is the start, $2 how far the end may be, and $3 a clock at which there is nothing to read.
+_POSITION = """
+SELECT (lsn - '0/0')::int8, current_setting('dbharness.xid', true),
+       CASE WHEN clock <> $3::int8 AND lsn - '0/0' BETWEEN $1::int8 + 1 AND $2::int8
+                 AND lsn > pg_current_wal_lsn()
+            THEN set_config('synchronous_commit', 'local', true)
+                 || pg_logical_emit_message(true, 'dbharness', '')::text END IS NOT NULL
+FROM pg_current_wal_insert_lsn() lsn, age('3'::xid) clock
+"""
+_READ = """
+SELECT CASE WHEN size BETWEEN 1 AND $2::int8 - $1::int8 THEN
+            pg_read_binary_file('pg_wal/' || pg_walfile_name('0/0'::pg_lsn + $1), $3::int8, size, true) END
+FROM int8(pg_current_wal_lsn() - '0/0' - $1) size
+"""
+_FILES = f"""
+SELECT coalesce(nullif(reltablespace, 0), dattablespace), d.oid, relfilenode, c.oid::regclass::text, relkind,
+       relkind = 'r' AND (relpersistence = 'u' OR relam <> (SELECT oid FROM pg_am WHERE amname = 'heap'))
+FROM pg_class c, pg_database d
+WHERE datname = current_database() AND c.oid >= {FIRST_USER_OID} AND relpersistence <> 't'
+  AND relkind IN ('r', 'S', 't')
+"""
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The log from the last reset up to now."""
+
+    end: int
+    files: set[wal.File] | None
+    flushed: bool
+    """Reading it took a transaction id."""
+
+
+@dataclass(frozen=True)
+class Suspects:
+    tables: set[str]
+    sequences: set[str]
+    unlogged: list[str]
+    """The log says nothing of these tables."""
+
+
+class Journal:
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._readable, self._segment = link.row(_READABLE)
+        self._readable &= link.version in wal.VERSIONS
+        self._start = 0
+
+    def read(self, also: str, quiet_at: int | None) -> tuple[tuple[Any, ...], Stretch | None]:
+        """Also gives the row of `also`, which runs after the stretch has ended, in the same round trip.
+
+        The next stretch is unknown until `resume`.
+        """
+        start, self._start = self._start, 0
+        if not self._readable:
+            return self._link.row(also), None
+        offset = start % self._segment
+        limit = start + min(_LONGEST, self._segment - offset - 1) if start else 0
+        try:
+            position, read = map(self._link.prepared, (_POSITION, _READ))
+            (end, own, flushed), row, (log,) = self._link.run(
+                "BEGIN",
+                f"{position}({start}, {limit}, {-(2**40) if quiet_at is None else quiet_at})",
+                also,
+                "COMMIT",
+                f"{read}({start}, {limit}, {offset})",
+            )
+        except psycopg.Error as error:
+            if self._link.session.closed or isinstance(error, psycopg.errors.QueryCanceled):
+                raise
+            self._readable = False
+            self._link.session.rollback()
+            return self._link.row(also), None
+        log = log or b""
+        whole = start and start <= end <= start + len(log)
+        files = wal.written_files(log[: end - start], start, int(own or 0) % 2**32) if whole else None
+        return row, Stretch(end, files, flushed)
+
+    def resume(self, stretch: Stretch) -> None:
+        """All that the stretch shows has been undone, and no transaction that wrote in it is still open."""
+        self._start = stretch.end
+
+
+class Files:
+    """Whose each file is. Good for as long as the catalog is unchanged."""
+
+    def __init__(self, link: Link) -> None:
+        self._databases = (0, link.oid)
+        rows = link.run(link.prepared(_FILES))
+        self._owners = {(space, base, number): (kind, name) for space, base, number, name, kind, _ in rows}
+        self._unlogged = [name for *_, name, _, unlogged in rows if unlogged]
+
+    def suspects(self, files: set[wal.File]) -> Suspects | None:
+        owners = [self._owners.get(file) for file in files if file[1] in self._databases]
+        if None in owners or len(self._unlogged) > _MOST_UNLOGGED:
+            return None
+        tables, sequences = ({name for kind, name in filter(None, owners) if kind == it} for it in "rS")
+        return Suspects(tables, sequences, self._unlogged)

@@ -1,0 +1,73 @@
+"""Find the files whose rows a stretch of the write-ahead log changes. No I/O.
+
+The layout is that of `xlogrecord.h` and `xlog_internal.h` in Postgres 15 to 18, on a little-endian machine.
+Whatever does not fit it gives `None`, and never a shorter answer.
+"""
+
+from __future__ import annotations
+
+import struct
+
+VERSIONS = range(15, 19)
+PAGE = 8192
+
+File = tuple[int, int, int]
+"""The ids of a tablespace and a database, and a relation's file number. Shared catalogs have database 0."""
+
+_PAGE_HEADER = struct.Struct("<8xQ8x")
+_RECORD = struct.Struct("<II8xBB6x")
+_FILE = struct.Struct("<III")
+_HEAP2, _HEAP, _SEQUENCE, _LAST_BUILT_IN = 9, 10, 15, 21
+_OPERATION, _LOCK, _MULTI_INSERT = 0x70, 0x60, 0x50
+_LAST_BLOCK_ID = 32
+_HAS_IMAGE, _HAS_HOLE, _COMPRESSED = 0x10, 0x01, 0x1C
+
+
+def written_files(log: bytes, start: int, ignored: int) -> set[File] | None:
+    """`log` holds whole records of one segment, from the position `start`. `ignored` is a transaction id.
+
+    Writes count whether or not they were committed. Row locks, pruning and vacuum change no row.
+    """
+    stream = _without_page_headers(log, start)
+    if stream is None:
+        return None
+    files, at = set(), 0
+    try:
+        while at < len(stream):
+            length, xid, info, manager = _RECORD.unpack_from(stream, at)
+            # An extension's own records may change anything.
+            if length < _RECORD.size or manager > _LAST_BUILT_IN:
+                return None
+            # `nextval` in a savepoint has no transaction id of its own.
+            changes = manager == _SEQUENCE or (
+                xid
+                and (
+                    (manager == _HEAP and info & _OPERATION != _LOCK)
+                    or (manager == _HEAP2 and info & _OPERATION == _MULTI_INSERT)
+                )
+            )
+            if changes and (xid != ignored or not xid) and stream[at + _RECORD.size] <= _LAST_BLOCK_ID:
+                files.add(_first_file(stream, at + _RECORD.size))
+            at += (length + 7) & ~7
+    except (struct.error, IndexError):
+        return None
+    return files if at == len(stream) else None
+
+
+def _without_page_headers(log: bytes, start: int) -> bytes | None:
+    first = -start % PAGE
+    pieces = [log[:first]]
+    for at in range(first, len(log), PAGE):
+        if len(log) < at + _PAGE_HEADER.size or _PAGE_HEADER.unpack_from(log, at) != (start + at,):
+            return None
+        pieces.append(log[at + _PAGE_HEADER.size : at + PAGE])
+    return b"".join(pieces)
+
+
+def _first_file(stream: bytes, block: int) -> File:
+    """All the blocks of these kinds of record are in one file."""
+    at = block + 4
+    if stream[block + 1] & _HAS_IMAGE:
+        flags = stream[at + 4]
+        at += 7 if flags & _HAS_HOLE and flags & _COMPRESSED else 5
+    return _FILE.unpack_from(stream, at)
