@@ -1,11 +1,19 @@
-"""Integration tests on real databases. Each name is imported on first use: this loads in every pytest run."""
+"""Integration tests on real databases. Each name is imported on first use: this loads in every pytest run.
+
+PYTEST_DONT_REWRITE
+"""
 
 from __future__ import annotations
 
 import importlib
+import sys
+from importlib.machinery import PathFinder
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from importlib.machinery import ModuleSpec
+
     from dbharness.adbc.params import NO_DEFAULT_SERIALISERS as NO_DEFAULT_SERIALISERS
     from dbharness.adbc.peer import NormalisationWarning as NormalisationWarning
     from dbharness.errors import CassetteDriftError as CassetteDriftError
@@ -107,12 +115,37 @@ _NAMES = {
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 
+
+class _OwnFinder:
+    """Finds the package's modules before pytest does.
+
+    pytest rewrites the assertions of every module of a plugin. It cannot use the bytecode that the installer
+    compiled, so in a new environment, as in CI, each worker would compile the whole package.
+    """
+
+    @staticmethod
+    def find_spec(name: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
+        return PathFinder.find_spec(name, path) if name.startswith("dbharness.") else None
+
+    @classmethod
+    def install(cls) -> None:
+        if sys.meta_path[0] is not cls:
+            cls.remove()
+            sys.meta_path.insert(0, cls)
+
+    @classmethod
+    def remove(cls) -> None:
+        if cls in sys.meta_path:
+            sys.meta_path.remove(cls)
+
+
 if not TYPE_CHECKING:  # Or a type checker would accept any misspelt name.
     __all__ = sorted(_HOMES)
 
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"module 'dbharness' has no attribute {name!r}")
+        _OwnFinder.install()
         return getattr(importlib.import_module(_HOMES[name]), name)
 
 

@@ -13,6 +13,7 @@ def test_a_project_that_does_not_use_it_sees_nothing(project):
             heavy = {"psycopg", "pymysql", "redis", "pyarrow", "sqlalchemy", "testcontainers"}
             assert not {*heavy, "dbharness.run"} & sys.modules.keys()
             assert request.fixturenames == ["request"]
+            assert "dbharness" not in repr(sys.meta_path)
             assert not [name for name in os.environ if name.startswith("DBHARNESS_") and "IMAGE" not in name]
         """,
     )
@@ -38,6 +39,9 @@ def test_configuring_imports_no_driver_and_starts_no_server(project):
         def test_it():
             heavy = {"psycopg", "pymysql", "redis", "pyarrow", "sqlalchemy", "testcontainers"}
             assert not heavy & sys.modules.keys()
+            loaders = {n: type(m.__loader__) for n, m in sys.modules.items() if n.startswith("dbharness.")}
+            rewritten = [name for name, cls in loaders.items() if cls.__name__ != "SourceFileLoader"]
+            assert rewritten == ["dbharness.plugin"]
         """,
     )
     result = project.run("--db-servers=local")

@@ -20,7 +20,7 @@ from dbharness.adbc.patch import POSTGRES
 from dbharness.cassette.line import Store
 from dbharness.families.address import Address, Target
 from dbharness.families.postgres.config import PG_CONFIG
-from dbharness.families.runtime import Runtime
+from dbharness.families.protocols import Runtime
 
 _DIALECTS = {"postgresql": "postgres", "mssql": "tsql"}
 _new_files: set[str] = set()

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from dbharness.adbc.params import Serialisers
     from dbharness.adbc.peer import PeerCassette
     from dbharness.cassette.line import Store
-    from dbharness.families.runtime import Runtime
+    from dbharness.families.protocols import Runtime
 
 
 project_serialisers: weakref.WeakKeyDictionary[Runtime, Serialisers | None] = weakref.WeakKeyDictionary()

@@ -13,6 +13,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from dbharness.families import runtime
+from dbharness.families.protocols import Runtime
 from dbharness.imports import Patches
 
 MANAGER = "adbc_driver_manager.dbapi"
@@ -26,7 +27,7 @@ def dbapi_module(name: str) -> str:
     return f"{name}.dbapi" if name.startswith("adbc_driver_") and "." not in name else name
 
 
-def recording_run() -> runtime.Runtime | None:
+def recording_run() -> Runtime | None:
     """The run, in the process that holds its cassettes. A test's child process is only routed."""
     run = None if runtime.EVERY_FAMILY in runtime.bypassed.get() else runtime.current()
     return run if hasattr(run, "deck") else None

@@ -20,6 +20,7 @@ from dbharness.servers.server import Server
 from dbharness.settings import Worker
 
 if TYPE_CHECKING:
+    from dbharness.families.protocols import Router
     from dbharness.families.wire import Wire
     from dbharness.servers.recipe import Recipe
 
@@ -233,7 +234,7 @@ class DbConfig:
         tail = f"?{urlencode(query, quote_via=quote)}" if query else ""
         return f"{parts.scheme}://{parts.netloc}/{quote(new.database, safe='')}{tail}"
 
-    def _router(self) -> runtime.Router | None:
+    def _router(self) -> Router | None:
         off = runtime.bypassed.get()
         run = None if self in off or runtime.EVERY_FAMILY in off else runtime.current()
         return None if run is None else run.router(self)

@@ -2,6 +2,8 @@
 
 It loads in every pytest run of an environment, so it starts out as options, markers and fixtures alone.
 The run and its hooks come into being when a project first configures a family or asks for one of them.
+
+PYTEST_DONT_REWRITE
 """
 
 from __future__ import annotations
@@ -11,12 +13,44 @@ from typing import Any
 
 import pytest
 
-from dbharness.plugin import options, state
-from dbharness.plugin.options import pytest_addoption as pytest_addoption
+from dbharness import _OwnFinder
 
-pytest_plugins = [
-    f"dbharness.plugin.{part}" for part in ("fixtures", "adbc", "pools", "scrubbing", "isolation", "sessions")
-]
+_OwnFinder.install()
+try:
+    from dbharness.plugin import options, state
+
+    # One plugin with all the fixtures loads faster than a plugin for each file.
+    from dbharness.plugin.adbc import (
+        _dbharness_serialisers,
+        adbc_connect,
+        adbc_param_serialisers,
+        adbc_replay,
+    )
+    from dbharness.plugin.fixtures import (
+        cassandra_server,
+        mysql_server,
+        mysql_url,
+        postgres_server,
+        postgres_url,
+        rabbitmq_server,
+        rabbitmq_url,
+        redis_server,
+        redis_url,
+    )
+    from dbharness.plugin.isolation import free_port, isolated_env, preserve_state
+    from dbharness.plugin.options import pytest_addoption as pytest_addoption
+    from dbharness.plugin.pools import adbc_pool, mysql_pool, redis_client
+    from dbharness.plugin.scrubbing import _dbharness_scrubbing, adbc_scrubber
+    from dbharness.plugin.sessions import (
+        async_db_engine,
+        async_db_session,
+        async_db_session_real_commit,
+        db_engine,
+        db_session,
+        db_session_real_commit,
+    )
+finally:
+    _OwnFinder.remove()
 
 
 @pytest.hookimpl(wrapper=True)
@@ -35,7 +69,7 @@ def pytest_configure(config: pytest.Config) -> None:
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
-    if state.RUN in config.stash or any(map(state.asks_for_harness, items)):
+    if state.RUN in config.stash or state.ask_for_harness(items):
         state.get_run(config)
         config.stash[state.COLLECTED] = list(items)
 

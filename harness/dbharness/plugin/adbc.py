@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from dbharness.plugin.state import RUN, get_run
+from dbharness.plugin.state import get_run
 
 if TYPE_CHECKING:
     from dbharness.adbc.params import Serialisers
@@ -64,9 +64,9 @@ def _dbharness_serialisers(pytestconfig: pytest.Config, adbc_param_serialisers: 
     project_serialisers[get_run(pytestconfig)] = adbc_param_serialisers
 
 
-def pytest_collection_finish(session: pytest.Session) -> None:
+def demand_serialisers(session: pytest.Session) -> None:
     """A project's own serialisers hold for patched drivers and pools too, which use no fixture."""
-    for item in session.items if RUN in session.config.stash else ():
+    for item in session.items:
         if len(session._fixturemanager.getfixturedefs("adbc_param_serialisers", item) or ()) > 1:
             names = getattr(item, "fixturenames", [])
             names[:] = dict.fromkeys(["_dbharness_serialisers", *names])

@@ -16,7 +16,7 @@ from dbharness.cassette.tape import Label, Role, Tape, role_for
 from dbharness.errors import ConfigError
 from dbharness.families.builtin import CONFIGS
 from dbharness.families.config import DbConfig
-from dbharness.plugin import selection, state
+from dbharness.plugin import adbc, scrubbing, selection, state
 from dbharness.run.scopes import Scope
 from dbharness.run.state import Run
 
@@ -112,6 +112,8 @@ class Collection:
                 run.save(scope.tape)
         if run.worker.count > 1 and settings.servers != "none":
             run.pool.join()  # Or the first worker to finish could take the servers with it.
+        scrubbing.demand_scrubber(session)
+        adbc.demand_serialisers(session)
 
     def _foresee(self, item: pytest.Item) -> None:
         settings, label = self.run.settings, self._labels.get(selection.id_of(item))

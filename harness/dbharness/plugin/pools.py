@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from dbharness.errors import require
 from dbharness.plugin.state import get_run
 
 if TYPE_CHECKING:
@@ -43,6 +42,8 @@ def mysql_pool(mysql_url: str) -> Iterator[QueuePool]:
 @pytest.fixture
 def redis_client(redis_url: str) -> Iterator[Any]:
     """A `redis.Redis` on this worker's slot."""
+    from dbharness.errors import require
+
     client = require("redis", "redis").Redis.from_url(redis_url)
     yield client
     client.close()

@@ -7,7 +7,6 @@ from typing import Any
 
 import pytest
 
-from dbharness.errors import ConfigError
 from dbharness.plugin import state
 
 Scrubber = Callable[[Any, str], Any]
@@ -22,15 +21,15 @@ def adbc_scrubber() -> Scrubber | None:
 @pytest.fixture
 def _dbharness_scrubbing(pytestconfig: pytest.Config, adbc_scrubber: Scrubber | None) -> None:
     """The scrubber stays in force after the test, for the teardown of shared fixtures."""
+    from dbharness.errors import ConfigError
+
     if adbc_scrubber is not None and not callable(adbc_scrubber):
         raise ConfigError("The fixture adbc_scrubber must return scrub(params, driver_name), or None.")
     state.get_run(pytestconfig).deck.secrets.scrubber = adbc_scrubber
 
 
-def pytest_collection_finish(session: pytest.Session) -> None:
+def demand_scrubber(session: pytest.Session) -> None:
     """Have the scrubber set up before any fixture that could send a secret."""
-    if state.RUN not in session.config.stash:
-        return
     definitions = session._fixturemanager.getfixturedefs
     if any(len(definitions("adbc_scrubber", item) or ()) > 1 for item in session.items):
         for item in session.items:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import pytest
 
+from dbharness import _OwnFinder
 from dbharness.families import runtime
 from dbharness.plugin import options
 
@@ -39,6 +40,7 @@ def attach(config: pytest.Config) -> None:
     runtime.providers.append(provider)
     config.add_cleanup(functools.partial(_detach, config, provider))
     if config.getini("db_volatile"):  # A conftest.py may generate ids before it configures a family.
+        _OwnFinder.install()
         from dbharness.cassette.volatile import ids
 
         config.add_cleanup(ids.track())
@@ -56,14 +58,17 @@ def _detach(config: pytest.Config, provider: functools.partial[Run]) -> None:
         runtime.providers.remove(provider)
 
 
-def asks_for_harness(item: pytest.Item) -> bool:
-    return not _FIXTURES.isdisjoint(getattr(item, "fixturenames", ())) or any(
-        mark.name in _MARKERS for mark in item.iter_markers()
-    )
+def ask_for_harness(items: list[pytest.Item]) -> bool:
+    fixtures = {name for item in items for name in getattr(item, "fixturenames", ())}
+    parents = {id(item.parent): item.parent for item in items}.values()
+    marks = {mark.name for parent in parents if parent for mark in parent.iter_markers()}
+    marks |= {mark.name for item in items for mark in item.own_markers}
+    return bool(fixtures & _FIXTURES or marks & _MARKERS)
 
 
 def get_run(config: pytest.Config) -> Run:
     if RUN not in config.stash:
+        _OwnFinder.install()
         from dbharness.plugin.start import start
 
         start(config, functools.partial(_progress, config))

@@ -11,7 +11,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
-from dbharness.families.runtime import Runtime
+from dbharness.families.protocols import Runtime
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ from dbharness.run.child import ChildRun
 from dbharness.run.ticket import Ticket, pass_on
 
 if TYPE_CHECKING:
+    from dbharness.families.protocols import Runtime
     from dbharness.run.router import FamilyRouter
     from dbharness.run.state import Run
 
@@ -60,7 +61,7 @@ def _become_child() -> None:
     children = next((it for it in reversed(_serving.values()) if it.depth == len(runtime.providers)), None)
     if children is not None:
         children.forget()
-        run = cast("runtime.Runtime", ChildRun(children.ticket))  # What it lacks, only recording needs.
+        run = cast("Runtime", ChildRun(children.ticket))  # What it lacks, only recording needs.
         runtime.providers.append(lambda: run)
 
 

@@ -19,7 +19,7 @@ _STRING = {
 }
 _TOKEN = re.compile(
     rf"(?P<blank>\s+|{_COMMENT}|/\*M?!\d*|\*/)|(?P<quoted>{_QUOTED_NAME})|(?P<string>{_STRING[True]})"
-    r"|(?P<variable>@+[\w$.]*)|(?P<word>[\w$\x80-\U0010ffff]+)|(?P<sign>.)",
+    r"|(?P<variable>@+[\w$.]*)|(?P<word>(?:[\w$]+|[^\x00-\x7f])++)|(?P<sign>.)",
     re.DOTALL,
 )
 # The client takes any line that starts with two dashes between statements for a comment.

@@ -9,14 +9,15 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-_LETTER = r"A-Za-z_\x80-\U0010ffff"
+# As a range, all that is not ASCII takes long to compile.
+_LETTER = r"[A-Za-z_]|[^\x00-\x7f]"
 _TOKEN = re.compile(
     rf"""(?P<blank>[ \t\n\r\f\v\ufeff]+|--[^\n]*)
       | (?P<comment>/\*)
       | (?P<string>[eE]?')
       | (?P<name>(?:"[^"]*"?)+)
-      | (?P<dollar>\$(?:[{_LETTER}][{_LETTER}0-9]*)?\$)
-      | (?P<word>[{_LETTER}][{_LETTER}0-9$]*)
+      | (?P<dollar>\$(?:(?:{_LETTER})(?:{_LETTER}|[0-9])*+)?\$)
+      | (?P<word>(?:{_LETTER})(?:{_LETTER}|[0-9$])*+)
       | (?P<meta>\\[^\n]*)
       | (?P<other>[0-9]+|.)""",
     re.VERBOSE | re.DOTALL,
