@@ -27,7 +27,7 @@ _LFS = b"version https://git-lfs"
 
 
 def exists(directory: Path) -> bool:
-    return (directory / MAIN).is_file()
+    return os.path.isfile(os.path.join(directory, MAIN))
 
 
 def too_large(path: Path | None) -> CassetteError:

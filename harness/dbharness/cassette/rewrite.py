@@ -23,6 +23,8 @@ class _Substitution:
         return self._pattern.sub(lambda match: self._table[match[0]], text)
 
     def request(self, request: Request) -> Request:
+        if not self._table:
+            return request
         *_, context, text, params = request.key()
         if not any(name in text or name in context for name in self._table) and not self._is_in(params):
             return request

@@ -5,8 +5,6 @@ An empty value in a connection string stands for libpq's built-in default, and k
 
 from __future__ import annotations
 
-import configparser
-import getpass
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -75,7 +73,8 @@ def _named(arguments: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _effective(named: dict[str, str]) -> dict[str, str]:
-    inherited = {key: os.environ[name] for key, name in _VARIABLES.items() if name in os.environ}
+    variables = (pair for pair in _VARIABLES.items() if pair[0] not in named)
+    inherited = {key: value for key, name in variables if (value := os.environ.get(name)) is not None}
     return inherited | hidden_defaults(named) | named
 
 
@@ -103,6 +102,8 @@ def _service(given: Mapping[str, str]) -> dict[str, str]:
     name = given.get("service") or os.environ.get("PGSERVICE")
     if not name:
         return {}
+    import configparser
+
     paths = [
         given.get("servicefile") or os.environ.get("PGSERVICEFILE") or "~/.pg_service.conf",
         os.path.join(os.environ.get("PGSYSCONFDIR", "/etc/postgresql-common"), "pg_service.conf"),
@@ -138,4 +139,6 @@ def system_user() -> str:
 
         return pwd.getpwuid(os.geteuid()).pw_name
     except (ImportError, KeyError):
+        import getpass
+
         return getpass.getuser()

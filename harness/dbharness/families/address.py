@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import ipaddress
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ class Address:
     """How to reach the server, in the words of the family's URLs, such as `sslmode`."""
 
 
+@functools.lru_cache(maxsize=64)
 def is_local(host: str) -> bool:
     if host.lower() in ("", "localhost", "localhost.localdomain") or host.startswith(("/", "@")):
         return True

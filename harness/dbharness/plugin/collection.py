@@ -128,8 +128,8 @@ class Collection:
             self.run.needed.update(families)
 
     def label_of(self, item: pytest.Item) -> Label:
-        label = selection.label_of(item, self.run.settings)
-        return replace(label, shared=self._users[label.path] > 1)
+        label = selection.label_of(item, self.run.settings, self._labels.get(selection.id_of(item)))
+        return replace(label, shared=True) if self._users[label.path] > 1 else label
 
     def has_left(self, owner: str, path: Path | None) -> bool:
         """Whether a test that once recorded into the named cassette at `path` surely no longer uses it."""

@@ -66,8 +66,11 @@ def is_on_cassette(item: pytest.Item, settings: Settings) -> bool:
     return settings.all_on_cassette or asked or item.get_closest_marker("adbc_cassette") is not None
 
 
-def label_of(item: pytest.Item, settings: Settings) -> Label:
-    """A test's cassette. Raises `ConfigError` for a marker that cannot be used."""
+def label_of(item: pytest.Item, settings: Settings, earlier: Label | None = None) -> Label:
+    """A test's cassette. Raises `ConfigError` for a marker that cannot be used.
+
+    `earlier` is the same test's label, whose path need not be worked out again.
+    """
     test = id_of(item)
     mark = item.get_closest_marker("adbc_cassette")
     given = dict(mark.kwargs) if mark else {}
@@ -80,13 +83,17 @@ def label_of(item: pytest.Item, settings: Settings) -> Label:
     if not isinstance(name, str | os.PathLike | None) or not isinstance(given.get("dialect"), str | None):
         raise ConfigError("adbc_cassette takes its name and its dialect as strings.")
     root = settings.cassette_dir
+    if name is not None:
+        path = paths.for_name(root, os.fspath(name))
+    elif earlier is not None and earlier.path is not None and not earlier.named:
+        path = earlier.path
+    else:
+        path = paths.for_id(root, test, settings.rootdir)
     return Label(
         title=test,
         test=test,
         rootdir=settings.rootdir,
-        path=paths.for_id(root, test, settings.rootdir)
-        if name is None
-        else paths.for_name(root, os.fspath(name)),
+        path=path,
         named=name is not None,
         dialect=given.get("dialect"),
         volatile=settings.volatile if given.get("volatile") is None else _kinds(given["volatile"]),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import secrets
+import os
 import sys
 from collections.abc import Callable
 from types import FrameType
@@ -50,7 +50,7 @@ def _worker(config: pytest.Config, given: dict[str, Any]) -> Worker:
         return Worker(given["testrunuid"], ours["number"], given["workercount"], ours["main"])
     flags = config.known_args_namespace
     controls = getattr(flags, "numprocesses", None) or getattr(flags, "tx", None)
-    return Worker(secrets.token_hex(16), CONTROLLER if controls else 0, is_main=not controls)
+    return Worker(os.urandom(16).hex(), CONTROLLER if controls else 0, is_main=not controls)
 
 
 def _early_workerinput() -> Any:

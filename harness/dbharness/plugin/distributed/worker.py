@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 
 def is_marked(item: pytest.Item, what: str) -> bool:
-    return any(item.get_closest_marker(f"{prefix}_{what}") for prefix in ("db", "dagz"))
+    names = f"db_{what}", f"dagz_{what}"
+    return any(mark.name in names for node in item.listchain() for mark in node.own_markers)
 
 
 class Scheduling:
