@@ -12,7 +12,9 @@ from dbharness.families.mysql.session import Session, quote
 from dbharness.servers.server import Server
 
 TABLES = 50
-ROUNDS = 21
+ROUNDS = 7
+RESETS_A_ROUND = 9
+"""In a row, as in a test run. Else each side would pay for the flushing that the other has left behind."""
 COLUMNS = "(id INT AUTO_INCREMENT PRIMARY KEY, name VARCHAR(50), made DATETIME, KEY (name))"
 WRITES = [f"INSERT INTO t{n} (name) VALUES ('a'), ('b')" for n in (3, 20, 41)]
 SEEDS = [f"INSERT INTO t{n} (name) VALUES ('x'), ('y'), ('z')" for n in range(TABLES)]
@@ -51,10 +53,11 @@ def _compare(server, seeds, writes):
         times = {name: [] for name in ways}
         for _ in range(ROUNDS):
             for name, reset in ways.items():
-                test.run(f"USE {quote(name)}", *writes)
-                started = time.perf_counter()
-                reset()
-                times[name].append(time.perf_counter() - started)
+                for _ in range(RESETS_A_ROUND):
+                    test.run(f"USE {quote(name)}", *writes)
+                    started = time.perf_counter()
+                    reset()
+                    times[name].append(time.perf_counter() - started)
         return [round(statistics.median(found) * 1000, 2) for found in times.values()]
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pymysql
 import pytest
 
-from dbharness.families.mysql.contents import LARGE
+from dbharness.families.mysql.tables import LARGE
 from tests.families.mysql.site import Site
 
 SCHEMA = (Path(__file__).parent / "schema.sql").read_text(encoding="utf-8")

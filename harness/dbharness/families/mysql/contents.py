@@ -1,21 +1,21 @@
 """Tell which tables of the session's current database hold other rows than they should, and mend them.
 
 A table is compared by a digest that the server works out, against the one it had when it was known to hold
-the wanted rows. A large table is not read again while InnoDB's time of its last write stands still, and is
+the wanted rows. A table is not read again while InnoDB's time of its last write stands still. A large one is
 mended only in the ranges of its key that differ.
 """
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from dbharness.families.mysql import tables
+from dbharness.families.mysql.activity import Activity, Dates
 from dbharness.families.mysql.session import Session, quote
-from dbharness.families.mysql.tables import EMPTY, Rows, Table
+from dbharness.families.mysql.tables import EMPTY, LARGE, Rows, Table
 
-LARGE = 1000
+_FEW_TABLES = 10
 _RANGE = 100
 
 
@@ -24,7 +24,8 @@ class _Known:
     rows: Rows
     digest: str
     ranges: dict[int, str] = field(default_factory=dict)
-    last_write: str | None = None
+    rewritten: bool = False
+    """The digest is that of the rows as the harness writes them, and will be the same the next time."""
 
 
 class Contents:
@@ -32,9 +33,14 @@ class Contents:
         self._session = session
         self._database = database
         self._known: dict[Table, _Known] = {}
+        self._dates = Dates()
 
     def retain(self, unchanged: set[str]) -> None:
         self._known = {table: known for table, known in self._known.items() if table.name in unchanged}
+        self._dates.retain(unchanged)
+
+    def forget_dates(self) -> None:
+        self._dates = Dates()
 
     def read(self, present: list[Table]) -> dict[str, Rows]:
         """Rows that are the known ones come back as the same object."""
@@ -49,23 +55,24 @@ class Contents:
             rows[table.name] = self._known[table].rows
         return rows
 
-    def differing(self, present: list[Table], wanted: Mapping[str, Rows], *, at_rest: bool) -> set[str]:
-        """`at_rest` says that no transaction is open: a commit is dated by its transaction's start."""
-        known = {t: k for t in present if (k := self._known.get(t)) and k.rows == wanted.get(t.name)}
-        times = self._last_writes(
-            [table for table, found in known.items() if len(found.rows.values) >= LARGE]
-        )
-        unwritten = {table for table, time in times.items() if known[table].last_write == time}
-        probes = {table: table.any_row for table in present if table.name not in wanted}
-        probes |= {table: table.digest for table in known if table not in unwritten}
-        same = unwritten | {
-            table
-            for table, value in tables.evaluate(self._session, probes, again_in=self._database).items()
-            if value == (known[table].digest if table in known else EMPTY)
-        }
-        if at_rest:
-            for table in same & times.keys():
-                known[table].last_write = times[table]
+    def differing(
+        self, present: list[Table], wanted: Mapping[str, Rows], activity: Activity, oldest: int | None
+    ) -> set[str]:
+        """`oldest` is the age in seconds of the oldest open transaction, if that is known."""
+        unwritten = self._dates.unwritten(activity, wanted)
+        same, probes, expected = set(), {}, {}
+        for table in present:
+            rows, known = wanted.get(table.name), self._known.get(table)
+            if rows is None and table in unwritten:
+                same.add(table)
+            elif rows is None or table in unwritten:  # TRUNCATE leaves the time of the last write as it was.
+                probes[table], expected[table] = table.any_row, EMPTY if rows is None else "1"
+            elif known and known.rows == rows:
+                probes[table], expected[table] = table.digest, known.digest
+        again_in = self._database if len(probes) > _FEW_TABLES else ""
+        values = tables.evaluate(self._session, probes, again_in=again_in)
+        same |= {table for table, value in values.items() if value == expected[table]}
+        self._dates.note(activity, same - unwritten, wanted, oldest)
         return {table.name for table in present if table not in same}
 
     def write(self, changed: list[Table], wanted: Mapping[str, Rows], emptied: set[str]) -> None:
@@ -79,9 +86,12 @@ class Contents:
                 statements += table.delete()
             if rows:
                 statements += table.insert(rows)
-                written[table] = rows
+                if not (known and known.rows == rows and known.rewritten):
+                    written[table] = rows
         self._session.run(*statements)
         self._learn(written)
+        for table, rows in written.items():
+            self._known[table].rewritten = len(rows.values) < LARGE and not table.versioned
 
     def _learn(self, held: dict[Table, Rows]) -> None:
         for table, digest in tables.evaluate(self._session, {table: table.digest for table in held}).items():
@@ -106,13 +116,6 @@ class Contents:
             for number in stale
         ]
         return deletes + table.insert(known.rows._replace(values=rows))
-
-    def _last_writes(self, large: list[Table]) -> dict[Table, str]:
-        # Two tables of one shape could swap their names unseen.
-        shapes = Counter(table.columns for table in large)
-        timed = {table.name: table for table in large if table.is_timed and shapes[table.columns] == 1}
-        found = tables.last_writes(self._session, self._database, timed)
-        return {table: found[name] for name, table in timed.items() if name in found}
 
 
 def _range_of(key: int) -> int:

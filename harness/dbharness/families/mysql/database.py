@@ -99,10 +99,11 @@ class MysqlDatabase:
         self._session.unlock(self.name)
 
     def _reset(self, ended: list[str]) -> None:
-        spared, left = self._transactions()
+        opened, oldest = transactions.survey(self._session, self.name)
+        spared, left = self._sorted(opened)
         if any(found.wrote for found in left):
             self._end(ended, writers_only=True)
-        difference = self._mirror.compare(self._baseline, at_rest=not spared and not left)
+        difference = self._mirror.compare(self._baseline, at_rest=not opened, oldest=oldest)
         if not difference:
             return
         # A transaction that has only read would go on seeing the rows that are about to go.
@@ -118,9 +119,11 @@ class MysqlDatabase:
         ended += map(str, victims)
 
     def _transactions(self) -> tuple[list[Transaction], list[Transaction]]:
+        return self._sorted(transactions.open_on(self._session, self.name))
+
+    def _sorted(self, found: list[Transaction]) -> tuple[list[Transaction], list[Transaction]]:
         """Those that belong to a live layer, and the others."""
         known = [earlier for layer in self._layers for earlier in layer.transactions]
-        found = transactions.open_on(self._session, self.name)
         spared = [one for one in found if any(map(one.continues, known))]
         return spared, [one for one in found if one not in spared]
 

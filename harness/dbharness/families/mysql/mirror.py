@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import pymysql
 
-from dbharness.families.mysql import schema, tables
+from dbharness.families.mysql import activity, schema, tables
+from dbharness.families.mysql.activity import Activity
 from dbharness.families.mysql.contents import Contents
 from dbharness.families.mysql.schema import DATABASE, Definition, Key, Schema
 from dbharness.families.mysql.session import Session, code, is_blocked, quote
@@ -47,6 +48,7 @@ class Mirror:
     def forget(self) -> None:
         """The server may have restarted, and so have begun to count anew."""
         self._changes = None
+        self._contents.forget_dates()
 
     def capture(self) -> Snapshot:
         self._look()
@@ -54,17 +56,21 @@ class Mirror:
             if table.engine == "sequence":
                 self._settle(table.name)
         rows = self._contents.read(list(self._tables.values()))
-        counters = tables.counters(self._session, self._name)
+        counters = activity.enter(self._session, self._name).counters
         return Snapshot(self._schema, rows, {name: n for name, n in counters.items() if name in self._tables})
 
-    def compare(self, wanted: Snapshot, *, at_rest: bool = False) -> Difference:
-        self._look()
+    def compare(self, wanted: Snapshot, *, at_rest: bool = False, oldest: int | None = None) -> Difference:
+        """`at_rest` says that no transaction is open on the database. `oldest` is the age of any other's."""
+        seen = self._look()
         objects = self._changed_objects(wanted.schema)
         remade = {key.name for key in objects if key.has_rows}
         present = [table for name, table in self._tables.items() if name not in remade]
-        rows = self._contents.differing(present, wanted.rows, at_rest=at_rest)
-        now = tables.counters(self._session, self._name)
-        counters = {t.name for t in present if now.get(t.name) != wanted.counters.get(t.name)}
+        counters = {t.name for t in present if seen.counters.get(t.name) != wanted.counters.get(t.name)}
+        # Those that will be truncated whatever they hold.
+        blank = counters - wanted.rows.keys() if at_rest and not objects else set()
+        doomed = {name for name in blank if self._rewinds(name, wanted, Difference(objects, set(), counters))}
+        doubtful = [table for table in present if table.name not in doomed]
+        rows = self._contents.differing(doubtful, wanted.rows, seen, oldest if at_rest else None)
         return Difference(
             objects, rows | (remade & wanted.rows.keys()), counters | (remade & wanted.counters.keys())
         )
@@ -95,18 +101,19 @@ class Mirror:
                 {wanted.schema[key]: self._schema[key] for key in made & self._schema.keys()}
             )
 
-    def _look(self) -> None:
+    def _look(self) -> Activity:
         """Select the database, and read its schema unless no schema on the server can have changed."""
-        changes = schema.enter(self._session, self._name)
-        if changes is not None and changes == self._changes:
-            return
+        seen = activity.enter(self._session, self._name)
+        if seen.changes is not None and seen.changes == self._changes:
+            return seen
         now = schema.read(self._session, self._name)
         kept = {key.name for key, found in now.items() if key.has_rows and self._schema.get(key) == found}
         new = {key.name for key in now if key.has_rows} - kept
         described = tables.describe(self._session, now, new, self._name)
         self._tables = {name: table for name, table in self._tables.items() if name in kept} | described
         self._contents.retain(kept)
-        self._schema, self._changes = now, changes
+        self._schema, self._changes = now, seen.changes
+        return seen
 
     def _changed_objects(self, wanted: Schema) -> set[Key]:
         now = self._schema

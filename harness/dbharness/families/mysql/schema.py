@@ -45,15 +45,6 @@ Schema = Mapping[Key, Definition]
 DATABASE = Key("DATABASE", "")
 
 
-def enter(session: Session, database: str) -> int | None:
-    """Select the database, and count the statements so far, on the whole server, that can change a schema."""
-    _, rows = session.run(
-        f"USE {quote(database)}",
-        "SHOW GLOBAL STATUS WHERE LEFT(variable_name, 8) IN ('Com_crea', 'Com_alte', 'Com_drop', 'Com_rena')",
-    )
-    return sum(int(row[1]) for row in rows) if rows else None
-
-
 def read(session: Session, database: str) -> dict[Key, Definition]:
     """The objects of the session's current database, which is `database`, without the mark."""
     name = literal(database)

@@ -19,6 +19,8 @@ from dbharness.families.mysql.session import Session, batches, literal, quote
 LOCAL_ENGINES = {"innodb", "myisam", "aria", "memory", "csv", "archive", "rocksdb"}
 EMPTY = "0"
 """What `any_row` and `digest` give for a table with no rows."""
+LARGE = 1000
+"""From this many rows on, a table is mended in parts."""
 
 _OPTIONS = re.compile(r"^\) ENGINE=(\w+)(.*)", re.MULTILINE | re.DOTALL)
 _TEXT = {"char", "varchar", "tinytext", "text", "mediumtext", "longtext"}
@@ -169,26 +171,6 @@ def evaluate(session: Session, expressions: dict[Table, str], *, again_in: str =
         query = f"SELECT CAST(CONCAT_WS(',', {','.join(texts[at : at + _EXPRESSIONS_A_QUERY])}) AS CHAR)"
         values += (session.prepared(again_in, query) if again_in else session.rows(query))[0][0].split(",")
     return dict(zip(expressions, values, strict=True))
-
-
-def counters(session: Session, database: str) -> dict[str, int]:
-    """Each table's next AUTO_INCREMENT value, where that is not 1."""
-    rows = session.rows(
-        "SELECT table_name, auto_increment FROM information_schema.tables "
-        f"WHERE table_schema = {literal(database)} AND auto_increment > 1"
-    )
-    return {name: int(value) for name, value in rows}
-
-
-def last_writes(session: Session, database: str, names: Collection[str]) -> dict[str, str]:
-    """Only the times that a later write cannot repeat, as they are counted in whole seconds."""
-    if not names:
-        return {}
-    rows = session.rows(
-        "SELECT table_name, update_time FROM information_schema.tables "
-        f"WHERE {_among(database, names)} AND update_time < NOW() - INTERVAL 1 SECOND"
-    )
-    return {row[0]: row[1] for row in rows}
 
 
 def _among(database: str, names: Collection[str]) -> str:

@@ -6,6 +6,7 @@ text, because `information_schema.innodb_trx` is a cache that is not refreshed w
 
 from __future__ import annotations
 
+import math
 import re
 import time
 from collections.abc import Callable, Collection
@@ -58,12 +59,18 @@ def connections(session: Session, database: str) -> list[int]:
 
 
 def open_on(session: Session, database: str) -> list[Transaction]:
-    found = parse_status(_status(session))
+    return survey(session, database)[0]
+
+
+def survey(session: Session, database: str) -> tuple[list[Transaction], int | None]:
+    """The database's open transactions, and the age in seconds of the server's oldest, if it can be told."""
+    found = parse_status(status := _status(session))
     if not session.is_mariadb:
         listed = {one.connection for one in found}
         found += [one for one in _from_performance_schema(session) if one.connection not in listed]
     ours = connections(session, database) if found else []
-    return [one for one in found if one.connection in ours]
+    oldest = max((math.ceil(time.monotonic() - one.began) for one in found), default=0)
+    return [one for one in found if one.connection in ours], oldest if status else None
 
 
 def _from_performance_schema(session: Session) -> list[Transaction]:
