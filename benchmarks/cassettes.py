@@ -2,7 +2,7 @@
 
 import os
 
-from benchmarks.suites import Suite, medians, peer, row
+from benchmarks.suites import ROUNDS, Suite, medians, peer, row
 
 TESTS = """
     import os, pytest
@@ -35,7 +35,8 @@ def measure(scratch):
     empty, live = Suite(ours.path, env={"EMPTY": "1"}), Suite(ours.path)
     theirs.using("--adbc-record=all").run()
     recording, live_time = medians(ours.using("--adbc-record=all").run, live.run)
-    replay, their_replay, floor = medians(ours.using("--db-servers=none").run, theirs.run, empty.run)
+    replays = ours.using("--db-servers=none"), theirs, empty
+    replay, their_replay, floor = medians(*(way.run for way in replays), rounds=ROUNDS * 3)
 
     twin = Suite(scratch / "psycopg", ("-pdbharness",)).write(test_it=TESTS.format(driver="psycopg"))
     ways = twin.using("--adbc-record=all"), twin.using("--db-servers=none"), Suite(twin.path)

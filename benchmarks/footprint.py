@@ -1,8 +1,10 @@
 """What the plugin costs a run that does not use it, and how a worker's memory grows."""
 
-from importlib.metadata import entry_points
+import subprocess
+import sys
+from dataclasses import replace
 
-from benchmarks.suites import ROUNDS, Suite, medians, row
+from benchmarks.suites import ROOT, ROUNDS, Suite, medians, row
 
 UNUSED = """
     import pytest
@@ -39,17 +41,23 @@ TESTS = """
 """
 
 
+def _environment(path, *requirements):
+    subprocess.run(["uv", "venv", "--quiet", "--python", sys.executable, path], check=True)
+    options = "--quiet", "--compile-bytecode", "--constraints", ROOT / "requirements.lock"
+    subprocess.run(["uv", "pip", "install", "--python", path, *options, *requirements], check=True)
+    return str(path / "bin" / "python")
+
+
 def _memory(suite, count, **env):
     Suite(suite.path, suite.arguments, {"TESTS": str(count), **env}).run()
     return int((suite.path / "memory").read_text()) / 2**20
 
 
 def measure(scratch):
-    # Found through its entry point, as when installed, with every other plugin blocked.
-    others = [f"-pno:{point.name}" for point in entry_points(group="pytest11") if point.name != "dbharness"]
-    unused = Suite(scratch / "unused", tuple(others), {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": ""})
-    unused.write(test_it=UNUSED)
-    loaded, absent = medians(unused.run, unused.using("-pno:dbharness").run, rounds=ROUNDS * 8)
+    # Two environments, since pytest goes through an installed plugin's files even if it is blocked.
+    unused = Suite(scratch / "unused", env={"PYTEST_DISABLE_PLUGIN_AUTOLOAD": ""}).write(test_it=UNUSED)
+    pythons = _environment(scratch / "with", "pytest", ROOT), _environment(scratch / "without", "pytest")
+    loaded, absent = medians(*(replace(unused, python=path).run for path in pythons), rounds=ROUNDS * 30)
     rows = [
         row(
             "A run that does not use the plugin, against one without it", loaded, absent, "s", "at most 1.03x"

@@ -6,7 +6,7 @@ import secrets
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from benchmarks.suites import Suite, medians, peer, row
+from benchmarks.suites import ROUNDS, Suite, medians, peer, row
 
 SCHEMA = "".join(f"CREATE TABLE t{n} (id serial PRIMARY KEY, name text, n int);\n" for n in range(50))
 TESTS = """
@@ -52,10 +52,11 @@ def measure(scratch):
         try:
             with psycopg.connect(url, dbname=name) as connection:
                 connection.execute(SCHEMA)
-            our_time, their_time, bare_time = medians(ours.run, theirs.run, bare.run)
+            against_peer = medians(ours.run, theirs.run)
+            against_bare = medians(ours.run, bare.run, rounds=ROUNDS * 3)
         finally:
             admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
     return [
-        row("200 writing tests, against pytest-postgresql", our_time, their_time, "s", "at least 4x faster"),
-        row("200 writing tests, against no reset at all", our_time, bare_time, "s", "at most 1.25x"),
+        row("200 writing tests, against pytest-postgresql", *against_peer, "s", "at least 4x faster"),
+        row("200 writing tests, against no reset at all", *against_bare, "s", "at most 1.25x"),
     ]

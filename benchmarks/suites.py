@@ -6,10 +6,11 @@ import subprocess
 import sys
 import textwrap
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-PEERS = Path(__file__).resolve().parent.parent / ".tools" / "peers"
+ROOT = Path(__file__).resolve().parent.parent
+PEERS = ROOT / ".tools" / "peers"
 ROUNDS = int(os.environ.get("BENCH_ROUNDS", 3))
 
 
@@ -27,6 +28,7 @@ class Suite:
     path: Path
     arguments: tuple = ()
     env: dict = field(default_factory=dict)
+    python: str = sys.executable
 
     def write(self, **files):
         """`conftest="..."` writes conftest.py; `ini` and `sql` write pytest.ini and schema.sql."""
@@ -37,12 +39,12 @@ class Suite:
         return self
 
     def using(self, *arguments):
-        return Suite(self.path, (*self.arguments, *arguments), self.env)
+        return replace(self, arguments=(*self.arguments, *arguments))
 
     def run(self):
         """Seconds from start to exit. Only the plugins in `arguments` are loaded."""
         env = {**os.environ, "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", **self.env}
-        command = [sys.executable, "-m", "pytest", "-q", *self.arguments]
+        command = [self.python, "-m", "pytest", "-q", *self.arguments]
         started = time.perf_counter()
         done = subprocess.run(command, cwd=self.path, env=env, capture_output=True, text=True)
         if done.returncode:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Generator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -77,7 +78,7 @@ class Lifecycle:
         if selection.is_on_cassette(item, run.settings):
             test.scope.tape = run.tape_for(self.collection.label_of(item))
         elif not item.get_closest_marker("db_live"):
-            test.scope.tape.label = self.collection.label_of(item)  # For `adbc_replay.wrap()`.
+            test.scope.own_label = functools.partial(self.collection.label_of, item)
         for copy in run.copies():
             copy.handed_out = False
         configs = families_of(item, "url")

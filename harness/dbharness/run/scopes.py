@@ -5,6 +5,7 @@ Each has a tape. What a lasting one writes is a layer of the baseline until it e
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -24,6 +25,8 @@ class Scope:
     insists: bool = True
     """False when it is on cassette only in case, so that a family without cassettes may run live in it."""
     fixture: object = None
+    own_label: Callable[[], Label] | None = None
+    """A live test's cassette, which `adbc_replay.wrap()` may yet put it on."""
     touched: set[Copy] = field(default_factory=set)
     layers: list[tuple[Copy, object]] = field(default_factory=list)
 

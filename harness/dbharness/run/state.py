@@ -184,7 +184,8 @@ class Run:
     def enter_cassette(self, name: str | None = None, dialect: str | None = None) -> None:
         """Put the current test or fixture on cassette, or on the named one."""
         scope = self.scopes.current
-        old = scope.tape.label
+        old = scope.own_label() if scope.own_label else scope.tape.label
+        scope.own_label = None
         path = old.path if name is None or old.named else paths.for_name(self.settings.cassette_dir, name)
         label = replace(old, path=path, named=old.named or name is not None, dialect=old.dialect or dialect)
         if path is None or (scope.tape.role is not Role.LIVE and path == old.path):

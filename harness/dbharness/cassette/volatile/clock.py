@@ -7,7 +7,6 @@ test, a shared fixture's set-up, or an import. The recording notes the offset; a
 from __future__ import annotations
 
 import math
-import os
 import time
 from typing import TYPE_CHECKING
 
@@ -30,7 +29,7 @@ Span = tuple[float, float]
 
 def elapsed() -> float:
     """Seconds on a clock that libraries which freeze time leave alone."""
-    return os.times().elapsed or time.monotonic()
+    return time.clock_gettime(time.CLOCK_MONOTONIC) if hasattr(time, "clock_gettime") else time.monotonic()
 
 
 def _now() -> float:
