@@ -10,7 +10,6 @@ import time
 
 from dbharness.families.migration import Migration
 from dbharness.families.postgres.cluster import PRISTINE, Cluster, not_ours, own_name
-from dbharness.families.postgres.migrate import run_file
 
 _MOST_TEMPLATES = 32
 _LONGEST_RUN = 3600
@@ -35,6 +34,8 @@ def ensure_template(cluster: Cluster, migration: Migration) -> str:
 
 
 def _build(cluster: Cluster, name: str, migration: Migration, origin: list[str]) -> None:
+    from dbharness.families.postgres.migrate import run_file  # Most runs find their template.
+
     with cluster.draft(PRISTINE) as draft:
         for path in migration.files:
             run_file(cluster.server, draft, path, migration.database)
