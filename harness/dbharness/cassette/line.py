@@ -17,6 +17,7 @@ from dataclasses import replace
 from typing import Protocol, TypeVar
 
 from dbharness.cassette import files, messages
+from dbharness.cassette.belongings import Belongings
 from dbharness.cassette.deck import Deck
 from dbharness.cassette.match import Spot
 from dbharness.cassette.model import NOT_SQL, Effect, Reply, Request
@@ -57,6 +58,7 @@ class Line:
         self._transaction = 0
         self._begin = ""
         self._spots: weakref.WeakKeyDictionary[Tape, Spot] = weakref.WeakKeyDictionary()
+        self._belongings: weakref.WeakKeyDictionary[Tape, Belongings] = weakref.WeakKeyDictionary()
 
     @property
     def role(self) -> Role:
@@ -116,9 +118,16 @@ class Line:
         store, context = self.store, sent.context
         if store.account:
             context = f"as {store.account} {context}".rstrip()
+        if sent.effect is not Effect.CHATTER and tape.role is not Role.LIVE:
+            context = "; ".join(filter(None, [context, self._belongings_on(tape).remark(sent)]))
         return Request(
             sent.track, sent.text, sent.effect, sent.params, sent.op, context, dialect, store.label
         )
+
+    def _belongings_on(self, tape: Tape) -> Belongings:
+        if (found := self._belongings.get(tape)) is None:
+            found = self._belongings[tape] = Belongings()
+        return found
 
     def _spot(self, tape: Tape) -> Spot:
         if not self._transaction:
@@ -135,6 +144,7 @@ class Line:
             tape.used = True
             if tape.role is Role.LIVE:
                 return self._unrecorded(tape, request, live)
+            self._belongings_on(tape).note(request)
             overlaps = deck.overlaps
             deck.overlaps += bool(deck.in_flight)
             deck.in_flight.add(self)

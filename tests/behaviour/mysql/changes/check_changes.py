@@ -61,3 +61,20 @@ def test_harmless(change, tmp_path):
 @pytest.mark.parametrize("change", HARMFUL.split())
 def test_harmful(change, tmp_path):
     application(change if "SUITE_CHANGED" in os.environ else "", tmp_path / "titles")
+
+
+@pytest.mark.parametrize(
+    "value", ["COUNT(*) FROM mine", "LAST_INSERT_ID()", "@n"], ids=["table", "id", "variable"]
+)
+def test_harmful_other_connection(value):
+    first, second = (pymysql.connect(database="library", autocommit=True) for _ in range(2))
+    with first, second:
+        for sql in (
+            "CREATE TEMPORARY TABLE mine SELECT 1",
+            "INSERT INTO books (title) VALUES ('A')",
+            "SET @n = 1",
+        ):
+            first.cursor().execute(sql)
+        cursor = (second if "SUITE_CHANGED" in os.environ else first).cursor()
+        cursor.execute(f"SELECT {value}")
+        assert cursor.fetchone()[0] > 0

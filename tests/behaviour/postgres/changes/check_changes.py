@@ -122,3 +122,17 @@ def application(db, change):
 def test_application(postgres_url, adapter, driver, change):
     with contextlib.closing(adapter(driver, postgres_url)) as db:
         application(db, change if "SUITE_CHANGED" in os.environ else "nothing")
+
+
+@pytest.mark.parametrize(
+    "query", ["SELECT count(*) FROM mine", "SELECT lastval() - lastval()"], ids=["table", "id"]
+)
+@pytest.mark.parametrize(
+    ("adapter", "driver"), [(DbApi, psycopg), (Asyncpg, asyncpg)], ids=["psycopg", "asyncpg"]
+)
+def test_harmful_other_connection(postgres_url, adapter, driver, query):
+    first, second = adapter(driver, postgres_url), adapter(driver, postgres_url)
+    with contextlib.closing(first), contextlib.closing(second):
+        first.run("CREATE TEMP TABLE mine (n int)")
+        first.run("INSERT INTO pets (name) VALUES ('rex')")
+        assert (second if "SUITE_CHANGED" in os.environ else first).run(query) == [(0,)]

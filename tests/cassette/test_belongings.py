@@ -1,0 +1,69 @@
+"""Statements that work only on the connection that prepared for them."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dbharness.errors import CassetteMissError
+from tests.cassette.bench import Bench
+
+DEPENDENT = [
+    ("CREATE TEMP TABLE staging (n int)", "INSERT INTO staging VALUES (1)"),
+    (
+        'create local temporary table if not exists "Odd one" (n int)',
+        'SELECT 1 FROM a JOIN pg_temp."Odd one"',
+    ),
+    ("SELECT 1 INTO TEMP staging", "COPY staging TO STDOUT"),
+    ("INSERT INTO t DEFAULT VALUES", "SELECT currval('t_id_seq')"),
+    ("SELECT make_order()", "SELECT LASTVAL ( )"),
+    ("SET @n = 1", "UPDATE t SET n = @n"),
+    ("SELECT 1 INTO @n", "SELECT @n"),
+]
+LOANS = [
+    *DEPENDENT,
+    (
+        "DROP TABLE IF EXISTS staging",
+        "CREATE TEMP TABLE staging (n int)",
+        "TABLE staging",
+        "DROP TABLE staging",
+    ),
+    ("SELECT staging, 'a@n' FROM t",),
+    ("SELECT nextval('s'), currval('s')",),
+    ("INSERT INTO t DEFAULT VALUES; SELECT lastval()",),
+    ("UPDATE t SET n = LAST_INSERT_ID(n + 1)",),
+    ("CALL fill(@n)", "SELECT @n"),
+]
+"""What one borrower of a pool's connection might send."""
+
+
+def send(connection, text):
+    connection.send(text, dialect="mysql" if "@" in text else "postgres")
+
+
+@pytest.mark.parametrize(("preparation", "use"), DEPENDENT)
+def test_a_move_to_another_connection_is_a_miss(bench, preparation, use):
+    for mode in "all", "none":
+        with bench.run(mode) as first:
+            send(first, preparation)
+            send(first, use)
+
+    def moved():
+        with bench.run("none") as first:
+            send(first, preparation)
+            send(bench.connect(), use)
+
+    with pytest.raises(CassetteMissError, match=r"differs .*connection"):
+        moved()
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=60)
+@given(st.lists(st.tuples(st.sampled_from(LOANS), st.integers(0, 2), st.integers(0, 2)), max_size=6))
+def test_it_does_not_matter_which_connection_a_pool_lends(tmp_path_factory, loans):
+    bench = Bench(tmp_path_factory.mktemp("pool"))
+    for turn, mode in enumerate(["all", "none"]):
+        with bench.run(mode):
+            pool = [bench.connect() for _ in range(3)]
+            for texts, *lent in loans:
+                for text in texts:
+                    send(pool[lent[turn]], text)
+    assert bench.reached == []
