@@ -5,6 +5,7 @@ import hashlib
 import io
 import socketserver
 import struct
+import sys
 import threading
 
 from tests.families.cassandra.store import CqlError, Store
@@ -67,6 +68,8 @@ class _Handler(socketserver.StreamRequestHandler):
         if opcode == _OPTIONS:
             options = _string("CQL_VERSION") + b"\0\1" + _string("3.4.7") + _string("COMPRESSION") + b"\0\0"
             return _SUPPORTED, b"\0\2" + options
+        if opcode == _STARTUP and not self.server.asks_for_login:
+            return _READY, b""
         if opcode == _STARTUP:
             return _AUTHENTICATE, _string("org.apache.cassandra.auth.PasswordAuthenticator")
         if opcode == _AUTH_RESPONSE:
@@ -98,14 +101,22 @@ class _Handler(socketserver.StreamRequestHandler):
 
 
 class _Server(socketserver.ThreadingTCPServer):
-    daemon_threads = True
+    daemon_threads = allow_reuse_address = True
+
+    def __init__(self, address, *, asks_for_login):
+        super().__init__(address, _Handler)
+        self.store, self.prepared, self.lock = Store(), {}, threading.Lock()
+        self.asks_for_login = asks_for_login
 
 
 @contextlib.contextmanager
 def serving():
     """Gives the port."""
-    with _Server(("127.0.0.1", 0), _Handler) as server:
-        server.store, server.prepared, server.lock = Store(), {}, threading.Lock()
+    with _Server(("127.0.0.1", 0), asks_for_login=True) as server:
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         yield server.server_address[1]
         server.shutdown()
+
+
+if __name__ == "__main__":  # As a node that is set up like the official image, with no login.
+    _Server((sys.argv[1], int(sys.argv[2])), asks_for_login=False).serve_forever()
