@@ -1,5 +1,6 @@
 """The reset by the write-ahead log, on servers that nobody else writes to."""
 
+import itertools
 import os
 import random
 import re
@@ -16,6 +17,7 @@ from hypothesis import strategies as st
 
 from dbharness.families.postgres import recipe
 from dbharness.families.postgres.reset import wal
+from dbharness.families.postgres.reset.link import Link
 from dbharness.families.postgres.reset.mirror import Mirror
 from dbharness.servers import programs
 from dbharness.servers.pool import ServerPool
@@ -177,6 +179,52 @@ def test_what_the_log_cannot_show_is_found_by_looking(tmp_path):
         database.reset()
         assert conn.execute("TABLE t").fetchall() == []
         database.release(layer)
+
+
+def reset_with(database, step, action):
+    """Do the action before the reset's statement of that number. Returns whether it has so many."""
+    run, steps = Link.run, itertools.count()
+
+    def one_by_one(link, *statements):
+        rows = []
+        for statement in statements:
+            if next(steps) == step:
+                action()
+            # A batch is one transaction, unless it says otherwise.
+            rows += run(link, statement) if statements[0] == "BEGIN" else []
+        return rows if statements[:1] == ("BEGIN",) else run(link, *statements)
+
+    with mock.patch.object(Link, "run", one_by_one):
+        database.reset()
+    return next(steps) > step
+
+
+@pytest.mark.parametrize("begins", ["before", "during"])
+def test_a_write_that_overlaps_one_reset_is_undone_by_the_next(shop, begins):
+    site, database, _ = shop
+    conn, job = site.connect(database.name), site.connect(database.name, autocommit=False)
+
+    def write_late():
+        with suppress(psycopg.OperationalError):  # The reset may have ended its transaction.
+            job.execute("INSERT INTO animals VALUES ('late')")
+            if begins == "before":
+                job.commit()
+
+    for step in itertools.count():
+        database.reset()
+        conn.execute("INSERT INTO nothing DEFAULT VALUES")
+        if begins == "before":
+            job.execute("INSERT INTO dogs VALUES ('early')")
+        reached = reset_with(database, step, write_late)
+        with suppress(psycopg.OperationalError):
+            job.commit()
+        job.close()
+        job = site.connect(database.name, autocommit=False)
+        database.reset()
+        assert conn.execute("SELECT name FROM animals").fetchall() == [("rex",)], step
+        if not reached or step == 12:
+            break
+    assert step > 6
 
 
 def test_a_logical_subscriber_gets_no_message_of_ours(tmp_path):

@@ -27,9 +27,10 @@ SELECT current_setting('is_superuser')::bool AND NOT pg_is_in_recovery()
        AND current_setting('wal_level') <> 'logical' AND current_setting('wal_block_size')::int = {wal.PAGE},
        pg_size_bytes(current_setting('wal_segment_size'))
 """
+_POSITION = "SELECT (pg_current_wal_insert_lsn() - '0/0')::int8"
 # The end of the log may still be in memory. A synchronous commit writes it out, if its transaction has logged
 # something. $1 is the start, $2 how far the end may be, and $3 a clock at which there is nothing to read.
-_POSITION = """
+_END = """
 SELECT (lsn - '0/0')::int8, current_setting('dbharness.xid', true),
        CASE WHEN clock <> $3::int8 AND lsn - '0/0' BETWEEN $1::int8 + 1 AND $2::int8
                  AND lsn > pg_current_wal_lsn()
@@ -55,7 +56,7 @@ WHERE datname = current_database() AND c.oid >= {FIRST_USER_OID} AND relpersiste
 class Stretch:
     """The log from the last reset up to now."""
 
-    end: int
+    resume_at: int
     files: set[wal.File] | None
     flushed: bool
     """Reading it took a transaction id."""
@@ -77,9 +78,10 @@ class Journal:
         self._start = 0
 
     def read(self, also: str, quiet_at: int | None) -> tuple[tuple[Any, ...], Stretch | None]:
-        """Also gives the row of `also`, which runs after the stretch has ended, in the same round trip.
+        """Also gives the row of `also`, the look at open transactions, from the same round trip.
 
-        The next stretch is unknown until `resume`.
+        This stretch ends after that look, so it holds all of each transaction that had ended. The next starts
+        before it, so it holds all of each that had yet to write. The next is unknown until `resume`.
         """
         start, self._start = self._start, 0
         if not self._readable:
@@ -87,11 +89,12 @@ class Journal:
         offset = start % self._segment
         limit = start + min(_LONGEST, self._segment - offset - 1) if start else 0
         try:
-            position, read = map(self._link.prepared, (_POSITION, _READ))
-            (end, own, flushed), row, (log,) = self._link.run(
+            position, ending, read = map(self._link.prepared, (_POSITION, _END, _READ))
+            (resume_at,), row, (end, own, flushed), (log,) = self._link.run(
                 "BEGIN",
-                f"{position}({start}, {limit}, {-(2**40) if quiet_at is None else quiet_at})",
+                position,
                 also,
+                f"{ending}({start}, {limit}, {-(2**40) if quiet_at is None else quiet_at})",
                 "COMMIT",
                 f"{read}({start}, {limit}, {offset})",
             )
@@ -104,11 +107,11 @@ class Journal:
         log = log or b""
         whole = start and start <= end <= start + len(log)
         files = wal.written_files(log[: end - start], start, int(own or 0) % 2**32) if whole else None
-        return row, Stretch(end, files, flushed)
+        return row, Stretch(resume_at, files, flushed)
 
     def resume(self, stretch: Stretch) -> None:
         """All that the stretch shows has been undone, and no transaction that wrote in it is still open."""
-        self._start = stretch.end
+        self._start = stretch.resume_at
 
 
 class Files:
