@@ -16,6 +16,8 @@ DEPENDENT = [
     ("SELECT 1 INTO TEMP staging", "COPY staging TO STDOUT"),
     ("INSERT INTO t DEFAULT VALUES", "SELECT currval('t_id_seq')"),
     ("SELECT make_order()", "SELECT LASTVAL ( )"),
+    ("CREATE TEMP TABLE staging (n int)", "SELECT 1 FROM generate_series(1, 1) g, staging WHERE true"),
+    ("SET @m = 2, @n = 1", "SELECT @other := @n"),
     ("SET @n = 1", "UPDATE t SET n = @n"),
     ("SELECT 1 INTO @n", "SELECT @n"),
 ]
@@ -27,7 +29,11 @@ LOANS = [
         "TABLE staging",
         "DROP TABLE staging",
     ),
-    ("SELECT staging, 'a@n' FROM t",),
+    ("SELECT staging, 'a @n', ' from staging' FROM t",),
+    ("INSERT INTO t (root) VALUES (currval('t_id_seq'))",),
+    ("CREATE TEMP TABLE t (n int) ON COMMIT DROP",),
+    ("CREATE TEMP TABLE t (n int)", "DISCARD TEMP"),
+    ("CREATE TEMP TABLE t (n int)", "DROP TABLE IF EXISTS w, t"),
     ("SELECT nextval('s'), currval('s')",),
     ("INSERT INTO t DEFAULT VALUES; SELECT lastval()",),
     ("UPDATE t SET n = LAST_INSERT_ID(n + 1)",),
@@ -45,12 +51,14 @@ def test_a_move_to_another_connection_is_a_miss(bench, preparation, use):
     for mode in "all", "none":
         with bench.run(mode) as first:
             send(first, preparation)
+            send(first, "SELECT count(*) FROM t")
             send(first, use)
 
     def moved():
         with bench.run("none") as first:
             send(first, preparation)
-            send(bench.connect(), use)
+            send(second := bench.connect(), "SELECT count(*) FROM t")
+            send(second, use)
 
     with pytest.raises(CassetteMissError, match=r"differs .*connection"):
         moved()

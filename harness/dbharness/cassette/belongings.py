@@ -9,75 +9,110 @@ from __future__ import annotations
 
 import re
 
-from dbharness.cassette.lexer import family_of
-from dbharness.cassette.model import NOT_SQL, Request
+from dbharness.cassette.lexer import family_of, scan
+from dbharness.cassette.model import NOT_SQL, Effect, Request
+from dbharness.cassette.sql import effect_of
 
 _RUNS = frozenset({"", "arrow", "execute", "executemany", "executemany arrow"})
 """The kinds of call that run their statement. Descriptions are asked for only by cold connections."""
 
-_PART = r"""(?:[\w$]+|"[^"]+"|`[^`]+`)"""
-_NAME = rf"(?:{_PART}\.)?({_PART})"
+# These are for the text that `_plain` gives.
+_NAME = r"(?:\S+ \. )?(\S+)"
 _TEMPORARY = re.compile(
-    rf"\b(?:create\s+(?:or\s+replace\s+)?(?:local\s+|global\s+)?temp(?:orary)?\s+(?:table|view)\s+"
-    rf"(?:if\s+not\s+exists\s+)?|into\s+temp(?:orary)?\s+(?:table\s+)?){_NAME}"
+    r" (?:create (?:or replace )?(?:local |global )?temp(?:orary)? (?:table|view) (?:if not exists )?"
+    rf"|into temp(?:orary)? (?:table )?){_NAME}"
 )
-_TABLE = re.compile(rf"\b(?:from|join|into|update|table|copy|truncate|using)\s+(?:only\s+)?{_NAME}")
-_DROPPED = re.compile(rf"\bdrop\s+(?:temporary\s+)?(?:table|view)\s+(?:if\s+exists\s+)?{_NAME}")
-_VARIABLE = re.compile(r"""(?<![\w@'"`])@[\w$.]+""")
-_ONLY_READS_VARIABLES = re.compile(
-    r"\s*(?:select|insert|update|delete|replace)\b(?!.*(?::=|into\s+@|;\s*\S))", re.S
-)
-_LAST_ID = re.compile(r"\b(?:currval\s*\(|(?:lastval|last_insert_(?:row)?id|row_count)\s*\(\s*\))")
-_HINTS = ("val", "last_insert", "row_count")
+_TABLE = re.compile(rf"(?<= )(?=(?:from|join|into|update|table|copy|truncate|using) (?:only )?{_NAME})")
+_FROM_LIST = re.compile(r" from (.*?)(?= (?:where|group|order|having|set|select|returning|union|;) |$)")
+_LISTED = re.compile(rf" , {_NAME}")
+_DROPPED = re.compile(r" drop (?:temporary )?(?:table|view) ([^;]*)")
+_VARIABLE = re.compile(r"(?<= )@[^@ ]\S*")
+_ASSIGNED = re.compile(r"(?<= )@\S+(?= :=)| into @\S+(?: , @\S+)*|(?:^|;) call [^;]*|(?: set| ,) @\S+ =")
+_LAST_ID = re.compile(r" (?:(lastval|currval) \(|(?:last_insert_(?:row)?id|row_count) \( \))")
+
+# These spare most statements the lexing.
+_MAY_DEFINE = re.compile(r"\b(?:temp|temporary|drop|discard)\b")
+_MAY_NAME_VARIABLE = re.compile(r"[\s,(]@\w")
+_HINTS = ("lastval", "currval", "last_insert", "row_count")
+_MOST_SELECTS = 100
 
 
 class Belongings:
     def __init__(self) -> None:
         self._tables: set[str] = set()
         self._variables: set[str] = set()
-        self._may_have_written = False
+        self._selects: list[Request] | None = []
+        """All that it has sent, or `None` once it may have written. They are read only on need."""
 
     def remark(self, request: Request) -> str:
         """What the statement takes from its session, or asks of it in vain."""
-        if not _is_run(request):
+        lower = request.text.lower() if _is_run(request) else ""
+        asks = self._selects is not None and any(hint in lower for hint in _HINTS)
+        if not (asks or any(name.partition("\0")[0] in lower for name in self._tables | self._variables)):
             return ""
-        text, remarks = request.text.lower(), []
-        if self._tables:
-            named = _names(_TABLE, text) - _names(_TEMPORARY, text) - _names(_DROPPED, text)
-            if count := len(named & self._tables):
-                remarks.append(f"uses {count} of its connection's temporary tables")
-        if self._variables and _ONLY_READS_VARIABLES.match(text):
-            named = set(_VARIABLE.findall(text))
-            if count := len(named & self._variables):
-                remarks.append(f"uses {count} of its connection's variables")
-        if not self._may_have_written and _asks_for_last_id(text):
+        text, remarks = _plain(request), []
+        if count := len(self._tables & _tables_used(text)):
+            remarks.append(f"uses {count} of its connection's temporary tables")
+        if count := len(self._variables & (set(_VARIABLE.findall(text)) - _assigned(text))):
+            remarks.append(f"uses {count} of its connection's variables")
+        if asks and _asks_for_last_id(text) and not self._may_have_written():
             remarks.append("on a connection that has not written")
         return "; ".join(remarks)
 
     def note(self, request: Request) -> None:
         """The connection has sent this."""
         if not _is_run(request):
-            self._may_have_written |= request.dialect == NOT_SQL  # An ingestion, perhaps.
+            if request.dialect == NOT_SQL:  # An ingestion, perhaps.
+                self._selects = None
             return
-        text = request.text.lower()
-        if self._tables:
-            self._tables -= _names(_DROPPED, text)
-        if "temp" in text:
-            self._tables |= _names(_TEMPORARY, text)
-        if "@" in text and family_of(request.dialect) == "mysql" and not _ONLY_READS_VARIABLES.match(text):
-            self._variables.update(_VARIABLE.findall(text))
-        self._may_have_written |= "(" in text or not text.lstrip().startswith("select")
+        lower = request.text.lower()
+        if self._selects is not None:
+            self._selects.append(request)
+            if not lower.lstrip().startswith("select") or len(self._selects) > _MOST_SELECTS:
+                self._selects = None
+        if ("temp" in lower or self._tables) and _MAY_DEFINE.search(lower):
+            self._note_tables(_plain(request))
+        if "@" in lower and family_of(request.dialect) == "mysql" and _MAY_NAME_VARIABLE.search(lower):
+            self._variables |= _assigned(_plain(request))
+
+    def _note_tables(self, text: str) -> None:
+        self._tables -= self._tables if text.startswith((" discard all", " discard temp")) else _dropped(text)
+        if " on commit drop" not in text:  # Its transaction holds its statements together.
+            self._tables.update(_TEMPORARY.findall(text))
+
+    def _may_have_written(self) -> bool:
+        return self._selects is None or any(
+            effect_of(request.text, request.dialect) is not Effect.READ for request in self._selects
+        )
 
 
 def _is_run(request: Request) -> bool:
     return request.op in _RUNS and request.dialect != NOT_SQL
 
 
-def _names(pattern: re.Pattern[str], text: str) -> set[str]:
-    return {name.strip('"`') for name in pattern.findall(text)}
+def _plain(request: Request) -> str:
+    """In lower case, without strings, comments and quotes, and with one space before each lexeme."""
+    lexemes = scan(request.text, request.dialect)
+    words = ("''" if it.kind == "string" else it.text.strip('"`').replace(" ", "\0") for it in lexemes)
+    return " " + " ".join(words).lower()
+
+
+def _dropped(text: str) -> set[str]:
+    return {word for names in _DROPPED.findall(text) for word in names.split()}
+
+
+def _tables_used(text: str) -> set[str]:
+    listed = (name for part in _FROM_LIST.findall(text) for name in _LISTED.findall(part))
+    return {*_TABLE.findall(text), *listed} - set(_TEMPORARY.findall(text)) - _dropped(text)
+
+
+def _assigned(text: str) -> set[str]:
+    return {name for part in _ASSIGNED.findall(text) for name in _VARIABLE.findall(f" {part}")}
 
 
 def _asks_for_last_id(text: str) -> bool:
-    """Unless the same text may have made the id."""
-    found = _LAST_ID.search(text) if any(hint in text for hint in _HINTS) else None
-    return found is not None and "nextval" not in text and ";" not in text[: found.start()]
+    """Unless the same text may have made the id, as a column's default does in Postgres."""
+    found = _LAST_ID.search(text)
+    if found is None or " ; " in text[: found.start() + 1]:
+        return False
+    return not found[1] or (text.startswith(" select ") and " nextval " not in text)
