@@ -9,16 +9,12 @@ from typing import Any
 from dbharness.drivers.detour import text
 from dbharness.errors import HarnessError
 from dbharness.families import runtime
+from dbharness.families.redis import lua
 from dbharness.families.redis.config import REDIS_CONFIG
 
 _NAMES = frozenset({"SELECT", "MOVE", "COPY", "SWAPDB", "FLUSHALL", "RESET"})
 _SCRIPTS = {"EVAL": 1, "EVAL_RO": 1, "SCRIPT": 2, "FUNCTION": -1}
 """Where each has its Lua source."""
-_LUA_CALL = re.compile(
-    r"""--\[(=*)\[.*?\]\1\]|--[^\n]*|(['"])(?:\\.|(?!\2).)*\2"""
-    r"""|\b(?:redis|server)\s*\.\s*p?call\s*\(\s*['"](?P<name>(?i:select|move|swapdb|flushall))['"]""",
-    re.DOTALL,
-)
 _FIXED = {"SELECT": (1,), "MOVE": (2,), "SWAPDB": (1, 2)}
 _NUMBER = re.compile(r"0|[1-9][0-9]*")
 """The server refuses anything else as a slot."""
@@ -61,7 +57,7 @@ def _check_flushall() -> None:
 
 def _check_script(source: str, *, rerouted: bool) -> None:
     """A script cannot be changed, since the application knows it by its hash."""
-    for name in sorted({found["name"].upper() for found in _LUA_CALL.finditer(source) if found["name"]}):
+    for name in sorted(lua.commands_beyond_slot(source)):
         if name == "FLUSHALL":
             _check_flushall()
         elif rerouted:
