@@ -197,7 +197,9 @@ def test_a_miss_is_reported_once_and_a_silent_skip_keeps_its_cassette(app):
     before = project.cassettes()
     project.record(env={"SKIP": "1"}).assert_outcomes(skipped=1)
     assert project.cassettes() == before
-    project.replay(env={"N": "2"}).assert_outcomes(failed=1)
+    result = project.replay(env={"N": "2"})
+    result.assert_outcomes(failed=1)
+    result.stdout.fnmatch_lines(["dbharness: *, 1 miss"])
 
 
 def test_tests_share_a_named_cassette(app):

@@ -46,6 +46,7 @@ def require_writes(scope: Scope, *, final: bool) -> None:
 
 def _first_failure(run: Run, scope: Scope) -> HarnessError | None:
     failures, scope.tape.failures = scope.tape.failures, []
-    if any(isinstance(failure, CassetteMissError) for failure in failures):
+    if not scope.missed and any(isinstance(failure, CassetteMissError) for failure in failures):
+        scope.missed = True
         run.counts["misses"] += 1
     return failures[0] if failures else None

@@ -27,6 +27,8 @@ class Scope:
     fixture: object = None
     own_label: Callable[[], Label] | None = None
     """A live test's cassette, which `adbc_replay.wrap()` may yet put it on."""
+    missed: bool = False
+    """The run's summary has counted a miss of it."""
     touched: set[Copy] = field(default_factory=set)
     layers: list[tuple[Copy, object]] = field(default_factory=list)
 
