@@ -8,11 +8,13 @@ from typing import Any
 
 from dbharness.drivers.detour import Steering, detour_of, text
 from dbharness.families.address import Address
+from dbharness.families.mysql.config import MYSQL_CONFIG
 from dbharness.families.mysql.lexer import quote
 from dbharness.families.mysql.qualifiers import requalify
 
 CLIENT_SSL = 1 << 11
 
+_CREATES = r"\bcreate\s+(?:or\s+replace\s+)?(?:database|schema)\b[^;`]*"
 _USE = re.compile(r"\s*use(?:\s*`((?:[^`]|``)+)`|\s+([\w$]+))\s*;?\s*", re.IGNORECASE)
 
 
@@ -34,11 +36,14 @@ def qualified(steering: Steering, connection: Any, sql: Any) -> Any:
     if detour is None or detour.route is None or not isinstance(sql, str | bytes | bytearray):
         return sql
     old = new = sql if isinstance(sql, str) else sql.decode(errors="surrogateescape")
-    for name in steering.config.rerouted_names():
+    for name in MYSQL_CONFIG.rerouted_names():
         # The second look asks for the worker's name, which makes the database and prepares it.
         if _mention(name).search(new) and requalify(new, [name], "") != new:
             routed = steering.switch(connection, name)
-            new = new if routed is None or routed == name else requalify(new, [name], routed)
+            if routed is not None and routed != name:
+                new = requalify(new, [name], routed)
+                if re.search(_CREATES + re.escape(quote(routed)), new, re.IGNORECASE):
+                    MYSQL_CONFIG.recreating(name)
     if new == old:
         return sql
     return new if isinstance(sql, str) else new.encode(errors="surrogateescape")
@@ -48,7 +53,10 @@ def qualified(steering: Steering, connection: Any, sql: Any) -> Any:
 def _mention(name: str) -> re.Pattern[str]:
     """Finds nothing in nearly all statements that do not name the database, which then need no lexing."""
     spelled = re.escape(name).replace("`", "``?")
-    return re.compile(rf"""{spelled}[`"]?\s*(?:\.|/\*)|(?:use|from|in)\s*[`"]?{spelled}""", re.IGNORECASE)
+    return re.compile(
+        rf"""{spelled}[`"]?\s*(?:\.|/\*)|(?:use|from|in|database|schema|exists|\*/)\s*[`"]?{spelled}""",
+        re.IGNORECASE,
+    )
 
 
 def place(address: Address) -> tuple[str, str | None]:

@@ -8,7 +8,7 @@ killed run's are taken back. Callers serialise all calls, but may make them from
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from dbharness.families.migration import Migration
 
@@ -40,6 +40,14 @@ class Database(Protocol):
 
     def keep(self, label: str) -> str:
         """Copy the present content to a database that outlives the run, and return its name."""
+
+
+@runtime_checkable
+class Recreatable(Protocol):
+    """A `Database` that the application may drop and create under its own name for it."""
+
+    def expect_recreation(self) -> None:
+        """Until the next look at its mark, a database of this name is ours even without one."""
 
 
 class Admin(Protocol):

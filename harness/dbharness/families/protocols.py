@@ -22,6 +22,9 @@ class Router(Protocol):
 
     def manual(self, name: str) -> str: ...
 
+    def recreating(self, name: str) -> None:
+        """The application is about to create its database itself, which leaves the copy without its mark."""
+
     def route(self, address: Address) -> Route: ...
 
     def target(self, address: Address) -> Target: ...

@@ -114,6 +114,9 @@ class ChildRouter:
     def manual(self, name: str) -> str:
         return self._ask("manual", name) or name
 
+    def recreating(self, name: str) -> None:
+        self._ask("recreating", name)
+
     def route(self, address: Address) -> Route:
         answer = self._ask("route", asdict(address))
         return Route(address) if answer is None else Route(Address(**answer["address"]), answer["moved"])

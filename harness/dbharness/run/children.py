@@ -181,6 +181,8 @@ def _carry_out(router: FamilyRouter, question: str, arguments: list[Any]) -> obj
             return router.reroute(*arguments)
         case "manual":
             return router.manual(*arguments)
+        case "recreating":
+            router.recreating(*arguments)
         case "truncate":
             result = router.truncate(*arguments)
             return result.existed, result.tables

@@ -17,7 +17,7 @@ from dbharness.cassette.model import NOT_SQL, Effect, Reply, Request
 from dbharness.cassette.tape import Role
 from dbharness.errors import ConfigError, HarnessError, NotReplayableError, ServerError
 from dbharness.families.address import Address, Route, is_local
-from dbharness.families.admin import OWN_PREFIX, TruncateResult
+from dbharness.families.admin import OWN_PREFIX, Recreatable, TruncateResult
 from dbharness.families.config import DbConfig
 from dbharness.run import housekeeping
 from dbharness.run.backend import Backend
@@ -75,6 +75,11 @@ class FamilyRouter:
             self.databases.show(copy)
         self.run.prepare_unseen()
         return name if copy is None else copy.name
+
+    def recreating(self, name: str) -> None:
+        copy = self.databases.find(name)
+        if copy is not None and isinstance(copy.database, Recreatable):
+            copy.database.expect_recreation()
 
     # Addresses
 

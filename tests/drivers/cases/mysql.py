@@ -98,6 +98,21 @@ class TestSync:
             cursor.execute("SELECT sum(n), %s FROM t", [f"{NAME}.t"])
             assert cursor.fetchone() == (3, f"{NAME}.t")
 
+    @pytest.mark.parametrize("turn", range(2))
+    def test_the_database_dropped_and_made_again(self, driver, turn):
+        with closing(SYNC[driver](database=NAME, **PLACE)) as connection:
+            check(connection)
+            cursor = connection.cursor()
+            for sql in (
+                f"DROP DATABASE {NAME}",
+                f"CREATE DATABASE /*!32312 IF NOT EXISTS*/ `{NAME}`",
+                f"USE {NAME}",
+            ):
+                cursor.execute(sql)
+            cursor.execute("CREATE TABLE own (n INT)")
+            cursor.execute("SHOW TABLES")
+            assert list(cursor.fetchall()) == [("own",)]
+
     def test_a_schema_in_sqlalchemy(self, driver):
         engine = sqlalchemy.create_engine(f"mysql+{driver}{URL}?charset=utf8mb4")
         with engine.begin() as connection:

@@ -17,6 +17,11 @@ class MysqlConfig(DbConfig):
     max_name_bytes = 64
     system_databases = frozenset({"information_schema", "mysql", "performance_schema", "sys"})
 
+    def recreating(self, name: str) -> None:
+        """For a hook that has sent the application's `CREATE DATABASE` to the worker's copy."""
+        if (router := self._router()) is not None:
+            router.recreating(name)
+
     def recipe(self) -> Recipe:
         from dbharness.families.mysql.recipe import RECIPE
 

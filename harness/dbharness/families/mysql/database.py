@@ -53,6 +53,7 @@ class MysqlDatabase:
         self._base = self._baseline = Snapshot()
         self._last_seen = self._base
         self._layers: list[Layer] = []
+        self._recreated = False
 
     def start_from(self, snapshot: Snapshot) -> None:
         self._base = self._baseline = snapshot
@@ -92,6 +93,9 @@ class MysqlDatabase:
             copy.restore(snapshot, copy.compare(snapshot))
             self._step_out()
         return name
+
+    def expect_recreation(self) -> None:
+        self._recreated = True
 
     def close(self) -> None:
         self._hold()
@@ -151,13 +155,14 @@ class MysqlDatabase:
                     "taken the name since. Run the tests again."
                 )
         mark = marks.read(session, name)
+        recreated, self._recreated = self._recreated, False
         if mark == self._mark:
             return
         if mark and mark.kind == "leased":
             drop(session, name)
         if not marks.exists(session, name):
             marks.create(session, name, self._mark)
-        elif leased and marks.is_empty(session, name):
+        elif leased and (recreated or marks.is_empty(session, name)):
             marks.put(session, name, self._mark)
         else:
             raise OwnershipError(

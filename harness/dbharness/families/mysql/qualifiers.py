@@ -16,10 +16,19 @@ from dbharness.families.mysql.lexer import Token, quote, tokens
 _BEFORE_TABLES = {
     "FROM", "JOIN", "STRAIGHT_JOIN", "UPDATE", "DELETE", "INSERT", "REPLACE", "INTO", "TABLE",
     "TABLES", "USING", "TRUNCATE", "CREATE", "ALTER", "DROP", "RENAME", "CALL", "REFERENCES",
-    "NEXTVAL", "LASTVAL", "SETVAL", "FOR", ";",
+    "NEXTVAL", "LASTVAL", "SETVAL", ";",
 }  # fmt: skip
 _BEFORE_EXPRESSIONS = {"SELECT", "WHERE", "SET", "BY", "HAVING", "RETURNING"}
-_SHOWN = {"TABLES", "STATUS", "TRIGGERS", "EVENTS"}
+_BEFORE_JOINED = {"FROM", "JOIN", "STRAIGHT_JOIN"}
+_BEFORE_NAMES = _BEFORE_TABLES | _BEFORE_EXPRESSIONS | {
+    "AND", "OR", "NOT", "ON", "TO", "FOR", "LIKE", "EXISTS", "IGNORE", "DISTINCT", "WHEN", "THEN", "ELSE",
+    "VIEW", "TRIGGER", "FUNCTION", "PROCEDURE", "EVENT", "SEQUENCE",
+}  # fmt: skip
+_BEFORE_DATABASE = re.compile(
+    r"(?:(?:^ |;) USE|(?:CREATE|REPLACE|ALTER|DROP) (?:DATABASE|SCHEMA)(?: IF(?: NOT)? EXISTS)?"
+    r"|SHOW (?:\w+ ){0,3}(?:TABLES|STATUS|TRIGGERS|EVENTS|(?:FROM|IN) \S+) (?:FROM|IN))$"
+)
+_LONGEST_LEAD = 8
 _TAKE_FROM = {"EXTRACT", "TRIM", "SUBSTRING", "SUBSTR", "MID"}
 """Functions in whose arguments FROM and FOR start no list of tables."""
 _STATEMENT_IN_A_STRING = re.compile(
@@ -33,7 +42,7 @@ def requalify(sql: str, sources: Collection[str], target: str) -> str:
     return _replace(sql, {source.lower() for source in sources}, quote(target))
 
 
-def _replace(sql: str, names: set[str], replacement: str) -> str:
+def _replace(sql: str, names: set[str], replacement: str, *, may_be_prose: bool = False) -> str:
     lowered = sql.lower()
     if not any(name in lowered or "`" in name or '"' in name for name in names):
         return sql
@@ -53,14 +62,15 @@ def _replace(sql: str, names: set[str], replacement: str) -> str:
         if at in bare:
             text = replacement
         elif at in hits and found[at + 1].text == "." and found[at - 1].text != ".":
+            if may_be_prose and found[at - 1].kind == "word" and found[at - 1].keyword not in _BEFORE_NAMES:
+                continue
             is_column = places[at] or found[at + 2].text == "*"
             if has_table and is_column and found[at + 3].text not in {".", "("}:
                 continue
             text = replacement
         elif is_dynamic and _STATEMENT_IN_A_STRING.match(token.text):
-            text = token.text[0] + _replace(
-                token.text[1:], names, re.sub(r"""['"\\]""", r"\\\g<0>", replacement)
-            )
+            escaped = re.sub(r"""['"\\]""", r"\\\g<0>", replacement)
+            text = token.text[0] + _replace(token.text[1:], names, escaped, may_be_prose=True)
         else:
             continue
         pieces += [sql[copied : token.start], text]
@@ -69,39 +79,46 @@ def _replace(sql: str, names: set[str], replacement: str) -> str:
 
 
 def _is_database(found: list[Token], at: int) -> bool:
-    """Whether a name stands alone where `USE` or `SHOW` takes a database."""
-    before = [token.keyword for token in found[max(0, at - 5) : at]]
-    if found[at + 1].text == "." or len(before) < 2:
-        return False
-    if before[-1] == "USE":
-        return before[-2] in {" ", ";"}
-    return before[-1] in {"FROM", "IN"} and before[-2] in _SHOWN and "SHOW" in before
+    """Whether a name stands alone where a statement takes a database."""
+    start = max(0, at - _LONGEST_LEAD)
+    lead = " ".join(token.keyword or "?" for token in found[start:at])
+    return found[at + 1].text != "." and _BEFORE_DATABASE.search(lead) is not None
 
 
 def _places(found: list[Token]) -> list[bool]:
     """For each token, whether it is in an expression and not in a list of tables."""
     clauses, places = ["tables"], []
     for at, token in enumerate(found):
-        word = token.keyword if found[at - 1].text != "." else ""
+        word, before = token.keyword if found[at - 1].text != "." else "", found[at - 1].keyword
         is_function = word in {"INSERT", "REPLACE", "TRUNCATE"} and found[at + 1].text == "("
-        if word == "(" and found[at - 1].keyword in _TAKE_FROM:
-            clauses.append("arguments")
-        elif word == "(":
-            in_sequence_call = found[at - 1].keyword in {"NEXTVAL", "LASTVAL", "SETVAL"}
-            clauses.append(
-                "tables" if in_sequence_call or clauses[-1] in {"tables", "join"} else "expression"
-            )
+        is_modifier = (word == "STRAIGHT_JOIN" and clauses[-1] == "expression") or (
+            word == "BY" and found[at - 2].keyword == "FOR"
+        )
+        if word == "(":
+            clauses.append(_opened(found, at, clauses[-1]))
         elif word == ")":
             del clauses[max(1, len(clauses) - 1) :]
-        elif clauses[-1] == "arguments":
+        elif clauses[-1] == "arguments" or is_modifier:
             pass
-        elif word in _BEFORE_EXPRESSIONS or (word == "UPDATE" and found[at - 1].keyword == "KEY"):
+        elif word in _BEFORE_EXPRESSIONS or (word == "UPDATE" and before == "KEY"):
             clauses[-1] = "expression"
         elif word == "ON":
-            clauses[-1] = "condition" if clauses[-1] == "join" else "tables"
+            clauses[-1] = "condition" if clauses[-1] in {"join", "condition"} else "tables"
         elif word in _BEFORE_TABLES and not is_function and found[at + 1].text != "(":
             clauses[-1] = "join" if word.endswith("JOIN") else "tables"
-        elif word in {"FROM", "JOIN"} or (word == "," and clauses[-1] == "condition"):
+        elif word in _BEFORE_JOINED or (word == "," and clauses[-1] == "condition"):
             clauses[-1] = "join"
-        places.append(clauses[-1] in {"expression", "condition", "arguments"})
+        is_sequence = before == "FOR" and found[at - 2].keyword == "VALUE"
+        places.append(clauses[-1] in {"expression", "condition", "arguments"} and not is_sequence)
     return places
+
+
+def _opened(found: list[Token], at: int, clause: str) -> str:
+    """The kind of clause that the bracket at this place starts."""
+    before = found[at - 1].keyword
+    if before in _TAKE_FROM:
+        return "arguments"
+    if before in {"NEXTVAL", "LASTVAL", "SETVAL"} or found[at + 1].keyword == "LIKE":
+        return "tables"
+    groups = before in {*_BEFORE_JOINED, "UPDATE", "USING", ",", "(", "="}
+    return "tables" if groups and clause in {"tables", "join"} else "expression"

@@ -175,7 +175,8 @@ class Relay:
         target, before = self.link.target(name), self.line.store
         self.line.store = target
         try:
-            return self.enter(self.state._replace(target=target), f"USE {target.name}") or self.done()
+            state = self.state._replace(target=target, selections=self.state.selections + 1)
+            return self.enter(state, f"USE {target.name}") or self.done()
         finally:
             if self.state.target is not target:
                 self.line.store = before

@@ -37,6 +37,8 @@ class State(NamedTuple):
     """Grows each time a transaction ends."""
     begin: str = ""
     """The statement that opened the transaction, if one did."""
+    selections: int = 0
+    """Counts each `USE`. One of the same name is needed too, once that database was dropped."""
 
 
 class Upstream:
@@ -147,7 +149,7 @@ class Upstream:
         connection, now = self._connection, self._state
         if now.epoch != state.epoch and connection.status & IN_TRANSACTION:
             connection.insist(QUERY, b"ROLLBACK")
-        if address.database not in ("", self._database):
+        if address.database and (address.database, state.selections) != (self._database, now.selections):
             connection.insist(INIT_DB, to_bytes(address.database))
             self._database = address.database
             for sql in list(self._statements):
