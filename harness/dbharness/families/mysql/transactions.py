@@ -106,7 +106,7 @@ def parse_status(status: str) -> list[Transaction]:
     found = []
     for entry in status.split("\n---TRANSACTION ")[1:]:
         header, thread = _HEADER.match(entry), _THREAD.search(entry)
-        if header and thread:
+        if header and thread and thread[1] != "0":  # That is InnoDB's own, for statistics.
             wrote = "undo log entries" in entry[: thread.start()]
             began = time.monotonic() - int(header[2])
             found.append(Transaction(int(thread[1]), header[1] if wrote else None, began, wrote))
