@@ -30,6 +30,8 @@ STEPS = {
         "tests/isolation/test_sessions.py::test_sessions[postgres]",
         "tests/isolation/test_sessions.py::test_sessions[mysql]",
         "tests/pool/test_fixtures.py",
+        "tests/drivers/test_ways_in.py::test_direct[postgres]",
+        "tests/drivers/test_ways_in.py::test_hooks_import_no_driver_and_are_taken_back",
         "tests/faults/test_passwords.py",
         "tests/faults/test_lost_servers.py::test_a_mistyped_url_is_one_line_for_each_test",
         "tests/install/test_django.py",

@@ -150,8 +150,14 @@ def test_the_files_are_those_that_pg_waldump_names(shop):
     database.reset()
 
 
-def test_what_the_log_cannot_show_is_found_by_looking(tmp_path):
-    with own_site(tmp_path, None) as site:
+@pytest.fixture(scope="module")
+def plain_server(tmp_path_factory):
+    with own_site(tmp_path_factory.mktemp("server"), None) as site:
+        yield site.server
+
+
+def test_what_the_log_cannot_show_is_found_by_looking(plain_server, tmp_path):
+    with Site(plain_server, tmp_path) as site:
         database = site.acquire("CREATE TABLE t (id serial)")
         conn, late = site.connect(database.name), site.connect(database.name, autocommit=False)
 
@@ -199,32 +205,36 @@ def reset_with(database, step, action):
     return next(steps) > step
 
 
-@pytest.mark.parametrize("begins", ["before", "during"])
-def test_a_write_that_overlaps_one_reset_is_undone_by_the_next(shop, begins):
-    site, database, _ = shop
-    conn, job = site.connect(database.name), site.connect(database.name, autocommit=False)
-
+@pytest.mark.parametrize(
+    ("begins", "ends"), [("before", "during"), ("during", "during"), ("during", "after")]
+)
+def test_a_write_that_overlaps_one_reset_is_undone_by_the_next(plain_server, tmp_path, begins, ends):
     def write_late():
         with suppress(psycopg.OperationalError):  # The reset may have ended its transaction.
-            job.execute("INSERT INTO animals VALUES ('late')")
-            if begins == "before":
+            job.execute("INSERT INTO blank VALUES (2); INSERT INTO seeded VALUES (2)")
+            if ends == "during":
                 job.commit()
 
-    for step in itertools.count():
-        database.reset()
-        conn.execute("INSERT INTO nothing DEFAULT VALUES")
-        if begins == "before":
-            job.execute("INSERT INTO dogs VALUES ('early')")
-        reached = reset_with(database, step, write_late)
-        with suppress(psycopg.OperationalError):
-            job.commit()
-        job.close()
-        job = site.connect(database.name, autocommit=False)
-        database.reset()
-        assert conn.execute("SELECT name FROM animals").fetchall() == [("rex",)], step
-        if not reached or step == 12:
-            break
-    assert step > 6
+    with Site(plain_server, tmp_path) as site:
+        tables = "CREATE TABLE blank (n int); CREATE TABLE early (n int); CREATE TABLE seeded AS SELECT 1 n"
+        database = site.acquire(tables)
+        conn = site.connect(database.name)
+        for step in itertools.count():
+            job = site.connect(database.name, autocommit=False)
+            database.reset()
+            conn.execute("UPDATE seeded SET n = 0")
+            if begins == "before":
+                job.execute("INSERT INTO early VALUES (2)")
+            reached = reset_with(database, step, write_late)
+            with suppress(psycopg.OperationalError):
+                job.commit()
+            job.close()
+            database.reset()
+            found = conn.execute("TABLE blank UNION ALL TABLE early UNION ALL TABLE seeded").fetchall()
+            assert found == [(1,)], step
+            if not reached or (begins == "before" and step > 7):  # By then it has been ended.
+                break
+    assert step > 7
 
 
 def test_a_logical_subscriber_gets_no_message_of_ours(tmp_path):

@@ -7,7 +7,7 @@ updated only after a step has succeeded, so a step that was interrupted can simp
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 
 import psycopg
 
@@ -155,11 +155,12 @@ class Mirror:
         self.bloated |= {name for name, size in sizes.items() if tables.is_bloated(name, size, rows)}
         if alone:
             worn, self.bloated = worn | self.bloated, set()
+        # The marks come first, so that none vouches for a row that another session adds meanwhile.
+        marks |= tables.marks(stale.intersection(rows))
         worn |= {name for name in stale - worn if name in rows and tables.read(name) != rows[name]}
         if worn:
-            with nullcontext() if alone else self._link.unless_blocked():
-                stale |= tables.truncate(worn, rows)
-        marks |= tables.marks(stale.intersection(rows))
+            with self._link.session.transaction() if alone else self._link.unless_blocked():
+                marks |= tables.marks(tables.truncate(worn, rows).intersection(rows))
         return wrote
 
     def _look(self) -> tuple[Reading, list[str]]:
