@@ -30,7 +30,7 @@ lint: setup
 	lint-imports
 
 bench: setup
-	python -m benchmarks
+	python -m benchmarks $(ARGS)
 
 pandas: setup
 	python scripts/pandas_suite.py
