@@ -1,13 +1,15 @@
 """alone.py MODULE,MODULE TEST...: import the modules once, and replay each test in a fork."""
 
+import gc
 import importlib
 import os
 import sys
 
 import pytest
 
-for module in sys.argv[1].split(","):
+for module in [*sys.argv[1].split(","), "dbharness.plugin.start", "dbharness.wire.endpoint"]:
     importlib.import_module(module)
+gc.freeze()  # Or each fork would go through all of that when pytest collects garbage.
 
 failed = 0
 for test in sys.argv[2:]:

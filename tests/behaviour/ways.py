@@ -63,7 +63,8 @@ class Ways:
     def test_each_test_replays_alone(self, recorded, recording, monkeypatch):
         monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
         tests = recording["tests"]
-        result = recorded.pytester.run(sys.executable, HERE / "alone.py", self.imports, *tests, timeout=280)
+        imports = f"{self.imports},dbharness.families.{self.family}.wire.session"
+        result = recorded.pytester.run(sys.executable, HERE / "alone.py", imports, *tests, timeout=280)
         assert result.ret == 0
         assert sum(line.startswith("1 passed") for line in result.outlines) == len(tests)
 
