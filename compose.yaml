@@ -29,6 +29,7 @@ services:
     command: >-
       --max-allowed-packet=256M --max-connections=1000 --character-set-server=utf8mb4 --skip-log-bin
       --skip-name-resolve --innodb-flush-log-at-trx-commit=0 --innodb-doublewrite=OFF --innodb-use-native-aio=0
+      --loose-debug-no-sync --loose-sync-frm=OFF
     environment:
       MYSQL_ROOT_PASSWORD: ${DBHARNESS_COMPOSE_PASSWORD:-insecure-dev}
     tmpfs: ["/var/lib/mysql:mode=1777"]

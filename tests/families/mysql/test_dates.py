@@ -1,16 +1,22 @@
 """Tables that the reset does not read, on a server where no other test changes a schema."""
 
+import random
+import re
 import secrets
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from unittest import mock
 
+import pymysql
 import pytest
 
 from dbharness.families.mysql import tables
 from dbharness.families.mysql.recipe import RECIPE
+from dbharness.families.mysql.session import Session
 from dbharness.servers.pool import ServerPool
 from tests.families.mysql.site import Site
+from tests.families.mysql.test_exact import SCHEMA
+from tests.families.mysql.test_exact import WRITES as CHANGES
 
 INSERT = "INSERT INTO {t} VALUES (-1, 1)"
 """It leaves the counter as it is."""
@@ -28,6 +34,8 @@ WRITES = [
     ["UPDATE {t} SET n = 9"],
     ["TRUNCATE {t}"],
     ["TRUNCATE {t}", INSERT],
+    ["TRUNCATE {t}", "BEGIN", "INSERT INTO {t} VALUES (1, 1)", "ROLLBACK"],
+    ["BEGIN NOT ATOMIC EXECUTE IMMEDIATE 'TRUNCATE {t}'; END"],
     [INSERT, "OPTIMIZE TABLE {t}"],
     [INSERT, "FLUSH TABLES"],
     ["RENAME TABLE {t} TO away, spare TO {t}, away TO spare"],
@@ -37,19 +45,32 @@ REST = 3.1
 
 
 @pytest.fixture(scope="module")
-def quiet(tmp_path_factory):
+def own_server(tmp_path_factory):
     path = tmp_path_factory.mktemp("server")
-    pool = ServerPool("local", path, secrets.token_hex(8), {}, False, print)
-    with closing(pool), closing(Site(pool.get(RECIPE), path)) as site:
+    with closing(ServerPool("local", path, secrets.token_hex(8), {}, False, print)) as pool:
+        yield pool.get(RECIPE)
+
+
+@pytest.fixture
+def quiet(own_server, tmp_path):
+    with closing(Site(own_server, tmp_path)) as site:
         if not site.is_mariadb:
             pytest.skip("on MySQL, only large tables go unread")
         yield site
 
 
-def tables_read(database):
+def probes_of_a_reset(database):
     with mock.patch.object(tables, "evaluate", side_effect=tables.evaluate) as evaluate:
         database.reset()
-    probes = [probe for call in evaluate.call_args_list for probe in call.args[1].items()]
+    return [probe for call in evaluate.call_args_list for probe in call.args[1].items()]
+
+
+def count_of(site, statement):
+    return int(site.root(f"SHOW GLOBAL STATUS LIKE 'Com_{statement}'")[0][1])
+
+
+def tables_read(database):
+    probes = probes_of_a_reset(database)
     return {t.name for t, text in probes if text == (t.any_row if t.name.startswith("blank") else t.digest)}
 
 
@@ -81,3 +102,76 @@ def test_a_commit_is_found_although_it_is_dated_by_its_transactions_start(quiet)
     elsewhere(f"UPDATE {database.name}.t SET n = 3", "COMMIT")
     database.reset()
     assert client.column("SELECT n FROM t") == [1]
+
+
+def test_seeded_tables_are_left_alone_while_only_the_reset_truncates(quiet):
+    database = quiet.acquire(
+        f"CREATE TABLE blank {COLUMNS}; CREATE TABLE seeded (n INT); INSERT INTO seeded VALUES (1)"
+    )
+    client = quiet.client(database)
+    time.sleep(REST)
+    database.reset()
+    for number in 1, 1, 5000, 5000:
+        client(f"INSERT INTO blank VALUES ({number}, 1)")
+        assert probes_of_a_reset(database) == []
+
+    client("TRUNCATE seeded")
+    layer = database.checkpoint()
+    database.reset()
+    assert client.column("SELECT n FROM seeded") == []
+    database.release(layer)
+    database.reset()
+    assert client.column("SELECT n FROM seeded") == [1]
+
+
+@pytest.mark.parametrize("wrong", [-3, -2])
+def test_a_count_that_missed_a_closing_connection_is_not_believed(quiet, wrong):
+    database = quiet.acquire("CREATE TABLE t (n INT)")
+    client, prepared, counts = quiet.client(database), Session.prepared, []
+
+    def missing_once(session, query):
+        rows = list(prepared(session, query))
+        counts.append(rows[wrong])
+        rows[wrong] = counts[0] if len(counts) == 2 else rows[wrong]
+        return rows
+
+    with mock.patch.object(Session, "prepared", missing_once):
+        database.reset()
+        client("CREATE TABLE u (n INT)")
+        database.reset()
+    assert client.column("SHOW TABLES") == ["t"]
+
+
+def test_counters_are_altered_only_while_that_costs_no_other_worker_its_schema(quiet):
+    def statements_of_a_reset():
+        kinds = "alter_table", "truncate", "show_create_table"
+        client("INSERT INTO t (n) VALUES (1)")
+        before = {kind: count_of(quiet, kind) for kind in kinds}
+        for each in databases:
+            each.reset()
+        assert client("INSERT INTO t (n) VALUES (2)", "SELECT * FROM t") == [(1, 2)]
+        return {kind for kind in kinds if count_of(quiet, kind) > before[kind]}
+
+    admin, migration = quiet.admin(), quiet.migration(f"CREATE TABLE t {COLUMNS}")
+    databases = [admin.acquire(f"{quiet.app}_{name}", migration) for name in "ab"]
+    client = quiet.client(databases[0])
+    statements_of_a_reset()
+    assert statements_of_a_reset() == {"alter_table"}
+    databases.append(quiet.admin().acquire(f"{quiet.app}_c", migration))
+    statements_of_a_reset()
+    assert statements_of_a_reset() == {"truncate"}
+
+
+def test_random_changes_are_undone_for_a_worker_that_is_alone(quiet):
+    database, chance = quiet.acquire(SCHEMA), random.Random(1)
+    client = quiet.client(database)
+    baseline = client.dump()
+    weights = [1 if re.match("ALTER|CREATE|DROP|RENAME", change[0]) else 10 for change in CHANGES]
+    for _ in range(40):
+        steps = chance.choices(CHANGES, weights, k=chance.randint(1, 3))
+        for statements in steps:
+            with suppress(pymysql.DatabaseError):
+                client(*statements)
+            client("ROLLBACK", "SET foreign_key_checks = 1")
+        database.reset()
+        assert client.dump() == baseline, steps

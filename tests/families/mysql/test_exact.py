@@ -4,11 +4,13 @@ import contextlib
 import random
 import time
 from pathlib import Path
+from unittest import mock
 
 import pymysql
 import pytest
 
-from dbharness.families.mysql.tables import LARGE
+from dbharness.families.mysql.session import Session
+from dbharness.families.mysql.tables import LARGE, Table
 from tests.families.mysql.site import Site
 
 SCHEMA = (Path(__file__).parent / "schema.sql").read_text(encoding="utf-8")
@@ -207,3 +209,31 @@ def test_mariadb_sequences_history_and_types(site):
         assert client.column("SELECT id FROM t") == [10, 11, 12]
         client(change)
         database.reset()
+
+
+@pytest.mark.parametrize("size", [1, LARGE])
+def test_a_row_committed_while_a_table_is_filled_or_read_goes_at_the_next_reset(site, size):
+    def reading(table, session):
+        rows = read(table, session)
+        racer("INSERT INTO t VALUES (-7)")
+        return rows
+
+    def running(session, *statements):
+        at = next((n for n, text in enumerate(statements) if text.startswith("REPLACE")), None)
+        if at is None:
+            return run(session, *statements)
+        run(session, *statements[:at])
+        racer("INSERT INTO t VALUES (-8)")
+        return run(session, *statements[at:])
+
+    read, run = Table.read, Session.run
+    database = site.acquire("CREATE TABLE t (id INT PRIMARY KEY)")
+    racer = site.client(database)
+    racer("INSERT INTO t VALUES " + ",".join(f"({n})" for n in range(size)))
+    with mock.patch.object(Table, "read", reading):
+        database.checkpoint()
+    with mock.patch.object(Session, "run", running):
+        database.reset()
+    assert racer.column("SELECT id FROM t WHERE id < 0") == [-8]
+    database.reset()
+    assert racer.column("SELECT id FROM t ORDER BY id") == list(range(size))

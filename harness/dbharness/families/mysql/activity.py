@@ -7,23 +7,39 @@ made anew or leaves its cache, which a table that was used cannot do until the s
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from dbharness.families.mysql.session import Session, literal, quote
+from dbharness.families.mysql.session import Session, literal
 from dbharness.families.mysql.tables import LARGE, Rows, Table
 
-_DEFINING = "LEFT(variable_name, 8) IN ('Com_crea', 'Com_alte', 'Com_drop', 'Com_rena')"
-_CLOSING = (
-    "LEFT(variable_name, 8) IN ('Com_flus', 'Com_opti', 'Com_anal', 'Com_repa', 'Com_chec', 'Com_back')"
-    " OR variable_name = 'Table_open_cache_overflows'"
+_DEFINING = "'Com_crea', 'Com_alte', 'Com_drop', 'Com_rena'"
+_CLOSING = "'Com_flus', 'Com_opti', 'Com_anal', 'Com_repa', 'Com_chec', 'Com_back'"
+_STEM = "LEFT(variable_name, 8)"
+_SUMS = ", ".join(
+    f"CAST(SUM(IF({condition}, variable_value, 0)) AS UNSIGNED)"
+    for condition in (
+        f"{_STEM} IN ({_DEFINING})",
+        f"{_STEM} IN ({_DEFINING}, {_CLOSING}) OR variable_name = 'Table_open_cache_overflows'",
+        "variable_name = 'Com_truncate'",
+    )
 )
+# One column holds all the values, as the driver is slow at describing columns.
 _MARIADB = (
-    f"SELECT CAST(SUM(IF({_DEFINING}, variable_value, 0)) AS UNSIGNED), CAST(SUM(variable_value) AS UNSIGNED)"
-    f" FROM information_schema.global_status WHERE {_DEFINING} OR {_CLOSING}"
+    f"SELECT CONCAT_WS(',', {_SUMS}) FROM information_schema.global_status "
+    f"WHERE {_STEM} IN ({_DEFINING}, {_CLOSING}, 'Com_trun', 'Table_op')"
 )
-_MYSQL = f"SHOW GLOBAL STATUS WHERE {_DEFINING}"
+_MYSQL = f"SHOW GLOBAL STATUS WHERE {_STEM} IN ({_DEFINING})"
+_ALONE = "SELECT IF(GET_LOCK({0}, 0), IS_FREE_LOCK({1}), GET_LOCK({1}, 0) * 0)".format(
+    "'dbharness:first'", "'dbharness:others'"
+)
+_TABLES = (
+    "SELECT CONCAT_WS(',', IFNULL(auto_increment, 1), IFNULL(update_time, ''), "
+    "IFNULL(TIMESTAMPDIFF(SECOND, update_time, NOW()), 0), IFNULL(table_rows > 0, 0), table_name) "
+    "FROM information_schema.tables WHERE table_schema = {} "
+    "AND (auto_increment > 1 OR update_time IS NOT NULL OR table_rows > 0)"
+)
 
 
 class Write(NamedTuple):
@@ -38,33 +54,42 @@ _NEVER = Write("never", 0)
 @dataclass(frozen=True)
 class Activity:
     changes: int | None
-    """Counts the statements so far, on the whole server, that can change a schema."""
+    """Counts the server's statements that can change a schema, but for this session's setting of counters."""
     epoch: int | None
     """The same while no table on the server has been closed or changed. MySQL is not asked."""
+    truncations: int | None
+    """Counts the TRUNCATE statements so far. They leave the time of a table's last write as it was."""
+    alone: bool
+    """No other process of the harness's uses the server."""
     counters: dict[str, int]
     """Each table's next AUTO_INCREMENT value, where that is not 1."""
     writes: dict[str, Write]
     """Without the tables that show no sign of a write."""
 
 
-def enter(session: Session, database: str) -> Activity:
-    """Also selects the database."""
-    _, tables, status = session.run(
-        f"USE {quote(database)}",
-        "SELECT table_name, auto_increment, update_time, TIMESTAMPDIFF(SECOND, update_time, NOW()), "
-        f"table_rows > 0 FROM information_schema.tables WHERE table_schema = {literal(database)} "
-        "AND (auto_increment > 1 OR update_time IS NOT NULL OR table_rows > 0)",
-        _MARIADB if session.is_mariadb else _MYSQL,
-    )
+def read(session: Session, database: str) -> Activity:
+    listing = _TABLES.format(literal(database))
     if session.is_mariadb:
-        changes, epoch = (value and int(value) for value in status[0])
+        query = " UNION ALL ".join([listing, _MARIADB, _MARIADB, _ALONE])
+        *tables, (first,), (second,), (alone,) = session.prepared(query)
+        own = session.counters_set, session.counters_set, session.truncations
+        # A sum that meets a connection as it closes counts that one's statements twice, or not at all.
+        changes, epoch, truncations = (
+            int(one) - ours if one == other else None
+            for one, other, ours in zip(first.split(","), second.split(","), own, strict=True)
+        )
     else:
-        changes, epoch = sum(int(row[1]) for row in status) if status else None, None
-    counters = {name: int(value) for name, value, *_ in tables if int(value or 0) > 1}
-    writes = {
-        name: Write(time or "", int(age or 0)) for name, _, time, age, rows in tables if time or rows == "1"
-    }
-    return Activity(changes, epoch, counters, writes)
+        (*tables,), status = session.run(listing, _MYSQL)
+        changes = sum(int(row[1]) for row in status) - session.counters_set if status else None
+        epoch = truncations = alone = None
+    counters, writes = {}, {}
+    for (text,) in tables:
+        counter, time, age, has_rows, name = text.split(",", 4)
+        if int(counter) > 1:
+            counters[name] = int(counter)
+        if time or has_rows == "1":
+            writes[name] = Write(time, int(age))
+    return Activity(changes, epoch, truncations, alone == "1", counters, writes)
 
 
 class Dates:
@@ -73,9 +98,13 @@ class Dates:
     def __init__(self) -> None:
         self._found: dict[Table, tuple[Rows | None, str]] = {}
         self._epoch: int | None = None
+        self._truncations: int | None = None
+        self._intact: set[Table] = set()
+        """Not truncated since they were found, if the server's count is `_truncations`."""
 
     def retain(self, unchanged: set[str]) -> None:
         self._found = {table: found for table, found in self._found.items() if table.name in unchanged}
+        self._intact &= self._found.keys()
 
     def unwritten(self, activity: Activity, wanted: Mapping[str, Rows]) -> set[Table]:
         """The tables that still hold the wanted rows, unless they were truncated."""
@@ -84,12 +113,26 @@ class Dates:
             large = [table for table, (rows, _) in self._found.items() if rows and len(rows.values) >= LARGE]
             shapes = Counter(table.columns for table in large)
             self._found = {table: self._found[table] for table in large if shapes[table.columns] == 1}
-        self._epoch = activity.epoch
+        # FLUSH STATUS may set the count back, and moves the epoch.
+        counts = activity.epoch, activity.truncations
+        if None in counts or counts != (self._epoch, self._truncations):
+            self._intact.clear()
+        self._epoch, self._truncations = counts
         return {
             table
             for table, (rows, time) in self._found.items()
             if activity.writes.get(table.name, _NEVER).time == time and rows == wanted.get(table.name)
         }
+
+    def may_be_truncated(self, table: Table) -> bool:
+        return table not in self._intact
+
+    def not_truncated(self, tables: Iterable[Table]) -> None:
+        self._intact.update(tables)
+
+    def forget(self, names: Collection[str]) -> None:
+        for table in [table for table in self._found if table.name in names]:
+            del self._found[table]
 
     def note(
         self, activity: Activity, tables: Iterable[Table], wanted: Mapping[str, Rows], oldest: int | None
@@ -104,3 +147,4 @@ class Dates:
             settled = oldest is not None and write.age > oldest + 1
             if table.is_timed and (settled or (write is _NEVER and rows is None)):
                 self._found[table] = rows, write.time
+                self._intact.add(table)

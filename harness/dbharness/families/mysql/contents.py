@@ -1,8 +1,10 @@
-"""Tell which tables of the session's current database hold other rows than they should, and mend them.
+"""Tell which tables hold other rows than they should, and mend them.
 
 A table is compared by a digest that the server works out, against the one it had when it was known to hold
 the wanted rows. A table is not read again while InnoDB's time of its last write stands still. A large one is
 mended only in the ranges of its key that differ.
+
+No digest is kept that may include a row which another session committed meanwhile.
 """
 
 from __future__ import annotations
@@ -29,18 +31,14 @@ class _Known:
 
 
 class Contents:
-    def __init__(self, session: Session, database: str) -> None:
+    def __init__(self, session: Session) -> None:
         self._session = session
-        self._database = database
         self._known: dict[Table, _Known] = {}
-        self._dates = Dates()
+        self.dates = Dates()
 
     def retain(self, unchanged: set[str]) -> None:
         self._known = {table: known for table, known in self._known.items() if table.name in unchanged}
-        self._dates.retain(unchanged)
-
-    def forget_dates(self) -> None:
-        self._dates = Dates()
+        self.dates.retain(unchanged)
 
     def read(self, present: list[Table]) -> dict[str, Rows]:
         """Rows that are the known ones come back as the same object."""
@@ -51,7 +49,7 @@ class Contents:
             if digest == EMPTY:
                 continue
             if table not in self._known or self._known[table].digest != digest:
-                self._learn({table: table.read(self._session)})
+                self._known[table] = self._read(table, digest)
             rows[table.name] = self._known[table].rows
         return rows
 
@@ -59,49 +57,67 @@ class Contents:
         self, present: list[Table], wanted: Mapping[str, Rows], activity: Activity, oldest: int | None
     ) -> set[str]:
         """`oldest` is the age in seconds of the oldest open transaction, if that is known."""
-        unwritten = self._dates.unwritten(activity, wanted)
+        unwritten = self.dates.unwritten(activity, wanted)
         same, probes, expected = set(), {}, {}
         for table in present:
             rows, known = wanted.get(table.name), self._known.get(table)
-            if rows is None and table in unwritten:
+            if table in unwritten and (rows is None or not self.dates.may_be_truncated(table)):
                 same.add(table)
-            elif rows is None or table in unwritten:  # TRUNCATE leaves the time of the last write as it was.
+            elif rows is None or table in unwritten:
                 probes[table], expected[table] = table.any_row, EMPTY if rows is None else "1"
             elif known and known.rows == rows:
                 probes[table], expected[table] = table.digest, known.digest
-        again_in = self._database if len(probes) > _FEW_TABLES else ""
-        values = tables.evaluate(self._session, probes, again_in=again_in)
-        same |= {table for table, value in values.items() if value == expected[table]}
-        self._dates.note(activity, same - unwritten, wanted, oldest)
+        values = tables.evaluate(self._session, probes, recurring=len(probes) > _FEW_TABLES)
+        passed = {table for table, value in values.items() if value == expected[table]}
+        self.dates.note(activity, passed - unwritten, wanted, oldest)
+        self.dates.not_truncated(passed & unwritten)
+        same |= passed
         return {table.name for table in present if table not in same}
 
-    def write(self, changed: list[Table], wanted: Mapping[str, Rows], emptied: set[str]) -> None:
-        statements, written = [], {}
+    def write(self, changed: list[Table], wanted: Mapping[str, Rows], emptied: list[Table]) -> None:
+        """Truncate `emptied`, and give the `changed` tables their wanted rows."""
+        statements = [f"TRUNCATE {table.path}" for table in emptied]
+        unlearned: dict[Table, Rows] = {}
         for table in changed:
             rows, known = wanted.get(table.name), self._known.get(table)
-            if rows and known and known.ranges and known.rows == rows and table.name not in emptied:
+            if known and known.rows != rows:
+                known = None
+            if known and known.ranges and table not in emptied:
                 statements += self._mend(table, known)
-                continue
-            if table.name not in emptied:
-                statements += table.delete()
-            if rows:
-                statements += table.insert(rows)
-                if not (known and known.rows == rows and known.rewritten):
-                    written[table] = rows
+            elif rows and not (known and known.rewritten):
+                unlearned[table] = rows
+            else:
+                statements += _filling(table, rows, emptied)
+        self.dates.forget([table.name for table in emptied])
         self._session.run(*statements)
-        self._learn(written)
-        for table, rows in written.items():
-            self._known[table].rewritten = len(rows.values) < LARGE and not table.versioned
+        self._session.truncations += len(emptied)
+        if unlearned:
+            self._write_and_learn(unlearned, emptied)
 
-    def _learn(self, held: dict[Table, Rows]) -> None:
-        for table, digest in tables.evaluate(self._session, {table: table.digest for table in held}).items():
-            large = len(held[table].values) >= LARGE and table.integer_key
-            self._known[table] = _Known(held[table], digest, self._ranges(table) if large else {})
+    def _write_and_learn(self, wanted: dict[Table, Rows], emptied: list[Table]) -> None:
+        """Until the commit, other sessions can add rows but not change ours. The count shows an added one."""
+        session = self._session
+        with session.transaction():
+            session.run(*(text for table, rows in wanted.items() for text in _filling(table, rows, emptied)))
+            digests = tables.evaluate(session, {table: table.digest for table in wanted})
+            ranges = {table: self._ranges(table) for table, rows in wanted.items() if _is_ranged(table, rows)}
+            counts = tables.evaluate(session, {table: table.row_count for table in wanted})
+        for table, rows in wanted.items():
+            self._known.pop(table, None)
+            if int(counts[table]) <= len(rows.values):
+                repeats = len(rows.values) < LARGE and not table.versioned
+                self._known[table] = _Known(rows, digests[table], ranges.get(table, {}), repeats)
+
+    def _read(self, table: Table, digest: str) -> _Known:
+        """`digest` is from before the rows are read, and the ranges count only if they add up to it."""
+        rows = table.read(self._session)
+        ranges = self._ranges(table) if _is_ranged(table, rows) else {}
+        return _Known(rows, digest, ranges if sum(map(int, ranges.values())) == int(digest) else {})
 
     def _ranges(self, table: Table) -> dict[int, str]:
         rows = self._session.rows(
             f"SELECT {quote(table.integer_key)} DIV {_RANGE}, SUM({table.row_hash}) "
-            f"FROM {quote(table.name)} GROUP BY 1"
+            f"FROM {table.path} GROUP BY 1"
         )
         return {int(number): digest for number, digest in rows}
 
@@ -111,11 +127,19 @@ class Contents:
         rows = tuple(row for row in known.rows.values if _range_of(tables.integer(row[place])) in stale)
         key = quote(table.integer_key)
         deletes = [
-            f"DELETE FROM {quote(table.name)} WHERE {key} DIV {_RANGE} = {number} "
+            f"DELETE FROM {table.path} WHERE {key} DIV {_RANGE} = {number} "
             f"AND {key} BETWEEN {(number - 1) * _RANGE} AND {(number + 1) * _RANGE}"
             for number in stale
         ]
         return deletes + table.insert(known.rows._replace(values=rows))
+
+
+def _filling(table: Table, rows: Rows | None, emptied: list[Table]) -> list[str]:
+    return [*([] if table in emptied else table.delete()), *(table.insert(rows) if rows else [])]
+
+
+def _is_ranged(table: Table, rows: Rows) -> bool:
+    return len(rows.values) >= LARGE and bool(table.integer_key)
 
 
 def _range_of(key: int) -> int:

@@ -91,7 +91,7 @@ class MysqlDatabase:
             marks.create(self._session, name, Mark("kept"))
             copy = Mirror(self._session, name)
             copy.restore(snapshot, copy.compare(snapshot))
-            self._step_out()
+            self._session.step_out()
         return name
 
     def expect_recreation(self) -> None:
@@ -135,14 +135,10 @@ class MysqlDatabase:
         def attempt() -> T:
             self._hold()
             result = transactions.unblocked(self._session, self.name, work, ended)
-            self._step_out()
+            self._session.step_out()
             return result
 
         return self._session.retrying(attempt)
-
-    def _step_out(self) -> None:
-        """A test that counts or ends the sessions on its database must not meet the one with the lease."""
-        self._session.run("USE information_schema")
 
     def _hold(self) -> None:
         session, name = self._session, self.name

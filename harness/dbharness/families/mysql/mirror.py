@@ -8,11 +8,12 @@ run again. The caller has checked the mark and holds the lease.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pymysql
 
 from dbharness.families.mysql import activity, schema, tables
-from dbharness.families.mysql.activity import Activity
+from dbharness.families.mysql.activity import Activity, Dates
 from dbharness.families.mysql.contents import Contents
 from dbharness.families.mysql.schema import DATABASE, Definition, Key, Schema
 from dbharness.families.mysql.session import Session, code, is_blocked, quote
@@ -29,6 +30,8 @@ class Difference:
     """To be dropped, created, or both."""
     rows: set[str]
     counters: set[str]
+    light: frozenset[str] = frozenset()
+    """Those for which DELETE and ALTER TABLE are quicker than TRUNCATE."""
 
     def __bool__(self) -> bool:
         return bool(self.objects or self.rows or self.counters)
@@ -38,7 +41,7 @@ class Mirror:
     def __init__(self, session: Session, name: str) -> None:
         self._session = session
         self._name = name
-        self._contents = Contents(session, name)
+        self._contents = Contents(session)
         self._changes: int | None = None
         self._schema: Schema = {}
         self._tables: dict[str, Table] = {}
@@ -48,15 +51,14 @@ class Mirror:
     def forget(self) -> None:
         """The server may have restarted, and so have begun to count anew."""
         self._changes = None
-        self._contents.forget_dates()
+        self._contents.dates = Dates()
 
     def capture(self) -> Snapshot:
-        self._look()
+        counters = self._look().counters
         for table in self._tables.values():
             if table.engine == "sequence":
-                self._settle(table.name)
+                self._settle(table.path)
         rows = self._contents.read(list(self._tables.values()))
-        counters = activity.enter(self._session, self._name).counters
         return Snapshot(self._schema, rows, {name: n for name, n in counters.items() if name in self._tables})
 
     def compare(self, wanted: Snapshot, *, at_rest: bool = False, oldest: int | None = None) -> Difference:
@@ -66,18 +68,17 @@ class Mirror:
         remade = {key.name for key in objects if key.has_rows}
         present = [table for name, table in self._tables.items() if name not in remade]
         counters = {t.name for t in present if seen.counters.get(t.name) != wanted.counters.get(t.name)}
-        # Those that will be truncated whatever they hold.
-        blank = counters - wanted.rows.keys() if at_rest and not objects else set()
-        doomed = {name for name in blank if self._rewinds(name, wanted, Difference(objects, set(), counters))}
+        doomed = self._doomed(counters, wanted) if at_rest and not objects else set()
         doubtful = [table for table in present if table.name not in doomed]
         rows = self._contents.differing(doubtful, wanted.rows, seen, oldest if at_rest else None)
-        return Difference(
-            objects, rows | (remade & wanted.rows.keys()), counters | (remade & wanted.counters.keys())
-        )
+        rows |= doomed | (remade & wanted.rows.keys())
+        counters |= remade & wanted.counters.keys()
+        return Difference(objects, rows, counters, self._light(doomed, wanted, seen))
 
     def restore(self, wanted: Snapshot, difference: Difference, *, insist: bool = True) -> None:
         """Without `insist`, a counter stays as it is if an open transaction uses its table."""
-        rewound = {name for name in difference.counters if insist and self._rewinds(name, wanted, difference)}
+        heavy = difference.counters - difference.light
+        rewound = {name for name in heavy if insist and self._rewinds(name, wanted, difference)}
         emptied = rewound | {
             name
             for name, table in self._tables.items()
@@ -86,14 +87,17 @@ class Mirror:
         objects = difference.objects | _triggers_in_the_way(wanted, difference.rows, emptied)
         made = objects & wanted.schema.keys()
         late = {key for key in made if key.kind in {"TRIGGER", "EVENT"}}
+        if objects:
+            self._session.use(self._name)
         schema.drop(self._session, objects & self._schema.keys())
         schema.create(self._session, wanted.schema, made - late)
         if any(key.has_rows for key in made):
             self._look()
-        self._session.run(*(f"TRUNCATE {quote(name)}" for name in emptied))
-        self._contents.write([self._tables[name] for name in difference.rows], wanted.rows, emptied)
-        for name in (difference.counters | (emptied & wanted.counters.keys())) - rewound:
-            self._set_counter(name, wanted.counters.get(name, 1), insist)
+        changed, truncated = ([self._tables[name] for name in names] for names in (difference.rows, emptied))
+        self._contents.write(changed, wanted.rows, truncated)
+        moved = (difference.counters | (emptied & wanted.counters.keys())) - rewound
+        for names in [moved] if insist else [{name} for name in moved]:
+            self._set_counters({name: wanted.counters.get(name, 1) for name in names}, insist)
         schema.create(self._session, wanted.schema, late)
         if made:
             self._look()
@@ -102,10 +106,11 @@ class Mirror:
             )
 
     def _look(self) -> Activity:
-        """Select the database, and read its schema unless no schema on the server can have changed."""
-        seen = activity.enter(self._session, self._name)
+        """Also reads the schema, unless no schema on the server can have changed."""
+        seen = activity.read(self._session, self._name)
         if seen.changes is not None and seen.changes == self._changes:
             return seen
+        self._session.use(self._name)
         now = schema.read(self._session, self._name)
         kept = {key.name for key, found in now.items() if key.has_rows and self._schema.get(key) == found}
         new = {key.name for key in now if key.has_rows} - kept
@@ -126,8 +131,29 @@ class Mirror:
         owners |= {side[key].table for side in (now, wanted) for key in changed if key in side}
         return changed | schema.triggers_of(now, owners) | schema.triggers_of(wanted, owners)
 
+    def _doomed(self, counters: set[str], wanted: Snapshot) -> set[str]:
+        """Of the tables whose counter has moved, those that are best emptied whatever they hold."""
+        watched = _with_triggers(wanted) & wanted.rows.keys()
+        assumed = Difference(set(), counters, counters)
+        return {name for name in counters - watched if self._rewinds(name, wanted, assumed)}
+
+    def _light(self, doomed: set[str], wanted: Snapshot, seen: Activity) -> frozenset[str]:
+        """None beside other workers: an ALTER TABLE has each of them read its whole schema again."""
+        if not doomed or not seen.alone or self._syncs_definitions:
+            return frozenset()
+        return frozenset(
+            name
+            for name in doomed - _with_triggers(wanted)
+            if self._tables[name].is_timed
+            and seen.counters.get(name, 1) - wanted.counters.get(name, 1) <= _FEW_ROWS
+        )
+
+    @cached_property
+    def _syncs_definitions(self) -> bool:
+        return self._session.rows("SHOW GLOBAL VARIABLES LIKE 'sync_frm'") != (("sync_frm", "OFF"),)
+
     def _rewinds(self, name: str, wanted: Snapshot, difference: Difference) -> bool:
-        """Whether to TRUNCATE: it is far slower than DELETE, but quicker than setting the counter."""
+        """Whether TRUNCATE would do. It is quicker than an ALTER TABLE that has to sync."""
         table, rows = self._tables.get(name), wanted.rows.get(name, Rows())
         if table is None or table.versioned or Key("TABLE", name) in difference.objects:
             return False
@@ -135,28 +161,35 @@ class Mirror:
             return False
         return table.counter_after(rows) == wanted.counters.get(name, 1)
 
-    def _set_counter(self, name: str, value: int, insist: bool) -> None:
+    def _set_counters(self, values: dict[str, int], insist: bool) -> None:
         wait = "" if insist else "/*M!100300 NOWAIT */"
+        statements = (
+            f"ALTER TABLE {quote(self._name)}.{quote(name)} {wait} AUTO_INCREMENT = {value}"
+            for name, value in values.items()
+        )
+        self._contents.dates.forget(values.keys())
         try:
-            self._session.run(f"ALTER TABLE {quote(name)} {wait} AUTO_INCREMENT = {value}")
+            self._session.run(*statements)
         except pymysql.Error as error:
             if insist or not is_blocked(error):
                 raise
         else:
-            if self._changes is not None:
-                self._changes += 1
+            self._session.counters_set += len(values)
 
     def _settle(self, sequence: str) -> None:
         """A sequence's row is ahead of its next value by what the server has cached: give that back."""
         try:
-            value = self._session.value(f"SELECT NEXTVAL({quote(sequence)})")
+            value = self._session.value(f"SELECT NEXTVAL({sequence})")
             self._session.run(
-                f"SET STATEMENT lock_wait_timeout = 0 FOR "
-                f"ALTER SEQUENCE {quote(sequence)} RESTART WITH {value}"
+                f"SET STATEMENT lock_wait_timeout = 0 FOR ALTER SEQUENCE {sequence} RESTART WITH {value}"
             )
         except pymysql.Error as error:
             if code(error) != _SEQUENCE_RUN_OUT and not is_blocked(error):
                 raise
+
+
+def _with_triggers(snapshot: Snapshot) -> set[str]:
+    return {found.table for found in snapshot.schema.values()}
 
 
 def _triggers_in_the_way(wanted: Snapshot, written: set[str], emptied: set[str]) -> set[Key]:

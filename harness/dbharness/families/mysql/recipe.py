@@ -25,6 +25,9 @@ _FLAGS = (
     "--skip-name-resolve",
     "--innodb-flush-log-at-trx-commit=0",
     "--innodb-doublewrite=OFF",
+    # MariaDB then alters a table without a sync. MySQL passes over them.
+    "--loose-debug-no-sync",
+    "--loose-sync-frm=OFF",
     # tmpfs has no asynchronous I/O.
     "--innodb-use-native-aio=0",
 )

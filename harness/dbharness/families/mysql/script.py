@@ -129,7 +129,7 @@ def _command(sql: str) -> _Command | None:
 
 
 def _obey(session: Session, command: _Command, scratch: str) -> None:
-    session.run(f"USE {quote(scratch)}")
+    session.use(scratch)
     if command.verb == "DROP":
         schema.drop(session, schema.read(session, scratch))
     if command.options:

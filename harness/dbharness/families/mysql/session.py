@@ -115,9 +115,12 @@ class Session:
 
     def __init__(self, server: Server) -> None:
         self.server = server
+        self.truncations = self.counters_set = 0
+        """What its resets have added to the server's counts of TRUNCATE and of ALTER TABLE."""
         self._connection: pymysql.Connection[Any] | None = None
         self._locks: set[str] = set()
         self._prepared: dict[str, str] = {}
+        self._inside = False
 
     @property
     def connection(self) -> pymysql.Connection[Any]:
@@ -158,21 +161,50 @@ class Session:
         rows = self.rows(query)
         return rows[0][0] if rows else None
 
-    def prepared(self, database: str, query: str) -> tuple[Row, ...]:
-        """The rows of a query on the current database, which the server parses only the first time."""
-        key = f"{quote(database)}{query}"
+    def undecoded(self, query: str) -> tuple[Row, ...]:
+        """The rows with their text as `bytes`."""
+        connection = self.connection
+        connection.use_unicode = False
         try:
-            if key not in self._prepared:
+            return self.rows(query)
+        finally:
+            connection.use_unicode = True
+
+    def use(self, database: str) -> None:
+        self._inside = True
+        self.run(f"USE {quote(database)}")
+
+    def step_out(self) -> None:
+        """A test that counts or ends the sessions on its database must not meet the one with the lease."""
+        if self._inside:
+            self.run("USE information_schema")
+            self._inside = False
+
+    def prepared(self, query: str) -> tuple[Row, ...]:
+        """The rows of a query whose names are qualified, which the server parses only the first time."""
+        try:
+            if query not in self._prepared:
                 full = len(self._prepared) == _MOST_PREPARED
                 name = self._prepared.pop(next(iter(self._prepared))) if full else f"q{len(self._prepared)}"
                 self.run(f"PREPARE {name} FROM {literal(query)}")
-                self._prepared[key] = name
-            return self.rows(f"EXECUTE {self._prepared[key]}")
+                self._prepared[query] = name
+            return self.rows(f"EXECUTE {self._prepared[query]}")
         except pymysql.Error as error:
             self._prepared.clear()
             if code(error) not in _CANNOT_PREPARE:
                 raise
         return self.rows(query)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self.run("BEGIN")
+        try:
+            yield
+        except BaseException:
+            if self.is_open:
+                self.run("ROLLBACK")
+            raise
+        self.run("COMMIT")
 
     def retrying(self, work: Callable[[], T]) -> T:
         """Do the work, and once more on a new connection if this one turns out to be lost."""
@@ -215,6 +247,7 @@ class Session:
         connection, self._connection = self._connection, None
         self._locks.clear()
         self._prepared.clear()
+        self._inside = False
         if connection is not None:
             with suppress(pymysql.Error):
                 connection.close()

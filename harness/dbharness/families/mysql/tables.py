@@ -1,4 +1,4 @@
-"""The SQL that reads, digests and writes a table in the session's current database.
+"""The SQL that reads, digests and writes a table.
 
 Values are held as SQL literals that give the same stored value back. A table whose engine keeps its rows
 elsewhere (MERGE, FEDERATED, CONNECT) is never described, because those rows need not be ours.
@@ -62,6 +62,7 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    database: str
     name: str
     columns: tuple[Column, ...]
     """Without the generated ones."""
@@ -69,6 +70,10 @@ class Table:
     """`sequence` for a MariaDB sequence, whose state is its one row."""
     versioned: bool = False
     partitioned: bool = False
+
+    @cached_property
+    def path(self) -> str:
+        return f"{quote(self.database)}.{quote(self.name)}"
 
     @cached_property
     def any_row(self) -> str:
@@ -85,6 +90,10 @@ class Table:
         return f"(SELECT IFNULL(SUM({self.row_hash}), 0) FROM {self._source})"
 
     @property
+    def row_count(self) -> str:
+        return f"(SELECT COUNT(*) FROM {self._source})"
+
+    @property
     def integer_key(self) -> str:
         """The name of an integer column of the primary key, by which rows can be deleted for good."""
         names = (column.name for column in self.columns if column.in_key and column.type in _INTEGERS)
@@ -97,11 +106,11 @@ class Table:
 
     @property
     def _source(self) -> str:
-        return quote(self.name) + (" FOR SYSTEM_TIME ALL" if self.versioned else "")
+        return self.path + (" FOR SYSTEM_TIME ALL" if self.versioned else "")
 
     def read(self, session: Session) -> Rows:
         exact = ", ".join(["1", *(column.exact for column in self.columns)])
-        found = session.rows(f"SELECT {exact} FROM {quote(self.name)}")
+        found = session.rows(f"SELECT {exact} FROM {self.path}")
         return Rows(
             tuple(column.name for column in self.columns),
             tuple(column.name for column in self.columns if column.in_key),
@@ -111,13 +120,13 @@ class Table:
     def delete(self) -> list[str]:
         if self.engine == "sequence":
             return []
-        history = [f"DELETE HISTORY FROM {quote(self.name)}"] if self.versioned else []
-        return [f"DELETE FROM {quote(self.name)}", *history]
+        history = [f"DELETE HISTORY FROM {self.path}"] if self.versioned else []
+        return [f"DELETE FROM {self.path}", *history]
 
     def insert(self, rows: Rows) -> list[str]:
         # Layers that are put together anew may collide on a unique key: the newer row wins.
         verb = "INSERT" if self.engine in {"sequence", "archive"} else "REPLACE"
-        head = f"{verb} INTO {quote(self.name)} ({','.join(map(quote, rows.columns))}) VALUES "
+        head = f"{verb} INTO {self.path} ({','.join(map(quote, rows.columns))}) VALUES "
         return [head + ",".join(batch) for batch in batches(f"({','.join(row)})" for row in rows.values)]
 
     def counter_after(self, rows: Rows) -> int | None:
@@ -153,23 +162,22 @@ def describe(session: Session, schema: Schema, names: set[str], database: str) -
         if name not in names:
             continue
         if kind == "SEQUENCE":
-            tables[name] = Table(name, tuple(columns[name]), "sequence")
+            tables[name] = Table(database, name, tuple(columns[name]), "sequence")
         elif kind == "TABLE" and (options := _OPTIONS.search(definition.sql)):
             engine, rest = options[1].lower(), options[2]
             if engine in LOCAL_ENGINES:
                 plain = re.sub(r"'(?:[^'\\]|\\.)*'", "", rest)
                 traits = "WITH SYSTEM VERSIONING" in plain, "PARTITION BY" in plain
-                tables[name] = Table(name, tuple(columns[name]), engine, *traits)
+                tables[name] = Table(database, name, tuple(columns[name]), engine, *traits)
     return tables
 
 
-def evaluate(session: Session, expressions: dict[Table, str], *, again_in: str = "") -> dict[Table, str]:
-    """The value of each expression. `again_in` names the database, if they will be asked for often."""
+def evaluate(session: Session, expressions: dict[Table, str], *, recurring: bool = False) -> dict[Table, str]:
     texts, values = list(expressions.values()), []
     for at in range(0, len(texts), _EXPRESSIONS_A_QUERY):
         # One column holds them all, as the driver is slow at describing columns.
         query = f"SELECT CAST(CONCAT_WS(',', {','.join(texts[at : at + _EXPRESSIONS_A_QUERY])}) AS CHAR)"
-        values += (session.prepared(again_in, query) if again_in else session.rows(query))[0][0].split(",")
+        values += (session.prepared(query) if recurring else session.rows(query))[0][0].split(",")
     return dict(zip(expressions, values, strict=True))
 
 

@@ -90,14 +90,12 @@ def _from_performance_schema(session: Session) -> list[Transaction]:
 
 def _status(session: Session) -> str:
     """Empty for an account without the PROCESS privilege."""
-    # The text quotes other sessions' statements, which need not be valid UTF-8.
-    raw, plain = (f"SET character_set_results = {name}" for name in ("binary", "utf8mb4"))
     try:
-        status: bytes = session.run(raw, "SHOW ENGINE INNODB STATUS", plain)[1][0][2]
+        # The text quotes other sessions' statements, which need not be valid UTF-8.
+        status: bytes = session.undecoded("SHOW ENGINE INNODB STATUS")[0][2]
     except pymysql.Error as error:
         if code(error) != _NO_PRIVILEGE:
             raise
-        session.run(plain)
         return ""
     return status.decode("latin-1")
 
