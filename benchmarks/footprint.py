@@ -4,7 +4,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
-from benchmarks.suites import ROOT, ROUNDS, Suite, medians, row
+from benchmarks.suites import ROOT, ROUNDS, Suite, row, typical
 
 UNUSED = """
     import pytest
@@ -57,7 +57,7 @@ def measure(scratch):
     # Two environments, since pytest goes through an installed plugin's files even if it is blocked.
     unused = Suite(scratch / "unused", env={"PYTEST_DISABLE_PLUGIN_AUTOLOAD": ""}).write(test_it=UNUSED)
     pythons = _environment(scratch / "with", "pytest", ROOT), _environment(scratch / "without", "pytest")
-    loaded, absent = medians(*(replace(unused, python=path).run for path in pythons), rounds=ROUNDS * 30)
+    loaded, absent = typical(*(replace(unused, python=path).run for path in pythons), rounds=ROUNDS * 30)
     rows = [
         row(
             "A run that does not use the plugin, against one without it", loaded, absent, "s", "at most 1.03x"

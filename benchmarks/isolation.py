@@ -6,7 +6,7 @@ import secrets
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from benchmarks.suites import ROUNDS, Suite, medians, peer, row
+from benchmarks.suites import ROUNDS, Suite, peer, row, typical
 
 SCHEMA = "".join(f"CREATE TABLE t{n} (id serial PRIMARY KEY, name text, n int);\n" for n in range(50))
 TESTS = """
@@ -52,8 +52,8 @@ def measure(scratch):
         try:
             with psycopg.connect(url, dbname=name) as connection:
                 connection.execute(SCHEMA)
-            against_peer = medians(ours.run, theirs.run)
-            against_bare = medians(ours.run, bare.run, rounds=ROUNDS * 3)
+            against_peer = typical(ours.run, theirs.run)
+            against_bare = typical(ours.run, bare.run, rounds=ROUNDS * 5)
         finally:
             admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
     return [

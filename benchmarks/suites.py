@@ -60,5 +60,12 @@ def medians(*ways, rounds=ROUNDS):
     return [statistics.median(column) for column in zip(*times, strict=True)]
 
 
+def typical(ours, peer, rounds=ROUNDS):
+    """The times of the round whose ratio is the median. Unlike two medians, they are from the same minute."""
+    ours(), peer()
+    times = sorted(((ours(), peer()) for _ in range(rounds)), key=lambda pair: pair[0] / pair[1])
+    return times[len(times) // 2]
+
+
 def row(work, ours, peer, unit, target):
     return {"work": work, "ours": ours, "peer": peer, "unit": unit, "target": target}

@@ -17,7 +17,7 @@ from dbharness.adbc.connection import Connection
 from dbharness.adbc.link import Link
 from dbharness.adbc.origin import Origin, Wishes
 from dbharness.adbc.patch import POSTGRES
-from dbharness.cassette.line import Store
+from dbharness.cassette.store import Store
 from dbharness.families.address import Address, Target
 from dbharness.families.postgres.config import PG_CONFIG
 from dbharness.families.protocols import Runtime

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from dbharness.adbc.link import Link
     from dbharness.adbc.params import Serialisers
     from dbharness.adbc.peer import PeerCassette
-    from dbharness.cassette.line import Store
+    from dbharness.cassette.store import Store
     from dbharness.families.protocols import Runtime
 
 

@@ -14,38 +14,20 @@ import itertools
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from dbharness.cassette import files, messages
 from dbharness.cassette.belongings import Belongings
 from dbharness.cassette.deck import Deck
 from dbharness.cassette.match import Spot
 from dbharness.cassette.model import NOT_SQL, Effect, Reply, Request
+from dbharness.cassette.store import Store as Store
 from dbharness.cassette.tape import Role, Tape
 from dbharness.errors import HarnessError, NotReplayableError
 
 T = TypeVar("T")
 
 _transactions = itertools.count(1)
-
-
-class Store(Protocol):
-    """The database at the far end of a line."""
-
-    @property
-    def label(self) -> str:
-        """Its name in cassettes: the same on every worker and machine."""
-
-    @property
-    def redo(self) -> bool:
-        """Whether replayed writes may be sent to it after all, as they may when the harness resets it."""
-
-    @property
-    def account(self) -> str:
-        """The role that the test chose to log in as, if any. Another role may get other answers."""
-
-    def touch(self) -> None:
-        """Make it ready for live use by the current test. Cheap when it is."""
 
 
 class Line:

@@ -43,9 +43,11 @@ _VARIABLES = _LOGIN | {key: variable for key, (variable, _) in _DEMANDS.items()}
 
 def reroute(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], Route | None]:
     """The parameters to connect with."""
-    address = locate(arguments)
+    named = _named(arguments)
+    effective = _effective(named)
+    address = _address(effective)
     route = None if address is None else PG_CONFIG.route(address)
-    return steer(arguments, route), route
+    return _steer({**arguments, **hidden_defaults(named)}, effective, route), route
 
 
 def locate(arguments: Mapping[str, Any]) -> Address | None:
@@ -55,13 +57,15 @@ def locate(arguments: Mapping[str, Any]) -> Address | None:
 
 def steer(arguments: Mapping[str, Any], route: Route | None) -> dict[str, Any]:
     named = _named(arguments)
-    params = {**arguments, **hidden_defaults(named)}
+    return _steer({**arguments, **hidden_defaults(named)}, _effective(named), route)
+
+
+def _steer(params: dict[str, Any], effective: Mapping[str, str], route: Route | None) -> dict[str, Any]:
     if route is None:
         return params
     new = route.address
     if not route.moved:
         return params | {"dbname": new.database}
-    effective = _effective(named)
     relaxed = {key: neutral for key, (_, neutral) in _DEMANDS.items() if key in effective}
     login = {"host": new.host, "port": str(new.port), "user": new.user, "password": new.password}
     return {**params, **relaxed, **new.options, **login, "dbname": new.database}

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from dbharness.cassette.line import Store
+from dbharness.cassette.store import Store
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Address:
     """How to reach the server, in the words of the family's URLs, such as `sslmode`."""
 
 
+@functools.lru_cache(maxsize=64)
 @functools.lru_cache(maxsize=64)
 def is_local(host: str) -> bool:
     if host.lower() in ("", "localhost", "localhost.localdomain") or host.startswith(("/", "@")):

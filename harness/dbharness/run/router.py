@@ -12,7 +12,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dbharness.cassette.concurrency import note_event_loop
-from dbharness.cassette.line import Line
 from dbharness.cassette.model import NOT_SQL, Effect, Reply, Request
 from dbharness.cassette.tape import Role
 from dbharness.errors import ConfigError, HarnessError, NotReplayableError, ServerError
@@ -229,6 +228,8 @@ class FamilyRouter:
             if copy is not None:
                 copy.touch()
             return self._truncate(name, connect_kwargs)
+
+        from dbharness.cassette.line import Line
 
         def live() -> Reply:
             result = self._truncate(name, connect_kwargs)

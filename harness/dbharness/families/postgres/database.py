@@ -160,6 +160,7 @@ class PostgresDatabase:
             self._clone()
             self._restore()
         else:
+            self._keep_marked()
             self._enter()
             self._capture()
 

@@ -7,6 +7,9 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import psycopg
+from psycopg import generators
+from psycopg.adapt import Transformer
+from psycopg.pq import ExecStatus
 
 from dbharness.families.postgres.session import Session
 
@@ -21,6 +24,7 @@ class Link:
         self._prepared: dict[str, str] = {}
         self._seen: set[str] = set()
         self._cursor = session.cursor()
+        self._loader = Transformer(session)
         self.oid: int = self.row("SELECT oid FROM pg_database WHERE datname = current_database()")[0]
         self.run("SET plan_cache_mode = force_generic_plan; SET check_function_bodies = off; SET jit = off")
 
@@ -49,13 +53,17 @@ class Link:
     def run(self, *statements: str) -> list[tuple[Any, ...]]:
         """Run the statements in one round trip, and return the rows of all of them."""
         rows: list[tuple[Any, ...]] = []
-        if statements:
-            cursor = self._cursor.execute(";".join(statements))
-            while True:
-                if cursor.pgresult is not None and cursor.pgresult.ntuples:
-                    rows += cursor.fetchall()
-                if not cursor.nextset():
-                    break
+        if not statements:
+            return rows
+        # A cursor's bookkeeping for each result would add a tenth to a reset.
+        pgconn = self.session.pgconn
+        pgconn.send_query(";".join(statements).encode())
+        for result in self.session.wait(generators.execute(pgconn)):
+            if result.status == ExecStatus.FATAL_ERROR:
+                raise psycopg.errors.error_from_result(result)
+            if result.ntuples:
+                self._loader.set_pgresult(result)
+                rows += self._loader.load_rows(0, result.ntuples, tuple)
         return rows
 
     def row(self, query: str) -> tuple[Any, ...]:

@@ -40,7 +40,8 @@ class Mirror:
         self._restores = 0
         self.bloated: set[str] = set()
         """The tables to truncate once no other transaction is open."""
-        self._survey()
+        self._unread: list[str] | None = self._survey()
+        """The files that are not empty, until the first capture."""
 
     def holds(self, state: State) -> bool:
         """Whether the database is in this state, given that no transaction has written since."""
@@ -49,11 +50,12 @@ class Mirror:
     def capture(self) -> State:
         before = self._known
         schema, settings = before.schema, before.settings
-        reading, grown = self._look()
+        unread, self._unread = self._unread, None
+        reading, grown = self._look() if unread is None else ([], unread)
         if not self._fingerprint.matches(reading):
             schema = self._catalog.describe()
             settings = read_settings(self._link.session, self._link.session.info.dbname)
-            grown = self._survey()
+            grown = self._survey() if unread is None else unread
         tables = self._tables
         with tables.unguarded():
             stamps = self._probe.stamps(grown)
