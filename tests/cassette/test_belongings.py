@@ -17,6 +17,9 @@ DEPENDENT = [
     ("INSERT INTO t DEFAULT VALUES", "SELECT currval('t_id_seq')"),
     ("SELECT make_order()", "SELECT LASTVAL ( )"),
     ("CREATE TEMP TABLE staging (n int)", "SELECT 1 FROM generate_series(1, 1) g, staging WHERE true"),
+    ("SELECT pg_advisory_lock(7)", "SELECT pg_advisory_unlock(7)"),
+    ("SELECT pg_try_advisory_lock_shared(7)", "SELECT PG_ADVISORY_UNLOCK_SHARED (7)"),
+    ("SELECT GET_LOCK('a@b', 1)", "DO RELEASE_LOCK('a@b')"),
     ("SET @m = 2, @n = 1", "SELECT @other := @n"),
     ("SET @n = 1", "UPDATE t SET n = @n"),
     ("SELECT 1 INTO @n", "SELECT @n"),
@@ -37,6 +40,9 @@ LOANS = [
     ("SELECT nextval('s'), currval('s')",),
     ("INSERT INTO t DEFAULT VALUES; SELECT lastval()",),
     ("UPDATE t SET n = LAST_INSERT_ID(n + 1)",),
+    ("SELECT pg_advisory_unlock_all()",),
+    ("SELECT pg_advisory_lock(1), pg_advisory_unlock(1)",),
+    ("SELECT release_lock, 'release_lock(' FROM t",),
     ("CALL fill(@n)", "SELECT @n"),
 ]
 """What one borrower of a pool's connection might send."""

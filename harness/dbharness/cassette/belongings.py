@@ -1,4 +1,4 @@
-"""What only one connection can see: its temporary tables and variables, and the last id that it made.
+"""What only one connection can see: its temporary tables, variables and locks, and the last id it made.
 
 Requests are matched whichever connection sends them, so one that counts on these says so in its context.
 That must follow from the connection's own statements in the same test, and must not depend on which
@@ -29,11 +29,13 @@ _DROPPED = re.compile(r" drop (?:temporary )?(?:table|view) ([^;]*)")
 _VARIABLE = re.compile(r"(?<= )@[^@ ]\S*")
 _ASSIGNED = re.compile(r"(?<= )@\S+(?= :=)| into @\S+(?: , @\S+)*|(?:^|;) call [^;]*|(?: set| ,) @\S+ =")
 _LAST_ID = re.compile(r" (?:(lastval|currval) \(|(?:last_insert_(?:row)?id|row_count) \( \))")
+_UNLOCKS = re.compile(r" (?:pg_advisory_unlock(?:_shared)?|release_lock) \(")
 
 # These spare most statements the lexing.
 _MAY_DEFINE = re.compile(r"\b(?:temp|temporary|drop|discard)\b")
 _MAY_NAME_VARIABLE = re.compile(r"[\s,(]@\w")
 _HINTS = ("lastval", "currval", "last_insert", "row_count")
+_LOCKS = ("advisory_lock", "get_lock")
 _MOST_SELECTS = 100
 
 
@@ -41,6 +43,7 @@ class Belongings:
     def __init__(self) -> None:
         self._tables: set[str] = set()
         self._variables: set[str] = set()
+        self._has_locked = False
         self._selects: list[Request] | None = []
         """All that it has sent, or `None` once it may have written. They are read only on need."""
 
@@ -48,7 +51,9 @@ class Belongings:
         """What the statement takes from its session, or asks of it in vain."""
         lower = request.text.lower() if _is_run(request) else ""
         asks = self._selects is not None and any(hint in lower for hint in _HINTS)
-        if not (asks or any(name.partition("\0")[0] in lower for name in self._tables | self._variables)):
+        frees = not self._has_locked and ("advisory_unlock" in lower or "release_lock" in lower)
+        names = self._tables | self._variables
+        if not (asks or frees or any(name.partition("\0")[0] in lower for name in names)):
             return ""
         text, remarks = _plain(request), []
         if count := len(self._tables & _tables_used(text)):
@@ -57,6 +62,8 @@ class Belongings:
             remarks.append(f"uses {count} of its connection's variables")
         if asks and _asks_for_last_id(text) and not self._may_have_written():
             remarks.append("on a connection that has not written")
+        if frees and _UNLOCKS.search(text) and not any(word in lower for word in _LOCKS):
+            remarks.append("on a connection that has asked for no lock")
         return "; ".join(remarks)
 
     def note(self, request: Request) -> None:
@@ -66,6 +73,7 @@ class Belongings:
                 self._selects = None
             return
         lower = request.text.lower()
+        self._has_locked = self._has_locked or any(word in lower for word in _LOCKS)
         if self._selects is not None:
             self._selects.append(request)
             if not lower.lstrip().startswith("select") or len(self._selects) > _MOST_SELECTS:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import threading
 from collections import defaultdict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from enum import Enum
 from functools import cached_property
@@ -226,6 +226,15 @@ class Tape:
             return None
         missing = [e for e in self._matcher.unused() if e.required and (final or not (e.late or e.loose))]
         return messages.not_sent(self.label, missing) if missing and not self._borrowed else None
+
+    def unsent_by_any(self, others: Iterable[Tape]) -> CassetteMissError | None:
+        """The error for an import's recorded writes that it did not make, and that the others do not hold."""
+        if self.role in (Role.LIVE, Role.RECORD) or self._extended():
+            return None
+        if missing := [entry for entry in self._matcher.unused() if entry.required]:
+            held = {write for other in others for write in other.writes}
+            missing = [entry for entry in missing if not held.issuperset(seeds.of_entries([entry]))]
+        return messages.not_sent(self.label, missing) if missing else None
 
     def _extended(self) -> bool:
         return self.role is Role.EXTEND and any(position is None for _, position in self._sent)

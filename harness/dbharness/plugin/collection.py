@@ -11,13 +11,12 @@ from typing import Any
 
 import pytest
 
-from dbharness.cassette import files, paths
-from dbharness.cassette.tape import Label, Role, Tape, role_for
+from dbharness.cassette.tape import Label, role_for
 from dbharness.errors import ConfigError
 from dbharness.families.builtin import CONFIGS
 from dbharness.families.config import DbConfig
 from dbharness.plugin import adbc, scrubbing, selection, state
-from dbharness.run.scopes import Scope
+from dbharness.plugin.import_tapes import ImportTapes
 from dbharness.run.state import Run
 
 
@@ -29,6 +28,10 @@ def families_of(item: pytest.Item, *kinds: str) -> list[DbConfig]:
     ]
 
 
+def _failed(node_id: str, failure: Exception) -> pytest.CollectReport:
+    return pytest.CollectReport(node_id, "failed", f"{type(failure).__name__}: {failure}", [])
+
+
 class Collection:
     def __init__(self, run: Run, config: pytest.Config) -> None:
         self.run, self.config = run, config
@@ -36,37 +39,14 @@ class Collection:
         """The fixtures that tests on cassette use, and the kinds of value that any of those lets vary."""
         self._users: Counter[Path | None] = Counter()
         self._labels: dict[str, Label] = {}
-        self._imports: list[Scope] = []
-        self._conftest: Scope | None = None
+        self._imports = ImportTapes(run, config)
         settings = run.settings
-        self._recorded = any(
-            (settings.cassette_dir / name).is_dir() for name in (paths.SHARED, paths.IMPORTS)
-        )
         session = config.pluginmanager.get_plugin("session")
         if session is None or not session.testscollected:
             # Until the tests are known, a connection may be one that a test on cassette will use.
-            replays = self._recorded or settings.servers == "none"
+            replays = self._imports.recorded or settings.servers == "none"
             run.has_cassettes = settings.mode != "off" and (settings.mode != "none" or replays)
-            self._conftest = self._start_import(None)
-
-    def _start_import(self, module: pytest.Module | None) -> Scope:
-        settings, node_id = self.run.settings, selection.id_of(module) if module else ""
-        path = selection.import_path(settings, node_id)
-        title = f"The import of {node_id or 'conftest.py'}"
-        label = Label(title, node_id or ".", settings.rootdir, path, shared=True, volatile=settings.volatile)
-        label = replace(label, installed=module is not None and selection.is_installed(module))
-        role = role_for(settings.mode, path) if self.run.has_cassettes else Role.LIVE
-        if role is Role.RECORD and settings.mode != "all" and self._recorded:
-            role = Role.EXTEND  # Most imports send nothing but a login, which needs no server.
-        scope = Scope(Tape(label, role, lasting=True), lasting=True, insists=False)
-        self.run.scopes.push(scope)
-        return scope
-
-    def _end_import(self, scope: Scope, *, passed: bool) -> None:
-        self.run.scopes.set_up(scope)
-        path = scope.tape.label.path
-        if passed and not scope.tape.failures and path and (scope.tape.used or files.exists(path)):
-            self._imports.append(scope)
+            self._imports.start(None)
 
     @pytest.hookimpl(wrapper=True)
     def pytest_make_collect_report(
@@ -74,21 +54,18 @@ class Collection:
     ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
         if not isinstance(collector, pytest.Module):
             return (yield)
-        scope, report = self._start_import(collector), None
+        scope, report = self._imports.start(collector), None
         try:
             report = yield
         finally:
-            self._end_import(scope, passed=report is not None and report.passed)
-        if scope.tape.failures:
-            failure = scope.tape.failures[0]
-            return pytest.CollectReport(report.nodeid, "failed", f"{type(failure).__name__}: {failure}", [])
-        return report
+            failure = self._imports.end(scope, passed=report is not None and report.passed)
+        return _failed(report.nodeid, failure) if failure else report
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         run, settings = self.run, self.run.settings
-        if self._conftest is not None:
-            self._end_import(self._conftest, passed=True)
+        if failure := self._imports.end_conftests():
+            self.config.hook.pytest_collectreport(report=_failed("conftest.py", failure))
         for item in self.config.stash.get(state.COLLECTED, []):
             if selection.is_on_cassette(item, settings):
                 with contextlib.suppress(ConfigError):  # The test's set-up reports it.
@@ -108,8 +85,8 @@ class Collection:
             run.hook_pools()
             for config in CONFIGS.values():
                 run.hook(config)
-            for scope in self._imports if not self.config.option.collectonly else ():
-                run.save(scope.tape)
+        if not self.config.option.collectonly:
+            self._imports.save()
         if run.worker.count > 1 and settings.servers != "none":
             run.pool.join()  # Or the first worker to finish could take the servers with it.
         scrubbing.demand_scrubber(session)

@@ -171,10 +171,11 @@ class Run:
         assert label.path is not None
         return Tape(label, role_for(self.settings.mode, label.path), lasting=lasting)
 
-    def save(self, tape: Tape, is_gone: Callable[[str], bool] = lambda owner: False) -> None:
-        if tape.save(is_gone):
+    def save(self, tape: Tape, is_gone: Callable[[str], bool] = lambda owner: False) -> bool:
+        if saved := tape.save(is_gone):
             for action in self.after_save:
                 action(tape.label)
+        return saved
 
     def catch_up(self, store: str) -> None:
         for scope in self.scopes.lasting:
