@@ -26,13 +26,17 @@ def measure() -> list[dict]:
     login = unquote(url.username or "root"), unquote(url.password or "")
     server = Server("mysql", "mysql", url.hostname, url.port or 3306, *login)
     cases = [
-        ("after inserts into 3", [], WRITES, "at least 10x faster"),
-        ("all seeded, after inserts into 3", SEEDS, WRITES, "at least 10x faster"),
-        ("nothing written", [], [], ""),
+        ("after inserts into 3", [], WRITES, False, "at least 10x faster"),
+        ("all seeded, after inserts into 3", SEEDS, WRITES, False, "at least 10x faster"),
+        ("after inserts into 3, beside another worker", [], WRITES, True, ""),
+        ("nothing written", [], [], False, ""),
     ]
     rows = []
-    for what, seeds, writes, target in cases:
-        ours, peer = _compare(server, seeds, writes)
+    for what, seeds, writes, shared, target in cases:
+        with closing(MysqlAdmin(server)) as other:
+            if shared:
+                other.acquire("bench_other", Migration("bench"))
+            ours, peer = _compare(server, seeds, writes)
         work = f"One MySQL reset, {TABLES} tables, {what}"
         rows.append({"work": work, "ours": ours, "peer": peer, "unit": "ms", "target": target})
     return rows

@@ -1,9 +1,13 @@
 """Splitting scripts, and moving qualified names."""
 
+import re
+from pathlib import Path
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import dbharness
 from dbharness.families.mysql.lexer import statements, tokens
 from dbharness.families.mysql.qualifiers import requalify
 
@@ -106,3 +110,12 @@ def test_any_text_is_cut_into_parts_of_itself(text):
 )
 def test_only_database_qualifiers_move(template):
     assert requalify(template.replace("{}", "shop"), ["shop"], "new") == template.replace("{}", "`new`")
+
+
+def test_no_pattern_counts_on_a_possessive_group_that_fails():
+    """Before Python 3.11.5, as in Debian 12, a failed repeat keeps what it took. An empty branch never fails."""
+    sources = Path(dbharness.__file__).parent.rglob("*.py")
+    lines = [line for path in sources for line in path.read_text("utf-8").splitlines()]
+    possessive = [line for line in lines if re.search(r"\)[*+?]\+", line)]
+    assert possessive
+    assert [line for line in possessive if re.search(r"[^|]\)[*+?]\+", line)] == []

@@ -12,18 +12,19 @@ from functools import lru_cache
 from typing import NamedTuple
 
 _COMMENT = r"\#[^\n]*|--(?=\s|\Z)[^\n]*|/\*(?!M?!).*?\*/|/\*M!999999.*?\*/"
-_QUOTED_NAME = r"`(?:[^`]++|``)*+`?"
+# Each possessive group ends with an empty branch. Before Python 3.11.5, a repeat that fails keeps what it took.
+_QUOTED_NAME = r"`(?:[^`]++|``|)*+`?"
 _STRING = {
-    True: r"""'(?:[^'\\]++|\\.|'')*+'?|"(?:[^"\\]++|\\.|"")*+"?""",
-    False: r"""'(?:[^']++|'')*+'?|"(?:[^"]++|"")*+"?""",
+    True: r"""'(?:[^'\\]++|\\.|''|)*+'?|"(?:[^"\\]++|\\.|""|)*+"?""",
+    False: r"""'(?:[^']++|''|)*+'?|"(?:[^"]++|""|)*+"?""",
 }
 _TOKEN = re.compile(
     rf"(?P<blank>\s+|{_COMMENT}|/\*M?!\d*|\*/)|(?P<quoted>{_QUOTED_NAME})|(?P<string>{_STRING[True]})"
-    r"|(?P<variable>@+[\w$.]*)|(?P<word>(?:[\w$]+|[^\x00-\x7f])++)|(?P<sign>.)",
+    r"|(?P<variable>@+[\w$.]*)|(?P<word>[\w$\x80-\U0010ffff]++)|(?P<sign>.)",
     re.DOTALL,
 )
 # The client takes any line that starts with two dashes between statements for a comment.
-_GAP = re.compile(rf"(?:\s+|\ufeff|\x1a|--[^\n]*|{_COMMENT})*+", re.DOTALL)
+_GAP = re.compile(rf"(?:\s+|\ufeff|\x1a|--[^\n]*|{_COMMENT}|)*+", re.DOTALL)
 _DELIMITER = re.compile(r"""delimiter[ \t]+(?:(['"`])(.+?)\1|(\S+))[^\n]*""", re.IGNORECASE)
 # For the client, this command also ends with its line.
 _USE = re.compile(rf"use[ \t]+(?:{_QUOTED_NAME}|[^\s;]+)(?=[ \t]*\n)", re.IGNORECASE)
@@ -83,7 +84,7 @@ def statements(text: str, backslash_escapes: Callable[[], bool] = lambda: True) 
 def _body(delimiter: str, escapes: bool) -> re.Pattern[str]:
     plain = rf"""[^'"`#/\-{re.escape(delimiter[0])}]++"""
     part = f"{plain}|{_COMMENT}|{_QUOTED_NAME}|{_STRING[escapes]}|/\\*(?!M?!).*|."
-    return re.compile(f"(?:(?!{re.escape(delimiter)})(?:{part}))*+", re.DOTALL)
+    return re.compile(f"(?:(?!{re.escape(delimiter)})(?:{part})|)*+", re.DOTALL)
 
 
 def _end_of(pattern: re.Pattern[str], text: str, start: int) -> int:

@@ -16,14 +16,14 @@ _TOKEN = re.compile(
       | (?P<comment>/\*)
       | (?P<string>[eE]?')
       | (?P<name>(?:"[^"]*"?)+)
-      | (?P<dollar>\$(?:(?:{_LETTER})(?:{_LETTER}|[0-9])*+)?\$)
-      | (?P<word>(?:{_LETTER})(?:{_LETTER}|[0-9$])*+)
+      | (?P<dollar>\$(?:(?:{_LETTER})(?:{_LETTER}|[0-9]|)*+)?\$)
+      | (?P<word>(?:{_LETTER})(?:{_LETTER}|[0-9$]|)*+)
       | (?P<meta>\\[^\n]*)
       | (?P<other>[0-9]+|.)""",
     re.VERBOSE | re.DOTALL,
 )
-_PLAIN_REST = re.compile(r"(?:[^']++|'')*+'?")
-_ESCAPED_REST = re.compile(r"(?:[^'\\]++|''|\\.?)*+'?", re.DOTALL)
+_PLAIN_REST = re.compile(r"(?:[^']++|''|)*+'?")
+_ESCAPED_REST = re.compile(r"(?:[^'\\]++|''|\\.?|)*+'?", re.DOTALL)
 _COMMENT_EDGE = re.compile(r"/\*|\*/")
 _END_OF_DATA = re.compile(r"^\\\.[ \t]*$", re.MULTILINE)
 _ROUTINE = re.compile(r"create (or replace )?(function|procedure) ")

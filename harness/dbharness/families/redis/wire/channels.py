@@ -56,7 +56,7 @@ def matches(pattern: bytes, name: bytes) -> bool:
 @lru_cache(maxsize=256)
 def _compiled(pattern: bytes) -> re.Pattern[bytes]:
     runs = [b""]
-    for part in re.findall(rb"\[(?:\\.|[^\]])*+\]?|\\.|.", pattern, re.DOTALL):
+    for part in re.findall(rb"\[(?:\\.|[^\]]|)*+\]?|\\.|.", pattern, re.DOTALL):
         if part == b"*":
             runs.append(b"")
         else:
