@@ -5,6 +5,8 @@ import shutil
 import textwrap
 from unittest import mock
 
+_SITE = os.path.join(os.path.dirname(__file__), "child_site")
+
 
 class Project:
     def __init__(self, pytester, servers):
@@ -49,6 +51,7 @@ class Project:
 
     def _pytest(self, args, env, plugins, timeout):
         parallel = any(str(arg).startswith(("-n", "--tx", "--dist")) for arg in args)
-        loaded = ["dbharness", *(["xdist"] if parallel else []), *plugins]
-        with mock.patch.dict(os.environ, {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", **env}):
+        loaded = ["quick_start", "dbharness", *(["xdist"] if parallel else []), *plugins]
+        path = os.pathsep.join(filter(None, [env.get("PYTHONPATH", os.environ.get("PYTHONPATH")), _SITE]))
+        with mock.patch.dict(os.environ, {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", **env, "PYTHONPATH": path}):
             return self.pytester.runpytest_subprocess(*(f"-p{p}" for p in loaded), *args, timeout=timeout)

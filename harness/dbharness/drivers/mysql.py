@@ -38,7 +38,7 @@ def qualified(steering: Steering, connection: Any, sql: Any) -> Any:
     old = new = sql if isinstance(sql, str) else sql.decode(errors="surrogateescape")
     for name in MYSQL_CONFIG.rerouted_names():
         # The second look asks for the worker's name, which makes the database and prepares it.
-        if _mention(name).search(new) and requalify(new, [name], "") != new:
+        if _may_name(new, name) and requalify(new, [name], "") != new:
             routed = steering.switch(connection, name)
             if routed is not None and routed != name:
                 new = requalify(new, [name], routed)
@@ -49,9 +49,13 @@ def qualified(steering: Steering, connection: Any, sql: Any) -> Any:
     return new if isinstance(sql, str) else new.encode(errors="surrogateescape")
 
 
+def _may_name(sql: str, name: str) -> bool:
+    """False for nearly all statements that do not name the database, which then need no lexing."""
+    return name.lower().partition("`")[0] in sql.lower() and _mention(name).search(sql) is not None
+
+
 @functools.cache
 def _mention(name: str) -> re.Pattern[str]:
-    """Finds nothing in nearly all statements that do not name the database, which then need no lexing."""
     spelled = re.escape(name).replace("`", "``?")
     return re.compile(
         rf"""{spelled}[`"]?\s*(?:\.|/\*)|(?:use|from|in|database|schema|exists|\*/)\s*[`"]?{spelled}""",

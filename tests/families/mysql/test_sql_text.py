@@ -113,7 +113,7 @@ def test_only_database_qualifiers_move(template):
 
 
 def test_no_pattern_counts_on_a_possessive_group_that_fails():
-    """Before Python 3.11.5, as in Debian 12, a failed repeat keeps what it took. An empty branch never fails."""
+    """Before Python 3.11.5, as in Debian 12, a failed repeat keeps what it took."""
     sources = Path(dbharness.__file__).parent.rglob("*.py")
     lines = [line for path in sources for line in path.read_text("utf-8").splitlines()]
     possessive = [line for line in lines if re.search(r"\)[*+?]\+", line)]

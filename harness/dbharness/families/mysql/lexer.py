@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 _COMMENT = r"\#[^\n]*|--(?=\s|\Z)[^\n]*|/\*(?!M?!).*?\*/|/\*M!999999.*?\*/"
-# Each possessive group ends with an empty branch. Before Python 3.11.5, a repeat that fails keeps what it took.
+# Each possessive group ends with an empty branch: before Python 3.11.5, a failed repeat keeps what it took.
 _QUOTED_NAME = r"`(?:[^`]++|``|)*+`?"
 _STRING = {
     True: r"""'(?:[^'\\]++|\\.|''|)*+'?|"(?:[^"\\]++|\\.|""|)*+"?""",
