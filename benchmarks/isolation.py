@@ -53,7 +53,7 @@ def measure(scratch):
             with psycopg.connect(url, dbname=name) as connection:
                 connection.execute(SCHEMA)
             against_peer = typical(ours.run, theirs.run)
-            against_bare = typical(ours.run, bare.run, rounds=ROUNDS * 5)
+            against_bare = typical(ours.run, bare.run, rounds=ROUNDS * 7)
         finally:
             admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
     return [

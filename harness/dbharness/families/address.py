@@ -26,7 +26,6 @@ class Address:
 
 
 @functools.lru_cache(maxsize=64)
-@functools.lru_cache(maxsize=64)
 def is_local(host: str) -> bool:
     if host.lower() in ("", "localhost", "localhost.localdomain") or host.startswith(("/", "@")):
         return True

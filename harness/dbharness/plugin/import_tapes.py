@@ -1,7 +1,7 @@
 """The cassettes of what test modules and conftest files send while they are imported.
 
 Python runs a module once, so which import makes a write depends on the tests that are selected. A recorded
-write is therefore missed only if no other import's cassette has it.
+write is therefore missed only if no earlier import's cassette has it, or for the conftest files no other's.
 """
 
 from __future__ import annotations

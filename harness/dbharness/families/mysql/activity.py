@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import NamedTuple
 
 from dbharness.families.mysql.session import Session, literal
@@ -69,19 +70,19 @@ class Activity:
 
 def read(session: Session, database: str) -> Activity:
     listing = _TABLES.format(literal(database))
+    # Two readings: one that meets a connection as it closes counts its statements twice, or not at all.
     if session.is_mariadb:
         query = " UNION ALL ".join([listing, _MARIADB, _MARIADB, _ALONE])
         *tables, (first,), (second,), (alone,) = session.prepared(query)
-        own = session.counters_set, session.counters_set, session.truncations
-        # A sum that meets a connection as it closes counts that one's statements twice, or not at all.
-        changes, epoch, truncations = (
-            int(one) - ours if one == other else None
-            for one, other, ours in zip(first.split(","), second.split(","), own, strict=True)
-        )
+        sums = [[int(value) for value in text.split(",")] for text in (first, second)]
     else:
-        (*tables,), status = session.run(listing, _MYSQL)
-        changes = sum(int(row[1]) for row in status) - session.counters_set if status else None
-        epoch = truncations = alone = None
+        (*tables,), *readings = session.run(listing, _MYSQL, _MYSQL)
+        sums, alone = [[sum(int(row[1]) for row in rows)] if rows else [] for rows in readings], "0"
+    own = session.counters_set, session.counters_set, session.truncations
+    changes, epoch, truncations = (
+        one - ours if one is not None and one == other else None
+        for one, other, ours in zip_longest(*sums, own)
+    )
     counters, writes = {}, {}
     for (text,) in tables:
         counter, time, age, has_rows, name = text.split(",", 4)
