@@ -41,12 +41,12 @@ _DEMANDS = {
 _VARIABLES = _LOGIN | {key: variable for key, (variable, _) in _DEMANDS.items()}
 
 
-def reroute(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], Route | None]:
+def reroute(arguments: Mapping[str, Any], *, late: bool = False) -> tuple[dict[str, Any], Route | None]:
     """The parameters to connect with."""
     named = _named(arguments)
     effective = _effective(named)
     address = _address(effective)
-    route = None if address is None else PG_CONFIG.route(address)
+    route = None if address is None else PG_CONFIG.route(address, late=late)
     return _steer({**arguments, **hidden_defaults(named)}, effective, route), route
 
 

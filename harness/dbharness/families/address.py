@@ -63,3 +63,5 @@ class Route:
 
     While one is, each test is taken to use the database.
     """
+    finish: Callable[[], None] | None = None
+    """Only for a hook that has asked for `late`: call it before the login starts."""

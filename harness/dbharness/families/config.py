@@ -165,10 +165,13 @@ class DbConfig:
 
     # What a driver hook calls
 
-    def route(self, address: Address) -> Route | None:
-        """Where a connection to `address` must go instead. `None` leaves the call exactly as it was."""
+    def route(self, address: Address, *, late: bool = False) -> Route | None:
+        """Where a connection to `address` must go instead. `None` leaves the call exactly as it was.
+
+        With `late`, a reset may be left to the route's `finish`.
+        """
         router = self._router()
-        route = None if router is None else router.route(address)
+        route = None if router is None else router.route(address, late=late)
         return None if route is None or (route.address is address and not route.moved) else route
 
     def rerouted_names(self) -> list[str]:

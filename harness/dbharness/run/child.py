@@ -117,7 +117,7 @@ class ChildRouter:
     def recreating(self, name: str) -> None:
         self._ask("recreating", name)
 
-    def route(self, address: Address) -> Route:
+    def route(self, address: Address, *, late: bool = False) -> Route:
         answer = self._ask("route", asdict(address))
         return Route(address) if answer is None else Route(Address(**answer["address"]), answer["moved"])
 

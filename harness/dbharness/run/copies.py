@@ -13,6 +13,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from dbharness.cassette.tape import Role
 from dbharness.errors import HarnessError
 from dbharness.families.admin import Database
 from dbharness.families.options import Default
@@ -59,6 +60,12 @@ class Copy:
     @property
     def resets(self) -> bool:
         return self._backend.options.prepare is Default.RESET
+
+    @property
+    def only_needs_reset(self) -> bool:
+        """Whether it has been used before, so that `touch` is quick and runs none of the project's code."""
+        live = self._scopes.current.tape.role is Role.LIVE and not housekeeping.active.get()
+        return live and self.resets and self.database is not None and self._turn is not None
 
     @property
     def used_in_turn(self) -> bool:

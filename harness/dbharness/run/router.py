@@ -144,15 +144,18 @@ class FamilyRouter:
             target.copy.asked_on_server = True
         return target
 
-    def route(self, address: Address) -> Route:
+    def route(self, address: Address, *, late: bool = False) -> Route:
         note_event_loop()
         target, role = self.target(address), self.run.deck.tape.role
         ours = target.copy is not None or target.origin.provided
         template = target.copy.building if target.copy else address.database.startswith(OWN_PREFIX)
-        if self._goes_live() and ours:
+        at_endpoint = self.gateways.origin_at(address) == target.origin
+        direct = late and not (at_endpoint or self.uses_endpoint)
+        finish = target.touch if direct and target.copy and target.copy.only_needs_reset else None
+        if self._goes_live() and ours and not finish:
             # Here, so that a slow start meets no connect timeout and an error is the caller's.
             target.touch()
-        if self.gateways.origin_at(address) == target.origin and not housekeeping.active.get():
+        if at_endpoint and not housekeeping.active.get():
             proper = self.gateways.address(target.origin, target.name)
             if address.user and address.user == proper.user and address.password in self._stand_ins:
                 return Route(proper, moved=True)
@@ -172,7 +175,7 @@ class FamilyRouter:
             new = replace(address, database=new.database)
         elif target.copy and not (self.backend.is_at(address) and new.host == address.host):
             self.databases.show(target.copy, new.host)  # The driver's connection now has that address.
-        return Route(new, moved, target.copy.watch) if target.copy else Route(new, moved)
+        return Route(new, moved, target.copy.watch, finish) if target.copy else Route(new, moved)
 
     @property
     def uses_endpoint(self) -> bool:

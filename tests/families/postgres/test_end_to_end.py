@@ -185,3 +185,28 @@ def test_the_django_recipe(shop, site):
         """,
     )
     shop.run().assert_outcomes(passed=2)
+
+
+def test_a_login_starts_only_when_the_reset_is_over(shop, site):
+    shop.write(
+        "schema.sql", "CREATE TABLE t (n int); CREATE AGGREGATE total (int) (sfunc = int4pl, stype = int)"
+    )
+    shop.write(
+        "test_it.py",
+        f"""
+        import psycopg, pytest
+        from dbharness import PG_CONFIG
+
+        PG_CONFIG.configure(databases=["{site.name}"], migrate="schema.sql")
+        DAMAGE = ["ALTER DATABASE {{}} SET work_mem = '77MB'", "DROP AGGREGATE total (int)"]
+
+        @pytest.mark.parametrize("damage", [*DAMAGE, *DAMAGE, "SELECT"])
+        def test_it(damage):
+            with psycopg.connect("dbname={site.name}") as conn:
+                assert conn.execute("SHOW work_mem").fetchone() != ("77MB",)
+                assert conn.execute("SELECT total(n) FROM t").fetchone() == (None,)
+                conn.execute("INSERT INTO t VALUES (1)")
+                conn.execute(damage.format(conn.info.dbname))
+        """,
+    )
+    shop.run().assert_outcomes(passed=5)
