@@ -51,7 +51,9 @@ class Project:
 
     def _pytest(self, args, env, plugins, timeout):
         parallel = any(str(arg).startswith(("-n", "--tx", "--dist")) for arg in args)
-        loaded = ["quick_start", "dbharness", *(["xdist"] if parallel else []), *plugins]
+        loaded = ["dbharness", *(["xdist"] if parallel else []), *plugins]
+        if not any(str(arg).startswith("--tx") for arg in args):  # Such workers have their own PYTHONPATH.
+            loaded.insert(0, "quick_start")
         path = os.pathsep.join(filter(None, [env.get("PYTHONPATH", os.environ.get("PYTHONPATH")), _SITE]))
         with mock.patch.dict(os.environ, {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", **env, "PYTHONPATH": path}):
             return self.pytester.runpytest_subprocess(*(f"-p{p}" for p in loaded), *args, timeout=timeout)
