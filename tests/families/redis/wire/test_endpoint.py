@@ -6,8 +6,10 @@ import shutil
 import socket
 import subprocess
 import tempfile
+import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import redis
@@ -217,6 +219,30 @@ def test_a_wait_that_the_cassette_does_not_end_is_a_miss(rig, connect, monkeypat
     client.blpop("jobs")
     with pytest.raises(redis.ResponseError, match="CassetteMissError"):
         client.blpop("jobs")
+
+
+def test_the_wait_of_a_client_that_has_left_does_not_reach_the_next_test(rig, connect, direct, monkeypatch):
+    waiting, wake = [], threading.Event()
+
+    def sleep(seconds):
+        waiting.append(threading.current_thread())
+        wake.wait(30)
+
+    monkeypatch.setattr(blocking, "time", SimpleNamespace(monotonic=time.monotonic, sleep=sleep))
+    rig.play(Role.RECORD)
+    direct.rpush("jobs", 1, 2)
+    connect(protocol=2).blpop("jobs")
+    rig.play(Role.REPLAY)
+    connect(protocol=2).blpop("jobs")
+    with rig.dial() as client:
+        client.sendall(f"AUTH {rig.endpoint.password}\r\nBLPOP jobs 0\r\n".encode())
+        assert client.recv(100) == b"+OK\r\n"
+        while not waiting:
+            time.sleep(0.01)
+    tape = rig.play(Role.LIVE)
+    wake.set()
+    waiting[0].join(30)
+    assert (direct.lrange("jobs", 0, -1), tape.used) == ([b"2"], False)
 
 
 def test_a_blocked_client_ends_with_the_run(rig, direct):

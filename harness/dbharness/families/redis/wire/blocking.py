@@ -72,9 +72,9 @@ def _replayed(relay: Relay, name: str, words: Words, seconds: float) -> Json:
         overdue = waited >= min(seconds, PATIENCE) and (alone or seconds == math.inf)
         if overdue or (alone and tape.role is Role.EXTEND):
             break
-        if relay.client.has_left():
-            raise ClientLeftError
         time.sleep(min(_POLL + waited / 20, 0.05))
+        if relay.client.has_left():  # Asked last: the next test may have begun during the sleep.
+            raise ClientLeftError
     else:
         words = commands.impatient(name, words)  # If the server has to catch up, that must not hang.
     return relay.value(line.exchange(request, functools.partial(relay.run, relay.state, tape, name, words)))
