@@ -101,7 +101,30 @@ def test_a_definer_that_this_server_lacks(site):
     assert site.client(database)("SELECT * FROM v") == [(1,)]
 
 
-def test_a_real_dump_of_a_database_with_another_name(site):
+@pytest.mark.parametrize(
+    "head", [b"/*!40101 SET NAMES latin1 */;", b"/*!50503 SET NAMES latin1 */;", b"set names latin1;"]
+)
+def test_a_file_that_names_its_encoding_is_read_in_it(site, head):
+    database = site.acquire(head + b"\nCREATE TABLE t (s TEXT); INSERT INTO t VALUES ('caf\xe9')")
+    assert site.client(database).column("SELECT s FROM t") == ["café"]
+
+
+def test_other_bytes_than_utf8_must_be_marked_as_binary(site):
+    table, row = "CREATE TABLE t (b BLOB, s TEXT)", b"INSERT INTO t VALUES (_binary '\\'\xff', '%s')"
+    assert site.client(site.acquire(table, row % "é".encode()))("SELECT * FROM t") == [(b"'\xff", "é")]
+    with pytest.raises(MigrationError, match=r"1\.sql, line 1: .*Save the file as UTF-8"):
+        site.acquire(table, row % b"\xe9")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--add-drop-database --databases",
+        "--single-transaction --hex-blob --complete-insert",
+        "--skip-extended-insert --skip-set-charset --skip-comments",
+    ],
+)
+def test_a_real_dump_of_a_database_with_another_name(site, options):
     program = shutil.which("mariadb-dump" if site.is_mariadb else "mysqldump")
     if not program or (not site.is_mariadb and "maria" in os.path.realpath(program)):
         pytest.skip("no dump program for this server")
@@ -109,7 +132,7 @@ def test_a_real_dump_of_a_database_with_another_name(site):
     source = site.acquire(SCHEMA.replace(",NO_BACKSLASH_ESCAPES", "").replace("new\\", "new"))
     server = site.server
     command = [program, "--no-defaults", "-h", server.host, "-P", str(server.port), "-u", server.user]
-    command += ["--routines", "--events", "--add-drop-database", "--databases", source.name]
+    command += ["--routines", "--events", *options.split(), source.name]
     dump = subprocess.run(command, env={"MYSQL_PWD": server.password}, capture_output=True, check=True).stdout
     expected, found = (site.client(database).dump() for database in (source, site.acquire(dump)))
     for one in (expected, found):

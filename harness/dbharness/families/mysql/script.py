@@ -23,7 +23,8 @@ from dbharness.families.mysql.lexer import Statement, statements, tokens
 from dbharness.families.mysql.qualifiers import requalify
 from dbharness.families.mysql.session import Session, code, connect, literal, quote
 
-_DECLARES_ENCODING = re.compile(rb"^/\*!40101 SET NAMES \w+ \*/;", re.MULTILINE)
+_DECLARES_ENCODING = re.compile(r"^(/\*!\d+)? *SET +(NAMES|character_set_client)\b", re.MULTILINE | re.I)
+_RAW_BYTE = re.compile("[\udc80-\udcff]")
 _REPLICATION = re.compile(
     r"(/\*M?!\d+ *)?(SET +(@@GLOBAL\.GTID_PURGED|GLOBAL +gtid_slave_pos)|CHANGE +(MASTER|REPLICATION))\b",
     re.IGNORECASE,
@@ -79,11 +80,17 @@ def _read(path: Path) -> str:
     try:
         return read_sql(path)
     except MigrationError:
-        # A dump holds binary columns as raw bytes, and tells the server the encoding of the rest.
-        raw = path.read_bytes()
-        if not _DECLARES_ENCODING.search(raw):
+        # A dump holds binary columns as raw bytes. It marks them, or tells the server the rest's encoding.
+        text = path.read_bytes().decode("utf-8-sig", errors="surrogateescape")
+        if not (_DECLARES_ENCODING.search(text) or _marks_its_bytes(text)):
             raise
-        return raw.decode("utf-8-sig", errors="surrogateescape").replace("\r\n", "\n")
+        return text.replace("\r\n", "\n")
+
+
+def _marks_its_bytes(text: str) -> bool:
+    pairs = itertools.pairwise(tokens(text))
+    marked = (token.text for before, token in pairs if before.keyword == "_BINARY" and token.kind == "string")
+    return sum(len(_RAW_BYTE.findall(part)) for part in marked) == len(_RAW_BYTE.findall(text)) > 0
 
 
 def _aliases(path: Path, text: str, application: str) -> set[str]:

@@ -6,8 +6,8 @@ pytestmark = pytest.mark.parametrize("role", ["recorded", pytest.param("live", m
 
 def test_an_administrators_command(role):
     with pymysql.connect(database="library") as db:
-        db._execute_command(pymysql.constants.COMMAND.COM_REFRESH, b"\0")
-        assert db._read_ok_packet().affected_rows == 0
+        db._execute_command(pymysql.constants.COMMAND.COM_DEBUG, b"")
+        assert db._read_packet().is_eof_packet()
 
 
 def test_giving_up_on_a_statement(role):
