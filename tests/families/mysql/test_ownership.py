@@ -3,6 +3,9 @@
 import os
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import replace
 
 import pymysql
@@ -179,3 +182,16 @@ def test_truncate_empties_the_database_that_it_is_given(site):
     assert admin.truncate(site.app) == TruncateResult(True, ("a", "b", "orders"))
     assert client("INSERT INTO a VALUES ()", "SELECT id FROM a UNION SELECT a FROM b") == [(1,)]
     assert admin.truncate(f"{site.app}_absent") == TruncateResult(False)
+
+
+def test_a_worker_starts_while_another_is_held_up_in_dropping_its_database(site):
+    other = site.acquire("CREATE TABLE t (n INT)")
+    reader, dropper, drop = site.client(other), site.client(None), f"DROP DATABASE {other.name}"
+    reader("BEGIN", "SELECT * FROM t")
+    waiting = f"SELECT 1 FROM information_schema.processlist WHERE info = '{drop}' AND state LIKE 'Waiting%'"
+    with ThreadPoolExecutor() as pool, closing(reader.connection):
+        pool.submit(dropper, drop)
+        while not site.root(waiting):
+            time.sleep(0.01)
+        database = site.acquire("CREATE TABLE u (n INT)")
+    assert site.client(database).column("SHOW TABLES") == ["u"]

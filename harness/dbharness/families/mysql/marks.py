@@ -17,7 +17,7 @@ from typing import Literal
 import pymysql
 
 from dbharness.families.admin import OWN_PREFIX
-from dbharness.families.mysql.session import Session, code, literal, quote, short_hash
+from dbharness.families.mysql.session import Session, code, is_blocked, literal, quote, short_hash
 
 PROCEDURE = f"{OWN_PREFIX}mark"
 HALF_MADE = "swe7_bin"
@@ -77,12 +77,20 @@ def read(session: Session, name: str) -> Mark | None:
 
 
 def find(session: Session) -> dict[str, Mark]:
+    """Without the databases that another session is just changing or dropping."""
     if has_comments(session):
         query = "SELECT schema_name FROM information_schema.schemata WHERE schema_comment LIKE '%dbharness%'"
     else:
         query = f"SELECT routine_schema FROM information_schema.routines WHERE routine_name = '{PROCEDURE}'"
-    names = {row[0] for row in session.rows(query)} | _half_made(session)
-    return {name: mark for name in names if (mark := read(session, name))}
+    found = {}
+    for name in {row[0] for row in session.rows(query)} | _half_made(session):
+        try:
+            if mark := read(session, name):
+                found[name] = mark
+        except pymysql.Error as error:
+            if not is_blocked(error):
+                raise
+    return found
 
 
 def exists(session: Session, name: str) -> bool:
