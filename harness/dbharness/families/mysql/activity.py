@@ -76,8 +76,8 @@ def read(session: Session, database: str) -> Activity:
         *tables, (first,), (second,), (alone,) = session.prepared(query)
         sums = [[int(value) for value in text.split(",")] for text in (first, second)]
     else:
-        (*tables,), *readings = session.run(listing, _MYSQL, _MYSQL)
-        sums, alone = [[sum(int(row[1]) for row in rows)] if rows else [] for rows in readings], "0"
+        (*tables,), ((alone,),), *readings = session.run(listing, _ALONE, _MYSQL, _MYSQL)
+        sums = [[sum(int(row[1]) for row in rows)] if rows else [] for rows in readings]
     own = session.counters_set, session.counters_set, session.truncations
     changes, epoch, truncations = (
         one - ours if one is not None and one == other else None

@@ -139,7 +139,7 @@ class Mirror:
 
     def _light(self, doomed: set[str], wanted: Snapshot, seen: Activity) -> frozenset[str]:
         """None beside other workers: an ALTER TABLE has each of them read its whole schema again."""
-        if not doomed or not seen.alone or self._syncs_definitions:
+        if not doomed or not seen.alone or self._alters_slowly:
             return frozenset()
         return frozenset(
             name
@@ -149,8 +149,9 @@ class Mirror:
         )
 
     @cached_property
-    def _syncs_definitions(self) -> bool:
-        return self._session.rows("SHOW GLOBAL VARIABLES LIKE 'sync_frm'") != (("sync_frm", "OFF"),)
+    def _alters_slowly(self) -> bool:
+        """As a MariaDB does that syncs its files of definitions. MySQL has no such files."""
+        return self._session.rows("SHOW GLOBAL VARIABLES LIKE 'sync_frm'") == (("sync_frm", "ON"),)
 
     def _rewinds(self, name: str, wanted: Snapshot, difference: Difference) -> bool:
         """Whether TRUNCATE would do. It is quicker than an ALTER TABLE that has to sync."""
