@@ -4,7 +4,7 @@ import functools
 import os
 import time
 
-from benchmarks.suites import Suite, medians, row
+from benchmarks.suites import Suite, medians, peer, row
 from dbharness import MYSQL_CONFIG, PG_CONFIG, REDIS_CONFIG
 
 TESTS = """
@@ -39,6 +39,23 @@ TESTCONTAINERS = """
                 stack.enter_context(container)
             yield
 """
+# Its MySQL image is fixed, and it publishes on every interface. Here it gets our images, on loopback.
+PYTEST_DATABASES = """
+    import os, pytest
+    from pytest_databases._service import DockerService
+
+    pytest_plugins = [f"pytest_databases.docker.{family}" for family in ("postgres", "mysql", "redis")]
+    run = DockerService.run
+
+    def run_ours(self, image, **options):
+        options["host_port"] = ("127.0.0.1", None)
+        return run(self, os.environ[image.partition(":")[0].upper()], **options)
+
+    DockerService.run = run_ours
+
+    @pytest.fixture(scope="session")
+    def servers(postgres_service, mysql_service, redis_service): ...
+"""
 
 
 def _first_test(suite):
@@ -58,10 +75,18 @@ def measure(scratch):
     env |= {"TESTCONTAINERS_RYUK_DISABLED": "true", "TESTCONTAINERS_CONNECTION_MODE": "docker_host"}
     env |= {"TESTCONTAINERS_HOST_OVERRIDE": "127.0.0.1"}
     parallel = ("-pxdist", "-n4")
+    with_peer = env | peer("pytest-databases==0.19.0", "filelock")
     suites = [
         Suite(scratch / "ours", (*parallel, "-pdbharness", "--db-servers=docker")).write(conftest=OURS),
         Suite(scratch / "each", parallel, env).write(conftest=TESTCONTAINERS),
+        Suite(scratch / "shared", (*parallel, "-ppytest_databases._service"), with_peer).write(
+            conftest=PYTEST_DATABASES
+        ),
     ]
-    ours, each = medians(*(functools.partial(_first_test, suite.write(test_it=TESTS)) for suite in suites))
-    work = "Start to first test, against testcontainers in each worker"
-    return [row(work, ours, each, "s", "at least 2x faster")]
+    ways = (functools.partial(_first_test, suite.write(test_it=TESTS)) for suite in suites)
+    ours, each, shared = medians(*ways)
+    work = "Start to first test, against"
+    return [
+        row(f"{work} testcontainers in each worker", ours, each, "s", "at least 2x faster"),
+        row(f"{work} pytest-databases", ours, shared, "s", ""),
+    ]
