@@ -4,14 +4,15 @@
 #   containers/build.sh [NAME...]    build; the default is postgres, mysql and redis
 #   eval "$(containers/build.sh --env)"    point the harness and compose.yaml at the images that are built
 #
-# NAME is postgres, mysql (MariaDB), redis, rabbitmq, python, or mysql-oracle (MySQL proper, from Debian unstable).
-# Needs mmdebstrap and Docker. An image is built again only when its definition changes.
+# NAME is postgres, mysql (MariaDB), redis, rabbitmq, python, or mysql-oracle: MySQL proper, from conda-forge, in
+# the version that MYSQL_VERSION names or else 8.4. Needs mmdebstrap and Docker, and for that one micromamba.
+# An image is built again only when its definition changes.
 set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 
-# Sets the suite, the folder with the image's scripts, the packages, and the image's settings.
+# Sets the suite, the folder with the image's scripts, Debian's and conda-forge's packages, and the image's settings.
 define() {
-    suite=trixie folder=$1 stop_signal=
+    suite=trixie folder=$1 stop_signal= conda=()
     case $1 in
     postgres)
         packages=postgresql-17,locales,tzdata stop_signal=SIGINT
@@ -23,8 +24,8 @@ define() {
         changes=('EXPOSE 3306' 'CMD ["mysqld"]')
         ;;
     mysql-oracle)
-        suite=unstable folder=mysql packages=mysql-server-core,mysql-client-core,passwd,tzdata
-        changes=('EXPOSE 3306' 'CMD ["mysqld"]')
+        folder=mysql packages=passwd,tzdata conda=(mysql-{server,client}="${MYSQL_VERSION:-8.4}")
+        changes=('ENV PATH=/usr/local/bin:/usr/sbin:/usr/bin:/opt/conda/bin' 'EXPOSE 3306' 'CMD ["mysqld"]')
         ;;
     redis)
         packages=redis-server
@@ -56,7 +57,7 @@ build() {
             '--customize-hook=chroot "$1" sh -e /usr/local/bin/setup.sh')
     fi
     digest=$({
-        echo "$suite $packages ${changes[*]}"
+        echo "$suite $packages ${conda[*]} ${changes[*]}"
         declare -f build
         [ ! -d "$here/$folder" ] || cat "$here/$folder"/*.sh "$here/common.sh"
     } | sha256sum | cut -c1-16)
@@ -65,6 +66,10 @@ build() {
         return
     fi
     echo "Building $image"
+    if [ ${#conda[@]} -gt 0 ]; then
+        "$here/from-conda.sh" "$work/conda" --relocate-prefix /opt/conda "${conda[@]}"
+        hooks+=("--customize-hook=copy-in $(printf %q "$work/conda") /opt")
+    fi
     # A file, not a pipe: a bootstrap that fails must not leave half an image under the name.
     mmdebstrap --quiet --variant=essential --include="$packages" --aptopt="$work/apt.conf" \
         --dpkgopt='path-exclude=/usr/share/doc/*' --dpkgopt='path-exclude=/usr/share/man/*' \
@@ -73,7 +78,7 @@ build() {
         --dpkgopt=force-confold --customize-hook='rm "$1/etc/apt/apt.conf.d/99mmdebstrap"' "${hooks[@]}" "$suite" "$work/root.tar"
     for change in "${changes[@]}" "LABEL dbharness.standin=$digest"; do options+=(--change "$change"); done
     docker import "${options[@]}" "$work/root.tar" "$image" >/dev/null
-    rm "$work/root.tar"
+    rm -rf "$work/root.tar" "$work/conda"
     if [ -n "$stop_signal" ]; then # which older engines do not accept in an import
         printf 'FROM %s\nSTOPSIGNAL %s\n' "$image" "$stop_signal" | docker build --quiet --tag "$image" - >/dev/null
     fi

@@ -34,7 +34,7 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.12"
+          python-version: "3.11"
       - name: Install
         run: |
           sudo apt-get update -qq
@@ -42,7 +42,8 @@ jobs:
           make setup
           .venv/bin/uv pip install --python .venv/bin/python --constraints requirements.lock --group native
           echo "$PWD/.venv/bin" >> "$GITHUB_PATH"
-      - run: make lint && actionlint
+      - run: make lint
+      - uses: docker://rhysd/actionlint:1.7.12
       - name: Record on the compose stack, then replay without it
         run: |
           docker compose up -d
@@ -52,6 +53,10 @@ jobs:
           git checkout tests/cassettes && git clean -fdq tests/cassettes
       - run: make test
         env:
+          DBHARNESS_POSTGRES_IMAGE: postgres:17.7
+          DBHARNESS_MYSQL_IMAGE: mysql:8.4.7
+          DBHARNESS_REDIS_IMAGE: redis:8.2.3
+          DBHARNESS_PYTHON_IMAGE: python:3.11-bookworm
           DBHARNESS_CASSANDRA_IMAGE: cassandra:5.0.5
           DBHARNESS_RABBITMQ_IMAGE: rabbitmq:4.1.4-management
 

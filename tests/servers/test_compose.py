@@ -31,7 +31,7 @@ def image_variables():
 
 
 def compose_command(generation):
-    # The virtualenv's `docker-compose` is v2.
+    # The first `docker-compose` on PATH may be v2.
     old = [
         [program] for folder in os.get_exec_path() if (program := shutil.which("docker-compose", path=folder))
     ]

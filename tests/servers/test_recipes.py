@@ -16,7 +16,7 @@ import redis
 from dbharness.errors import ServerError
 from dbharness.servers import programs
 from dbharness.servers.recipe import UnavailableError
-from tests.servers.machine import containers_of, docker, has_image, image_of, lacking, leftovers, processes_of
+from tests.servers.machine import containers_of, docker, image_of, lacking, leftovers, processes_of
 from tests.support.servers import ROOT, recipe_of
 
 FAMILIES = ("postgres", "mysql", "redis")
@@ -88,13 +88,6 @@ def test_all_families_start_tuned_and_private_and_survive_a_restart(pools, home,
         CHECKS[recipe.name](server)
     pool.close()
     assert leftovers(home, tmp_path) == []
-
-
-def test_mysql_proper_takes_the_same_flags_and_the_login(pools):
-    image = "dbharness/mysql-oracle:standin"
-    if not has_image(image):
-        pytest.skip("needs the optional image: containers/build.sh mysql-oracle")
-    check_mysql(pools("docker", images={"mysql": image}).get(recipe_of("mysql")))
 
 
 @pytest.fixture
