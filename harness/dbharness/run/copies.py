@@ -14,7 +14,7 @@ from dataclasses import replace
 from typing import Any
 
 from dbharness.cassette.tape import Role
-from dbharness.errors import HarnessError
+from dbharness.errors import HarnessError, MigrationError
 from dbharness.families.admin import Database
 from dbharness.families.options import Default
 from dbharness.run import housekeeping
@@ -24,6 +24,8 @@ from dbharness.servers.server import Server
 
 PATIENCE = 30
 ANY_HOST = "*"
+_BUILDS = 2
+"""A first failure may be the server's. After that, a broken migration must not run for every test."""
 
 
 class Copy:
@@ -48,6 +50,7 @@ class Copy:
         self._turn: Turn | None = None
         self._epoch = -1
         self._preparing_since = 0.0
+        self._failures: list[MigrationError] = []
         self._publish()
         if backend.options.migrates:
             with contextlib.suppress(HarnessError):  # Replay does without them; a live run reports it.
@@ -79,11 +82,17 @@ class Copy:
         backend = self._backend
         with backend.administering(f"make the {backend.config.family} database {self.wanted!r}"):
             if self.database is None and not self.building:
+                if len(self._failures) >= _BUILDS:
+                    raise MigrationError(str(self._failures[-1])) from self._failures[-1].__cause__
                 self.server = server
                 migration = backend.migration(
                     self.app_name, server, lambda name: setattr(self, "building", name)
                 )
-                self.database = backend.admin(server).acquire(self.wanted, migration)
+                try:
+                    self.database = backend.admin(server).acquire(self.wanted, migration)
+                except MigrationError as error:
+                    self._failures.append(error)
+                    raise
                 self._publish()
 
     def open(self) -> None:

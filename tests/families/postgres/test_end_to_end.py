@@ -68,6 +68,27 @@ def test_migrations_run_once_for_all_workers_and_again_only_when_an_input_change
     assert len(site.databases()) == 1
 
 
+def test_a_broken_migration_fails_every_test_but_does_not_run_for_each(shop, site):
+    shop.write("test_it.py", TWICE.replace("range(2)", "range(5)"))
+    shop.write(
+        "conftest.py",
+        f"""
+        from dbharness import PG_CONFIG
+
+        def migrate(db_name, url):
+            with open("runs.log", "a") as log:
+                log.write("x")
+            raise ValueError("no such revision")
+
+        PG_CONFIG.configure(databases=["{site.name}"], migrate=migrate)
+        """,
+    )
+    result = shop.run("--tb=short")
+    result.assert_outcomes(errors=5)
+    assert len(re.findall(r"(?m)^E .*MigrationError: .*no such revision", result.stdout.str())) == 5
+    assert (shop.path / "runs.log").read_text() == "xx"
+
+
 def test_fixtures_rows_an_open_transaction_and_a_kept_database(shop, site):
     shop.write(
         "conftest.py",
