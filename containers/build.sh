@@ -15,7 +15,7 @@ define() {
     suite=trixie folder=$1 stop_signal= conda=()
     case $1 in
     postgres)
-        packages=postgresql-17,locales,tzdata stop_signal=SIGINT
+        packages=postgresql-17,postgresql-17-pgvector,locales,tzdata stop_signal=SIGINT
         changes=('ENV PATH=/usr/lib/postgresql/17/bin:/usr/local/bin:/usr/sbin:/usr/bin' 'ENV LANG=en_US.utf8'
             'ENV PGDATA=/var/lib/postgresql/data' 'EXPOSE 5432' 'CMD ["postgres"]')
         ;;

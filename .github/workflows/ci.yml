@@ -53,7 +53,7 @@ jobs:
           git checkout tests/cassettes && git clean -fdq tests/cassettes
       - run: make test
         env:
-          DBHARNESS_POSTGRES_IMAGE: postgres:17.7
+          DBHARNESS_POSTGRES_IMAGE: pgvector/pgvector:0.8.1-pg17
           DBHARNESS_MYSQL_IMAGE: mysql:8.4.7
           DBHARNESS_REDIS_IMAGE: redis:8.2.3
           DBHARNESS_PYTHON_IMAGE: python:3.11-bookworm

@@ -155,6 +155,66 @@ def test_what_cannot_be_repaired_is_cloned_again(shop, change):
     assert site.dump(database.name) == baseline
 
 
+RARE = """
+CREATE EXTENSION citext; CREATE TABLE t (n int); CREATE INDEX i ON t ((n + 1));
+CREATE OPERATOR FAMILY f USING btree; SELECT lo_from_bytea(5000, 'x');
+CREATE FOREIGN DATA WRAPPER w; CREATE SERVER s FOREIGN DATA WRAPPER w;
+CREATE USER MAPPING FOR PUBLIC SERVER s OPTIONS (user 'a')
+"""
+
+
+@pytest.fixture(scope="module")
+def rare_shop(live_postgres, tmp_path_factory):
+    with Site(live_postgres, tmp_path_factory.mktemp("shop")) as site:
+        database = site.acquire(RARE)
+        yield site, database, site.dump(database.name)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "ALTER USER MAPPING FOR PUBLIC SERVER s OPTIONS (SET user 'b')",
+        "DROP USER MAPPING FOR PUBLIC SERVER s",
+        "CREATE USER MAPPING FOR CURRENT_USER SERVER s",
+        "CREATE SUBSCRIPTION \"a b\" CONNECTION 'host=/nowhere' PUBLICATION p WITH (connect = false)",
+        "ALTER INDEX i ALTER 1 SET STATISTICS 500",
+        "ALTER INDEX i DEPENDS ON EXTENSION citext",
+        "ALTER EXTENSION citext ADD TABLE t",
+        "ALTER OPERATOR FAMILY f USING btree ADD OPERATOR 1 < (int, int)",
+        "ALTER OPERATOR FAMILY f USING btree ADD FUNCTION 1 btint4cmp(int, int)",
+        "COMMENT ON LARGE OBJECT 5000 IS 'x'",
+    ],
+)
+def test_changes_in_the_catalogs_corners_are_undone(rare_shop, change):
+    site, database, baseline = rare_shop
+    database.reset()
+    site.sql(change, database.name)
+    assert site.dump(database.name) != baseline
+    database.reset()
+    assert site.dump(database.name) == baseline
+
+
+@pytest.mark.parametrize("account", ["live_postgres", "plain_account"])
+def test_rows_that_are_older_than_a_not_valid_constraint_come_back_in_place(request, tmp_path, account):
+    with Site(request.getfixturevalue(account), tmp_path) as site:
+        database = site.acquire(
+            "CREATE DOMAIN d AS int; CREATE TABLE known (n int PRIMARY KEY); CREATE TABLE t (n int, m d);"
+            "CREATE TABLE kin () INHERITS (t); INSERT INTO t VALUES (-1, -1); INSERT INTO kin VALUES (-2);"
+            "ALTER TABLE t ADD CONSTRAINT c CHECK (n > 0) NOT VALID; COMMENT ON CONSTRAINT c ON t IS 'new';"
+            "ALTER TABLE t ADD FOREIGN KEY (n) REFERENCES known NOT VALID;"
+            "ALTER DOMAIN d ADD CHECK (VALUE > 0) NOT VALID"
+        )
+        conn = site.connect(database.name)
+        conn.execute("INSERT INTO known VALUES (3); INSERT INTO t VALUES (3)")
+        database.checkpoint()
+        baseline = site.dump(database.name)
+        for change in ("DELETE FROM t", "UPDATE t SET m = 1 WHERE n = 3", "ALTER TABLE t DROP CONSTRAINT c"):
+            database.reset()
+            conn.execute(change)
+            database.reset()
+            assert site.dump(database.name) == baseline, change
+
+
 def test_an_account_without_privileges_resets_in_place_too(plain_shop):
     site, database, baseline = plain_shop
     with closing(site.connect(database.name)) as conn:

@@ -34,6 +34,9 @@ SELECT datname, oid, datallowconn, datconnlimit, shobj_description(oid, 'pg_data
        pg_has_role(datdba, 'USAGE')
 FROM pg_database
 """
+_SUBSCRIPTIONS = (
+    "SELECT subname FROM pg_subscription JOIN pg_database d ON d.oid = subdbid WHERE datname = %s"
+)
 
 
 @dataclass(frozen=True)
@@ -113,6 +116,14 @@ class Cluster:
             with open_session(self.server, name) as session:
                 for (gid,) in prepared:
                     session.execute(f"ROLLBACK PREPARED {literal(gid)}")
+        if subscriptions := self.leases.query(_SUBSCRIPTIONS, [name]):
+            self.leases.query(f"ALTER DATABASE {quote(name)} ALLOW_CONNECTIONS true")
+            with open_session(self.server, name) as session:
+                for (each,) in subscriptions:
+                    # Without its slot, it is dropped with no word to the publisher, which is not ours.
+                    session.execute(f"ALTER SUBSCRIPTION {quote(each)} DISABLE")
+                    session.execute(f"ALTER SUBSCRIPTION {quote(each)} SET (slot_name = NONE)")
+                    session.execute(f"DROP SUBSCRIPTION {quote(each)}")
         try:
             self.leases.query(f"DROP DATABASE IF EXISTS {quote(name)} WITH (FORCE)")
         except psycopg.errors.InsufficientPrivilege:

@@ -13,11 +13,15 @@ WITH relation AS (
     FROM pg_sequence s LEFT JOIN pg_depend d
       ON d.classid = 'pg_class'::regclass AND d.objid = seqrelid AND d.refobjsubid > 0
 ), columns AS (
-    SELECT r.oid, list.* FROM relation r, LATERAL (
+    -- From Postgres 18 on, NOT NULL is a constraint with a name, which may be NOT VALID.
+    SELECT r.oid, list.* FROM relation r, bool(current_setting('server_version_num')::int / 180000) named_nulls, LATERAL (
         SELECT string_agg(CASE WHEN attisdropped THEN format('%I int', attname) ELSE concat_ws(' ',
                    quote_ident(attname), format_type(atttypid, atttypmod),
                    CASE WHEN attcollation NOT IN (0, 100) THEN 'COLLATE ' || attcollation::regcollation END,
-                   CASE WHEN attnotnull THEN 'NOT NULL' END,
+                   CASE WHEN attnotnull AND NOT named_nulls THEN 'NOT NULL' END,
+                   (SELECT format('CONSTRAINT %I NOT NULL %s', conname, CASE WHEN connoinherit THEN 'NO INHERIT' END)
+                    FROM pg_constraint WHERE named_nulls AND conrelid = attrelid AND contype = 'n'
+                      AND conkey[1] = attnum AND conislocal AND convalidated),
                    CASE WHEN attgenerated <> '' THEN (
                        SELECT format('GENERATED ALWAYS AS (%s) %s', pg_get_expr(adbin, adrelid),
                                      CASE attgenerated WHEN 's' THEN 'STORED' END)
@@ -34,7 +38,7 @@ WITH relation AS (
                -- Some releases stamp each new column with a version, which pg_dump shows and nobody can set.
                -- As a comment in "create", it sends a template's table to the clone and lets a fixture's pass.
                ' -- ' || md5(string_agg(attoptions::text, '' ORDER BY attnum)) || chr(10) AS stamps,
-               string_agg(ROW(attnum, attname, format_type(atttypid, atttypmod), attnotnull, attstorage,
+               string_agg(ROW(attnum, attname, format_type(atttypid, atttypmod), attnotnull OR named_nulls, attstorage,
                               attstattarget, attacl, attfdwoptions, attislocal,
                               ARRAY(SELECT o FROM unnest(attoptions) o WHERE o LIKE 'n_distinct%')
                               /*since 14 , attcompression */)::text, ' ' ORDER BY attnum)
@@ -80,7 +84,8 @@ WITH relation AS (
     SELECT 'pg_class'::regclass, r.oid, NULL, NULL,
            CASE relkind WHEN 'I' THEN regexp_replace(pg_get_indexdef(r.oid), ' ON ONLY ', ' ON ')
                         ELSE pg_get_indexdef(r.oid) END,
-           ROW(indisvalid, indisclustered, indisreplident, reltablespace, relispartition, reloptions)::text,
+           ROW(indisvalid, indisclustered, indisreplident, reltablespace, relispartition, reloptions,
+               ARRAY(SELECT attstattarget FROM pg_attribute WHERE attrelid = r.oid ORDER BY attnum))::text,
            NULL, indrelid::regclass::text
     FROM relation r JOIN pg_index ON indexrelid = r.oid
   UNION ALL
@@ -185,10 +190,15 @@ SELECT 'comment on ' || target, format('COMMENT ON %s IS %L', target, descriptio
 FROM pg_description, pg_identify_object(classoid, objoid, objsubid),
      concat(CASE WHEN type ~ 'column' THEN 'column' WHEN type ~ 'constraint' THEN 'constraint'
                  WHEN type = 'composite type' THEN 'type' ELSE type END, ' ', identity) target
-WHERE (objoid >= 16384 OR objoid = 2200 AND classoid = 'pg_namespace'::regclass)
+WHERE (objoid >= 16384 OR classoid = 'pg_largeobject'::regclass OR objoid = 2200 AND classoid = 'pg_namespace'::regclass)
   AND identity !~ '(^| )pg_temp(_\d+)?\.'
 UNION ALL
 SELECT concat('row ', content), NULL, NULL, '', NULL, 0
 FROM (SELECT m::text FROM pg_ts_config_map m WHERE mapcfg >= 16384
       UNION ALL SELECT l::text FROM pg_seclabel l
+      UNION ALL SELECT pg_describe_object(tableoid, oid, 0) FROM pg_amop WHERE oid >= 16384
+      UNION ALL SELECT pg_describe_object(tableoid, oid, 0) FROM pg_amproc WHERE oid >= 16384
+      UNION ALL SELECT pg_describe_object(classid, objid, 0) || ' on ' || pg_describe_object(refclassid, refobjid, 0)
+                FROM pg_depend WHERE refclassid = 'pg_extension'::regclass AND deptype = 'x'
+      UNION ALL /*subscriptions*/
       UNION ALL SELECT ROW(umid, srvname, usename, md5(umoptions::text))::text FROM pg_user_mappings) bare (content)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import Any
 
 from dbharness.families.postgres.reset.link import FIRST_USER_OID, Link
-from dbharness.families.postgres.reset.schema import rare_catalogs
+from dbharness.families.postgres.reset.schema import rare_catalogs, subscriptions
 
 _OWN_TYPES = "typrelid = 0 AND (typtype, typcategory) <> ('b', 'A')"
 _WATCHED = f"""
@@ -22,7 +22,8 @@ _SOURCES = (
     _NEW_RELATIONS,
     f"pg_type WHERE oid > {{database}} AND {_OWN_TYPES}",
     "pg_type WHERE oid = ANY ('{types}')",
-    "pg_constraint WHERE conrelid = 0",
+    "pg_constraint WHERE conrelid = 0 OR conislocal AND coninhcount > 0",
+    "pg_depend WHERE refclassid = 'pg_extension'::regclass",
     "pg_namespace WHERE nspname NOT LIKE 'pg\\_%'",
     "pg_enum",
     "pg_extension",
@@ -32,6 +33,9 @@ _SOURCES = (
     "pg_statistic_ext",
     "pg_description WHERE objoid = 2200",
     f"pg_description WHERE objoid >= {FIRST_USER_OID}",
+    "pg_description WHERE objoid = ANY (ARRAY(SELECT oid FROM pg_largeobject_metadata))",
+    f"pg_amop WHERE oid >= {FIRST_USER_OID}",
+    f"pg_amproc WHERE oid >= {FIRST_USER_OID}",
     f"pg_proc WHERE oid >= {FIRST_USER_OID}",
     f"pg_ts_config_map WHERE mapcfg >= {FIRST_USER_OID}",
     "pg_database WHERE oid = {database}",
@@ -56,7 +60,8 @@ class Fingerprint:
         versions = " UNION ALL ".join(f"SELECT xmin FROM {source}" for source in sources)
         self._versions = (
             f"SELECT hash_array_extended(ARRAY({versions}), 0),"
-            " ARRAY(SELECT md5(lo_get(oid)) FROM pg_largeobject_metadata)::text"
+            " ARRAY(SELECT md5(lo_get(oid)) FROM pg_largeobject_metadata)::text,"
+            f" ARRAY(SELECT md5(m::text) FROM pg_user_mappings m UNION ALL {subscriptions(link)})::text"
         )
         self._accepted: Reading | None = None
 

@@ -20,6 +20,10 @@ SELECT c.oid::regclass::text, c.oid, relkind = 'm', relispopulated,
 FROM pg_class c WHERE c.oid >= {FIRST_USER_OID} AND relkind IN ('r', 'm') AND relpersistence <> 't'
 ORDER BY c.oid
 """
+_APPROXIMATE = f"""
+SELECT indrelid::regclass::text, indexrelid::regclass::text FROM pg_index, pg_class c
+WHERE c.oid = indexrelid AND c.oid >= {FIRST_USER_OID} AND relam >= {FIRST_USER_OID}
+"""
 _LEAVES = "LATERAL (SELECT {0}::regclass UNION SELECT relid FROM pg_partition_tree({0})) {1} (name)"
 _FOREIGN_KEYS = f"""
 SELECT child.name::text, parent.name::text,
@@ -69,6 +73,11 @@ class Layout:
             unique = tuple(tuple(key) for key in keys or ())
             self.tables[name] = Table(name, oid, is_view, populated, guarded, tuple(columns), unique)
         self.views = [table for table in self.tables.values() if table.is_view]
+        self.approximate: dict[str, list[str]] = {}
+        """Each table's indexes of an extension's kind, as pgvector's, whose answers may depend on history."""
+        for name, index in link.run(link.prepared(_APPROXIMATE)):
+            if name in self.tables and not self.tables[name].is_view:
+                self.approximate.setdefault(name, []).append(index)
         self.parents: dict[str, dict[str, list[Switch]]] = defaultdict(dict)
         """The tables that a table refers to, each with the switches that defer its foreign keys."""
         self._children: dict[str, set[str]] = defaultdict(set)

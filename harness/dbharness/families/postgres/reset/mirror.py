@@ -81,10 +81,15 @@ class Mirror:
         last restore, if that is known.
         """
         suspects = None if written is None or self._tables.touched_catalog else self._files.suspects(written)
+        done = None
         if suspects is not None and self._replica and self.holds(wanted):
-            wrote, marks = self._restore_suspects(suspects, wanted, alone)
-        else:
-            wrote, marks = self._restore_all(wanted, template, alone)
+            with suppress(psycopg.IntegrityError):
+                done = self._restore_suspects(suspects, wanted, alone)
+        wrote, marks = done or self._restore_all(wanted, template, alone)
+        if approximate := set(self._tables.layout.approximate):
+            if done and suspects:
+                approximate &= suspects.tables.union(suspects.unlogged)
+            marks |= self._clear_indexes(approximate, wanted, alone)
         sure = not self._tables.touched_catalog
         self._settle(wanted, {name: mark for name, mark in marks.items() if mark[0] != EMPTY})
         return int(wrote) if sure else None
@@ -110,7 +115,21 @@ class Mirror:
             self._catalog.repair(wanted.schema, template.schema, self._empty)
             write_settings(self._link.session, self._link.session.info.dbname, wanted.settings)
             grown = self._survey()
-        tables = self._tables
+        try:
+            return self._restore_content(grown, wanted, template, alone)
+        except psycopg.IntegrityError:
+            # A constraint that is NOT VALID may be younger than some rows, and refuse them.
+            if not self._catalog.drop_unvalidated(wanted.schema):
+                raise
+        done = self._restore_content(self._survey(), wanted, template, alone)
+        self._catalog.complete(wanted.schema, template.schema)
+        self._survey()
+        return done
+
+    def _restore_content(
+        self, grown: list[str], wanted: State, template: State, alone: bool
+    ) -> tuple[bool, Marks]:
+        known, tables = self._known, self._tables
         with tables.unguarded():
             stamps = self._probe.stamps(grown)
             changed = self._changed(stamps)
@@ -159,11 +178,23 @@ class Mirror:
             worn, self.bloated = worn | self.bloated, set()
         # The marks come first, so that none vouches for a row that another session adds meanwhile.
         marks |= tables.marks(stale.intersection(rows))
+        worn |= stale.intersection(tables.layout.approximate)
         worn |= {name for name in stale - worn if name in rows and tables.read(name) != rows[name]}
         if worn:
             with self._link.session.transaction() if alone else self._link.unless_blocked():
                 marks |= tables.marks(tables.truncate(worn, rows).intersection(rows))
         return wrote
+
+    def _clear_indexes(self, names: set[str], wanted: State, alone: bool) -> Marks:
+        """Dead entries crowd live rows out of an approximate search. A rolled-back write leaves them too."""
+        tables, marks = self._tables, {}
+        used = {name for name, size in tables.sizes(list(names)).items() if size}
+        blank = used.difference(wanted.rows) if alone else set()
+        if blank:
+            with tables.unguarded(), self._link.session.transaction():
+                marks = tables.marks(tables.truncate(blank, wanted.rows).intersection(wanted.rows))
+        tables.vacuum(used - blank)
+        return marks
 
     def _look(self) -> tuple[Reading, list[str]]:
         """The schema's fingerprint, and the files that are no longer empty."""

@@ -19,11 +19,18 @@ _RARE = """
     pg_foreign_server pg_language pg_opclass pg_operator pg_opfamily pg_publication pg_publication_rel
     pg_transform pg_ts_config pg_ts_dict pg_ts_parser pg_ts_template
 """.split()  # noqa: SIM905
+_UNVALIDATED = re.compile(r"ALTER (TABLE|DOMAIN) .* ADD CONSTRAINT .* NOT VALID\Z", re.DOTALL)
 
 
 def rare_catalogs(link: Link) -> list[str]:
     """Those of objects that can be compared and perhaps dropped, but not created."""
     return [*_RARE, *(["pg_publication_namespace"] if link.version >= 15 else [])]
+
+
+def subscriptions(link: Link) -> str:
+    """A query of the columns that any account may read."""
+    columns = "subname, subowner, subenabled, subslotname, subpublications"
+    return f"SELECT ROW({columns})::text FROM pg_subscription WHERE subdbid = {link.oid}"
 
 
 class Catalog:
@@ -37,7 +44,7 @@ class Catalog:
         text = re.sub(
             r"/\*since (\d+)(.*?)\*/", lambda since: since[2] * (link.version >= int(since[1])), text
         )
-        self._describe = text.replace("/*rare*/", rare)
+        self._describe = text.replace("/*rare*/", rare).replace("/*subscriptions*/", subscriptions(link))
         self._respelled: dict[tuple[str, Definition], Definition] = {}
 
     def describe(self) -> Schema:
@@ -53,8 +60,22 @@ class Catalog:
             before, present = present, self.describe()
             if present == before:
                 break
+        if tables := {item.table for key, item in wanted.items() if item.table and key not in present}:
+            empty(tables)
+        self._create_missing(present, wanted, template)
+
+    def drop_unvalidated(self, schema: Schema) -> bool:
+        """Drop its `NOT VALID` constraints, until `complete`. Returns whether it has any."""
+        drops = [item.drop for item in schema.values() if _UNVALIDATED.match(item.create or "")]
+        self._attempt(drops)
+        return bool(drops)
+
+    def complete(self, wanted: Schema, template: Schema) -> None:
+        """Create what is missing, and leave all rows as they are."""
+        self._create_missing(self.describe(), wanted, template)
+
+    def _create_missing(self, present: Schema, wanted: Schema, template: Schema) -> None:
         if missing := [item for key, item in wanted.items() if key not in present]:
-            empty({item.table for item in missing if item.table})
             pending = [item.create for item in sorted(missing, key=lambda item: item.order) if item.create]
             while len(failed := self._attempt(pending)) not in (0, len(pending)):
                 pending = failed

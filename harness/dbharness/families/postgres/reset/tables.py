@@ -19,6 +19,8 @@ from dbharness.families.postgres.session import array
 _PAGE = 8192
 _BULKY = 8 * _PAGE
 _ROW_OVERHEAD = 32
+# Checks, indexes and generated columns may call functions that count on it.
+_APPLICATIONS_PATH = "SET LOCAL search_path TO DEFAULT"
 
 Marks = dict[str, tuple[int, str]]
 """Each table's stamp, and the place of its last row."""
@@ -90,7 +92,18 @@ class Tables:
             self.touched_catalog = True
             listed = ", ".join(f"ONLY {name}" for name in everything)
             self._write(everything, [f"TRUNCATE {listed} CASCADE", self._sizing(())], everything, rows)
+        approximate = self.layout.approximate
+        # Some kinds learn from the rows that they are built on, and there were none.
+        if indexes := [
+            index for name in everything.intersection(rows) for index in approximate.get(name, ())
+        ]:
+            self._link.run(_APPLICATIONS_PATH, *(f"REINDEX INDEX {index}" for index in indexes))
         return everything
+
+    def vacuum(self, names: set[str]) -> None:
+        if names:
+            self.touched_catalog = True
+            self._link.run(f"VACUUM (INDEX_CLEANUP true, TRUNCATE false) {', '.join(names)}")
 
     def is_bloated(self, name: str, size: int, rows: Mapping[str, Rows]) -> bool:
         """Whether the table has more dead pages than truncating it would have to write."""
@@ -99,16 +112,16 @@ class Tables:
         return size > sum(_room(rows.get(other)) for other in self.layout.with_children([name]))
 
     def is_bulky(self, name: str, rows: Mapping[str, Rows]) -> bool:
-        """Whether deleting and filling the table would leave it bloated or out of order anyway."""
+        """Whether a table that is deleted and filled would have to be truncated anyway."""
+        if name in self.layout.approximate:
+            return self._replica
         large = self._replica and name in rows and len(rows[name].data) > _BULKY
         return large and self.is_bloated(name, 2 * _room(rows[name]), rows)
 
     def refresh(self, name: str, *, populated: bool) -> None:
         self.touched_catalog = True
-        self._link.run(
-            "SET LOCAL search_path TO DEFAULT",
-            f"REFRESH MATERIALIZED VIEW {name} WITH {'' if populated else 'NO'} DATA",
-        )
+        refresh = f"REFRESH MATERIALIZED VIEW {name} WITH {'' if populated else 'NO'} DATA"
+        self._link.run(_APPLICATIONS_PATH, refresh)
 
     def _is_table(self, name: str) -> bool:
         return name in self.layout.tables and not self.layout.tables[name].is_view
@@ -126,9 +139,7 @@ class Tables:
         if not order and not switches:
             return list(self._link.run(*statements)[-1][0])
         with self._switched_off(switches):
-            # Checks and generated columns may call functions that count on the application's path.
-            path = "SET LOCAL search_path TO DEFAULT"
-            sizes = self._link.run("SET CONSTRAINTS ALL DEFERRED", *statements, path)[-1][0]
+            sizes = self._link.run("SET CONSTRAINTS ALL DEFERRED", *statements, _APPLICATIONS_PATH)[-1][0]
             for name in order:
                 columns = ", ".join(rows[name].columns)
                 self._link.copy_in(f"{name} ({columns})" if columns else name, rows[name].data)
