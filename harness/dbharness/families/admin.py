@@ -22,6 +22,18 @@ class TruncateResult:
     tables: tuple[str, ...] = ()
 
 
+class Overdue(str):
+    """A report of something that was left open before the previous test."""
+
+    resets: int
+    """How many resets it outlasted."""
+
+    def __new__(cls, text: str, resets: int) -> Overdue:
+        report = super().__new__(cls, text)
+        report.resets = resets
+        return report
+
+
 class Database(Protocol):
     """One worker's leased copy of one of the application's databases."""
 

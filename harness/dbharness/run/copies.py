@@ -9,13 +9,14 @@ from __future__ import annotations
 import contextlib
 import time
 import weakref
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from dbharness.cassette.tape import Role
 from dbharness.errors import HarnessError, MigrationError
-from dbharness.families.admin import Database
+from dbharness.families.admin import Database, Overdue
 from dbharness.families.options import Default
 from dbharness.run import housekeeping
 from dbharness.run.backend import Backend
@@ -24,6 +25,8 @@ from dbharness.servers.server import Server
 
 PATIENCE = 30
 ANY_HOST = "*"
+_REMEMBERED = 1000
+_UNKNOWN = "An earlier test"
 _BUILDS = 2
 """A first failure may be the server's. After that, a broken migration must not run for every test."""
 
@@ -48,6 +51,8 @@ class Copy:
         self._backend, self._scopes, self._start = backend, backend.run.scopes, start
         self._connections: list[tuple[weakref.ref[Any], Callable[[Any], bool]]] = []
         self._turn: Turn | None = None
+        self._titles: deque[str] = deque(maxlen=_REMEMBERED)
+        """Of the turn before each reset, the latest first."""
         self._epoch = -1
         self._preparing_since = 0.0
         self._failures: list[MigrationError] = []
@@ -148,8 +153,11 @@ class Copy:
             if self.database is not None:
                 with self._backend.administering(f"reset {self.name!r}"):
                     left_open = self.database.reset()
+                self._titles.appendleft(earlier.title if earlier else _UNKNOWN)
                 for note in left_open:
-                    self._backend.run.warn(f"{earlier.title if earlier else 'An earlier test'}: {note}")
+                    age = note.resets if isinstance(note, Overdue) else 0
+                    title = self._titles[age] if age < len(self._titles) else _UNKNOWN
+                    self._backend.run.warn(f"{title}: {note}")
         elif prepare is not None and self._scopes.turn.is_test:
             self._preparing_since = time.monotonic()
             self.shown.add(ANY_HOST)

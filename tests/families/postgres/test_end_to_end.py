@@ -136,6 +136,35 @@ def test_fixtures_rows_an_open_transaction_and_a_kept_database(shop, site):
     assert site.sql("TABLE t", kept) == [("session",), ("module",), ("failed",)]
 
 
+def test_a_reader_left_open_does_not_hang_a_later_test_and_the_warning_names_its_own(shop, site):
+    shop.write("schema.sql", "CREATE TABLE t (n int)")
+    configure = f"PG_CONFIG.configure(databases=['{site.name}'], migrate='schema.sql')"
+    shop.write("conftest.py", f"from dbharness import PG_CONFIG\n{configure}")
+    shop.write(
+        "test_it.py",
+        """
+        import psycopg, pytest
+
+        leaked = []
+
+        def test_leaks(postgres_url):
+            leaked.append(psycopg.connect(postgres_url))
+            leaked[0].execute("TABLE t")
+
+        @pytest.mark.parametrize("statement", ["TABLE t", "ALTER TABLE t ADD m int", "TABLE t"])
+        def test_later(postgres_url, statement):
+            with psycopg.connect(postgres_url) as conn:
+                conn.execute("SET lock_timeout = '30s'")
+                conn.execute(statement)
+        """,
+    )
+    result = shop.run()
+    result.assert_outcomes(passed=4)
+    result.stdout.fnmatch_lines(
+        ["*HarnessWarning: test_it.py::test_leaks: *TABLE t. A later test had to wait*"]
+    )
+
+
 def test_the_create_all_recipe(shop, site):
     write_recipe(shop, site, "SQLAlchemy")
     shop.write("shop/models.py", MODELS)

@@ -1,5 +1,7 @@
 """What other sessions leave open."""
 
+import time
+
 import psycopg
 import pytest
 
@@ -75,6 +77,18 @@ def test_a_reader_is_left_alone_until_it_blocks_the_reset(database, test, other)
     (note,) = database.reset()
     assert "TABLE t" in note
     assert test.execute("SELECT count(*) FROM pg_indexes WHERE tablename = 't'").fetchone() == (0,)
+
+
+def test_a_reader_that_the_running_test_has_used_is_not_ended_for_it(database, test, other, monkeypatch):
+    monkeypatch.setattr("dbharness.families.lookout.INTERVAL", 0.05)
+    other.execute("TABLE t")
+    assert database.reset() == []
+    time.sleep(0.2)
+    other.execute("TABLE t")
+    with pytest.raises(psycopg.errors.LockNotAvailable):
+        test.execute("SET LOCAL lock_timeout = '500ms'; TRUNCATE t")
+    assert database.reset() == []
+    assert other.execute("TABLE t").fetchall() == [(1, 1)]
 
 
 def test_a_fixture_s_outer_transaction_is_spared_while_its_layer_lives(database, test, other):

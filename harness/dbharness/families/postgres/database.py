@@ -7,18 +7,19 @@ An open session proves which database it is in. Whenever there is none, the leas
 from __future__ import annotations
 
 from contextlib import closing, suppress
-from functools import reduce
+from functools import partial, reduce
 
 import psycopg
 
 from dbharness.errors import HarnessError, OwnershipError
+from dbharness.families.lookout import Lookout
 from dbharness.families.migration import Migration
 from dbharness.families.postgres.cluster import Cluster, marking, not_ours, own_name
 from dbharness.families.postgres.reset.journal import Journal
 from dbharness.families.postgres.reset.link import Link
 from dbharness.families.postgres.reset.mirror import Mirror
 from dbharness.families.postgres.reset.state import CannotRestoreError, Layer, State
-from dbharness.families.postgres.reset.transactions import Glance, Transactions
+from dbharness.families.postgres.reset.transactions import Glance, Transactions, end_idle_blockers
 from dbharness.families.postgres.session import is_alive, open_session
 from dbharness.families.postgres.templates import ensure_template
 
@@ -38,11 +39,13 @@ class PostgresDatabase:
         self._layers: dict[Layer, set[str]] = {}
         """Oldest first, each with the transactions that its fixture holds open."""
         self._ended: dict[object, str] = {}
+        self._lookout: Lookout[str] = Lookout(partial(end_idle_blockers, cluster.server))
         self._quiet_at: int | None = None
         """The server's clock, at which nothing has been written here since the last look."""
         self._clone()
 
     def reset(self) -> list[str]:
+        overdue = self._lookout.stop()
         try:
             self._reconnect()
             self._restore()
@@ -50,7 +53,7 @@ class PostgresDatabase:
             self._start_over()
         ended = list(self._ended.values())
         self._ended.clear()
-        return ended
+        return overdue + ended
 
     def checkpoint(self) -> Layer | None:
         self._reconnect()
@@ -87,6 +90,7 @@ class PostgresDatabase:
         return name
 
     def drop(self) -> None:
+        self._lookout.stop()
         self._leave()
         self._lease()
         self._cluster.drop(self.name)
@@ -95,7 +99,9 @@ class PostgresDatabase:
         quiet_at, self._quiet_at = self._quiet_at, None
         row, stretch = self._journal.read(self._transactions.glancing(), quiet_at)
         glance = Glance.of(row)
-        alone = not self._transactions.end_writers(glance, self._spared())
+        spared = self._spared()
+        others = self._transactions.end_writers(glance, spared)
+        alone = not others
         # A transaction that was open may have written after the stretch's end.
         written = stretch.files if stretch and not glance.writing else None
         taken: int | None = 0
@@ -112,6 +118,7 @@ class PostgresDatabase:
             self._quiet_at = glance.clock + taken + bool(stretch and stretch.flushed)
         if stretch and not glance.writing:
             self._journal.resume(stretch)
+        self._lookout.watch(each.rest for each in others if each.identity not in spared)
         self._started_from = self._baseline
 
     def _start_over(self) -> None:

@@ -31,15 +31,20 @@ SELECT age('3'::xid),
 # Writes that were rolled back to a savepoint leave a transaction id, but no lock. That is what an outer
 # transaction looks like between tests if its driver put off BEGIN until the first of them.
 _OPEN = rf"""
-SELECT pid, virtualtransaction, left(query, 200),
+SELECT pid, virtualtransaction, left(query, 200), state_change::text,
        bool_or(locktype = 'relation' AND mode <> 'AccessShareLock' AND relkind IS DISTINCT FROM 'S'
                OR backend_xid IS NOT NULL AND query !~* '^\s*(rollback|release|savepoint|<insufficient)')
 FROM pg_stat_get_activity(NULL) JOIN pg_locks USING (pid) LEFT JOIN pg_class c ON c.oid = relation
-WHERE {_OTHERS} AND virtualtransaction !~ '/0$' GROUP BY 1, 2, 3
+WHERE {_OTHERS} AND virtualtransaction !~ '/0$' GROUP BY 1, 2, 3, 4
 """
 _END_BLOCKERS = """
 SELECT pid, left(query, 200), pg_terminate_backend(pid) FROM pg_stat_activity
 WHERE pid = ANY (pg_blocking_pids(%s)) AND datid = %s AND usesysid IS NOT NULL
+"""
+_END_IDLE_BLOCKERS = """
+SELECT pid, state_change::text, left(query, 200), pg_terminate_backend(pid) FROM pg_stat_activity
+WHERE pid = ANY (ARRAY(SELECT unnest(pg_blocking_pids(pid)) FROM pg_stat_activity))
+  AND state ^@ 'idle in transaction' AND pid || ' ' || state_change = ANY (%s)
 """
 _IMPATIENT, _PATIENT = "SET lock_timeout = '100ms'", "SET lock_timeout = '10s'"
 _GRACE = 0.2
@@ -52,7 +57,13 @@ class Transaction:
     pid: int
     identity: str
     last_statement: str
+    last_used: str | None
     has_written: bool
+
+    @property
+    def rest(self) -> str:
+        """Stays the same until its session is used."""
+        return f"{self.pid} {self.last_used}"
 
 
 @dataclass(frozen=True)
@@ -88,10 +99,13 @@ class Transactions:
 
     def open(self) -> list[Transaction]:
         rows = self._link.run(self._link.prepared(self._open))
-        return [Transaction(pid, f"{pid} {local}", last, bool(wrote)) for pid, local, last, wrote in rows]
+        return [
+            Transaction(pid, f"{pid} {local}", last, used, bool(wrote))
+            for pid, local, last, used, wrote in rows
+        ]
 
-    def end_writers(self, glance: Glance, spared: Collection[str]) -> bool:
-        """End the transactions that have written, but for the spared. Returns whether any other is left."""
+    def end_writers(self, glance: Glance, spared: Collection[str]) -> list[Transaction]:
+        """End the transactions that have written, but for the spared. Returns those that are left."""
         for name in glance.prepared:
             self._link.run(f"ROLLBACK PREPARED {literal(name)}")
             self._ended[name] = f"the prepared transaction {name!r}"
@@ -102,7 +116,7 @@ class Transactions:
             self._link.run(*(f"SELECT pg_terminate_backend({each.pid})" for each in writers))
             self._outlasting(writers, _EXIT)
             others = self.open()
-        return bool(others)
+        return others
 
     def report(self, transactions: list[Transaction]) -> None:
         for each in transactions:
@@ -149,6 +163,13 @@ class Transactions:
             watcher.join()
             with suppress(psycopg.Error):
                 self._link.run(_IMPATIENT)
+
+
+def end_idle_blockers(server: Server, rests: Collection[str]) -> list[tuple[str, str]]:
+    """End those of the resting transactions that another session waits for."""
+    with open_session(server, server.database or "postgres") as session:
+        rows = session.execute(_END_IDLE_BLOCKERS, [list(rests)])
+        return [(f"{pid} {used}", _report(last)) for pid, used, last, _ in rows]
 
 
 def _report(last_statement: str) -> str:
