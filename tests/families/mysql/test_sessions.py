@@ -1,7 +1,9 @@
 """What a reset does about other sessions, and about the layers of longer-lived fixtures."""
 
+import time
 from dataclasses import replace
 
+import pymysql
 import pytest
 
 from dbharness.errors import ServerError
@@ -152,3 +154,30 @@ def test_a_newer_layer_outlives_the_one_it_was_built_on(site, database, older, n
         database.reset()
         assert client("SELECT * FROM t") == left
         client("INSERT INTO t (id) VALUES (50)")
+
+
+def test_row_locks_are_ended_though_nothing_changed(site, database):
+    site.client(database, autocommit=False)("SELECT * FROM t FOR UPDATE")
+    site.client(database, autocommit=False)("SELECT * FROM t WHERE id = 9 LOCK IN SHARE MODE")
+    assert len(database.reset()) == 2
+    site.client(database)(
+        "SET innodb_lock_wait_timeout = 1", "UPDATE t SET n = 1", "INSERT INTO t VALUES (9, 9)"
+    )
+
+
+def test_a_reader_is_ended_once_a_later_test_waits_for_it_unless_that_test_has_used_it(
+    site, database, monkeypatch
+):
+    monkeypatch.setattr("dbharness.families.lookout.INTERVAL", 0.05)
+    forgotten, used = (site.client(database, autocommit=False) for _ in range(2))
+    forgotten(NUMBERS)
+    used(NUMBERS)
+    assert database.reset() == []
+    time.sleep(0.2)
+    assert forgotten.connection.thread_id() in site.root.column("SHOW PROCESSLIST")
+    used(NUMBERS)
+    with pytest.raises(pymysql.OperationalError, match="Lock wait timeout"):
+        site.client(database)("SET lock_wait_timeout = 2", "DROP TABLE t")
+    assert (forgotten.alive, used.alive) == (False, True)
+    (note,) = database.reset()
+    assert f"connection {forgotten.connection.thread_id()})" in note

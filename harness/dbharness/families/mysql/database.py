@@ -9,17 +9,19 @@ from __future__ import annotations
 import re
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 from dbharness.errors import OwnershipError
 from dbharness.families.admin import OWN_PREFIX
-from dbharness.families.mysql import marks, transactions
+from dbharness.families.lookout import Lookout
+from dbharness.families.mysql import marks, schema, transactions
 from dbharness.families.mysql.marks import Mark
 from dbharness.families.mysql.mirror import Mirror
 from dbharness.families.mysql.session import Session, quote, short_hash
 from dbharness.families.mysql.snapshot import Snapshot, overlay
-from dbharness.families.mysql.transactions import Transaction
+from dbharness.families.mysql.transactions import Rest, Transaction
 
 T = TypeVar("T")
 
@@ -39,7 +41,13 @@ class Layer:
 def drop(session: Session, name: str) -> None:
     """Drop a database whose mark the caller has checked."""
     transactions.end(session, name, transactions.connections(session, name))
-    transactions.unblocked(session, name, lambda: session.run(f"DROP DATABASE IF EXISTS {quote(name)}"), [])
+
+    def attempt() -> None:
+        if schema.is_read_only(session, name):
+            session.run(f"ALTER DATABASE {quote(name)} READ ONLY = 0")
+        session.run(f"DROP DATABASE IF EXISTS {quote(name)}")
+
+    transactions.unblocked(session, name, attempt, [])
 
 
 class MysqlDatabase:
@@ -54,6 +62,7 @@ class MysqlDatabase:
         self._last_seen = self._base
         self._layers: list[Layer] = []
         self._recreated = False
+        self._lookout: Lookout[Rest] = Lookout(partial(transactions.end_idle_blockers, session.server, name))
 
     def start_from(self, snapshot: Snapshot) -> None:
         self._base = self._baseline = snapshot
@@ -61,8 +70,8 @@ class MysqlDatabase:
         self._base = self._baseline = self._last_seen = self._guarded(self._mirror.capture, [])
 
     def reset(self) -> list[str]:
-        ended: list[str] = []
-        self._guarded(lambda: self._reset(ended), ended)
+        ended = self._lookout.stop()
+        self._lookout.watch(self._guarded(lambda: self._reset(ended), ended))
         self._last_seen = self._baseline
         return ended
 
@@ -85,6 +94,11 @@ class MysqlDatabase:
         words = re.sub(r"[^a-z0-9]+", "_", label.rpartition("::")[2].lower())[:30].strip("_")
         name = f"{OWN_PREFIX}kept_{words}_{short_hash(self._origin, label)}"
         snapshot = self._guarded(self._mirror.capture, []).moved([self.name], name)
+        # An event would go on changing the copy, and one that is read-only is no easier to look at.
+        still = {
+            key: found for key, found in snapshot.schema.items() if key.kind not in {"EVENT", "READ ONLY"}
+        }
+        snapshot = replace(snapshot, schema=still)
         with self._session.locked(name, wait=60):
             if marks.read(self._session, name):
                 drop(self._session, name)
@@ -98,27 +112,31 @@ class MysqlDatabase:
         self._recreated = True
 
     def close(self) -> None:
+        self._lookout.stop()
         self._hold()
         drop(self._session, self.name)
         self._session.unlock(self.name)
 
-    def _reset(self, ended: list[str]) -> None:
+    def _reset(self, ended: list[str]) -> set[Rest]:
+        """Returns the readers that it has left open."""
         opened, oldest = transactions.survey(self._session, self.name)
         spared, left = self._sorted(opened)
-        if any(found.wrote for found in left):
+        readers = {found.connection for found in left if not found.holds_rows}
+        if len(readers) < len(left):
             self._end(ended, writers_only=True)
         difference = self._mirror.compare(self._baseline, at_rest=not opened, oldest=oldest)
         if not difference:
-            return
+            return transactions.rests(self._session, readers)
         # A transaction that has only read would go on seeing the rows that are about to go.
-        if any(not found.wrote for found in left):
+        if readers:
             self._end(ended, writers_only=False)
         # To end a fixture's transaction for the sake of a counter would lose the fixture's rows.
         self._mirror.restore(self._baseline, difference, insist=not any(found.wrote for found in spared))
+        return set()
 
     def _end(self, ended: list[str], *, writers_only: bool) -> None:
         time.sleep(_GRACE)
-        victims = [found for found in self._transactions()[1] if found.wrote or not writers_only]
+        victims = [found for found in self._transactions()[1] if found.holds_rows or not writers_only]
         transactions.roll_back(self._session, self.name, [found.connection for found in victims])
         ended += map(str, victims)
 

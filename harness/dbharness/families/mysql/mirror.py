@@ -45,6 +45,7 @@ class Mirror:
         self._changes: int | None = None
         self._schema: Schema = {}
         self._tables: dict[str, Table] = {}
+        self._spelled: dict[str, str] = {}
         self._shown_as: dict[Definition, Definition] = {}
         """A server may word a definition otherwise than the statement that made it."""
 
@@ -80,13 +81,11 @@ class Mirror:
         heavy = difference.counters - difference.light
         rewound = {name for name in heavy if insist and self._rewinds(name, wanted, difference)}
         emptied = rewound | {
-            name
-            for name, table in self._tables.items()
-            if table.engine == "archive" and name in difference.rows
+            name for name, table in self._tables.items() if table.needs_truncate and name in difference.rows
         } - {key.name for key in difference.objects}
         objects = difference.objects | _triggers_in_the_way(wanted, difference.rows, emptied)
         made = objects & wanted.schema.keys()
-        late = {key for key in made if key.kind in {"TRIGGER", "EVENT"}}
+        late = {key for key in made if key.kind in {"TRIGGER", "EVENT", "READ ONLY"}}
         if objects:
             self._session.use(self._name)
         schema.drop(self._session, objects & self._schema.keys())
@@ -111,10 +110,10 @@ class Mirror:
         if seen.changes is not None and seen.changes == self._changes:
             return seen
         self._session.use(self._name)
-        now = schema.read(self._session, self._name)
+        now = schema.read(self._session, self._name, self._spelled)
         kept = {key.name for key, found in now.items() if key.has_rows and self._schema.get(key) == found}
         new = {key.name for key in now if key.has_rows} - kept
-        described = tables.describe(self._session, now, new, self._name)
+        described = tables.describe(self._session, new, self._name)
         self._tables = {name: table for name, table in self._tables.items() if name in kept} | described
         self._contents.retain(kept)
         self._schema, self._changes = now, seen.changes
@@ -145,6 +144,7 @@ class Mirror:
             name
             for name in doomed - _with_triggers(wanted)
             if self._tables[name].is_timed
+            and not self._tables[name].needs_truncate
             and seen.counters.get(name, 1) - wanted.counters.get(name, 1) <= _FEW_ROWS
         )
 

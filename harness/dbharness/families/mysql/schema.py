@@ -10,15 +10,16 @@ import pymysql
 
 from dbharness.families.mysql import marks
 from dbharness.families.mysql.session import PLAIN, Row, Session, code, literal, quote
+from dbharness.families.mysql.spelling import respell
 
 KINDS = (
     "DATABASE", "SEQUENCE", "TABLE", "FUNCTION", "PROCEDURE", "PACKAGE", "PACKAGE BODY",
-    "VIEW", "TRIGGER", "EVENT",
+    "VIEW", "TRIGGER", "EVENT", "READ ONLY",
 )  # fmt: skip
 """In the order of their creation."""
 
 _TABLE_KINDS = {"VIEW": "VIEW", "SEQUENCE": "SEQUENCE"}
-_COUNTER = re.compile(r"^(\) ENGINE=\w+.*?) AUTO_INCREMENT=\d+", re.MULTILINE)
+_COUNTER = re.compile(r"^(\).*? ENGINE=\w+.*?) AUTO_INCREMENT=\d+", re.MULTILINE)
 _MISSING_DEPENDENCY = {1054, 1146, 1305, 1356}
 
 
@@ -43,10 +44,14 @@ class Definition(NamedTuple):
 
 Schema = Mapping[Key, Definition]
 DATABASE = Key("DATABASE", "")
+READ_ONLY = Key("READ ONLY", "")
 
 
-def read(session: Session, database: str) -> dict[Key, Definition]:
-    """The objects of the session's current database, which is `database`, without the mark."""
+def read(session: Session, database: str, spelled: dict[str, str] | None = None) -> dict[Key, Definition]:
+    """The objects of the session's current database, which is `database`, without the mark.
+
+    `spelled` remembers the tables' definitions, as `respell` would count as a change of schema each time.
+    """
     name = literal(database)
     collation, tables, routines, events, triggers = session.run(
         f"SELECT default_collation_name FROM information_schema.schemata WHERE schema_name = {name}",
@@ -56,21 +61,51 @@ def read(session: Session, database: str) -> dict[Key, Definition]:
         "SELECT trigger_name, event_object_table, event_manipulation, action_order "
         f"FROM information_schema.triggers WHERE event_object_schema = {name}",
     )
-    keys = [Key(_TABLE_KINDS.get(kind, "TABLE"), table) for table, kind in tables]
+    keys = [Key(_TABLE_KINDS[kind], table) for table, kind in tables if kind in _TABLE_KINDS]
     keys += [Key(*row) for row in routines if row[1] != marks.PROCEDURE]
     keys += [Key("EVENT", row[0]) for row in events] + [Key("TRIGGER", row[0]) for row in triggers]
     shown = session.run(*(f"SHOW CREATE {key.kind} {quote(key.name)}" for key in keys))
     schema = {key: _definition(key, rows[0]) for key, rows in zip(keys, shown, strict=True)}
+    names = [table for table, kind in tables if kind not in _TABLE_KINDS]
+    schema |= _tables(session, names, {} if spelled is None else spelled)
     for trigger, table, event, order in triggers:
         key = Key("TRIGGER", trigger)
         schema[key] = schema[key]._replace(table=table, event=event, order=int(order))
     schema[DATABASE] = Definition(f"ALTER DATABASE COLLATE {collation[0][0]}")
+    if is_read_only(session, database):
+        schema[READ_ONLY] = Definition("ALTER DATABASE READ ONLY = 1")
     return schema
 
 
+def is_read_only(session: Session, database: str) -> bool:
+    """MariaDB has no such setting."""
+    if session.is_mariadb or not marks.exists(session, database):
+        return False
+    shown: str = session.rows(f"SHOW CREATE DATABASE {quote(database)}")[0][1]
+    return shown.endswith("/* READ ONLY = 1 */")
+
+
+def _tables(session: Session, names: list[str], spelled: dict[str, str]) -> dict[Key, Definition]:
+    # A conversion would spoil four-byte characters in expressions. A binary default need not be text at all.
+    with session.undecoded():
+        session.run("SET character_set_results = binary")
+        try:
+            results = session.run(*(f"SHOW CREATE TABLE {quote(name)}" for name in names))
+        finally:
+            if session.is_open:
+                session.run("SET character_set_results = utf8mb4")
+    found = {}
+    for name, ((_, raw),) in zip(names, results, strict=True):
+        shown = _COUNTER.sub(r"\1", raw.decode(errors="surrogateescape"), count=1)
+        if shown not in spelled:
+            spelled[shown] = respell(session, name, shown)
+        found[Key("TABLE", name)] = Definition(spelled[shown])
+    return found
+
+
 def _definition(key: Key, row: Row) -> Definition:
-    if key.has_rows:
-        return Definition(_COUNTER.sub(r"\1", row[1], count=1))
+    if key.kind == "SEQUENCE":
+        return Definition(row[1])
     if key.kind == "VIEW":
         return Definition(row[1], f"collation_connection = {literal(row[3])}")
     if key.kind == "EVENT":
@@ -91,7 +126,13 @@ def triggers_of(schema: Schema, tables: Iterable[str]) -> set[Key]:
 
 def drop(session: Session, keys: Iterable[Key]) -> None:
     ordered = sorted(keys, key=lambda key: KINDS.index(key.kind), reverse=True)
-    session.run(*(f"DROP {key.kind} IF EXISTS {quote(key.name)}" for key in ordered if key != DATABASE))
+    session.run(*(_dropping(key) for key in ordered if key != DATABASE))
+
+
+def _dropping(key: Key) -> str:
+    return (
+        "ALTER DATABASE READ ONLY = 0" if key == READ_ONLY else f"DROP {key.kind} IF EXISTS {quote(key.name)}"
+    )
 
 
 def create(session: Session, schema: Schema, keys: Iterable[Key]) -> None:

@@ -127,6 +127,10 @@ class Session:
         if self._connection is None:
             self._connection = connect(self.server)
             self.run(_SETUP)
+            if not self.is_mariadb:
+                with suppress(pymysql.OperationalError):  # Not every version and account has these.
+                    self.run("SET show_gipk_in_create_table_and_information_schema = 1")
+                    self.run("SET sql_generate_invisible_primary_key = 0")
         return self._connection
 
     @property
@@ -143,7 +147,7 @@ class Session:
         cursor = self.connection.cursor()
         try:
             for batch in batches(statements):
-                cursor.execute(";".join(batch))
+                cursor.execute(";".join(batch).encode(errors="surrogateescape"))
                 results.append(cursor.fetchall())
                 while cursor.nextset():
                     results.append(cursor.fetchall())
@@ -161,12 +165,13 @@ class Session:
         rows = self.rows(query)
         return rows[0][0] if rows else None
 
-    def undecoded(self, query: str) -> tuple[Row, ...]:
-        """The rows with their text as `bytes`."""
+    @contextmanager
+    def undecoded(self) -> Iterator[None]:
+        """Inside, text comes as `bytes`."""
         connection = self.connection
         connection.use_unicode = False
         try:
-            return self.rows(query)
+            yield
         finally:
             connection.use_unicode = True
 

@@ -6,15 +6,14 @@ elsewhere (MERGE, FEDERATED, CONNECT) is never described, because those rows nee
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from dbharness.families.mysql.schema import Schema
-from dbharness.families.mysql.session import Session, batches, literal, quote
+from dbharness.families.mysql import documents
+from dbharness.families.mysql.session import Row, Session, batches, literal, quote
 
 LOCAL_ENGINES = {"innodb", "myisam", "aria", "memory", "csv", "archive", "rocksdb"}
 EMPTY = "0"
@@ -22,7 +21,7 @@ EMPTY = "0"
 LARGE = 1000
 """From this many rows on, a table is mended in parts."""
 
-_OPTIONS = re.compile(r"^\) ENGINE=(\w+)(.*)", re.MULTILINE | re.DOTALL)
+_DOCUMENT_ID = "FTS_DOC_ID"
 _TEXT = {"char", "varchar", "tinytext", "text", "mediumtext", "longtext"}
 _INTEGERS = {"tinyint", "smallint", "mediumint", "int", "bigint"}
 _SHORT = {*_INTEGERS, "decimal", "float", "double", "date", "time", "datetime", "timestamp", "year"}
@@ -57,6 +56,8 @@ class Column(NamedTuple):
             return f"QUOTE({self.exact})"
         name = quote(self.name)
         text = f"HEX({name})" if self.type in _BOUNDED else f"SHA2(CAST({name} AS BINARY), 256)"
+        if self.type == "json":  # Its text does not tell a date from a string, or a decimal from a double.
+            text = f"CONCAT({text}, {documents.size(name)})"
         return f"IFNULL({text}, '-')"
 
 
@@ -105,17 +106,39 @@ class Table:
         return self.engine == "innodb" and not self.partitioned
 
     @property
+    def needs_truncate(self) -> bool:
+        """ARCHIVE has no DELETE, and a full-text index takes document ids only in rising order."""
+        return self.engine == "archive" or self._has_document_ids
+
+    @property
+    def _has_document_ids(self) -> bool:
+        return any(column.name == _DOCUMENT_ID for column in self.columns)
+
+    @property
     def _source(self) -> str:
         return self.path + (" FOR SYSTEM_TIME ALL" if self.versioned else "")
 
     def read(self, session: Session) -> Rows:
-        exact = ", ".join(["1", *(column.exact for column in self.columns)])
-        found = session.rows(f"SELECT {exact} FROM {self.path}")
+        paths: dict[int, list[str]] = {at: [] for at, c in enumerate(self.columns) if c.type == "json"}
+        found = self._select(session, paths)
+        for number, at in enumerate(paths):
+            lossy = (values[at] for values, types in found if types[number] is not None)
+            paths[at] = sorted({path for text in lossy for path in documents.leaves(text)})
+        if any(paths.values()):
+            found = self._select(session, paths)
         return Rows(
             tuple(column.name for column in self.columns),
             tuple(column.name for column in self.columns if column.in_key),
-            tuple(tuple(map(literal, row[1:])) for row in found),
+            tuple(_literals(values, paths, types) for values, types in found),
         )
+
+    def _select(self, session: Session, paths: dict[int, list[str]]) -> list[tuple[Row, Row]]:
+        """Each row's values, and for each JSON column the types at its paths."""
+        types = (documents.types_at(quote(self.columns[at].name), paths[at]) for at in paths)
+        listed = ", ".join(["1", *(column.exact for column in self.columns), *types])
+        order = f" ORDER BY {_DOCUMENT_ID}" if self._has_document_ids else ""
+        end = 1 + len(self.columns)
+        return [(row[1:end], row[end:]) for row in session.rows(f"SELECT {listed} FROM {self.path}{order}")]
 
     def delete(self) -> list[str]:
         if self.engine == "sequence":
@@ -141,11 +164,19 @@ class Table:
         return None if "DEFAULT" in values else max(0, *map(integer, values)) + 1
 
 
+def _literals(values: Row, paths: dict[int, list[str]], types: Row) -> tuple[str, ...]:
+    literals = list(map(literal, values))
+    for at, found in zip(paths, types, strict=True):
+        if found is not None:
+            literals[at] = documents.exact(values[at], paths[at], found)
+    return tuple(literals)
+
+
 def integer(value: str) -> int:
     return int(value.strip("'"))
 
 
-def describe(session: Session, schema: Schema, names: set[str], database: str) -> dict[str, Table]:
+def describe(session: Session, names: set[str], database: str) -> dict[str, Table]:
     """Those of the named tables and sequences whose rows are in the database."""
     if not names:
         return {}
@@ -158,17 +189,17 @@ def describe(session: Session, schema: Schema, names: set[str], database: str) -
         if not expression:
             columns[table].append(Column(name, kind, key == "PRI", "auto_increment" in (extra or "")))
     tables = {}
-    for (kind, name), definition in schema.items():
-        if name not in names:
+    for name, kind, engine, options in session.rows(
+        "SELECT table_name, CAST(table_type AS CHAR), LOWER(engine), create_options "
+        f"FROM information_schema.tables WHERE {_among(database, names)}"
+    ):
+        if name not in names:  # The comparison may have ignored case.
             continue
         if kind == "SEQUENCE":
             tables[name] = Table(database, name, tuple(columns[name]), "sequence")
-        elif kind == "TABLE" and (options := _OPTIONS.search(definition.sql)):
-            engine, rest = options[1].lower(), options[2]
-            if engine in LOCAL_ENGINES:
-                plain = re.sub(r"'(?:[^'\\]|\\.)*'", "", rest)
-                traits = "WITH SYSTEM VERSIONING" in plain, "PARTITION BY" in plain
-                tables[name] = Table(database, name, tuple(columns[name]), engine, *traits)
+        elif engine in LOCAL_ENGINES:
+            traits = kind == "SYSTEM VERSIONED", "partitioned" in (options or "").split()
+            tables[name] = Table(database, name, tuple(columns[name]), engine, *traits)
     return tables
 
 

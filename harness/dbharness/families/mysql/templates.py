@@ -17,7 +17,7 @@ from dbharness.families.mysql.script import run_files
 from dbharness.families.mysql.session import BATCH_CHARS, YEAR, Session, literal, quote, short_hash
 from dbharness.families.mysql.snapshot import Snapshot
 
-_FORMAT = "1"
+_FORMAT = "2"
 
 
 def origin(migration: Migration) -> str:

@@ -10,6 +10,7 @@ import math
 import re
 import time
 from collections.abc import Callable, Collection
+from contextlib import closing
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -17,12 +18,16 @@ import pymysql
 
 from dbharness.errors import ServerError
 from dbharness.families.mysql import clients
-from dbharness.families.mysql.session import Session, code, is_blocked, literal
+from dbharness.families.mysql.session import Row, Session, code, is_blocked, literal
+from dbharness.servers.server import Server
 
 T = TypeVar("T")
+Rest = tuple[int, str]
+"""An idle session's id, and the number of its last statement."""
 
 _HEADER = re.compile(r"(\S+), ACTIVE (?:\(PREPARED\) )?(\d+) sec")
 _THREAD = re.compile(r"^(?:MySQL|MariaDB) thread id (\d+),", re.MULTILINE)
+_ROW_LOCKS = re.compile(r" [1-9]\d* row lock")
 _NO_PRIVILEGE, _NO_SUCH_THREAD, _TABLE_DENIED = 1227, 1094, 1142
 _ROLLBACK_SECONDS = 30
 _OUTSIDER_TRIES = 3
@@ -36,6 +41,11 @@ class Transaction:
     began: float
     """By this process's monotonic clock, to about a second."""
     wrote: bool
+    locked_rows: bool = False
+
+    @property
+    def holds_rows(self) -> bool:
+        return self.wrote or self.locked_rows
 
     def continues(self, earlier: Transaction) -> bool:
         if self.connection != earlier.connection:
@@ -75,24 +85,35 @@ def survey(session: Session, database: str) -> tuple[list[Transaction], int | No
 
 def _from_performance_schema(session: Session) -> list[Transaction]:
     """MySQL's status text leaves out the transactions that have only read."""
+    rows = _if_allowed(
+        session,
+        "SELECT processlist_id, timer_wait, 0 /*!80000 OR thread_id IN "
+        "(SELECT thread_id FROM performance_schema.data_locks WHERE lock_type = 'RECORD') */ "
+        "FROM performance_schema.events_transactions_current "
+        "JOIN performance_schema.threads USING (thread_id) "
+        "WHERE state = 'ACTIVE' AND autocommit = 'NO' AND processlist_id IS NOT NULL",
+    )
+    return [
+        Transaction(int(number), None, time.monotonic() - int(age or 0) / 1e12, False, locked == "1")
+        for number, age, locked in rows
+    ]
+
+
+def _if_allowed(session: Session, query: str) -> tuple[Row, ...]:
     try:
-        rows = session.rows(
-            "SELECT processlist_id, timer_wait FROM performance_schema.events_transactions_current "
-            "JOIN performance_schema.threads USING (thread_id) "
-            "WHERE state = 'ACTIVE' AND autocommit = 'NO' AND processlist_id IS NOT NULL"
-        )
+        return session.rows(query)
     except pymysql.Error as error:
         if code(error) != _TABLE_DENIED:
             raise
-        return []
-    return [Transaction(int(row[0]), None, time.monotonic() - int(row[1] or 0) / 1e12, False) for row in rows]
+        return ()
 
 
 def _status(session: Session) -> str:
     """Empty for an account without the PROCESS privilege."""
     try:
         # The text quotes other sessions' statements, which need not be valid UTF-8.
-        status: bytes = session.undecoded("SHOW ENGINE INNODB STATUS")[0][2]
+        with session.undecoded():
+            status: bytes = session.rows("SHOW ENGINE INNODB STATUS")[0][2]
     except pymysql.Error as error:
         if code(error) != _NO_PRIVILEGE:
             raise
@@ -107,8 +128,37 @@ def parse_status(status: str) -> list[Transaction]:
         if header and thread and thread[1] != "0":  # That is InnoDB's own, for statistics.
             wrote = "undo log entries" in entry[: thread.start()]
             began = time.monotonic() - int(header[2])
-            found.append(Transaction(int(thread[1]), header[1] if wrote else None, began, wrote))
+            locked = _ROW_LOCKS.search(entry, 0, thread.start()) is not None
+            found.append(Transaction(int(thread[1]), header[1] if wrote else None, began, wrote, locked))
     return found
+
+
+def rests(session: Session, sessions: Collection[int]) -> set[Rest]:
+    """Of those sessions that are idle."""
+    if not sessions:
+        return set()
+    if session.is_mariadb:
+        query = "SELECT id, query_id FROM information_schema.processlist WHERE command = 'Sleep'"
+    else:
+        query = (
+            "SELECT processlist_id, event_id FROM performance_schema.events_statements_current "
+            "JOIN performance_schema.threads USING (thread_id) WHERE processlist_command = 'Sleep'"
+        )
+    return {(int(row[0]), row[1]) for row in _if_allowed(session, query) if int(row[0]) in sessions}
+
+
+def end_idle_blockers(server: Server, database: str, left: Collection[Rest]) -> list[tuple[Rest, str]]:
+    """If a session on the database waits for a table, end all of these that are still resting."""
+    with closing(Session(server)) as session:
+        if not session.rows(
+            f"SELECT 1 FROM information_schema.processlist WHERE db = {literal(database)} "
+            "AND state LIKE 'Waiting for %lock'"
+        ):
+            return []
+        opened = {found.connection: found for found in open_on(session, database)}
+        victims = rests(session, opened).intersection(left)
+        end(session, database, [connection for connection, _ in victims])
+        return [(rest, str(opened[rest[0]])) for rest in victims]
 
 
 def roll_back(session: Session, database: str, victims: Collection[int]) -> None:
@@ -155,5 +205,6 @@ def unblocked(session: Session, database: str, work: Callable[[], T], ended: lis
         if not tries:
             raise ServerError(
                 f"A session on another database holds locks in the MySQL database {database!r}. "
-                "The harness does not end such a session: commit, roll back or close it in the test."
+                "The harness does not end such a session: commit, roll back or close it in the test. "
+                "If XA RECOVER lists a prepared transaction, end that with XA ROLLBACK."
             )
