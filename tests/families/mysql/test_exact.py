@@ -132,6 +132,7 @@ def test_a_reset_with_nothing_to_undo_writes_nothing(shop):
         "LOCK TABLES "
         + ", ".join(f"{name} READ" for name in [ODD, "kinds", "orders", "customers", "a_summary"])
     )
+    database.checkpoint()  # The locks are now a fixture's, and are ended only for a write.
     assert database.reset() == []
     client("UNLOCK TABLES")
 

@@ -165,6 +165,43 @@ def test_row_locks_are_ended_though_nothing_changed(site, database):
     )
 
 
+@pytest.mark.parametrize("other_work", ["DO 0", "INSERT INTO other VALUES (1)"])
+@pytest.mark.parametrize(
+    "lock",
+    ["LOCK TABLES t READ", "LOCK TABLES t WRITE", "FLUSH TABLES t WITH READ LOCK"],
+)
+def test_a_table_s_lock_is_ended_though_the_reset_has_no_need_of_that_table(site, lock, other_work):
+    database = site.acquire(f"{SCHEMA}; CREATE TABLE other (n INT)")
+    idle, culprit = site.client(database), site.client(database)
+    idle(other_work)
+    culprit(lock)
+    (note,) = database.reset()
+    assert f"connection {culprit.connection.thread_id()})" in note
+    idle("SET lock_wait_timeout = 1", "TRUNCATE t")
+
+
+def test_a_prepared_xa_transaction_is_left_and_the_error_says_how_to_end_it(site, database, monkeypatch):
+    monkeypatch.setattr("dbharness.families.mysql.transactions._OUTSIDER_TRIES", 1)
+    client, name = site.client(database), f"'{site.app}'"
+    client("INSERT INTO t (n) VALUES (1)")
+    client(f"XA START {name}", "UPDATE t SET n = 5", f"XA END {name}", f"XA PREPARE {name}")
+    try:
+        with pytest.raises(ServerError, match="XA ROLLBACK"):
+            database.reset()
+    finally:
+        site.root(f"XA ROLLBACK {name}")
+    database.reset()
+    assert site.client(database).column(NUMBERS) == [0]
+
+
+def test_a_fixture_s_lock_of_a_table_is_spared_while_its_layer_lives(site, database):
+    site.client(database)("LOCK TABLES t READ")
+    layer = database.checkpoint()
+    assert database.reset() == []
+    database.release(layer)
+    assert len(database.reset()) == 1
+
+
 def test_a_reader_is_ended_once_a_later_test_waits_for_it_unless_that_test_has_used_it(
     site, database, monkeypatch
 ):

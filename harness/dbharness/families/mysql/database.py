@@ -27,8 +27,6 @@ T = TypeVar("T")
 
 _LEASE_WAIT = 2
 """Seconds for the server to notice that our previous connection is gone."""
-_GRACE = 0.02
-"""Seconds for a close or commit that is already on its way."""
 
 
 @dataclass(eq=False)
@@ -36,6 +34,7 @@ class Layer:
     before: Snapshot
     after: Snapshot
     transactions: list[Transaction]
+    locked_tables: set[str]
 
 
 def drop(session: Session, name: str) -> None:
@@ -78,9 +77,10 @@ class MysqlDatabase:
     def checkpoint(self) -> Layer | None:
         before, after = self._last_seen, self._guarded(self._mirror.capture, [])
         _, opened = self._session.retrying(self._transactions)
-        if after == before and not opened:
+        locked = self._session.retrying(self._locked_tables)
+        if after == before and not opened and not locked:
             return None
-        self._layers.append(Layer(before, after, opened))
+        self._layers.append(Layer(before, after, opened, locked))
         self._baseline, self._last_seen = overlay(self._baseline, before, after), after
         return self._layers[-1]
 
@@ -124,6 +124,7 @@ class MysqlDatabase:
         readers = {found.connection for found in left if not found.holds_rows}
         if len(readers) < len(left):
             self._end(ended, writers_only=True)
+        transactions.wait_for_tables(self._session, self.name, self._locked_tables())
         difference = self._mirror.compare(self._baseline, at_rest=not opened, oldest=oldest)
         if not difference:
             return transactions.rests(self._session, readers)
@@ -135,13 +136,18 @@ class MysqlDatabase:
         return set()
 
     def _end(self, ended: list[str], *, writers_only: bool) -> None:
-        time.sleep(_GRACE)
+        time.sleep(transactions.GRACE)
         victims = [found for found in self._transactions()[1] if found.holds_rows or not writers_only]
         transactions.roll_back(self._session, self.name, [found.connection for found in victims])
         ended += map(str, victims)
 
     def _transactions(self) -> tuple[list[Transaction], list[Transaction]]:
         return self._sorted(transactions.open_on(self._session, self.name))
+
+    def _locked_tables(self) -> set[str]:
+        """But for those that a live layer holds."""
+        found = transactions.locked_tables(self._session, self.name)
+        return found.difference(*(layer.locked_tables for layer in self._layers))
 
     def _sorted(self, found: list[Transaction]) -> tuple[list[Transaction], list[Transaction]]:
         """Those that belong to a live layer, and the others."""

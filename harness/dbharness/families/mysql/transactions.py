@@ -18,7 +18,7 @@ import pymysql
 
 from dbharness.errors import ServerError
 from dbharness.families.mysql import clients
-from dbharness.families.mysql.session import Row, Session, code, is_blocked, literal
+from dbharness.families.mysql.session import Row, Session, code, is_blocked, literal, quote
 from dbharness.servers.server import Server
 
 T = TypeVar("T")
@@ -29,6 +29,8 @@ _HEADER = re.compile(r"(\S+), ACTIVE (?:\(PREPARED\) )?(\d+) sec")
 _THREAD = re.compile(r"^(?:MySQL|MariaDB) thread id (\d+),", re.MULTILINE)
 _ROW_LOCKS = re.compile(r" [1-9]\d* row lock")
 _NO_PRIVILEGE, _NO_SUCH_THREAD, _TABLE_DENIED = 1227, 1094, 1142
+GRACE = 0.02
+"""Seconds for a close or commit that is already on its way."""
 _ROLLBACK_SECONDS = 30
 _OUTSIDER_TRIES = 3
 
@@ -133,6 +135,31 @@ def parse_status(status: str) -> list[Transaction]:
     return found
 
 
+def locked_tables(session: Session, database: str) -> set[str]:
+    """Those that are held between statements, as by LOCK TABLES."""
+
+    def in_use() -> set[str]:
+        rows = session.rows(f"SHOW OPEN TABLES FROM {quote(database)} WHERE In_use > 0")
+        return {row[1] for row in rows if row[0] in {database, database.lower()}}
+
+    if not (found := in_use()):
+        return set()
+    # The tables of a running statement look the same. A session counts as running until just after its reply.
+    time.sleep(GRACE)
+    return found & in_use() if _idle(session).issuperset(connections(session, database)) else set()
+
+
+def wait_for_tables(session: Session, database: str, names: Collection[str]) -> None:
+    """Is blocked while another session holds one of them."""
+    for name in names:
+        session.run(f"LOCK TABLES {quote(database)}.{quote(name)} WRITE", "UNLOCK TABLES")
+
+
+def _idle(session: Session) -> set[int]:
+    rows = session.rows("SELECT id FROM information_schema.processlist WHERE command = 'Sleep'")
+    return {int(row[0]) for row in rows}
+
+
 def rests(session: Session, sessions: Collection[int]) -> set[Rest]:
     """Of those sessions that are idle."""
     if not sessions:
@@ -163,10 +190,7 @@ def end_idle_blockers(server: Server, database: str, left: Collection[Rest]) -> 
 
 def roll_back(session: Session, database: str, victims: Collection[int]) -> None:
     """End these connections' transactions, and leave open those connections that can be."""
-    idle = {
-        int(row[0])
-        for row in session.rows("SELECT id FROM information_schema.processlist WHERE command = 'Sleep'")
-    }
+    idle = _idle(session)
     end(session, database, [v for v in victims if not (v in idle and clients.roll_back(session.server, v))])
 
 
