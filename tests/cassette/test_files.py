@@ -156,6 +156,26 @@ def test_writers_take_turns_also_when_the_directory_comes_and_goes(tmp_path):
     assert not directory.exists()
 
 
+def test_a_directory_that_goes_while_a_writer_looks_at_it_is_made_again(tmp_path, monkeypatch):
+    directory, lstat, makedirs = tmp_path / "named", os.lstat, os.makedirs
+
+    def lost_to_another_writer(path, **options):
+        monkeypatch.setattr(os, "makedirs", makedirs)
+        monkeypatch.setattr(os, "lstat", then_removed)
+        makedirs(path)
+        raise FileExistsError
+
+    def then_removed(path):
+        monkeypatch.setattr(os, "lstat", lstat)
+        found = lstat(path)
+        directory.rmdir()
+        return found
+
+    monkeypatch.setattr(os, "makedirs", lost_to_another_writer)
+    with files.locked(directory):
+        assert directory.is_dir()
+
+
 def test_an_ordinary_id_keeps_its_names():
     path = paths.for_id(Path("root"), "tests/shop/test_orders.py::test_refund")
     assert path == Path("root/shop/test_orders/test_refund")

@@ -10,6 +10,7 @@ import contextlib
 import hashlib
 import os
 import re
+import stat
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -166,8 +167,16 @@ def _lock(directory: Path, held: contextlib.ExitStack) -> bool:
         held.callback(fcntl.flock, handle, fcntl.LOCK_UN)  # A forked child may hold the handle too.
         return os.path.samestat(os.fstat(handle), os.stat(directory))
     except (FileNotFoundError, FileExistsError):
-        if any(os.path.lexists(path) and not path.is_dir() for path in (directory, *directory.parents)):
+        if any(map(_is_in_the_way, (directory, *directory.parents))):
             raise
+        return False
+
+
+def _is_in_the_way(path: Path) -> bool:
+    """A directory is told at the first look, as another writer may remove it before a second."""
+    try:
+        return not stat.S_ISDIR(os.lstat(path).st_mode) and not path.is_dir()
+    except OSError:
         return False
 
 
