@@ -124,7 +124,7 @@ def test_random_changes_are_undone(shop, seed):
     assert client.dump() == baseline
 
 
-def test_a_reset_with_nothing_to_undo_writes_nothing(shop):
+def test_a_reset_with_nothing_to_undo_writes_nothing(shop, monkeypatch):
     database, client, _ = shop
     client("DROP TABLE kinds", f"ALTER TABLE {ODD} ADD n INT", "DROP TRIGGER shout", "DROP VIEW a_summary")
     database.reset()
@@ -132,7 +132,8 @@ def test_a_reset_with_nothing_to_undo_writes_nothing(shop):
         "LOCK TABLES "
         + ", ".join(f"{name} READ" for name in [ODD, "kinds", "orders", "customers", "a_summary"])
     )
-    database.checkpoint()  # The locks are now a fixture's, and are ended only for a write.
+    # The locks stand guard: unseen, they are ended only for a write.
+    monkeypatch.setattr("dbharness.families.mysql.transactions.locked_tables", lambda *_: set())
     assert database.reset() == []
     client("UNLOCK TABLES")
 
