@@ -86,9 +86,10 @@ class Mirror:
             with suppress(psycopg.IntegrityError):
                 done = self._restore_suspects(suspects, wanted, alone)
         wrote, marks = done or self._restore_all(wanted, template, alone)
-        if approximate := set(self._tables.layout.approximate):
-            if done and suspects:
-                approximate &= suspects.tables.union(suspects.unlogged)
+        approximate = set(self._tables.layout.approximate)
+        if done and suspects:
+            approximate &= suspects.tables.union(suspects.unlogged)
+        if approximate:
             marks |= self._clear_indexes(approximate, wanted, alone)
         sure = not self._tables.touched_catalog
         self._settle(wanted, {name: mark for name, mark in marks.items() if mark[0] != EMPTY})
