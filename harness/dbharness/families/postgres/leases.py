@@ -39,7 +39,7 @@ class Leases:
         """The session, opened anew if it was lost. Its leases are then lost too, as `holds` tells."""
         if self._session is None or not is_alive(self._session):
             self.close()
-            self._session = open_session(self._server, self._server.database or "postgres")
+            self._session = open_session(self._server)
         return self._session
 
     def query(self, statement: str, values: Sequence[object] | None = None) -> list[tuple[Any, ...]]:

@@ -46,7 +46,7 @@ def _probe(server: Server) -> None:
     from dbharness.families.postgres.session import connect
 
     try:
-        connect(server, server.database or "postgres").close()
+        connect(server).close()
     except psycopg.Error as error:
         if any(sign in str(error) for sign in _REFUSALS):
             raise LoginRefusedError(str(error)) from None

@@ -41,8 +41,10 @@ _SETTINGS = {
 }
 
 
-def connect(server: Server, database: str) -> Session:
-    """A session as the application would get it, but in autocommit."""
+def connect(server: Server, database: str | None = None) -> Session:
+    """A session as the application would get it, but in autocommit. The default is the login's database."""
+    if database is None:
+        database = server.database or "postgres"
     defaults = {"connect_timeout": "5", "keepalives_idle": "60", "application_name": "dbharness"}
     login = {"host": server.host, "port": str(server.port), "user": server.user, "password": server.password}
     given = {key: value for key, value in login.items() if value}
@@ -50,7 +52,7 @@ def connect(server: Server, database: str) -> Session:
     return psycopg.connect(conninfo, autocommit=True, prepare_threshold=None, client_encoding="utf8")
 
 
-def open_session(server: Server, database: str) -> Session:
+def open_session(server: Server, database: str | None = None) -> Session:
     session = connect(server, database)
     session.execute(
         "SELECT pg_catalog.set_config(name, value, false)"

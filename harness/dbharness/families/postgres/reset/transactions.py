@@ -141,11 +141,10 @@ class Transactions:
     @contextmanager
     def _ending_blockers(self) -> Iterator[None]:
         done = threading.Event()
-        database = self._server.database or "postgres"
 
         def watch() -> None:
             # The other sessions are the working thread's. If this fails, the work meets its lock timeout.
-            with suppress(psycopg.Error), open_session(self._server, database) as session:
+            with suppress(psycopg.Error), open_session(self._server) as session:
                 while not done.wait(0.02):
                     for pid, last, _ in session.execute(_END_BLOCKERS, [self._pid, self._link.oid]):
                         self._ended[pid] = _report(last)
@@ -167,7 +166,7 @@ class Transactions:
 
 def end_idle_blockers(server: Server, rests: Collection[str]) -> list[tuple[str, str]]:
     """End those of the resting transactions that another session waits for."""
-    with open_session(server, server.database or "postgres") as session:
+    with open_session(server) as session:
         rows = session.execute(_END_IDLE_BLOCKERS, [list(rests)])
         return [(f"{pid} {used}", _report(last)) for pid, used, last, _ in rows]
 
