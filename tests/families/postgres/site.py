@@ -8,15 +8,20 @@ import secrets
 import shutil
 import subprocess
 import sysconfig
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import psycopg
 import pytest
 
 from dbharness.families.migration import Migration, digest
+from dbharness.families.postgres import recipe
 from dbharness.families.postgres.admin import PostgresAdmin
 from dbharness.families.postgres.session import quote
+from dbharness.servers import programs
+from dbharness.servers.pool import ServerPool
 
 SCHEMA = Path(__file__).with_name("schema.sql").read_text("utf-8")
 
@@ -101,3 +106,23 @@ class Site(ExitStack):
     def _drop_all(self):
         for name in self.databases():
             self.sql(f"DROP DATABASE IF EXISTS {quote(name)} WITH (FORCE)")
+
+
+@contextmanager
+def own_site(path, installation, *flags):
+    """`installation` is a folder of the embedded wheel, or else the machine's Postgres is used."""
+    wheel = programs.from_wheel
+
+    def local():
+        if installation is None:
+            plan = recipe.RECIPE.local()
+        else:
+            chosen = lambda package, _: wheel(package, f"{installation}/bin/postgres")  # noqa: E731
+            with mock.patch.multiple(programs, installed=lambda *_: iter(()), from_wheel=chosen):
+                plan = recipe.RECIPE.local()
+        words = (word for flag in ("autovacuum=off", *flags) for word in ("-c", flag))
+        return replace(plan, command=[*plan.command, *words])
+
+    pool = ServerPool("local", path, secrets.token_hex(8), {}, False, print)
+    with closing(pool), Site(pool.get(replace(recipe.RECIPE, local=local)), path) as site:
+        yield site

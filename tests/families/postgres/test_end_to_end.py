@@ -41,9 +41,9 @@ def write_recipe(shop, site, heading):
     shop.write("shop/__init__.py", "")
 
 
-def test_migrations_run_once_for_all_workers_and_again_only_when_an_input_changes(shop, site):
-    shop.write("schema.txt", "CREATE TABLE item (id serial, name text)")
-    shop.write("test_it.py", TWICE)
+def write_counted_migration(shop, site, work, inputs=None):
+    """Returns the file to which each run of the migration adds an x."""
+    more = f", migrate_inputs={inputs!r}" if inputs else ""
     shop.write(
         "conftest.py",
         f"""
@@ -53,40 +53,35 @@ def test_migrations_run_once_for_all_workers_and_again_only_when_an_input_change
         def migrate(db_name, url):
             with open("runs.log", "a") as log:
                 log.write("x")
-            with psycopg.connect(url) as conn:
-                conn.execute(pathlib.Path("schema.txt").read_text())
+            {work}
 
-        PG_CONFIG.configure(databases=["{site.name}"], migrate=migrate, migrate_inputs=["schema.txt"])
+        PG_CONFIG.configure(databases=["{site.name}"], migrate=migrate{more})
         """,
     )
+    return shop.path / "runs.log"
+
+
+def test_migrations_run_once_for_all_workers_and_again_only_when_an_input_changes(shop, site):
+    shop.write("schema.txt", "CREATE TABLE item (id serial, name text)")
+    shop.write("test_it.py", TWICE)
+    work = 'with psycopg.connect(url) as conn: conn.execute(pathlib.Path("schema.txt").read_text())'
+    runs = write_counted_migration(shop, site, work, inputs=["schema.txt"])
     shop.run("-n2", "--dist=each").assert_outcomes(passed=4)
     shop.run().assert_outcomes(passed=2)
-    assert (shop.path / "runs.log").read_text() == "x"
+    assert runs.read_text() == "x"
     shop.write("schema.txt", "CREATE TABLE item (id bigserial, name text)")
     shop.run().assert_outcomes(passed=2)
-    assert (shop.path / "runs.log").read_text() == "xx"
+    assert runs.read_text() == "xx"
     assert len(site.databases()) == 1
 
 
 def test_a_broken_migration_fails_every_test_but_does_not_run_for_each(shop, site):
     shop.write("test_it.py", TWICE.replace("range(2)", "range(5)"))
-    shop.write(
-        "conftest.py",
-        f"""
-        from dbharness import PG_CONFIG
-
-        def migrate(db_name, url):
-            with open("runs.log", "a") as log:
-                log.write("x")
-            raise ValueError("no such revision")
-
-        PG_CONFIG.configure(databases=["{site.name}"], migrate=migrate)
-        """,
-    )
+    runs = write_counted_migration(shop, site, 'raise ValueError("no such revision")')
     result = shop.run("--tb=short")
     result.assert_outcomes(errors=5)
     assert len(re.findall(r"(?m)^E .*MigrationError: .*no such revision", result.stdout.str())) == 5
-    assert (shop.path / "runs.log").read_text() == "xx"
+    assert runs.read_text() == "xx"
 
 
 def test_fixtures_rows_an_open_transaction_and_a_kept_database(shop, site):

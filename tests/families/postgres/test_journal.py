@@ -4,10 +4,8 @@ import itertools
 import os
 import random
 import re
-import secrets
 import subprocess
-from contextlib import closing, contextmanager, suppress
-from dataclasses import replace
+from contextlib import contextmanager, suppress
 from unittest import mock
 
 import psycopg
@@ -15,13 +13,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbharness.families.postgres import recipe
 from dbharness.families.postgres.reset import wal
 from dbharness.families.postgres.reset.link import Link
 from dbharness.families.postgres.reset.mirror import Mirror
 from dbharness.servers import programs
-from dbharness.servers.pool import ServerPool
-from tests.families.postgres.site import SCHEMA, Site
+from tests.families.postgres.site import SCHEMA, Site, own_site
 from tests.families.postgres.test_exact import WRITES
 
 POSITION = "SELECT (pg_current_wal_insert_lsn() - '0/0')::int8"
@@ -37,26 +33,6 @@ MORE_WRITES = [
 ]
 # The trigger on users fires even for a replica, so the reset has to write to the catalog to turn it off.
 PLAIN_WRITES = [w for w in WRITES + MORE_WRITES if not re.search("users|ALTER|REFRESH|lo_|FULL|TEMP", w)]
-
-
-@contextmanager
-def own_site(path, installation, *flags):
-    """`installation` is a folder of the embedded wheel, or else the machine's Postgres is used."""
-    wheel = programs.from_wheel
-
-    def local():
-        if installation is None:
-            plan = recipe.RECIPE.local()
-        else:
-            chosen = lambda package, _: wheel(package, f"{installation}/bin/postgres")  # noqa: E731
-            with mock.patch.multiple(programs, installed=lambda *_: iter(()), from_wheel=chosen):
-                plan = recipe.RECIPE.local()
-        words = (word for flag in ("autovacuum=off", *flags) for word in ("-c", flag))
-        return replace(plan, command=[*plan.command, *words])
-
-    pool = ServerPool("local", path, secrets.token_hex(8), {}, False, print)
-    with closing(pool), Site(pool.get(replace(recipe.RECIPE, local=local)), path) as site:
-        yield site
 
 
 @pytest.fixture(

@@ -1,25 +1,15 @@
 """From Postgres 18 on, NOT NULL is a constraint with a name. The `embedded` extra has such a server."""
 
-import secrets
-from unittest import mock
-
 import pytest
 
-from dbharness.families.postgres.recipe import RECIPE
-from dbharness.servers import programs
-from dbharness.servers.pool import ServerPool
-from tests.families.postgres.site import Site, sql, unstamped
+from tests.families.postgres.site import Site, own_site, sql, unstamped
 
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    pool = ServerPool("local", tmp_path_factory.mktemp("server"), secrets.token_hex(8), {}, False, print)
-    pool.join()
-    with mock.patch.object(programs, "installed", return_value=iter(())):
-        server = pool.get(RECIPE)
-    assert int(sql(server, "SHOW server_version_num")[0][0]) >= 180000
-    yield server
-    pool.close()
+    with own_site(tmp_path_factory.mktemp("server"), "pginstall18") as own:
+        assert int(sql(own.server, "SHOW server_version_num")[0][0]) >= 180000
+        yield own.server
 
 
 @pytest.fixture
