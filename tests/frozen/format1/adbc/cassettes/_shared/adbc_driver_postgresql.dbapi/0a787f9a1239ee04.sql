@@ -1,0 +1,6 @@
+-- dbharness cassette, format 1
+
+--@ {"via": "adbc_driver_postgresql.dbapi", "db": "postgres/shop", "effect": "chatter", "op": "connection"}
+cancel
+
+-- end of cassette

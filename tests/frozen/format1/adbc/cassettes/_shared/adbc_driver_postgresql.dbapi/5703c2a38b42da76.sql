@@ -1,0 +1,7 @@
+-- dbharness cassette, format 1
+
+--@ {"via": "adbc_driver_postgresql.dbapi", "db": "postgres/shop", "effect": "chatter", "op": "connection"}
+set_options
+--? {"adbc.connection.autocommit": "false"}
+
+-- end of cassette

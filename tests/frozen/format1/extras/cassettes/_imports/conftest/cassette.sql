@@ -1,0 +1,11 @@
+-- dbharness cassette, format 1
+
+--@ {"via": "postgres", "db": "postgres/extras", "effect": "write", "txn": 1}
+INSERT INTO notes (body) VALUES ('from conftest')
+--> {"done": "INSERT 0 1"}
+
+--@ {"via": "postgres", "db": "postgres/extras", "effect": "commit", "txn": 1}
+COMMIT
+--> {"done": "COMMIT"}
+
+-- end of cassette

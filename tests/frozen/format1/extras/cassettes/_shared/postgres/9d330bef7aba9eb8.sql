@@ -1,0 +1,8 @@
+-- dbharness cassette, format 1
+
+--@ {"via": "postgres", "db": "postgres/extras", "effect": "chatter"}
+SET TIME ZONE 'Asia/Tokyo'
+--> {"done": "SET"}
+--> {"setting": "TimeZone", "value": "Asia/Tokyo"}
+
+-- end of cassette

@@ -1,0 +1,90 @@
+"""The conftest.py of the suite. Engines last for the session, so their connections are warm or cold as the
+order of the tests has it."""
+
+import asyncio
+from importlib.util import find_spec
+from urllib.parse import urlsplit
+
+import pytest
+import sqlalchemy as sa
+from sqlalchemy.ext.asyncio import create_async_engine
+
+from dbharness import MYSQL_CONFIG
+
+MYSQL_CONFIG.configure(databases=["library", "annex"], migrate="schema.sql")
+
+
+@pytest.fixture(scope="session")
+def run():
+    with asyncio.Runner() as runner:
+        yield runner.run
+
+
+@pytest.fixture(scope="session")
+def login(mysql_url):
+    url = urlsplit(mysql_url)
+    return {"host": url.hostname, "port": url.port, "user": url.username, "password": url.password}
+
+
+@pytest.fixture(params=["pymysql", "MySQLdb"], ids=["pymysql", "mysqlclient"])
+def driver(request):
+    return pytest.importorskip(request.param)
+
+
+@pytest.fixture
+def connect(driver):
+    opened = []
+
+    def connect(**options):
+        opened.append(driver.connect(**{"host": "127.0.0.1", "database": "library", **options}))
+        return opened[-1]
+
+    yield connect
+    for connection in opened:
+        if connection.open:
+            connection.close()
+
+
+@pytest.fixture
+def cursor(connect):
+    return connect().cursor()
+
+
+@pytest.fixture(scope="session")
+def engines(mysql_url, run):
+    def url(driver):
+        return sa.make_url(mysql_url).set(drivername=f"mysql+{driver}")
+
+    names = ("pymysql", "mysqldb") if find_spec("MySQLdb") else ("pymysql",)
+    plain = {name: sa.create_engine(url(name), pool_pre_ping=True) for name in names}
+    awaited = create_async_engine(url("aiomysql"))
+
+    def set_time_zone(connection, record):
+        connection.cursor().execute("SET time_zone = '+09:00'")
+
+    for engine in (*plain.values(), awaited.sync_engine):
+        sa.event.listen(engine, "connect", set_time_zone)
+    yield {**plain, "aiomysql": awaited}
+    for engine in plain.values():
+        engine.dispose()
+    run(awaited.dispose())
+
+
+@pytest.fixture(params=["pymysql", "mysqldb", "aiomysql"])
+def on_engine(request, engines, run):
+    """Calls a function with a SQLAlchemy connection, over each driver."""
+    if request.param == "mysqldb":
+        pytest.importorskip("MySQLdb")
+    engine = engines[request.param]
+
+    async def awaited(function):
+        async with engine.connect() as connection:
+            return await connection.run_sync(function)
+
+    def call(function):
+        if not isinstance(engine, sa.Engine):
+            return run(awaited(function))
+        with engine.connect() as connection:
+            return function(connection)
+
+    return call

@@ -1,0 +1,8 @@
+-- dbharness cassette, format 1
+
+--@ {"via": "postgres", "db": "postgres/kennel", "effect": "chatter", "context": "binary"}
+SET TIME ZONE 'Asia/Tokyo'
+--> {"done": "SET"}
+--> {"setting": "TimeZone", "value": "Asia/Tokyo"}
+
+-- end of cassette

@@ -1,0 +1,1 @@
+CREATE TABLE things (id BINARY(16), name CHAR(32), at DATETIME(6), coarse DATETIME);
