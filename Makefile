@@ -4,7 +4,7 @@ export PATH := $(abspath $(VENV))/bin:$(PATH)
 # The tests start hundreds of interpreters, and each would compile every module anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test lint bench pandas matrix lock
+.PHONY: setup demo test lint bench suites pandas matrix lock
 
 setup: $(VENV)/installed
 
@@ -31,6 +31,9 @@ lint: setup
 
 bench: setup
 	python -m benchmarks $(ARGS)
+
+suites: setup
+	python -m suites $(ARGS)
 
 pandas: setup
 	python scripts/pandas_suite.py
