@@ -57,10 +57,18 @@ class Bench:
         self.prepare = lambda deck: None
 
     @contextlib.contextmanager
-    def run(self, mode, volatile=()):
+    def run(self, mode, volatile=(), inputs=None, owner=None):
         """One test in a process of its own, judged as the plugin judges it."""
-        label = Label("test_x", "t.py::test_x", self.rootdir, self.path, volatile=frozenset(volatile))
+        label = Label(
+            owner or "test_x",
+            "t.py::test_x",
+            self.rootdir,
+            self.path,
+            named=bool(owner),
+            volatile=frozenset(volatile),
+        )
         self.tape = tape = Tape(label, role_for(mode, self.path) if mode else Role.LIVE)
+        tape.inputs = inputs
         self.deck, self.reached = Deck(self.root, mode, tape), []
         self.prepare(self.deck)
         untrack = ids.track()
@@ -70,7 +78,7 @@ class Bench:
             untrack()
         if error := tape.failures[0] if tape.failures else tape.unsent(final=True):
             raise error
-        tape.save()
+        tape.save(deck=self.deck)
         self.deck.close()
 
     def connect(self, label="postgres/shop"):

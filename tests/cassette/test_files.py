@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dbharness.cassette import files, paths, text
-from dbharness.cassette.model import Effect, Entry, Reply, Request
+from dbharness.cassette.model import Contents, Effect, Entry, Reply, Request
 from dbharness.errors import CassetteError, ConfigError
 
 ENTRIES = [
@@ -27,6 +27,9 @@ PIECES = [
     "--@ ",
     "--> ",
     "--? ",
+    "--= ",
+    "-- inputs",
+    "-- has inputs",
     "-- end of cassette",
     "=======",
     "\udc80",
@@ -47,14 +50,52 @@ def cassette(tmp_path):
 
 
 @settings(derandomize=True, deadline=None, max_examples=80)
-@given(st.lists(st.tuples(TRICKY, JSON, st.lists(JSON, max_size=2), TRICKY), max_size=3))
-def test_what_is_written_is_read_back(parts):
+@given(
+    st.lists(st.tuples(TRICKY, JSON, st.lists(JSON, max_size=2), TRICKY), max_size=3),
+    st.dictionaries(
+        TRICKY, st.lists(st.dictionaries(TRICKY, JSON, max_size=2), min_size=1, max_size=2), max_size=2
+    ),
+)
+def test_what_is_written_is_read_back(parts, inputs):
     entries = [
         Entry(Request("t", sql, params=x, context=c), Reply(lines, None, [])) for sql, x, lines, c in parts
     ]
-    source = text.heading([]) + text.dump(entries).body
+    source = as_text(Contents(entries, inputs))
     assert text.check(source.encode().decode()) == []
-    assert text.parse(source, {}) == entries
+    assert text.parse(source, {}) == Contents(entries, inputs)
+    assert text.has_inputs(source[: text.TOP]) == bool(inputs)
+
+
+def as_text(contents):
+    return text.heading([], inputs=bool(contents.inputs)) + text.dump(contents).body
+
+
+def in_transactions(numbers):
+    """Each entry's text names its transaction. They are numbered as they start, as a recording's are."""
+    order = {0: 0}
+    return Contents(
+        [
+            Entry(Request("t", f"SELECT {n}"), Reply([], None, []), order.setdefault(n, len(order)))
+            for n in numbers
+        ]
+    )
+
+
+@settings(derandomize=True, deadline=None, max_examples=150)
+@given(st.lists(st.integers(0, 5), max_size=12), st.integers(0, 12))
+def test_an_added_transaction_changes_only_its_own_lines(numbers, at):
+    before, after = in_transactions(numbers), in_transactions([*numbers[:at], 9, 9, *numbers[at:]])
+    assert text.parse(as_text(after), {}) == after
+    others = [block for block in as_text(after).split("\n\n") if not block.endswith("SELECT 9")]
+    assert others == as_text(before).split("\n\n")
+
+
+def test_format_1_keeps_its_numbers_and_the_lines_that_format_2_escapes():
+    head = '--@ {"via": "t", "effect": "read", "txn": 7}'
+    sql = "SELECT 1\n\n-- inputs\n--= {}"
+    source = f"-- dbharness cassette, format 1\n\n{head}\n{sql}\n\n-- end of cassette\n"
+    assert text.check(source) == []
+    assert text.parse(source, {}) == Contents([Entry(Request("t", sql), Reply([], None, []), 7)])
 
 
 def test_a_long_reply_is_kept_out_of_the_readable_file(cassette):
@@ -77,7 +118,8 @@ LFS = b"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 1\n"
         ("*.sql", lambda old: old[:-30], "cut short"),
         ("*.sql", lambda old: b"", "cut short"),
         ("*.sql", lambda old: old.replace(b"--> [3]", b"<<<<<<< HEAD"), "conflict marker on line 11"),
-        ("*.sql", lambda old: old.replace(b"format 1", b"format 2"), "newer format 2"),
+        ("*.sql", lambda old: old.replace(b"format 2", b"format 3"), "newer format 3"),
+        ("*.sql", lambda old: old.replace(b', "first": true', b""), "its transaction has no first entry"),
         ("*.sql", lambda old: old.replace(b'"txn": 1', b'"txn": []'), "entry on line 5 is damaged"),
         ("*.sql", lambda old: old.replace(b"[3]", b"[" * 100_000), "entry on line 5 is damaged"),
         ("*.sql", lambda old: old.decode().encode("utf-16"), "not UTF-8"),

@@ -11,7 +11,7 @@ import re
 from pathlib import Path
 
 from dbharness.cassette import files, paths
-from dbharness.cassette.model import Entry, Reply, Request
+from dbharness.cassette.model import Contents, Entry, Reply, Request
 
 
 class Chatter:
@@ -22,8 +22,8 @@ class Chatter:
 
     def find(self, request: Request) -> Reply | None:
         key = request.key()
-        if key not in self._known and (entries := files.read_file(self._path(request))):
-            self._known[key] = entries[0].reply
+        if key not in self._known and (stored := files.read_file(self._path(request))) and stored.entries:
+            self._known[key] = stored.entries[0].reply
         return self._known.get(key)
 
     def wants(self, request: Request, *, again: bool) -> bool:
@@ -32,7 +32,7 @@ class Chatter:
 
     def save(self, request: Request, shown: Request, reply: Reply) -> None:
         """`shown` is the request as the file spells it."""
-        files.write_file(self._path(request), [Entry(shown, reply)])
+        files.write_file(self._path(request), Contents([Entry(shown, reply)]))
         self._saved.add(request.key())
         self._known[request.key()] = reply
 

@@ -16,7 +16,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from dbharness.cassette import text
-from dbharness.cassette.model import Entry
+from dbharness.cassette.model import Contents, Entry
 from dbharness.errors import CassetteError
 
 MAIN = "cassette.sql"
@@ -31,6 +31,16 @@ def exists(directory: Path) -> bool:
     return os.path.isfile(os.path.join(directory, MAIN))
 
 
+def has_inputs(directory: Path) -> bool:
+    """Whether the cassette exists and has inputs. Only its first lines are read."""
+    try:
+        with open(os.path.join(directory, MAIN), "rb") as file:
+            start = file.read(text.TOP)
+    except OSError:
+        return False
+    return text.has_inputs(_plain(start).decode(errors="replace"))
+
+
 def too_large(path: Path | None) -> CassetteError:
     return CassetteError(
         f"{path} is over the limit of {LIMIT >> 20} MiB for one cassette. "
@@ -38,8 +48,8 @@ def too_large(path: Path | None) -> CassetteError:
     )
 
 
-def read_file(path: Path, *, alone: bool = False) -> list[Entry] | None:
-    """The entries in a cassette file; `None` if there is none. `alone` leaves out the files beside it."""
+def read_file(path: Path, *, alone: bool = False) -> Contents | None:
+    """What a cassette file holds; `None` if there is none. `alone` leaves out the files beside it."""
     at = path
     try:
         content = load(path)
@@ -92,16 +102,22 @@ def _side_name(like: str, content: bytes) -> str:
     return f"{like.partition('-')[0]}-{hashlib.sha256(content).hexdigest()[:12]}.{like.rpartition('.')[2]}"
 
 
-def read(directory: Path) -> list[Entry] | None:
+def read_contents(directory: Path) -> Contents | None:
     return read_file(directory / MAIN)
 
 
-def write_file(path: Path, entries: Sequence[Entry]) -> list[str]:
+def read(directory: Path) -> list[Entry] | None:
+    """The entries of a cassette; `None` if there is none."""
+    contents = read_contents(directory)
+    return None if contents is None else list(contents.entries)
+
+
+def write_file(path: Path, contents: Contents) -> list[str]:
     """Write one cassette file, and return the names of the files that it needs beside it."""
-    dump = text.dump(entries)
+    dump = text.dump(contents)
     parts = (("results-.arrow", dump.results), ("replies-.jsonl", dump.replies))
     sides = {_side_name(like, content): content for like, content in parts if content}
-    main = (text.heading(list(sides)) + dump.body).encode()
+    main = (text.heading(list(sides), inputs=bool(contents.inputs)) + dump.body).encode()
     if len(main) + sum(map(len, sides.values())) > LIMIT:
         raise too_large(path)
     with writing(path), contextlib.ExitStack() as undo:
@@ -116,10 +132,15 @@ def write_file(path: Path, entries: Sequence[Entry]) -> list[str]:
 
 
 def write(directory: Path, entries: Sequence[Entry]) -> None:
-    """Replace the cassette; with no entries, remove it. The caller holds `locked(directory)`."""
-    needed = write_file(directory / MAIN, entries) if entries else []
+    """Replace the cassette with one that has these entries and no inputs."""
+    write_contents(directory, Contents(entries))
+
+
+def write_contents(directory: Path, contents: Contents) -> None:
+    """Replace the cassette, or remove it if `contents` is empty. The caller holds `locked(directory)`."""
+    needed = write_file(directory / MAIN, contents) if contents else []
     with writing(directory):
-        if not entries:
+        if not contents:
             (directory / MAIN).unlink(missing_ok=True)
         for name in os.listdir(directory):
             if name not in needed and (SIDE_FILE.fullmatch(name) or _is_leftover(name)):

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -92,6 +92,36 @@ class Entry:
     @property
     def required(self) -> bool:
         return self.request.effect is not Effect.READ
+
+
+@dataclass(frozen=True, slots=True)
+class Contents:
+    """All that one cassette holds."""
+
+    entries: Sequence[Entry] = ()
+    inputs: dict[str, list[Json]] = field(default_factory=dict)
+    """The lines that `db_deterministic` stored, by owner. The owner is empty unless the cassette is named."""
+
+    def __bool__(self) -> bool:
+        return bool(self.entries or self.inputs)
+
+    def owners(self) -> set[str]:
+        return {entry.owner for entry in self.entries} | set(self.inputs)
+
+    def select(self, is_wanted: Callable[[str], bool]) -> Contents:
+        """Return the entries and inputs of the owners for which `is_wanted` is true."""
+        entries = [entry for entry in self.entries if is_wanted(entry.owner)]
+        return Contents(entries, {owner: lines for owner, lines in self.inputs.items() if is_wanted(owner)})
+
+    def with_part(self, owner: str, entries: Sequence[Entry], inputs: list[Json]) -> Contents:
+        """Return a copy in which these entries and inputs replace those of one owner."""
+        others = self.select(lambda name: name != owner)
+        joined = [*others.entries, *(replace(entry, owner=owner) for entry in entries)]
+        joined.sort(key=lambda entry: entry.owner)
+        all_inputs = dict(others.inputs)
+        if inputs:
+            all_inputs[owner] = inputs
+        return Contents(joined, dict(sorted(all_inputs.items())))
 
 
 def leaves(value: Json) -> Iterator[Json]:

@@ -82,9 +82,10 @@ class _Judge:
         if self._shielded.intersection(below.parents):
             return False
         try:
-            tests = {entry.owner for entry in files.read_file(cassette / files.MAIN, alone=True) or ()} - {""}
+            contents = files.read_file(cassette / files.MAIN, alone=True)
         except CassetteError:
             return bool(self._modules.intersection(below.parents))
+        tests = contents.owners() - {""} if contents else set()
         if not tests:
             return True
         homes = {owners.rootdir / test.partition("::")[0] for test in tests}

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from dbharness.cassette import arrow, files
-from dbharness.cassette.model import Entry, Json
+from dbharness.cassette.model import Contents, Entry, Json
 from dbharness.cassette.text import printable, to_json
 from dbharness.errors import CassetteError, require
 
@@ -22,7 +22,7 @@ def show(path: Path) -> Iterator[str]:
             raise CassetteError(f"{path} holds no cassette.")
         for file in found:
             yield from (f"== {file.parent if file.name == files.MAIN else file}", "")
-            yield from _entries(files.read_file(file) or [])
+            yield from _contents(files.read_file(file) or Contents())
     elif not path.exists():
         raise CassetteError(f"{path} does not exist.")
     elif path.suffix == ".arrow":
@@ -30,7 +30,15 @@ def show(path: Path) -> Iterator[str]:
     elif path.suffix in (".jsonl", ".json"):
         yield from map(printable, files.load(path).decode(errors="replace").splitlines())
     elif path.stat().st_size:
-        yield from _entries(files.read_file(path, alone=True) or [])
+        yield from _contents(files.read_file(path, alone=True) or Contents())
+
+
+def _contents(contents: Contents) -> Iterator[str]:
+    yield from _entries(contents.entries)
+    for owner, lines in contents.inputs.items():
+        title = f"inputs of {owner}" if owner else "inputs"
+        yield printable(f"-- {title}: {len(lines)} line{'' if len(lines) == 1 else 's'}")
+        yield ""
 
 
 def _entries(entries: Sequence[Entry]) -> Iterator[str]:

@@ -7,18 +7,17 @@ from __future__ import annotations
 
 import threading
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from dbharness.cassette import cells, explain, files, messages, paths, seeds
 from dbharness.cassette.concurrency import Concurrency, has_child_processes
 from dbharness.cassette.label import Label as Label
 from dbharness.cassette.match import Matcher, Places, Spot
-from dbharness.cassette.model import Effect, Entry, Request
+from dbharness.cassette.model import Contents, Effect, Entry, Json, Request
 from dbharness.cassette.order import merge, settle
 from dbharness.cassette.playback import Choice, Playback
 from dbharness.cassette.transcript import Transcript
@@ -51,6 +50,20 @@ def role_for(mode: str, path: Path) -> Role:
     return {"none": Role.REPLAY, "all": Role.RECORD, "off": Role.LIVE, "verify": Role.VERIFY}[mode]
 
 
+class RecordedInputs(Protocol):
+    """What `db_deterministic` stores in a cassette beside the entries, such as clock readings."""
+
+    @property
+    def needs_cassette(self) -> bool:
+        """Whether the lines must be stored even if there are no entries."""
+
+    def lines(self) -> list[Json]:
+        """Return the JSON objects to store."""
+
+    def same_as(self, stored: Sequence[Json]) -> bool:
+        """Return whether the stored lines can stay in place of `lines()`."""
+
+
 class Tape:
     def __init__(self, label: Label, role: Role, *, lasting: bool = False) -> None:
         self.label = label
@@ -68,6 +81,8 @@ class Tape:
         """The stores that have been sent everything that was replayed, and must be from now on."""
         self.seeds: seeds.Seeds = ()
         """What the test's shared fixtures wrote."""
+        self.inputs: RecordedInputs | None = None
+        """With `db_deterministic`, this is set before the first request."""
         self._concurrency = Concurrency()
         self._journal: dict[str, deque[Callable[[], object]]] = defaultdict(deque)
         self._sent: list[tuple[Entry, int | None]] = []
@@ -104,7 +119,11 @@ class Tape:
         if self._transcript is None:
             with self.lock:
                 self._transcript = self._transcript or Transcript(
-                    deck, self.label, self._started, lasting=self._lasting
+                    deck,
+                    self.label,
+                    self._started,
+                    lasting=self._lasting,
+                    fixed_inputs=self.inputs is not None,
                 )
         return self._transcript
 
@@ -112,11 +131,36 @@ class Tape:
         return self._concurrency.now()
 
     @cached_property
+    def _stored(self) -> Contents | None:
+        """The cassette as it was first read. A damaged one counts as none if it is being recorded again."""
+        if self.label.path is None:
+            return None
+        try:
+            return files.read_contents(self.label.path)
+        except CassetteError:
+            if self.role is Role.RECORD:
+                return None
+            raise
+
+    def stored_inputs(self) -> list[Json] | None:
+        """Return the cassette's inputs, or `None` if there is no cassette.
+
+        A test that has none in a named cassette gets those of the first owner that has any.
+        """
+        with self.lock:
+            stored = self._stored
+        if stored is None:
+            return None
+        if self.label.title in stored.inputs:
+            return stored.inputs[self.label.title]
+        return next(iter(stored.inputs.values()), [])
+
+    @cached_property
     def _matcher(self) -> Matcher:
-        entries = (files.read(self.label.path) if self.label.path else None) or []
-        own = [entry for entry in entries if entry.owner == self.label.title]
-        self._borrowed = not own and len({entry.owner for entry in entries}) > 1
-        return Matcher(own or entries, self.places)
+        stored = self._stored or Contents()
+        own = stored.select(lambda owner: owner == self.label.title)
+        self._borrowed = not own and len({entry.owner for entry in stored.entries}) > 1
+        return Matcher((own or stored).entries, self.places)
 
     @cached_property
     def _playback(self) -> Playback:
@@ -239,30 +283,47 @@ class Tape:
     def _extended(self) -> bool:
         return self.role is Role.EXTEND and any(position is None for _, position in self._sent)
 
-    def save(self, is_gone: Callable[[str], bool] = lambda owner: False) -> bool:
-        """Replace the cassette, if this tape recorded. `is_gone` tells stale sharers of a named one."""
+    def _has_new_inputs(self) -> bool:
+        """Whether a test that may extend its cassette has changed the inputs that it stored there."""
+        if self.role is not Role.EXTEND or self.inputs is None or self._stored is None:
+            return False
+        stored = self._stored.inputs.get(self._owner)
+        return stored is not None and not self.inputs.same_as(stored)
+
+    @property
+    def _owner(self) -> str:
+        return self.label.title if self.label.named else ""
+
+    def save(self, is_gone: Callable[[str], bool] = lambda owner: False, deck: Deck | None = None) -> bool:
+        """Replace the cassette, if this tape recorded. `is_gone` tells stale sharers of a named one.
+
+        `deck` is needed for a tape that has inputs, since it may have been sent no request.
+        """
         path, label = self.label.path, self.label
-        if path is None or not (self.role is Role.RECORD or self._extended()):
+        if path is None or not (self.role is Role.RECORD or self._extended() or self._has_new_inputs()):
             return False
         with self.lock:
             entries = self._recording()
-        if not entries and not files.exists(path):
+        inputs = []
+        if self.inputs is not None and (entries or self.inputs.needs_cassette):
+            inputs = self.inputs.lines()
+        if not entries and not inputs and not files.exists(path):
             return False
-        deck = self._transcript.deck if self._transcript else None
+        if self._transcript is not None:
+            deck = self._transcript.deck
         if deck and not paths.is_inside(deck.directory, path):
             raise CassetteError(
                 f"{path} is not written: a symbolic link leads it out of the cassette directory."
             )
         with files.locked(path):
+            others = Contents()
             if label.named:
-                others = [
-                    e for e in files.read(path) or [] if e.owner != label.title and not is_gone(e.owner)
-                ]
-                entries = others + [replace(entry, owner=label.title) for entry in entries]
-                entries.sort(key=lambda entry: entry.owner)
-            files.write(path, entries)
+                stored = files.read_contents(path) or Contents()
+                others = stored.select(lambda owner: owner != label.title and not is_gone(owner))
+            contents = others.with_part(self._owner, entries, inputs)
+            files.write_contents(path, contents)
         if deck:
-            stores = {entry.request.database for entry in entries}
+            stores = {entry.request.database for entry in contents.entries}
             hashes = {store: now for store in stores if (now := deck.migrations.get(store))}
             hashes |= {} if label.named else seeds.for_ledger(self.seeds, stores)
             older = deck.ledger.recorded(path) if self.role is Role.EXTEND else {}

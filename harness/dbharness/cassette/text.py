@@ -1,29 +1,36 @@
 """The text of a cassette file: SQL as it was sent, between comment lines that hold the rest as JSON.
 
-Arrow results, and all but the start of a long reply, are in files beside it. No I/O.
+Arrow results, and all but the start of a long reply, are in files beside it. This module does no I/O. It
+writes format 2 and also reads format 1, which has no inputs and never uses a transaction's number twice.
 """
 
 from __future__ import annotations
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
-from itertools import islice
+from itertools import count, islice
 from typing import Any, NamedTuple
 
 from dbharness.cassette.cells import as_text
-from dbharness.cassette.model import DATABASE_MARK, SECRET_MARK, Effect, Entry, Json, Reply, Request
+from dbharness.cassette.model import DATABASE_MARK, SECRET_MARK, Contents, Effect, Entry, Json, Reply, Request
 
-FORMAT = 1
+FORMAT = 2
 _FIRST = "-- dbharness cassette, format "
 _LAST = "-- end of cassette"
 _HEAD, _PARAMS, _REPLY, _PREVIEW = "--@ ", "--? ", "--> ", "--| "
+_INPUTS, _INPUT = "-- inputs", "--= "
+_HAS_INPUTS = "-- has inputs"
+"""This line is at the top of a file that has inputs, so that `has_inputs` need not read the rest."""
+TOP = 200
+"""The lines before the first entry fit in this many characters."""
 _LONG_REPLY, _SHOWN = 200, 20
 
 _CONTROLS = r"\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufeff\ud800-\udfff"
 _CONFLICT = r"<{7}|={7}|>{7}|\|{7}"
-_UNSAFE = re.compile(rf"[{_CONTROLS}]|^(?:--[@?>|]|-- end of|{_CONFLICT})", re.M)
+_UNSAFE = re.compile(rf"[{_CONTROLS}]|^(?:--[@?>|=]|-- end of|{_INPUTS}|{_CONFLICT})", re.M)
 _ESCAPED = re.compile(rf"[{_CONTROLS}\n]")
 _MARKER = re.compile(rf"\n(?:{_CONFLICT})")
 _BODY_END = re.compile(r"\n--[?>|] ")
@@ -31,7 +38,7 @@ _SIDE_FILE = re.compile(r"-- (results|replies): (\1-[0-9a-f]{12}\.(?:arrow|jsonl
 _MARKS = [(mark, mark.encode()) for mark in (SECRET_MARK, DATABASE_MARK)]
 _FIELDS: dict[str, Any] = {
     **dict.fromkeys(("via", "db", "effect", "op", "context", "begin", "owner"), ""),
-    **dict.fromkeys(("loose", "teardown", "escaped"), False),
+    **dict.fromkeys(("first", "loose", "teardown", "escaped"), False),
     **dict.fromkeys(("txn", "arrow", "more"), 0),
     "fresh": {},
     "secrets": [],
@@ -54,10 +61,52 @@ def to_json(value: Json) -> str:
     return printable(as_text(value))
 
 
-def dump(entries: Sequence[Entry]) -> Dump:
+def _transaction_numbers(entries: Sequence[Entry]) -> Iterator[tuple[int, bool]]:
+    """Yield the number that each entry's transaction has in the file, and whether it is the first entry.
+
+    A transaction takes the lowest number that no open one has, so a new one does not renumber those after it.
+    """
+    last = {(entry.owner, entry.transaction): index for index, entry in enumerate(entries)}
+    open_numbers: dict[tuple[str, int], int] = {}
+    for index, entry in enumerate(entries):
+        if not entry.transaction:
+            yield 0, False
+            continue
+        key = entry.owner, entry.transaction
+        is_first = key not in open_numbers
+        if is_first:
+            taken = set(open_numbers.values())
+            open_numbers[key] = next(number for number in count(1) if number not in taken)
+        yield open_numbers[key], is_first
+        if last[key] == index:
+            del open_numbers[key]
+
+
+class _Transactions:
+    """Undoes `_transaction_numbers`: each owner's transactions are numbered from 1 as they start."""
+
+    def __init__(self) -> None:
+        self._started: Counter[str] = Counter()
+        self._latest: dict[tuple[str, int], int] = {}
+
+    def number(self, head: Mapping[str, Any]) -> int:
+        if not head["txn"]:
+            return 0
+        owner = head["owner"]
+        key = owner, head["txn"]
+        if head["first"]:
+            self._started[owner] += 1
+            self._latest[key] = self._started[owner]
+        elif key not in self._latest:
+            raise ValueError("its transaction has no first entry")
+        return self._latest[key]
+
+
+def dump(contents: Contents) -> Dump:
+    entries = contents.entries
     out: list[str] = []
     rest: list[str] = []
-    for entry in entries:
+    for entry, (transaction, is_first) in zip(entries, _transaction_numbers(entries), strict=True):
         request, reply = entry.request, entry.reply
         escaped = _UNSAFE.search(request.text) is not None
         lines = [to_json(line) for line in reply.lines]
@@ -68,7 +117,8 @@ def dump(entries: Sequence[Entry]) -> Dump:
             "effect": request.effect.value,
             "op": request.op,
             "context": request.context,
-            "txn": entry.transaction,
+            "txn": transaction,
+            "first": is_first,
             "begin": entry.begin,
             "loose": entry.loose,
             "teardown": entry.late,
@@ -86,13 +136,24 @@ def dump(entries: Sequence[Entry]) -> Dump:
         out += [_REPLY + line for line in lines[:shown]]
         out += [_PREVIEW + printable(line) for line in reply.preview]
         rest += lines[shown:]
+    for owner, inputs in contents.inputs.items():
+        out += ["", f"{_INPUTS} of {to_json(owner)}" if owner else _INPUTS]
+        out += [_INPUT + to_json(line) for line in inputs]
     results = b"".join(entry.reply.blob or b"" for entry in entries)
     return Dump("\n".join([*out, "", _LAST, ""]), results, "\n".join([*rest, ""]).encode())
 
 
-def heading(side_files: Sequence[str]) -> str:
+def heading(side_files: Sequence[str], *, inputs: bool = False) -> str:
     """What goes before a dump's body."""
-    return f"{_FIRST}{FORMAT}\n" + "".join(f"-- {name.partition('-')[0]}: {name}\n" for name in side_files)
+    lines = [f"{_FIRST}{FORMAT}", *(f"-- {name.partition('-')[0]}: {name}" for name in side_files)]
+    if inputs:
+        lines.append(_HAS_INPUTS)
+    return "\n".join(lines) + "\n"
+
+
+def has_inputs(start: str) -> bool:
+    """Tell from its first `TOP` characters whether a cassette has inputs."""
+    return _HAS_INPUTS in start.partition("\n\n")[0].split("\n")
 
 
 def check(text: str) -> list[str]:
@@ -101,13 +162,13 @@ def check(text: str) -> list[str]:
         raise ValueError(
             f"it has a merge conflict marker on line {text.count(chr(10), 0, marker.start()) + 1}"
         )
-    first, *others = text[:200].split("\n")
+    first, *others = text[:TOP].split("\n")
     version = first.removeprefix(_FIRST)
     if first.startswith(_FIRST) and version.isdecimal() and int(version) > FORMAT:
         raise ValueError(
             f"it has the newer format {version}, so upgrade pytest-dbharness, which reads {FORMAT}"
         )
-    if first != f"{_FIRST}{FORMAT}" and (others or not _FIRST.startswith(first)):
+    if first not in (f"{_FIRST}1", f"{_FIRST}2") and (others or not _FIRST.startswith(first)):
         raise ValueError("it does not start as a dbharness cassette does")
     if not text.rstrip().endswith(f"\n\n{_LAST}"):
         raise ValueError("it is cut short")
@@ -115,19 +176,64 @@ def check(text: str) -> list[str]:
     return [named[2] for line in top if (named := _SIDE_FILE.fullmatch(line))]
 
 
-def parse(text: str, sides: Mapping[str, bytes] | None) -> list[Entry]:
-    """The entries of a checked text. `sides` holds its `results` and `replies`; with `None` they are left
-    out.
-    """
-    top, *blocks = text.rstrip().removesuffix(f"\n\n{_LAST}").split(f"\n\n{_HEAD}")
-    if not all(_SIDE_FILE.fullmatch(line) for line in top.split("\n")[1:]):
+def parse(text: str, sides: Mapping[str, bytes] | None) -> Contents:
+    """Parse a checked text. `sides` holds its `results` and `replies`; with `None` they are left out."""
+    body = text.rstrip().removesuffix(f"\n\n{_LAST}")
+    if text.startswith(f"{_FIRST}1\n"):
+        return Contents(_parse_entries(body, sides, version=1))
+    body, separator, rest = body.partition(f"\n\n{_INPUTS}")
+    inputs = _parse_inputs(_INPUTS + rest, first_line=body.count("\n") + 3) if separator else {}
+    if bool(inputs) != has_inputs(text[:TOP]):
+        raise ValueError(f"its inputs are damaged (they, or the line '{_HAS_INPUTS}', are missing)")
+    return Contents(_parse_entries(body, sides, version=2), inputs)
+
+
+def _parse_inputs(text: str, first_line: int) -> dict[str, list[Json]]:
+    inputs: dict[str, list[Json]] = {}
+    number = first_line
+    try:
+        for block in text.split("\n\n"):
+            title, *lines = block.split("\n")
+            owner = _owner_of_inputs(title)
+            if owner in inputs or not lines:
+                raise ValueError("the block is empty or repeated")
+            inputs[owner] = []
+            for line in lines:
+                number += 1
+                value = json.loads(line.removeprefix(_INPUT))
+                if not line.startswith(_INPUT) or not isinstance(value, dict):
+                    raise ValueError("the line is not one JSON object after its prefix")
+                inputs[owner].append(value)
+            number += 2
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"the input on line {number} is damaged ({getattr(error, 'msg', error)})") from None
+    return inputs
+
+
+def _owner_of_inputs(title: str) -> str:
+    if title == _INPUTS:
+        return ""
+    if not title.startswith(f'{_INPUTS} of "'):
+        raise ValueError("the line belongs nowhere")
+    return str(json.loads(title.removeprefix(f"{_INPUTS} of ")))
+
+
+def _parse_entries(body: str, sides: Mapping[str, bytes] | None, version: int) -> list[Entry]:
+    top, *blocks = body.split(f"\n\n{_HEAD}")
+    if not all(line == _HAS_INPUTS or _SIDE_FILE.fullmatch(line) for line in top.split("\n")[1:]):
         raise ValueError("its first entry has no heading")
+    transactions = _Transactions()
     results = (sides or {}).get("results", b"")
     replies = iter((sides or {}).get("replies", b"").decode().split("\n")[:-1])
     entries, offset = [], 0
     for number, block in enumerate(blocks):
         try:
             head, request, lines, preview = _split(block)
+            transaction = head["txn"]
+            if version > 1:
+                transaction = transactions.number(head)
+                if f"\n{_INPUT}" in block:
+                    raise ValueError("it has a line that belongs nowhere")
             blob = None
             if sides is not None:
                 blob, more = results[offset : offset + head["arrow"]], list(islice(replies, head["more"]))
@@ -144,8 +250,8 @@ def parse(text: str, sides: Mapping[str, bytes] | None) -> list[Entry]:
             raise ValueError(
                 f"the entry on line {line} is damaged ({getattr(error, 'msg', error)})"
             ) from None
-        flags = [head[key] for key in ("txn", "begin", "loose", "teardown", "owner")]
-        entry = Entry(request, Reply(values, blob or None, preview), *flags)
+        flags = [head[key] for key in ("begin", "loose", "teardown", "owner")]
+        entry = Entry(request, Reply(values, blob or None, preview), transaction, *flags)
         entry.fresh, entry.secrets = dict(head["fresh"]), tuple(head["secrets"])
         entry.literal = not any(mark in joined or raw in (blob or b"") for mark, raw in _MARKS)
         entries.append(entry)

@@ -23,8 +23,12 @@ if TYPE_CHECKING:
 class Transcript:
     """The tape's lock guards all this."""
 
-    def __init__(self, deck: Deck, label: Label, started: float, *, lasting: bool) -> None:
+    def __init__(
+        self, deck: Deck, label: Label, started: float, *, lasting: bool, fixed_inputs: bool
+    ) -> None:
         self.deck, self._lasting = deck, lasting
+        self._tracks_values = bool(label.volatile) or not fixed_inputs
+        """Whether to note which values were generated. With fixed inputs they are the same in every run."""
         owner = os.path.relpath(label.path, deck.directory) if lasting and label.path else ""
         prefix = f"f{hashlib.sha256(os.fsencode(owner)).hexdigest()[:6]}n" if lasting else ""
         self.vault = Vault(prefix, deck.secrets.shared)
@@ -44,9 +48,8 @@ class Transcript:
 
     def entry(self, request: Request, hidden: Sequence[str], live: Reply, spot: Spot) -> Entry:
         reply = self._stored(request, live, spot)
-        entry = Entry(
-            request, reply, fresh=self.pairing.origins(request, reply), secrets=self.vault.name(hidden)
-        )
+        fresh = self.pairing.origins(request, reply) if self._tracks_values else {}
+        entry = Entry(request, reply, fresh=fresh, secrets=self.vault.name(hidden))
         return self.pairing.as_recorded(entry)
 
     def _stored(self, request: Request, live: Reply, spot: Spot) -> Reply:
@@ -67,7 +70,7 @@ class Transcript:
 
     def publish(self, request: Request, reply: Reply) -> None:
         """Tests may come to use what a shared fixture has sent or been given."""
-        if self._lasting:
+        if self._lasting and self._tracks_values:
             self.pairing.publish(request, reply)
 
     def differences(self, entry: Entry, live: Reply, spot: Spot) -> list[drift.Difference]:

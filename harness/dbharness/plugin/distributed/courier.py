@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dbharness.cassette import files, paths
+from dbharness.cassette.model import Contents
 from dbharness.cassette.tape import Label
 from dbharness.errors import CassetteError
 
@@ -48,9 +49,10 @@ def deliver(root: Path, message: dict[str, Any]) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         for name, content in message["files"].items():
             Path(scratch, name).write_bytes(content)
-        entries = files.read(Path(scratch)) or []
+        contents = files.read_contents(Path(scratch)) or Contents()
     with files.locked(target):
         if (owner := message["owner"]) is not None:  # Tests on other machines record into it too.
-            others = [entry for entry in files.read(target) or [] if entry.owner != owner]
-            entries = sorted(others + [e for e in entries if e.owner == owner], key=lambda entry: entry.owner)
-        files.write(target, entries)
+            entries = [entry for entry in contents.entries if entry.owner == owner]
+            stored = files.read_contents(target) or Contents()
+            contents = stored.with_part(owner, entries, contents.inputs.get(owner, []))
+        files.write_contents(target, contents)
