@@ -8,6 +8,7 @@ from pathlib import Path
 
 from dbharness.cassette.chatter import Chatter
 from dbharness.cassette.migrations import Ledger
+from dbharness.cassette.model import Request
 from dbharness.cassette.paths import SHARED
 from dbharness.cassette.rewrite import NeutralNames
 from dbharness.cassette.secrets.policy import Secrets
@@ -30,6 +31,8 @@ class Deck:
         """A hash of each store's migrations, by its label."""
         self.ledger = Ledger(directory)
         self.warn: Callable[[str], None] = lambda text: warnings.warn(HarnessWarning(text), stacklevel=2)
+        self.on_request: Callable[[Request], None] = lambda request: None
+        """Called once for each request that is not chatter, in every role, before it is answered."""
         self.in_flight: set[object] = set()
         """The lines that wait for an answer."""
         self.overlaps = 0

@@ -27,3 +27,5 @@ class Label:
     """`test` lies in a package outside the rootdir, so pytest finds it by its module's name."""
     users: str | None = None
     """For a shared fixture, where the tests are that must be recorded with it. Empty if anywhere."""
+    deterministic: bool = False
+    """Whether the scope runs with fixed inputs: the same random values and clock readings each time."""

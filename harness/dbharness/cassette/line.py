@@ -124,6 +124,7 @@ class Line:
             if request.effect is Effect.CHATTER:
                 return self._chatter(tape, request, live)
             tape.used = True
+            deck.on_request(request)
             if tape.role is Role.LIVE:
                 return self._unrecorded(tape, request, live)
             self._belongings_on(tape).note(request)
