@@ -37,9 +37,9 @@ class ChildRun:
 
     def _forget_line(self) -> None:
         self._lock = threading.Lock()
-        self._hang_up()
+        self.hang_up()
 
-    def _hang_up(self) -> None:
+    def hang_up(self) -> None:
         line, self._line = self._line, None
         if line is not None:
             os.close(line.detach())
@@ -51,7 +51,7 @@ class ChildRun:
             try:
                 reply = json.loads(self._exchange(request))
             except BaseException as error:
-                self._hang_up()  # Or the next question would get this one's answer.
+                self.hang_up()  # Or the next question would get this one's answer.
                 if not isinstance(error, OSError):
                     raise
                 raise errors.HarnessError(
@@ -134,9 +134,15 @@ class ChildRouter:
 
 @functools.cache
 def adopted(ticket: str) -> ChildRun:
-    """The run of a Python that was started anew, with the parent's hooks installed."""
+    """The run of a Python that was started anew, with the parent's hooks installed.
+
+    The process may turn out to be a pytest, such as an xdist worker whose plugins import a driver. It then
+    undoes `patches` and becomes a run of its own, so `patches` must take back all that is done here.
+    """
     run = ChildRun(Ticket.parse(ticket))
-    ids.share(run.ticket.path, child=True)
+    run.patches.on_undo(run.hang_up)
+    run.patches.on_undo(ids.share(run.ticket.path, run.ticket.pid))
+    run.patches.on_undo(ids.track())
     for family in run.ticket.families:
         drivers.install(family, run.patches)
     if "postgres" in run.ticket.families:

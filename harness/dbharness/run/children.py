@@ -24,6 +24,7 @@ from dbharness.cassette.volatile import ids
 from dbharness.errors import HarnessError
 from dbharness.families import runtime
 from dbharness.families.address import Address
+from dbharness.process import getpid
 from dbharness.run import housekeeping
 from dbharness.run.child import ChildRun
 from dbharness.run.ticket import Ticket, pass_on
@@ -88,9 +89,9 @@ class Children:
         short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_DIRECTORY
         place = tempfile.gettempdir() if short else "/tmp"
         _sweep(Path(place))
-        self._directory = tempfile.mkdtemp(prefix=f"{_PREFIX}{os.getpid()}-", dir=place)
-        self.ticket = Ticket(os.getpid(), os.path.join(self._directory, "socket"))
-        ids.share(self.ticket.path, child=False)
+        self._directory = tempfile.mkdtemp(prefix=f"{_PREFIX}{getpid()}-", dir=place)
+        self.ticket = Ticket(getpid(), os.path.join(self._directory, "socket"))
+        run.patches.on_undo(ids.share(self.ticket.path, self.ticket.pid))
         self._listener = socket.create_server(self.ticket.path, family=socket.AF_UNIX, backlog=128)
         self._listener.settimeout(None)
         self._lines: set[socket.socket] = set()

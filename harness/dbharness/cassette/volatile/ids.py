@@ -7,7 +7,7 @@ processes append theirs to a file of the parent's.
 from __future__ import annotations
 
 import contextlib
-import os
+import functools
 import threading
 import time
 import types
@@ -16,6 +16,7 @@ from collections.abc import Callable
 from typing import Any
 
 from dbharness.cassette.volatile import clock
+from dbharness.process import getpid
 
 _FUNCTIONS = ("uuid1", "uuid4", "uuid6", "uuid7", "uuid8")
 _KEPT = 1 << 20
@@ -27,21 +28,25 @@ class _Generated:
         self.recent: set[int] = set()
         self.older: set[int] = set()
         self.log = ""
-        self.owner = os.getpid()
+        self.owner = getpid()
+        """The process that reads the log. Every other process writes to it."""
         self._read = 0
         self._lock = threading.Lock()
 
     def add(self, number: int) -> None:
-        if os.getpid() == self.owner:
-            if len(self.recent) >= _KEPT:
-                self.older, self.recent = self.recent, set()
-            self.recent.add(number)
+        if getpid() == self.owner:
+            self._remember(number)
         elif self.log:
             with contextlib.suppress(OSError), open(self.log, "ab", buffering=0) as file:
                 file.write(number.to_bytes(16))
 
-    def use_log(self, path: str) -> None:
-        self.log, self._read = path, 0
+    def _remember(self, number: int) -> None:
+        if len(self.recent) >= _KEPT:
+            self.older, self.recent = self.recent, set()
+        self.recent.add(number)
+
+    def use_log(self, path: str, owner: int) -> None:
+        self.log, self.owner, self._read = path, owner, 0
 
     def __contains__(self, number: int) -> bool:
         if self.log and number not in self.recent:
@@ -49,7 +54,7 @@ class _Generated:
                 file.seek(self._read)
                 while len(record := file.read(16)) == 16:
                     self._read += 16
-                    self.add(int.from_bytes(record))
+                    self._remember(int.from_bytes(record))
         return number in self.recent or number in self.older
 
 
@@ -91,12 +96,14 @@ def _forward(*args: Any, **kwargs: Any) -> Any:
     return _tracked(*args, **kwargs)  # type: ignore[name-defined]  # noqa: F821
 
 
-def share(socket: str, *, child: bool) -> None:
-    """Have the ids of child processes reach the parent, through a file beside its socket."""
-    _generated.use_log(f"{socket}.ids")
-    if child:
-        _generated.owner = 0
-        track()
+def share(socket: str, parent: int) -> Callable[[], None]:
+    """Have the ids of child processes reach the process `parent`, through a file beside its socket.
+
+    The parent and each child that was started anew call this. Returns what undoes it.
+    """
+    undo = functools.partial(_generated.use_log, _generated.log, _generated.owner)
+    _generated.use_log(f"{socket}.ids", parent)
+    return undo
 
 
 def is_fresh(number: int) -> bool:

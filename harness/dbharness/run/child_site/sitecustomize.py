@@ -51,6 +51,7 @@ class _Parent:
 
     def leave(self):  # type: () -> None
         os.environ.pop(_VARIABLE, None)
+        sys.meta_path[:] = [finder for finder in sys.meta_path if finder is not self]  # type: ignore[comparison-overlap]
         hooked, self.waiting = not self.waiting, False
         if hooked:
             from dbharness.run import child
