@@ -6,6 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+DEFAULT_CLOCK_START = 1_796_126_400
+"""2026-12-01T12:00:00Z."""
+
 
 @dataclass(frozen=True)
 class PerDriver:
@@ -35,6 +38,11 @@ class Settings:
     scrub_keys: PerDriver = field(default_factory=PerDriver)
     scrub_result_keys: PerDriver = field(default_factory=PerDriver)
     differentiator_keys: tuple[str, ...] = ("driver",)
+    deterministic: bool = False
+    recorded_clock: tuple[str, ...] = ()
+    """Patterns of node ids, for `node_patterns.matches`."""
+    clock_start: int = DEFAULT_CLOCK_START
+    """In whole seconds since 1970."""
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,21 @@
-"""Flags, environment variables and ini keys. A flag beats the environment, which beats the ini file."""
+"""Flags, environment variables and ini keys. A flag beats the environment, which beats the ini file.
+
+Some settings have two names: a plain one, and an older one with `adbc` in it. Either may be used. Where both
+are set, the command line beats the ini file, and two values from the same place must agree.
+"""
 
 from __future__ import annotations
 
 import importlib.util
 import os
-from typing import TYPE_CHECKING
+import shlex
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
 
 import pytest
+
+from dbharness.plugin import live
 
 if TYPE_CHECKING:
     from dbharness.settings import PerDriver, Settings
@@ -16,9 +25,12 @@ MODES = ("none", "once", "new_episodes", "all", "off", "verify")
 SERVERS = ("auto", "url", "compose", "docker", "local", "none")
 VOLATILE = ("uuid", "timestamp")
 
+RECORD_FLAGS = ("--db-record", "--adbc-record")
+
 MARKERS = (
-    "adbc_cassette(name=None, *, dialect=None, volatile=None, ordered=True): record and replay the test's "
+    "db_cassette(name=None, *, dialect=None, volatile=None, ordered=True): record and replay the test's "
     "database traffic",
+    "adbc_cassette(name=None, *, dialect=None, volatile=None, ordered=True): the same as db_cassette",
     "db_live: always run on real servers; skipped under --db-servers=none",
     "db_main_worker: run on the main xdist worker",
     "db_node_mutex: run while no other test runs on this machine",
@@ -27,19 +39,31 @@ MARKERS = (
 )
 
 _LISTS = {
+    "db_live": "patterns of node ids: these tests always run on real servers, as if they had the marker",
+    "db_recorded_clock": "patterns of node ids: under db_deterministic, these tests get a recorded clock",
     "db_volatile": f"kinds of value that may differ at replay: {', '.join(VOLATILE)}",
     "adbc_auto_patch": "ADBC driver modules whose connect() is recorded and replayed",
     "adbc_dialect": "the SQL dialect: `name`, or `driver: name`",
-    "adbc_scrub_keys": "parameters to keep out of cassettes: `names`, or `driver: names`",
-    "adbc_scrub_result_keys": "result columns and JSON keys to keep out of cassettes",
+    "db_scrub_keys": "parameters to keep out of cassettes: `names`, or `driver: names`",
+    "db_scrub_result_keys": "result columns and JSON keys to keep out of cassettes",
+    "adbc_scrub_keys": "the same as db_scrub_keys",
+    "adbc_scrub_result_keys": "the same as db_scrub_result_keys",
 }
+
+
+class _Default(str):
+    """An ini key's default. Its class tells it from the same text in the ini file."""
 
 
 def pytest_addoption(parser: pytest.Parser, pluginmanager: pytest.PytestPluginManager) -> None:
     _refuse_rival(pluginmanager)
+    pluginmanager.register(live)
     group = parser.getgroup("dbharness", "databases and cassettes")
     group.addoption(
-        "--adbc-record", metavar="MODE", help=f"{', '.join(MODES)} (default: none, which replays)"
+        *RECORD_FLAGS,
+        dest="adbc_record",
+        metavar="MODE",
+        help=f"{', '.join(MODES)} (default: none, which replays)",
     )
     group.addoption("--db-servers", metavar="SOURCE", help=f"{', '.join(SERVERS)} (default: auto)")
     group.addoption(
@@ -48,11 +72,21 @@ def pytest_addoption(parser: pytest.Parser, pluginmanager: pytest.PytestPluginMa
     group.addoption(
         "--db-keep-failed", action="store_true", help="keep a copy of each failed test's database"
     )
-    parser.addini("adbc_record_mode", "the default for --adbc-record", default="none")
+    parser.addini("db_record", "the default for --db-record", default=_Default("none"))
+    parser.addini("adbc_record_mode", "the same as db_record", default=_Default("none"))
     parser.addini("db_servers", "the default for --db-servers", default="auto")
     parser.addini("db_reuse", "the default for --db-reuse", type="bool", default=False)
     parser.addini("db_cassettes", "which tests are on cassette: marked (default) or all", default="marked")
-    parser.addini("adbc_cassette_dir", "where cassettes are, from the rootdir", default="tests/cassettes")
+    cassette_dir = _Default("tests/cassettes")
+    parser.addini("db_cassette_dir", "where cassettes are, from the rootdir", default=cassette_dir)
+    parser.addini("adbc_cassette_dir", "the same as db_cassette_dir", default=cassette_dir)
+    parser.addini(
+        "db_deterministic",
+        "make randomness, the clock and the process's identity the same in recording and in replay",
+        type="bool",
+        default=False,
+    )
+    parser.addini("db_clock_start", "the ISO date or time at which the clock of db_deterministic starts")
     parser.addini(
         "adbc_cassette_differentiator_keys",
         "connect() arguments that tell apart the drivers behind one ADBC module",
@@ -99,19 +133,107 @@ def _words(config: pytest.Config, key: str) -> tuple[str, ...]:
     return tuple(" ".join(config.getini(key)).replace(",", " ").split())
 
 
+def _ini(config: pytest.Config, key: str, remedy: str) -> Any:
+    """The key's value. If it has the wrong type, the error ends with `remedy`."""
+    try:
+        return config.getini(key)
+    except (ValueError, TypeError, pytest.UsageError) as error:
+        raise pytest.UsageError(f"The ini key {key}: {error}; {remedy}.") from None
+
+
+def _switch(config: pytest.Config, key: str) -> bool:
+    return bool(_ini(config, key, "choose from true, false"))
+
+
+def _patterns(config: pytest.Config, key: str) -> tuple[str, ...]:
+    remedy = "give patterns of node ids, one a line"
+    patterns = tuple(_ini(config, key, remedy))
+    for pattern in patterns:
+        # These read as a switch, and would match no test without a word.
+        if not isinstance(pattern, str) or pattern.lower() in ("true", "false"):
+            raise pytest.UsageError(f"The ini key {key} has {pattern!r}; {remedy}, or * for every test.")
+    return patterns
+
+
+def _clock_start(config: pytest.Config) -> int | None:
+    """`db_clock_start` in whole seconds since 1970, or `None` if it is not set."""
+    remedy = "give an ISO date or time from 1970 on, such as 2026-12-01 or 2026-12-01T12:00:00Z"
+    text = _ini(config, "db_clock_start", remedy)
+    if not text:
+        return None
+    refusal = pytest.UsageError(f"The ini key db_clock_start is {text!r}; {remedy}.")
+    try:
+        start = datetime.fromisoformat(text)
+    except (ValueError, TypeError):
+        raise refusal from None
+    if start.tzinfo is None:
+        start = start.replace(tzinfo=UTC)
+    if start.timestamp() < 0:
+        raise refusal
+    return int(start.timestamp())
+
+
+def _agreed(values: dict[str, str]) -> tuple[str, str]:
+    """The name and value of a setting that was given under one or both of its names."""
+    if len(set(values.values())) > 1:
+        both = " and ".join(f"{name} is {value!r}" for name, value in values.items())
+        raise pytest.UsageError(f"{both}, but they are two names of one setting. Remove one of them.")
+    return next(iter(values.items()))
+
+
+def _ini_with_two_names(config: pytest.Config, *keys: str) -> tuple[str, str]:
+    """The key that decides the setting, and its value. The value is empty if neither key is set."""
+    values = {key: config.getini(key) for key in keys}
+    overridden = {text.partition("=")[0] for text in config.known_args_namespace.override_ini or ()}
+    from_command_line = {key: value for key, value in values.items() if key in overridden}
+    from_file = {key: value for key, value in values.items() if value and not isinstance(value, _Default)}
+    return _agreed(from_command_line or from_file or {keys[0]: ""})
+
+
+def _record_flags(arguments: Sequence[object]) -> dict[str, str]:
+    """The last value that the arguments give to each of the record flags."""
+    words = [str(argument) for argument in arguments]
+    values = {}
+    for word, following in zip(words, [*words[1:], ""], strict=False):
+        flag, equals, value = word.partition("=")
+        if flag in RECORD_FLAGS:
+            values[flag] = value if equals else following
+    return values
+
+
+def _mode(config: pytest.Config) -> str:
+    if mode := _flag(config, "adbc_record"):
+        # pytest has kept the last value of either flag, which is right unless one place gives two values.
+        flags = (
+            _record_flags(config.invocation_params.args)
+            or _record_flags(shlex.split(os.environ.get("PYTEST_ADDOPTS", "")))
+            or _record_flags(config.getini("addopts"))
+        )
+        flag = _agreed(flags)[0] if flags else RECORD_FLAGS[0]
+        return _choose(MODES, (flag, mode))
+    key, mode = _ini_with_two_names(config, "db_record", "adbc_record_mode")
+    return _choose(MODES, (f"The ini key {key}", mode))
+
+
+def _cassette_dir(config: pytest.Config) -> str:
+    return _ini_with_two_names(config, "db_cassette_dir", "adbc_cassette_dir")[1] or "tests/cassettes"
+
+
 def check(config: pytest.Config) -> tuple[str, str, str, frozenset[str]]:
     """The mode, the servers, which tests are on cassette, and the volatile kinds; or a `UsageError`."""
 
     def ini(key: str) -> tuple[str, object]:
         return f"The ini key {key}", config.getini(key)
 
-    try:
-        config.getini("db_reuse")
-    except (ValueError, TypeError, pytest.UsageError) as error:
-        raise pytest.UsageError(f"The ini key db_reuse: {error}; choose from true, false.") from None
+    _switch(config, "db_reuse")
+    _switch(config, "db_deterministic")
+    _patterns(config, "db_live")
+    _patterns(config, "db_recorded_clock")
+    _clock_start(config)
+    _cassette_dir(config)
     from_environment = "DBHARNESS_SERVERS", os.environ.get("DBHARNESS_SERVERS")
     return (
-        _choose(MODES, ("--adbc-record", _flag(config, "adbc_record")), ini("adbc_record_mode")),
+        _mode(config),
         _choose(SERVERS, ("--db-servers", _flag(config, "db_servers")), from_environment, ini("db_servers")),
         _choose(("marked", "all"), ini("db_cassettes")),
         frozenset(
@@ -122,27 +244,29 @@ def check(config: pytest.Config) -> tuple[str, str, str, frozenset[str]]:
     )
 
 
-def _per_driver(config: pytest.Config, key: str) -> PerDriver:
+def _per_driver(config: pytest.Config, *keys: str) -> PerDriver:
+    """The lines of all the keys together."""
     from dbharness.settings import PerDriver
 
     words: dict[str, tuple[str, ...]] = {}
-    for line in config.getini(key):
+    for line in dict.fromkeys(line for key in keys for line in config.getini(key)):
         driver, _, rest = line.rpartition(":")
         words[driver.strip()] = (*words.get(driver.strip(), ()), *rest.split())
     return PerDriver(words)
 
 
 def settings_of(config: pytest.Config) -> Settings:
-    from dbharness.settings import Settings
+    from dbharness.settings import DEFAULT_CLOCK_START, Settings
 
     mode, servers, cassettes, volatile = check(config)
+    clock_start = _clock_start(config)
     images = {family: config.getini(f"db_{family}_image") for family in FAMILIES}
     for name, value in os.environ.items():
         if name.startswith("DBHARNESS_") and name.endswith("_IMAGE") and value:
             images[name.removeprefix("DBHARNESS_").removesuffix("_IMAGE").lower()] = value
     return Settings(
         rootdir=config.rootpath,
-        cassette_dir=config.rootpath / (config.getini("adbc_cassette_dir") or "tests/cassettes"),
+        cassette_dir=config.rootpath / _cassette_dir(config),
         mode=mode,
         servers=servers,
         reuse=bool(_flag(config, "db_reuse") or config.getini("db_reuse")),
@@ -152,7 +276,10 @@ def settings_of(config: pytest.Config) -> Settings:
         images={family: image for family, image in images.items() if image},
         auto_patch=_words(config, "adbc_auto_patch"),
         dialect=_per_driver(config, "adbc_dialect"),
-        scrub_keys=_per_driver(config, "adbc_scrub_keys"),
-        scrub_result_keys=_per_driver(config, "adbc_scrub_result_keys"),
+        scrub_keys=_per_driver(config, "db_scrub_keys", "adbc_scrub_keys"),
+        scrub_result_keys=_per_driver(config, "db_scrub_result_keys", "adbc_scrub_result_keys"),
         differentiator_keys=_words(config, "adbc_cassette_differentiator_keys"),
+        deterministic=_switch(config, "db_deterministic"),
+        recorded_clock=_patterns(config, "db_recorded_clock"),
+        clock_start=DEFAULT_CLOCK_START if clock_start is None else clock_start,
     )

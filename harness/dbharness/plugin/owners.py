@@ -68,7 +68,7 @@ def collect(arguments: Sequence[str]) -> Owners:
         "--collect-only",
         "-q",
         "--continue-on-collection-errors",
-        "--adbc-record=none",
+        *(f"{flag}=none" for flag in options.RECORD_FLAGS),  # The arguments may have either.
         "--db-servers=none",
     ]
     with contextlib.redirect_stdout(output), contextlib.redirect_stderr(output):

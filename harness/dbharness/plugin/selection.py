@@ -16,18 +16,24 @@ from dbharness.errors import ConfigError
 from dbharness.plugin.options import VOLATILE
 from dbharness.settings import Settings
 
+_MARKERS = ("db_cassette", "adbc_cassette")
 _ARGUMENTS = ("name", "dialect", "volatile", "ordered")
 
 
 def id_of(node: pytest.Item | pytest.Collector) -> str:
-    """The node id, without the group that `--dist loadgroup` appends, and whatever the command line was.
-
-    pytest names a file outside the rootdir from the argument that led to it, which may leave no name at all.
-    """
+    """The node id, without the group that `--dist loadgroup` appends, and whatever the command line was."""
     name = node.nodeid
     grouped = getattr(node.config.option, "loadgroup", False) and isinstance(node, pytest.Item)
     if grouped and node.get_closest_marker("xdist_group"):
         name = name.rpartition("@")[0] or name
+    return portable_id(name, node)
+
+
+def portable_id(name: str, node: pytest.Item | pytest.Collector) -> str:
+    """The node's id `name`, with a file name that does not depend on the command line.
+
+    pytest names a file outside the rootdir from the argument that led to it, which may leave no name at all.
+    """
     if outside := _outside(node.path, node.config.rootpath):
         return outside.path + "".join(name.partition("::")[1:])
     return name
@@ -63,7 +69,27 @@ def is_on_cassette(item: pytest.Item, settings: Settings) -> bool:
     if item.get_closest_marker("db_live"):
         return False
     asked = "adbc_connect" in fixtures_of(item) or "adbc_replay" in fixtures_of(item)
-    return settings.all_on_cassette or asked or item.get_closest_marker("adbc_cassette") is not None
+    return settings.all_on_cassette or asked or any(map(item.get_closest_marker, _MARKERS))
+
+
+def _cassette_marker(item: pytest.Item) -> pytest.Mark | None:
+    """The closest marker of either name. Raises `ConfigError` if one node has both, and they disagree."""
+    for node in reversed(item.listchain()):
+        marks = [mark for mark in node.own_markers if mark.name in _MARKERS]
+        if not marks:
+            continue
+        other = next((mark for mark in marks if mark.name != marks[0].name), None)
+        if other is not None and _arguments(other) != _arguments(marks[0]):
+            raise ConfigError(
+                f"{node.name} has the markers db_cassette and adbc_cassette with different arguments, "
+                "but they are two names of one marker. Remove one of them."
+            )
+        return marks[0]
+    return None
+
+
+def _arguments(mark: pytest.Mark) -> dict[str, Any]:
+    return {**dict(zip(_ARGUMENTS, mark.args, strict=False)), **mark.kwargs}
 
 
 def label_of(item: pytest.Item, settings: Settings, earlier: Label | None = None) -> Label:
@@ -72,16 +98,17 @@ def label_of(item: pytest.Item, settings: Settings, earlier: Label | None = None
     `earlier` is the same test's label, whose path need not be worked out again.
     """
     test = id_of(item)
-    mark = item.get_closest_marker("adbc_cassette")
+    mark = _cassette_marker(item)
+    marker = mark.name if mark else _MARKERS[0]
     given = dict(mark.kwargs) if mark else {}
     if mark and (len(mark.args) + ("name" in given) > 1 or given.keys() - set(_ARGUMENTS)):
         wrong = (
             ", ".join([*map(repr, mark.args[1:]), *sorted(given.keys() - set(_ARGUMENTS))]) or "a second name"
         )
-        raise ConfigError(f"adbc_cassette does not take {wrong}; choose from {', '.join(_ARGUMENTS)}.")
+        raise ConfigError(f"{marker} does not take {wrong}; choose from {', '.join(_ARGUMENTS)}.")
     name = mark.args[0] if mark and mark.args else given.get("name")
     if not isinstance(name, str | os.PathLike | None) or not isinstance(given.get("dialect"), str | None):
-        raise ConfigError("adbc_cassette takes its name and its dialect as strings.")
+        raise ConfigError(f"{marker} takes its name and its dialect as strings.")
     root = settings.cassette_dir
     if name is not None:
         path = paths.for_name(root, os.fspath(name))
@@ -96,18 +123,18 @@ def label_of(item: pytest.Item, settings: Settings, earlier: Label | None = None
         path=path,
         named=name is not None,
         dialect=given.get("dialect"),
-        volatile=settings.volatile if given.get("volatile") is None else _kinds(given["volatile"]),
+        volatile=settings.volatile if given.get("volatile") is None else _kinds(marker, given["volatile"]),
         ordered=bool(given.get("ordered", True)),
         installed=is_installed(item),
     )
 
 
-def _kinds(value: Any) -> frozenset[str]:
+def _kinds(marker: str, value: Any) -> frozenset[str]:
     if isinstance(value, bool):
         return frozenset(VOLATILE if value else ())
     kinds = value.replace(",", " ").split() if isinstance(value, str) else value
     if not isinstance(kinds, list | tuple | set | frozenset) or any(kind not in VOLATILE for kind in kinds):
-        raise ConfigError(f"adbc_cassette(volatile={value!r}): choose from {', '.join(VOLATILE)}.")
+        raise ConfigError(f"{marker}(volatile={value!r}): choose from {', '.join(VOLATILE)}.")
     return frozenset(kinds)
 
 

@@ -40,7 +40,7 @@ class Backend:
             if self.run.settings.servers == "none":
                 raise ServerError(
                     f"{self.run.scopes.turn.title} needs a {family} server, and --db-servers=none "
-                    "forbids one. To replay it, mark it adbc_cassette and record it with --adbc-record=all; "
+                    "forbids one. To replay it, mark it db_cassette and record it with --db-record=all; "
                     "to skip it when there is no server, mark it db_live."
                 )
             if recipe is None:
