@@ -393,4 +393,8 @@ def test_probe(function, driver):
 
 @pytest.mark.adbc_cassette
 def test_that_the_run_has_cassettes():
-    assert pytestmark or os.environ["SEEN"] == "live"
+    """In the "live" run only this test is marked, and its marker makes the plugin wrap the drivers."""
+    sqlite = importlib.import_module("adbc_driver_sqlite.dbapi")
+    with sqlite.connect() as conn:
+        wrapped = type(conn) is not sqlite.Connection
+    assert wrapped == (os.environ["SEEN"] != "bare")
