@@ -14,9 +14,8 @@ import pytest
 import redis
 
 from dbharness.errors import ServerError
-from dbharness.servers import programs
-from dbharness.servers.recipe import UnavailableError
-from tests.servers.machine import containers_of, docker, image_of, lacking, leftovers, processes_of
+from dbharness.servers import conda, programs
+from tests.servers.machine import containers_of, docker, image_of, leftovers, processes_of
 from tests.support.servers import ROOT, recipe_of
 
 FAMILIES = ("postgres", "mysql", "redis")
@@ -71,11 +70,6 @@ def listening_addresses(home, rootdir):
 @pytest.mark.parametrize("source", ["local", "docker"])
 def test_all_families_start_tuned_and_private_and_survive_a_restart(pools, home, tmp_path, source):
     recipes = [recipe_of(family) for family in FAMILIES]
-    for recipe in recipes if source == "local" else ():
-        try:
-            recipe.local()
-        except UnavailableError as error:
-            lacking(error)
     pool = pools(source, containers=FAMILIES if source == "docker" else ())
     pool.prefetch(recipes)
     servers = [pool.get(recipe) for recipe in recipes]
@@ -112,10 +106,12 @@ def test_wheels_serve_when_nothing_is_installed_even_from_a_private_folder(pools
 @pytest.mark.usefixtures("no_programs")
 def test_without_programs_or_wheels_the_error_names_the_extra(pools, monkeypatch):
     monkeypatch.setattr(programs, "find_spec", lambda name: None)
+    monkeypatch.setattr(conda, "find_spec", lambda name: None)
+    monkeypatch.setattr(conda, "is_installed", lambda prefix: False)
     for family, remedy in {
         "postgres": r"\[embedded\]",
         "redis": r"\[embedded\]",
-        "mysql": "mariadbd",
+        "mysql": r"mariadbd.*\[embedded\]",
     }.items():
         with pytest.raises(ServerError, match=remedy):
             pools().get(recipe_of(family))

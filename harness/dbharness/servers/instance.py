@@ -17,6 +17,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from dbharness.servers.conda import MIRROR_VARIABLE
 from dbharness.servers.home import Lock, read_json, write_private
 
 # What steers clients must steer neither the keeper nor a server's set-up programs.
@@ -131,7 +132,7 @@ class Instance:
                 env={
                     name: value
                     for name, value in os.environ.items()
-                    if not name.startswith(_CLIENT_VARIABLES)
+                    if name == MIRROR_VARIABLE or not name.startswith(_CLIENT_VARIABLES)
                 },
                 stdin=subprocess.DEVNULL,
                 stdout=log,

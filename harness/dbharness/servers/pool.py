@@ -7,6 +7,7 @@ pool does no I/O. Probes run in the caller's context, so that its bypass of the 
 from __future__ import annotations
 
 import contextvars
+import os
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -127,6 +128,9 @@ class ServerPool:
         """The sources to try, first to last."""
         if self._choice != "auto":
             return [self._choice]
+        if any(os.environ.get(variable) for variable in recipe.local_variables):
+            # A container would have another version than the one that was asked for.
+            return ["url", "compose", "local"]
         kept = {
             it.order.source for it in kept_for(find_home(), self._rootdir) if it.order.family == recipe.name
         }

@@ -18,6 +18,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from dbharness.errors import ServerError
+from dbharness.servers import conda
 from dbharness.servers.home import read_json, write_private
 from dbharness.servers.instance import Instance
 from dbharness.servers.programs import hidden_from_others
@@ -43,6 +44,9 @@ class ProcessRunner:
         self._child: subprocess.Popen[bytes] | None = None
 
     def prepare(self) -> None:
+        if self._plan.packages:
+            conda.ensure_installed(self._plan.packages, Path(self._plan.prefix), self._pause)
+            self._pause("starting")
         self._directory.mkdir(mode=0o700)
         self._hand_over(self._directory)
         for name, source in self._plan.copies.items():

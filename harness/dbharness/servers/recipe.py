@@ -61,6 +61,10 @@ class LocalPlan:
     """Shuts the server down with its data intact, for a restart."""
     kill_signal: str = "SIGKILL"
     """Ends it as quickly as is tidy, when its data no longer matters."""
+    packages: Sequence[str] = ()
+    """Packages of conda-forge to install into `prefix` first, unless they are there."""
+    prefix: str = ""
+    """What `conda.prefix_for` returns for `packages`."""
 
 
 @dataclass(frozen=True)
@@ -113,6 +117,8 @@ class Recipe:
     compose: ComposeHints = ComposeHints()
     start_timeout: float = 120
     """Seconds from the server's start to its first login."""
+    local_variables: Sequence[str] = ()
+    """Environment variables that only `local` obeys. While one is set, `auto` starts no container."""
 
     @property
     def url_variable(self) -> str:

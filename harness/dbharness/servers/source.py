@@ -35,6 +35,8 @@ class Status:
     activity: str = "waiting for a login"
     death: str = ""
     """How the server ended, if it has."""
+    is_download: bool = False
+    """Whether `activity` is a step of a download, which is shown as soon as it changes."""
 
 
 class Handle(Protocol):
@@ -78,6 +80,7 @@ def wait_for_login(
         patience = _configured_timeout() or handle.patience
     began = time.monotonic()
     deadline, report_at = None, began + _FIRST_PROGRESS
+    reported = ""
     while True:
         status = handle.status()
         if status.death:
@@ -97,7 +100,8 @@ def wait_for_login(
                 within = f" within {patience:g} s" if patience else ""
                 raise _failure(recipe, handle, status, f"took no login{within}: {reason}")
         now = time.monotonic()
-        if now >= report_at:
+        if now >= report_at or (status.is_download and status.activity != reported):
+            reported = status.activity
             progress(f"{recipe.name}: {handle.label}: {status.activity} ({now - began:.0f} s)")
             report_at = now + _NEXT_PROGRESS
         time.sleep(min(0.02 + (now - began) / 100, 0.5))

@@ -14,6 +14,7 @@ from dataclasses import asdict, dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 
+from dbharness.servers import conda
 from dbharness.servers.home import locked
 from dbharness.servers.instance import Instance, Order, Report, instances
 from dbharness.servers.membership import Run
@@ -56,7 +57,8 @@ class StartedHandle:
             return Status(activity="restarting")
         if report.death:
             return Status(server, death=report.death)
-        return Status(server if report.port else None, report.activity)
+        is_download = report.activity.startswith(conda.DOWNLOADING)
+        return Status(server if report.port else None, report.activity, is_download=is_download)
 
     def log(self) -> str:
         return self.instance.log()
@@ -81,6 +83,9 @@ class StartedSource(ABC):
         source, label, plan = self.plan(recipe)
         # As it will read back from the file, so that orders compare equal.
         fields = json.loads(json.dumps(asdict(plan)))
+        if isinstance(plan, LocalPlan) and not plan.packages:
+            # The orders of servers that version 0.1.0 has kept lack these keys, and must still compare equal.
+            del fields["packages"], fields["prefix"]
         kept = Order(recipe.name, source, label, fields, recipe.port, str(self.rootdir.resolve()), run="")
         own = replace(kept, run=self.run.path.name)
         with locked(self.run.home / "lock"):
@@ -105,7 +110,10 @@ class LocalSource(StartedSource):
         return "local", plan.label, plan
 
     def examine(self, recipe: Recipe) -> str:
-        return self.plan(recipe)[1]
+        _, label, plan = self.plan(recipe)
+        if plan.packages and not conda.is_installed(Path(plan.prefix)):
+            return f"{label}, if it can be downloaded"
+        return label
 
 
 @dataclass(frozen=True)

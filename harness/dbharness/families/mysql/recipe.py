@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
-from dbharness.servers import programs
+from dbharness.servers import conda, programs
 from dbharness.servers.recipe import (
     ComposeHints,
     ContainerPlan,
@@ -17,6 +18,8 @@ from dbharness.servers.recipe import (
 from dbharness.servers.server import Server
 from dbharness.servers.service import Service
 
+VERSION_VARIABLE = "DBHARNESS_MYSQL_VERSION"
+_DEFAULT_VERSION = "8.4"
 _FLAGS = (
     "--max-allowed-packet=256M",
     "--max-connections=1000",
@@ -71,14 +74,33 @@ def _login(service: Service) -> Login:
 
 
 def _local() -> LocalPlan:
+    """The version that was asked for, else the machine's own server, else the default version."""
+    if version := conda.chosen_version(VERSION_VARIABLE):
+        return downloaded_plan(version)
     program = next(programs.installed(["mariadbd", "mysqld"], _PLACES), None)
     if program is None:
-        raise UnavailableError("neither mysqld nor mariadbd is installed")
+        try:
+            return downloaded_plan()
+        except UnavailableError as error:
+            raise UnavailableError(f"neither mysqld nor mariadbd is installed; {error}") from None
     banner = programs.output_of(program, "--version")
     mariadb = "MariaDB" in banner
+    label = f"{'MariaDB' if mariadb else 'MySQL'} {programs.version_in(banner.partition(' Ver ')[2])}"
+    return _plan(program, label, mariadb=mariadb)
+
+
+def downloaded_plan(version: str = _DEFAULT_VERSION) -> LocalPlan:
+    """Return the plan for this version of MySQL from conda-forge, which comes with its client programs."""
+    packages = [f"mysql-server {version}.*", f"mysql-client {version}.*"]
+    prefix = conda.prefix_for(packages)
+    plan = _plan(prefix / "bin" / "mysqld", f"MySQL {version} from conda-forge", mariadb=False)
+    return replace(plan, packages=packages, prefix=str(prefix))
+
+
+def _plan(program: Path, label: str, *, mariadb: bool) -> LocalPlan:
     common = ["--no-defaults", "--datadir={dir}/data", "--tmpdir={dir}", *_FLAGS]
     return LocalPlan(
-        label=f"{'MariaDB' if mariadb else 'MySQL'} {programs.version_in(banner.partition(' Ver ')[2])}",
+        label=label,
         files={"accounts.sql": _ACCOUNTS},
         env={"TZ": "UTC"},
         setup=[
@@ -126,6 +148,7 @@ RECIPE = Recipe(
         tmpfs=["/var/lib/mysql"],
     ),
     local=_local,
+    local_variables=(VERSION_VARIABLE,),
     compose=ComposeHints(_login, images=("mariadb", "mysql-server", "percona", "percona-server")),
     start_timeout=180,
 )
