@@ -1,59 +1,35 @@
-"""Record the example on whatever servers this machine has, then replay it with none."""
+"""Record the example in tests/shop on real servers, then replay it with none.
 
-import os
-import secrets
+The cassettes go to a folder that git ignores. Those in tests/cassettes stay as they are: a cassette holds the
+server's version, so a recording on this machine's servers would differ from them.
+"""
+
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-from dbharness import MYSQL_CONFIG, PG_CONFIG, REDIS_CONFIG, ServerError
-from dbharness.servers.pool import ServerPool
-
 ROOT = Path(__file__).resolve().parent.parent
-NEEDS = {
-    "test_orders.py": {"postgres"},
-    "test_catalogue.py": {"mysql"},
-    "test_carts.py": {"redis"},
-    "test_checkout.py": {"postgres", "mysql", "redis"},
-}
+CASSETTES = ".demo/cassettes"
 
 
-def pytest(*arguments, env=None):
+def pytest(*arguments):
+    """Run the example, and return pytest's exit status."""
+    arguments = ("-n", "auto", "-o", f"adbc_cassette_dir={CASSETTES}", *arguments)
     print("\n$ pytest", *arguments, flush=True)
-    if status := subprocess.run([sys.executable, "-m", "pytest", *arguments], cwd=ROOT, env=env).returncode:
-        sys.exit(status)
+    return subprocess.run([sys.executable, "-m", "pytest", *arguments], cwd=ROOT).returncode
 
 
 def main():
-    recipes = [config.recipe() for config in (PG_CONFIG, MYSQL_CONFIG, REDIS_CONFIG)]
-    images = {
-        r.name: image for r in recipes if (image := os.environ.get(f"DBHARNESS_{r.name.upper()}_IMAGE"))
-    }
-    pool = ServerPool(
-        os.environ.get("DBHARNESS_SERVERS", "auto"), ROOT, secrets.token_hex(8), images, False, print
-    )
-    servers = {}
-    try:
-        pool.prefetch(recipes)
-        for recipe in recipes:
-            try:
-                servers[recipe.name] = pool.get(recipe)
-            except ServerError as error:
-                print(f"{error}\nSo the {recipe.name} tests can only be replayed on this machine.\n")
-        print("Servers:", "; ".join(pool.used()) or "none")
-        files = [f"tests/shop/{name}" for name, families in NEEDS.items() if families <= servers.keys()]
-        urls = {f"DBHARNESS_{name.upper()}_URL": server.url for name, server in servers.items()}
-        if files:
-            pytest(
-                "-n",
-                "auto",
-                "--adbc-record=all",
-                *files,
-                env={**os.environ, **urls, "DBHARNESS_SERVERS": "url"},
-            )
-    finally:
-        pool.close()
-    pytest("-n", "auto", "--db-servers=none")
+    shutil.rmtree(ROOT / CASSETTES, ignore_errors=True)
+    if pytest("--adbc-record=all") != 0:
+        sys.exit(
+            "\nThe example could not be recorded. `.venv/bin/dbharness doctor` says which servers can be had."
+            "\n`.venv/bin/pytest --db-servers=none` replays the committed cassettes, and needs no server."
+        )
+    if pytest("--db-servers=none") != 0:
+        sys.exit("\nThe example was recorded, but its replay failed.")
+    print(f"\nThe cassettes are in {CASSETTES}.")
 
 
 if __name__ == "__main__":
