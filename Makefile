@@ -4,7 +4,7 @@ export PATH := $(abspath $(VENV))/bin:$(PATH)
 # The tests start hundreds of interpreters, and each would compile every module anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test lint bench suites pandas matrix lock
+.PHONY: setup native demo test test-quick lint bench suites pandas matrix lock
 
 setup: $(VENV)/installed
 
@@ -15,13 +15,22 @@ $(VENV)/installed: pyproject.toml requirements.lock
 		--editable '.[all,embedded,rabbitmq,cassandra]' --group dev
 	touch "$@"
 
+# mysqlclient is built from source. Where that fails, the tests that need it skip.
+native: setup
+	@uv pip install --quiet --python "$(VENV)/bin/python" --constraints requirements.lock --group native \
+		2>"$(VENV)/native.log" \
+		|| echo "mysqlclient was not built: it needs a C compiler, pkg-config and MySQL's headers. See $(VENV)/native.log."
+
 demo: setup
 	python scripts/demo.py
 
 # The example configures every family for its whole process, so it has a run of its own.
-test: setup
+test: native
 	pytest -n auto --db-servers=none
-	pytest -n auto --dist=worksteal tests --ignore=tests/shop
+	pytest -n auto --dist=worksteal -rfEs tests --ignore=tests/shop $(ARGS)
+
+test-quick: setup
+	pytest -n auto --dist=worksteal -m "not server and not slow" tests --ignore=tests/shop $(ARGS)
 
 lint: setup
 	ruff check .

@@ -4,13 +4,36 @@ import os
 
 import pytest
 
+from tests.support import programs
 from tests.support.project import Project
+from tests.support.selection import (  # noqa: F401
+    _no_undeclared_server,
+    pytest_collection_modifyitems,
+    pytest_itemcollected,
+    pytest_make_collect_report,
+    pytest_runtest_makereport,
+    pytest_runtest_protocol,
+)
 from tests.support.servers import LiveServers
 
 
 @pytest.fixture(scope="session")
-def live_servers():
+def server_programs():
+    """Put the servers' programs within reach. Each fixture or test that starts a server uses this."""
+    programs.provide()
+
+
+@pytest.fixture(scope="session")
+def live_servers(server_programs):
     servers = LiveServers()
+    yield servers
+    servers.close()
+
+
+@pytest.fixture(scope="session")
+def local_servers(server_programs):
+    """Servers from this machine's programs, whatever source the environment chooses for the others."""
+    servers = LiveServers(only_local=True)
     yield servers
     servers.close()
 

@@ -16,7 +16,7 @@ SCHEMA = "CREATE TABLE t (n int);"
 
 
 @pytest.fixture(scope="module")
-def own_redis():
+def own_redis(server_programs):
     """A hook that let FLUSHALL or SWAPDB through would harm a shared server."""
     with closing(ServerPool("local", CASES, f"drivers-{os.getpid()}", {}, False, print)) as pool:
         yield pool.get(recipe_of("redis"))

@@ -42,7 +42,7 @@ class Stack:
 
 
 @pytest.fixture(scope="module")
-def running(tmp_path_factory):
+def running(server_programs, tmp_path_factory):
     folder = tmp_path_factory.mktemp("stack")
     with stack_in(folder, "2") as compose:
         label = '--format={{index .Config.Labels "com.docker.compose.project"}}'

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.programs import needs_mysqlclient
 from tests.support.servers import ROOT
 
 
@@ -19,10 +20,11 @@ def site(project):
     return project
 
 
-@pytest.mark.parametrize(("family", "engine"), [("postgres", "postgresql"), ("mysql", "mysql")])
+@pytest.mark.parametrize(
+    ("family", "engine"),
+    [("postgres", "postgresql"), pytest.param("mysql", "mysql", marks=needs_mysqlclient)],
+)
 def test_live_recorded_and_replayed(site, neighbours, family, engine):
-    if family == "mysql":
-        pytest.importorskip("MySQLdb")
     env = {**neighbours, "ENGINE": f"django.db.backends.{engine}", "NAME": f"shop_{secrets.token_hex(4)}"}
     how = {"env": env, "plugins": ["django", "randomly"]}
     site.uses(family).run("-n2", "--adbc-record=off", "--randomly-seed=1", **how).assert_outcomes(passed=9)

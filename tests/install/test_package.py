@@ -10,6 +10,8 @@ import pytest
 import dbharness
 from tests.install.tools import LOCKED, ROOT, run
 
+pytestmark = pytest.mark.slow
+
 TEST = """
 import pytest
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from dbharness.servers import conda
 from dbharness.servers.home import find_home
 from dbharness.servers.instance import instances, wait_until_gone
 from dbharness.servers.pool import ServerPool
@@ -15,12 +16,13 @@ from tests.servers.machine import DOCKER_CONFIG, image_of
 
 
 @pytest.fixture
-def home(monkeypatch, tmp_path):
+def home(server_programs, monkeypatch, tmp_path):
     # Not below tmp_path, which is settled by now, and which the user that a server runs as cannot enter.
     temporary = Path(tempfile.mkdtemp())
     temporary.chmod(0o755)
     for name in [name for name in os.environ if name.startswith(("DBHARNESS_", "COMPOSE_"))]:
-        monkeypatch.delenv(name)
+        if name not in (conda.CACHE_VARIABLE, conda.MIRROR_VARIABLE):
+            monkeypatch.delenv(name)
     monkeypatch.setenv("TMPDIR", str(temporary))
     monkeypatch.setenv("DOCKER_CONFIG", DOCKER_CONFIG)
     monkeypatch.setattr(tempfile, "tempdir", str(temporary))

@@ -31,6 +31,8 @@ def image_variables():
 
 
 def compose_command(generation):
+    if not shutil.which("docker"):
+        lacking("Docker")
     # The first `docker-compose` on PATH may be v2.
     old = [
         [program] for folder in os.get_exec_path() if (program := shutil.which("docker-compose", path=folder))

@@ -22,14 +22,16 @@ def recipe_of(family):
 
 
 class LiveServers:
-    def __init__(self):
+    def __init__(self, only_local=False):
         # A copy: `project` clears variables, and pytester moves HOME, where Docker keeps its settings.
         self._environ = environ = dict(os.environ)
         images = {name.split("_")[1].lower(): environ[name] for name in environ if _is_image(name)}
         run_id = "suite-" + (environ.get("PYTEST_XDIST_TESTRUNUID") or secrets.token_hex(16))
-        self._pool = ServerPool(
-            environ.get("DBHARNESS_SERVERS") or "auto", ROOT, run_id, images, False, print
-        )
+        choice = environ.get("DBHARNESS_SERVERS") or "auto"
+        if only_local and choice != "local":
+            choice, run_id = "local", f"{run_id}-local"
+        self._only_local = only_local
+        self._pool = ServerPool(choice, ROOT, run_id, images, False, print)
         self._pool.join()
         self._servers = {}
 
@@ -39,7 +41,8 @@ class LiveServers:
         return self._servers[family]
 
     def _find(self, recipe):
-        if url := self._environ.get(recipe.url_variable):
+        url = self._environ.get(recipe.url_variable)
+        if url and not self._only_local:
             return parse_url(recipe, url)
         with mock.patch.dict(os.environ, self._environ, clear=True), runtime.bypass():
             return self._pool.get(recipe)

@@ -1,9 +1,13 @@
+from importlib.util import find_spec
+
 from tests.behaviour.ways import Ways
 
 
 class TestMysql(Ways):
     family = "mysql"
-    imports = "aiomysql,MySQLdb,sqlalchemy.orm,sqlalchemy.ext.asyncio,sqlalchemy.dialects.mysql"
+    imports = "aiomysql,sqlalchemy.orm,sqlalchemy.ext.asyncio,sqlalchemy.dialects.mysql"
+    if find_spec("MySQLdb"):
+        imports += ",MySQLdb"
     readable = (
         "\nINSERT INTO books (title) VALUES ('Nana'),('Ada')\n",
         '--> ["Kim"]\n',

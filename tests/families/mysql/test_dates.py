@@ -1,4 +1,7 @@
-"""Tables that the reset does not read, on a server where no other test changes a schema."""
+"""Tables that the reset does not read, on a server where no other test changes a schema.
+
+On MySQL only large tables go unread, so some of these tests are for MariaDB only.
+"""
 
 import random
 import re
@@ -45,7 +48,7 @@ REST = 3.1
 
 
 @pytest.fixture(scope="module")
-def own_server(tmp_path_factory):
+def own_server(server_programs, tmp_path_factory):
     path = tmp_path_factory.mktemp("server")
     with closing(ServerPool("local", path, secrets.token_hex(8), {}, False, print)) as pool:
         yield pool.get(RECIPE)
@@ -55,12 +58,6 @@ def own_server(tmp_path_factory):
 def quiet(own_server, tmp_path):
     with closing(Site(own_server, tmp_path)) as site:
         yield site
-
-
-@pytest.fixture
-def mariadb(quiet):
-    if not quiet.is_mariadb:
-        pytest.skip("on MySQL, only large tables go unread")
 
 
 def probes_of_a_reset(database):
@@ -78,7 +75,7 @@ def tables_read(database):
     return {t.name for t, text in probes if text == (t.any_row if t.name.startswith("blank") else t.digest)}
 
 
-@pytest.mark.usefixtures("mariadb")
+@pytest.mark.mariadb_only
 def test_a_table_is_read_only_after_a_write_and_no_write_is_missed(quiet):
     kinds = {f"{kind}{n}": steps for n, steps in enumerate(WRITES) for kind in ("blank", "seeded")}
     script = "".join(f"CREATE TABLE {name} {COLUMNS};" for name in [*kinds, "spare"])
@@ -109,7 +106,7 @@ def test_a_commit_is_found_although_it_is_dated_by_its_transactions_start(quiet)
     assert client.column("SELECT n FROM t") == [1]
 
 
-@pytest.mark.usefixtures("mariadb")
+@pytest.mark.mariadb_only
 def test_seeded_tables_are_left_alone_while_only_the_reset_truncates(quiet):
     database = quiet.acquire(
         f"CREATE TABLE blank {COLUMNS}; CREATE TABLE seeded (n INT); INSERT INTO seeded VALUES (1)"
@@ -130,7 +127,7 @@ def test_seeded_tables_are_left_alone_while_only_the_reset_truncates(quiet):
     assert client.column("SELECT n FROM seeded") == [1]
 
 
-@pytest.mark.usefixtures("mariadb")
+@pytest.mark.mariadb_only
 @pytest.mark.parametrize("wrong", [-3, -2])
 def test_a_count_that_missed_a_closing_connection_is_not_believed(quiet, wrong):
     database = quiet.acquire("CREATE TABLE t (n INT)")

@@ -194,9 +194,9 @@ def test_rows_that_a_merge_table_shows_are_not_ours(site):
     assert other.column("SELECT id FROM orders") == [42, 43]
 
 
-def test_mariadb_sequences_history_and_types(site):
-    if not site.is_mariadb:
-        pytest.skip("MySQL has none of these")
+@pytest.mark.mariadb_only
+def test_mariadb_sequences_history_and_types(local_site):
+    site = local_site
     database = site.acquire(
         "CREATE SEQUENCE ids START WITH 10;"
         "CREATE TABLE t (id INT DEFAULT NEXTVAL(ids), u UUID, a INET6) WITH SYSTEM VERSIONING;"

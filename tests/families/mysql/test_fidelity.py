@@ -17,12 +17,6 @@ DOCUMENTS = [
 ]
 
 
-@pytest.fixture
-def mysql(site):
-    if site.is_mariadb:
-        pytest.skip("MariaDB does not have this")
-
-
 def random_document(dice, depth=0):
     if depth < 3 and dice.random() < 0.6:
         parts = [random_document(dice, depth + 1) for _ in range(dice.randint(0, 3))]
@@ -36,8 +30,9 @@ def random_document(dice, depth=0):
     )
 
 
-@pytest.mark.usefixtures("mysql")
-def test_json_keeps_its_types_and_digits(site):
+@pytest.mark.mysql_only
+def test_json_keeps_its_types_and_digits(local_site):
+    site = local_site
     dice = random.Random(1)
     values = [*DOCUMENTS, *(random_document(dice) for _ in range(80))]
     rows = ", ".join(f"({number}, {value}, '[1]')" for number, value in enumerate(values))
@@ -104,8 +99,9 @@ def test_tables_with_rare_options(site, table, change):
     assert client("SELECT id, b FROM t ORDER BY id") == [(1, "plums"), (2, "pears")]
 
 
-@pytest.mark.usefixtures("mysql")
-def test_a_database_made_read_only_is_reset_and_dropped(site):
+@pytest.mark.mysql_only
+def test_a_database_made_read_only_is_reset_and_dropped(local_site):
+    site = local_site
     admin = site.admin()
     database = admin.acquire(f"{site.app}_jw00", site.migration("CREATE TABLE t (n INT)"))
     client = site.client(database)

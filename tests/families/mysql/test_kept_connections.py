@@ -1,3 +1,7 @@
+from tests.support.programs import needs_mysqlclient
+
+
+@needs_mysqlclient
 def test_a_connection_that_the_application_keeps_survives_its_open_transaction(project):
     project.uses("mysql").write("schema.sql", "CREATE TABLE t (n int); INSERT INTO t VALUES (1);")
     project.write(

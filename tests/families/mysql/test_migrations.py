@@ -1,6 +1,5 @@
 """Migrations run once, from files as people save them, and never on the real database."""
 
-import os
 import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -9,7 +8,9 @@ from pathlib import Path
 import pytest
 
 from dbharness.errors import MigrationError
+from dbharness.families.mysql.recipe import downloaded_plan
 from dbharness.families.mysql.templates import template_name
+from tests.support.programs import download
 
 SCHEMA = (Path(__file__).parent / "schema.sql").read_text(encoding="utf-8")
 SMALL = "-- café\nCREATE TABLE t (s TEXT);\nDELIMITER $$\nINSERT INTO t VALUES ('é;\n')$$\n"
@@ -125,9 +126,9 @@ def test_other_bytes_than_utf8_must_be_marked_as_binary(site):
     ],
 )
 def test_a_real_dump_of_a_database_with_another_name(site, options):
-    program = shutil.which("mariadb-dump" if site.is_mariadb else "mysqldump")
-    if not program or (not site.is_mariadb and "maria" in os.path.realpath(program)):
-        pytest.skip("no dump program for this server")
+    program = shutil.which("mariadb-dump") if site.is_mariadb else download(downloaded_plan()) / "mysqldump"
+    if not program:
+        pytest.skip("needs mariadb-dump, since the server is MariaDB")
     # The dump programs write this one mode's triggers in a way that their own client cannot read.
     source = site.acquire(SCHEMA.replace(",NO_BACKSLASH_ESCAPES", "").replace("new\\", "new"))
     server = site.server

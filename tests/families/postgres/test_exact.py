@@ -120,7 +120,7 @@ def plain_shop(plain_account, tmp_path_factory):
 
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("account", ["shop", "plain_shop"])
-def test_random_changes_are_undone(request, account, seed):
+def test_random_changes_are_undone(server_programs, request, account, seed):
     site, database, baseline = request.getfixturevalue(account)
     dice = random.Random(f"{account} {seed}")
     changes = WRITES + (SCHEMA_CHANGES + BEYOND_REPAIR if seed % 3 == 0 else [])
@@ -195,7 +195,9 @@ def test_changes_in_the_catalogs_corners_are_undone(rare_shop, change):
 
 
 @pytest.mark.parametrize("account", ["live_postgres", "plain_account"])
-def test_rows_that_are_older_than_a_not_valid_constraint_come_back_in_place(request, tmp_path, account):
+def test_rows_that_are_older_than_a_not_valid_constraint_come_back_in_place(
+    server_programs, request, tmp_path, account
+):
     with Site(request.getfixturevalue(account), tmp_path) as site:
         database = site.acquire(
             "CREATE DOMAIN d AS int; CREATE TABLE known (n int PRIMARY KEY); CREATE TABLE t (n int, m d);"

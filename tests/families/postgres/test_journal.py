@@ -44,7 +44,7 @@ PLAIN_WRITES = [w for w in WRITES + MORE_WRITES if not re.search("users|ALTER|RE
     ],
     ids=["compressed", "minimal", "images"],
 )
-def shop(request, tmp_path_factory):
+def shop(request, server_programs, tmp_path_factory):
     with own_site(tmp_path_factory.mktemp("server"), *request.param) as site:
         # The wheel has no extensions.
         schema = SCHEMA.replace("CREATE EXTENSION citext;", "").replace("citext", "text")
@@ -127,7 +127,7 @@ def test_the_files_are_those_that_pg_waldump_names(shop):
 
 
 @pytest.fixture(scope="module")
-def plain_server(tmp_path_factory):
+def plain_server(server_programs, tmp_path_factory):
     with own_site(tmp_path_factory.mktemp("server"), None) as site:
         yield site.server
 
@@ -213,7 +213,7 @@ def test_a_write_that_overlaps_one_reset_is_undone_by_the_next(plain_server, tmp
     assert step > 7
 
 
-def test_a_logical_subscriber_gets_no_message_of_ours(tmp_path):
+def test_a_logical_subscriber_gets_no_message_of_ours(server_programs, tmp_path):
     with own_site(tmp_path, None, "wal_level=logical") as site:
         database = site.acquire("CREATE TABLE t (id serial)")
         conn = site.connect(database.name)

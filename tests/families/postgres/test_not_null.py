@@ -6,7 +6,7 @@ from tests.families.postgres.site import Site, own_site, sql, unstamped
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
+def server(server_programs, tmp_path_factory):
     with own_site(tmp_path_factory.mktemp("server"), "pginstall18") as own:
         assert int(sql(own.server, "SHOW server_version_num")[0][0]) >= 180000
         yield own.server

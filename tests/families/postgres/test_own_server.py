@@ -23,7 +23,7 @@ BASELINE = [([1], 0, [None, None, 1])]
 
 
 @pytest.fixture(scope="module")
-def pool(tmp_path_factory):
+def pool(server_programs, tmp_path_factory):
     pool = ServerPool("local", tmp_path_factory.mktemp("server"), secrets.token_hex(8), {}, False, print)
     pool.join()
     yield pool
@@ -103,7 +103,7 @@ def test_a_prepared_transaction_is_rolled_back(pool, site):
     assert site.sql(STATE, database.name) == BASELINE
 
 
-def test_a_server_that_is_gone_gives_the_driver_s_error_and_close_gives_none(tmp_path):
+def test_a_server_that_is_gone_gives_the_driver_s_error_and_close_gives_none(server_programs, tmp_path):
     pool = ServerPool("local", tmp_path, secrets.token_hex(8), {}, False, print)
     pool.join()
     site = Site(pool.get(RECIPE), tmp_path)

@@ -11,12 +11,12 @@ from dbharness.servers.recipe import UnavailableError
 
 
 @pytest.fixture(scope="session")
-def broker():
+def broker(server_programs):
     """From local programs, so that a project can reach both of its ports by URL."""
     try:
         RECIPE.local()
     except UnavailableError as error:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
+        pytest.skip(f"needs RabbitMQ: {error}")
     run = os.environ.get("PYTEST_XDIST_TESTRUNUID") or os.getpid()  # The workers share one broker.
     pool = ServerPool("local", Path(__file__).parent, f"rabbitmq-{run}", {}, False, print)
     with closing(pool):

@@ -195,7 +195,7 @@ def test_a_test_on_cassette_is_told_that_there_are_none(project):
 
 def test_a_container_needs_no_published_management_port(project):
     if not os.environ.get("DBHARNESS_RABBITMQ_IMAGE"):
-        pytest.skip("DBHARNESS_RABBITMQ_IMAGE names no image")
+        pytest.skip("needs Docker and a RabbitMQ image in DBHARNESS_RABBITMQ_IMAGE")
     project.write(
         "test_a.py",
         """

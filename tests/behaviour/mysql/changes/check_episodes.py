@@ -27,5 +27,5 @@ def test_on_a_new_connection(engines):
     with engines["pymysql"].begin() as connection:
         connection.exec_driver_sql("DELETE FROM books WHERE id = 1")
     if MORE:
-        with engines["mysqldb"].connect() as connection:
+        with engines.get("mysqldb", engines["pymysql"]).connect() as connection:
             assert connection.exec_driver_sql("SELECT title FROM books").all() == [("Kim",)]

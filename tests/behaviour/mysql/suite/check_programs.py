@@ -1,13 +1,15 @@
 """Child processes that are given the fixture's URL."""
 
 import os
+import shutil
 import subprocess
 import sys
 
 
 def mariadb(mysql_url, login, script):
     place = ["-h", login["host"], "-P", str(login["port"]), "-u", login["user"], mysql_url.rpartition("/")[2]]
-    command = ["mariadb", "--no-defaults", "--default-character-set=utf8mb4", "-BN", *place]
+    program = shutil.which("mariadb") or "mysql"
+    command = [program, "--no-defaults", "--default-character-set=utf8mb4", "-BN", *place]
     env = {**os.environ, "MYSQL_PWD": login["password"]}
     return subprocess.run(command, input=script, env=env, text=True, capture_output=True, timeout=60)
 

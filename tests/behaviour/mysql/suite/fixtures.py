@@ -2,10 +2,10 @@
 order of the tests has it."""
 
 import asyncio
+import importlib
+from importlib.util import find_spec
 from urllib.parse import urlsplit
 
-import MySQLdb
-import pymysql
 import pytest
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import create_async_engine
@@ -13,6 +13,11 @@ from sqlalchemy.ext.asyncio import create_async_engine
 from dbharness import MYSQL_CONFIG
 
 MYSQL_CONFIG.configure(databases=["library", "annex"], migrate="schema.sql")
+
+# Each driver's module, by its name in SQLAlchemy. mysqlclient needs a compiler, and CI always has it.
+DRIVERS = {"pymysql": importlib.import_module("pymysql")}
+if find_spec("MySQLdb"):
+    DRIVERS["mysqldb"] = importlib.import_module("MySQLdb")
 
 
 @pytest.fixture(scope="session")
@@ -27,9 +32,9 @@ def login(mysql_url):
     return {"host": url.hostname, "port": url.port, "user": url.username, "password": url.password}
 
 
-@pytest.fixture(params=[pymysql, MySQLdb], ids=["pymysql", "mysqlclient"])
+@pytest.fixture(params=list(DRIVERS))
 def driver(request):
-    return request.param
+    return DRIVERS[request.param]
 
 
 @pytest.fixture
@@ -56,7 +61,7 @@ def engines(mysql_url, run):
     def url(driver):
         return sa.make_url(mysql_url).set(drivername=f"mysql+{driver}")
 
-    plain = {name: sa.create_engine(url(name), pool_pre_ping=True) for name in ("pymysql", "mysqldb")}
+    plain = {name: sa.create_engine(url(name), pool_pre_ping=True) for name in DRIVERS}
     awaited = create_async_engine(url("aiomysql"))
 
     def set_time_zone(connection, record):
@@ -70,7 +75,7 @@ def engines(mysql_url, run):
     run(awaited.dispose())
 
 
-@pytest.fixture(params=["pymysql", "mysqldb", "aiomysql"])
+@pytest.fixture(params=[*DRIVERS, "aiomysql"])
 def on_engine(request, engines, run):
     """Calls a function with a SQLAlchemy connection, over each driver."""
     engine = engines[request.param]

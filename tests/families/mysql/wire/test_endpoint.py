@@ -1,11 +1,11 @@
 """The endpoint in front of a real server."""
 
 import contextlib
+import importlib
 import secrets
 import struct
 from dataclasses import replace
 
-import MySQLdb
 import pymysql
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -20,6 +20,7 @@ from dbharness.families.mysql.wire import connection as commands
 from dbharness.families.mysql.wire.connection import Connection
 from dbharness.families.mysql.wire.packets import Framer, string
 from tests.families.rig import Rig
+from tests.support.programs import needs_mysqlclient
 
 fuzz = settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 
@@ -87,17 +88,21 @@ def raw(rig):
         yield raw
 
 
+@pytest.mark.parametrize("module", ["pymysql", pytest.param("MySQLdb", marks=needs_mysqlclient)])
 @pytest.mark.parametrize("role", [Role.LIVE, Role.RECORD, Role.VERIFY])
-def test_no_way_in_without_the_password(rig, connect, real, role):
+def test_no_way_in_without_the_password(rig, connect, real, role, module):
+    driver = importlib.import_module(module)
     tape = rig.play(role)
-    for driver in (pymysql, MySQLdb):
-        for password in ("", "wrong", real.password):
-            with pytest.raises(driver.OperationalError, match="Access denied"):
-                connect(driver, password=password)
+    for password in ("", "wrong", real.password):
+        with pytest.raises(driver.OperationalError, match="Access denied"):
+            connect(driver, password=password)
     assert tape.failures == []
 
 
+@needs_mysqlclient
 def test_changing_the_user_takes_the_password_again(rig, connect):
+    import MySQLdb
+
     connection = connect(MySQLdb)
     rows(connection, "SET @mine = 1")
     connection.change_user("you", rig.endpoint.password, "shop")
@@ -204,6 +209,7 @@ def test_a_connection_that_was_killed_between_tests_is_opened_again(rig, connect
         connection.ping()
 
 
+@needs_mysqlclient
 def test_packets_over_16_mb(project):
     """On a server that the harness starts, whose limit allows them."""
     project.write(

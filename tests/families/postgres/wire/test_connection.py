@@ -45,7 +45,7 @@ def certificate():
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
+def server(server_programs, tmp_path_factory):
     """Its address, and the file of its certificate."""
     pool = ServerPool("local", tmp_path_factory.mktemp("logins"), secrets.token_hex(8), {}, False, print)
     with contextlib.closing(pool), psycopg.connect((own := pool.get(RECIPE)).url, autocommit=True) as admin:

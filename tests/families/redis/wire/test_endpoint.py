@@ -45,7 +45,7 @@ def tls_port():
 
 
 @pytest.fixture(scope="module")
-def server(home, tls_port):
+def server(server_programs, home, tls_port):
     (home / "redis.conf").write_text(
         f'port 0\nbind 127.0.0.1\nunixsocket {home}/socket\nrequirepass {PASSWORD}\nsave ""\n'
         f"user app on >apps-password ~* &* +@all\ntls-port {tls_port}\ntls-auth-clients no\n"
