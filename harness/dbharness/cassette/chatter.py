@@ -32,7 +32,9 @@ class Chatter:
 
     def save(self, request: Request, shown: Request, reply: Reply) -> None:
         """`shown` is the request as the file spells it."""
-        files.write_file(self._path(request), Contents([Entry(shown, reply)]))
+        path, contents = self._path(request), Contents([Entry(shown, reply)])
+        if not files.holds(path, contents):
+            files.write_file(path, contents)
         self._saved.add(request.key())
         self._known[request.key()] = reply
 

@@ -31,6 +31,15 @@ def exists(directory: Path) -> bool:
     return os.path.isfile(os.path.join(directory, MAIN))
 
 
+def revision(directory: Path) -> tuple[int, int] | None:
+    """Return the cassette's inode and its mtime in nanoseconds, or `None` if there is no cassette."""
+    try:
+        status = os.stat(os.path.join(directory, MAIN))
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns
+
+
 def has_inputs(directory: Path) -> bool:
     """Whether the cassette exists and has inputs. Only its first lines are read."""
     try:
@@ -110,6 +119,15 @@ def read(directory: Path) -> list[Entry] | None:
     """The entries of a cassette; `None` if there is none."""
     contents = read_contents(directory)
     return None if contents is None else list(contents.entries)
+
+
+def holds(path: Path, contents: Contents) -> bool:
+    """Whether a cassette file holds exactly this, in either format."""
+    try:
+        stored = read_file(path)
+    except CassetteError:
+        return False
+    return stored is not None and text.dump(stored) == text.dump(contents)
 
 
 def write_file(path: Path, contents: Contents) -> list[str]:

@@ -89,6 +89,11 @@ class Entry:
     literal: bool = field(default=False, compare=False)
     """Its reply is known to hold no stand-in for a secret or a database, so replay need not look for one."""
 
+    clock: dict[str, Json] = field(default_factory=dict)
+    """The readings of the server's clock that first appear in its reply, each with its offset in seconds."""
+    received: float = field(default=0.0, compare=False)
+    """When its reply arrived in this run, by `clock.elapsed`. It is not stored."""
+
     @property
     def required(self) -> bool:
         return self.request.effect is not Effect.READ
@@ -101,6 +106,8 @@ class Contents:
     entries: Sequence[Entry] = ()
     inputs: dict[str, list[Json]] = field(default_factory=dict)
     """The lines that `db_deterministic` stored, by owner. The owner is empty unless the cassette is named."""
+    version: int = field(default=2, compare=False)
+    """The format of the file from which it was read."""
 
     def __bool__(self) -> bool:
         return bool(self.entries or self.inputs)

@@ -10,6 +10,7 @@ from itertools import groupby
 from dbharness.cassette.indexes import in_stable_order
 from dbharness.cassette.match import Matcher
 from dbharness.cassette.model import Entry, Reply
+from dbharness.cassette.volatile import values
 
 
 def settle(entries: Sequence[Entry]) -> list[Entry]:
@@ -33,8 +34,21 @@ def _by_content(entries: list[Entry]) -> list[Entry]:
     blocks: dict[Hashable, list[Entry]] = defaultdict(list)
     for index, entry in enumerate(entries):
         blocks[entry.transaction or (index,)].append(entry)
-    ordered = sorted(blocks.values(), key=lambda block: [entry.request.key() for entry in block])
+    ordered = sorted(blocks.values(), key=_content)
     return [entry for block in ordered for entry in block]
+
+
+def _content(block: list[Entry]) -> tuple[list[tuple[str, ...]], list[tuple[str, ...]]]:
+    """Generated values decide only between blocks that are otherwise equal, as each run has its own."""
+    return [_without_generated(entry) for entry in block], [entry.request.key() for entry in block]
+
+
+def _without_generated(entry: Entry) -> tuple[str, ...]:
+    def mask(value: values.Value) -> str:
+        return "" if value.text in entry.fresh else value.text
+
+    key = entry.request.key()
+    return tuple(values.substitute(part, mask) for part in key) if entry.fresh else key
 
 
 def _answers(entries: list[Entry]) -> dict[Hashable, list[Reply]]:

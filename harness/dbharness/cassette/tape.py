@@ -9,9 +9,9 @@ import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 from dbharness.cassette import cells, explain, files, messages, paths, seeds
 from dbharness.cassette.concurrency import Concurrency, has_child_processes
@@ -20,6 +20,10 @@ from dbharness.cassette.match import Matcher, Places, Spot
 from dbharness.cassette.model import Contents, Effect, Entry, Json, Request
 from dbharness.cassette.order import merge, settle
 from dbharness.cassette.playback import Choice, Playback
+from dbharness.cassette.rerecord.equivalence import Baseline, Circumstances
+from dbharness.cassette.rerecord.recording import RecordedInputs as RecordedInputs
+from dbharness.cassette.rerecord.recording import Recording
+from dbharness.cassette.rerecord.shared import Save, SharedFixture
 from dbharness.cassette.transcript import Transcript
 from dbharness.cassette.volatile import clock
 from dbharness.errors import CassetteDriftError, CassetteError, CassetteMissError, HarnessError
@@ -50,20 +54,6 @@ def role_for(mode: str, path: Path) -> Role:
     return {"none": Role.REPLAY, "all": Role.RECORD, "off": Role.LIVE, "verify": Role.VERIFY}[mode]
 
 
-class RecordedInputs(Protocol):
-    """What `db_deterministic` stores in a cassette beside the entries, such as clock readings."""
-
-    @property
-    def needs_cassette(self) -> bool:
-        """Whether the lines must be stored even if there are no entries."""
-
-    def lines(self) -> list[Json]:
-        """Return the JSON objects to store."""
-
-    def same_as(self, stored: Sequence[Json]) -> bool:
-        """Return whether the stored lines can stay in place of `lines()`."""
-
-
 class Tape:
     def __init__(self, label: Label, role: Role, *, lasting: bool = False) -> None:
         self.label = label
@@ -89,7 +79,7 @@ class Tape:
         self._diverged: set[str] = set()
         self._borrowed = False
         self._lasting = lasting
-        self._started = clock.elapsed()
+        self._started = self._first_request = clock.elapsed()
         self._transcript: Transcript | None = None
         self._stores: set[str] = set()
         self._size = 0
@@ -118,14 +108,37 @@ class Tape:
     def transcript(self, deck: Deck) -> Transcript:
         if self._transcript is None:
             with self.lock:
-                self._transcript = self._transcript or Transcript(
-                    deck,
-                    self.label,
-                    self._started,
-                    lasting=self._lasting,
-                    fixed_inputs=self.inputs is not None,
-                )
+                self._transcript = self._transcript or self._new_transcript(deck)
         return self._transcript
+
+    def _new_transcript(self, deck: Deck) -> Transcript:
+        self._first_request = clock.elapsed()
+        fixed_inputs = self.inputs is not None
+        transcript = Transcript(
+            deck, self.label, self._started, lasting=self._lasting, fixed_inputs=fixed_inputs
+        )
+        if self._lasting and deck.recording:
+            outer = deck.fixture_values.alive_since(self._started)
+            path = self.label.path if self.role.needs_server else None
+            transcript.shared = SharedFixture(deck.directory, path, outer, partial(self._baseline, deck))
+            deck.fixture_values.register(transcript.shared)
+        return transcript
+
+    def _baseline(self, deck: Deck, entries: Sequence[Entry]) -> Baseline:
+        """Compare the migrations and fixtures of the entries' databases with those in the ledger."""
+        assert self.label.path is not None
+        recorded = deck.ledger.recorded(self.label.path)
+        stores = {entry.request.database for entry in entries}
+        if any(recorded.get(store) != deck.migrations.get(store) for store in stores):
+            return Baseline.CHANGED
+        migrated = stores & deck.migrations.keys()
+        if self.label.named:  # The ledger knows only of the owner that was recorded last.
+            return Baseline.UNKNOWN if migrated or self.seeds else Baseline.SAME
+        if seeds.changes(recorded, self.seeds, stores):
+            return Baseline.CHANGED
+        if any(deck.migrations[store] is None for store in migrated):
+            return Baseline.UNKNOWN
+        return Baseline.SAME
 
     def concurrent(self) -> bool:
         return self._concurrency.now()
@@ -245,6 +258,7 @@ class Tape:
             self._size += sum(map(len, entry.request.key()))
             if self._size > files.LIMIT:
                 raise files.too_large(self.label.path)
+            entry.received = clock.elapsed()
             self._sent.append((entry, position))
             if position is None and entry.request.effect is Effect.WRITE:
                 self._diverged.add(entry.request.database)  # What was recorded later no longer holds.
@@ -315,15 +329,19 @@ class Tape:
             raise CassetteError(
                 f"{path} is not written: a symbolic link leads it out of the cassette directory."
             )
-        with files.locked(path):
-            others = Contents()
-            if label.named:
-                stored = files.read_contents(path) or Contents()
-                others = stored.select(lambda owner: owner != label.title and not is_gone(owner))
-            contents = others.with_part(self._owner, entries, inputs)
-            files.write_contents(path, contents)
+        recording = Recording(path, self._owner, entries, self.inputs, inputs, is_gone)
+        if deck is None or self.role is Role.EXTEND:
+            with files.locked(path):
+                recording.store(None)
+        else:
+            own = self._transcript.shared if self._transcript else None
+            fixtures = own.outer if own else deck.fixture_values.alive_since(self._started)
+            known = Circumstances(self._baseline(deck, entries), label.volatile)
+            Save(recording, known, self._first_request, fixtures, own).run()
+        if label.named:
+            entries = files.read(path) or []
         if deck:
-            stores = {entry.request.database for entry in contents.entries}
+            stores = {entry.request.database for entry in entries}
             hashes = {store: now for store in stores if (now := deck.migrations.get(store))}
             hashes |= {} if label.named else seeds.for_ledger(self.seeds, stores)
             older = deck.ledger.recorded(path) if self.role is Role.EXTEND else {}

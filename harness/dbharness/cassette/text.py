@@ -41,6 +41,7 @@ _FIELDS: dict[str, Any] = {
     **dict.fromkeys(("first", "loose", "teardown", "escaped"), False),
     **dict.fromkeys(("txn", "arrow", "more"), 0),
     "fresh": {},
+    "clock": {},
     "secrets": [],
 }
 """The keys of an entry's first line, with their defaults."""
@@ -127,6 +128,7 @@ def dump(contents: Contents) -> Dump:
             "arrow": len(reply.blob or b""),
             "more": len(lines) - shown,
             "fresh": entry.fresh,
+            "clock": entry.clock,
             "secrets": entry.secrets,
         }
         out += ["", _HEAD + to_json({key: value for key, value in head.items() if value})]
@@ -180,7 +182,7 @@ def parse(text: str, sides: Mapping[str, bytes] | None) -> Contents:
     """Parse a checked text. `sides` holds its `results` and `replies`; with `None` they are left out."""
     body = text.rstrip().removesuffix(f"\n\n{_LAST}")
     if text.startswith(f"{_FIRST}1\n"):
-        return Contents(_parse_entries(body, sides, version=1))
+        return Contents(_parse_entries(body, sides, version=1), version=1)
     body, separator, rest = body.partition(f"\n\n{_INPUTS}")
     inputs = _parse_inputs(_INPUTS + rest, first_line=body.count("\n") + 3) if separator else {}
     if bool(inputs) != has_inputs(text[:TOP]):
@@ -252,7 +254,8 @@ def _parse_entries(body: str, sides: Mapping[str, bytes] | None, version: int) -
             ) from None
         flags = [head[key] for key in ("begin", "loose", "teardown", "owner")]
         entry = Entry(request, Reply(values, blob or None, preview), transaction, *flags)
-        entry.fresh, entry.secrets = dict(head["fresh"]), tuple(head["secrets"])
+        entry.fresh, entry.clock = dict(head["fresh"]), dict(head["clock"])
+        entry.secrets = tuple(head["secrets"])
         entry.literal = not any(mark in joined or raw in (blob or b"") for mark, raw in _MARKS)
         entries.append(entry)
     if offset != len(results) or next(replies, None) is not None:
@@ -294,6 +297,8 @@ def _is_field(key: str, value: Json) -> bool:
         return all(
             isinstance(stamp, dict) and all(map(_is_origin, stamp.items())) for stamp in value.values()
         )
+    if key == "clock":
+        return all(type(offset) in (int, str) for offset in value.values())
     if key == "secrets":
         return all(isinstance(name, str) for name in value)
     return key not in ("arrow", "more") or 0 <= value < 1 << 40

@@ -11,6 +11,7 @@ from dbharness.cassette import cells, drift
 from dbharness.cassette.label import Label
 from dbharness.cassette.match import Spot
 from dbharness.cassette.model import Entry, Reply, Request
+from dbharness.cassette.rerecord.shared import SharedFixture
 from dbharness.cassette.secrets.sweep import Sweep
 from dbharness.cassette.secrets.vault import Vault
 from dbharness.cassette.volatile import values
@@ -33,12 +34,16 @@ class Transcript:
         prefix = f"f{hashlib.sha256(os.fsencode(owner)).hexdigest()[:6]}n" if lasting else ""
         self.vault = Vault(prefix, deck.secrets.shared)
         self.pairing = Pairing(label.volatile, started, deck.fixture_values, owner)
+        self.shared: SharedFixture | None = None
+        """While recording, this learns the values of a shared fixture or an import."""
         if lasting:
             deck.secrets.shared.append(self.vault)
 
     def end(self) -> None:
         if self.vault in self.deck.secrets.shared:
             self.deck.secrets.shared.remove(self.vault)
+        if self.shared is not None:
+            self.shared.end()
 
     def request(self, sent: Request) -> tuple[Request, list[str]]:
         """The form in which a request is stored and matched, and the secrets that it had."""
@@ -70,6 +75,8 @@ class Transcript:
 
     def publish(self, request: Request, reply: Reply) -> None:
         """Tests may come to use what a shared fixture has sent or been given."""
+        if self.shared is not None:
+            self.shared.add(request, reply)
         if self._lasting and self._tracks_values:
             self.pairing.publish(request, reply)
 

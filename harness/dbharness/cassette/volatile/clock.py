@@ -22,6 +22,8 @@ constant.
 _RECENT = 30
 """An offset that is not round is believed only of a value made this many seconds before it was sent."""
 _JITTER = 0.05
+_LATER = 0.75
+"""A second recording may send a value this many seconds later after making it than the first did."""
 _WINDOWS = 32
 
 Span = tuple[float, float]
@@ -37,7 +39,28 @@ def _now() -> float:
 
 
 STARTED = elapsed()
+_REAL_START = _now()
 _shared: list[Span] = []
+
+
+def real_time(moment: float) -> float:
+    """Return the seconds since 1970 at a moment that `elapsed` gave, even while a test has set the clock."""
+    return _REAL_START + moment - STARTED
+
+
+def _is_stopped() -> bool:
+    """Whether a test has frozen the clock."""
+    if not hasattr(time, "clock_gettime"):
+        return False
+    first, deadline = _now(), elapsed() + 1e-4
+    while _now() == first:
+        if elapsed() > deadline:
+            return _now() == first
+    return False
+
+
+def shared_windows() -> list[Span]:
+    return list(_shared)
 
 
 def note_shared(started: float) -> None:
@@ -50,9 +73,14 @@ def note_shared(started: float) -> None:
         _shared[:2] = [(_shared[0][0], _shared[1][1])]
 
 
-def _offsets(value: Value, windows: list[Span]) -> list[Span]:
-    """The offsets from the clock that the value has, if it was made in one of the windows."""
-    now, ticks = _now(), elapsed()
+def _offsets(value: Value, windows: list[Span], ticks: float | None = None) -> list[Span]:
+    """The offsets from the clock that the value has, if it was made in one of the windows.
+
+    `ticks` is the present on the windows' scale, if that is not the scale of `elapsed`.
+    """
+    now = _now()
+    if ticks is None:
+        ticks = elapsed()
     seconds = value.number / 1e9
     readings = {seconds} if value.zone is not None else {seconds, seconds - time.localtime(now).tm_gmtoff}
     cut = 1.0 if value.number % 10**9 == 0 else 0.0
@@ -90,8 +118,13 @@ def origin(value: Value, started: float, *, far: bool) -> Json:
         return {"today": True}
     if value.form == "date" or (not far and abs(value.number / 1e9 - _now()) > _DAY):
         return None
+    if _is_stopped():
+        return _origin_on_stopped_clock(value)
     own = _offsets(value, [(started, elapsed())])
     (unit, offsets), (shared_unit, shared) = _roundest(own), _roundest(_offsets(value, _shared))
+    if offsets and value.number % (60 * 10**9) == 0 and abs(_now() - real_time(elapsed())) > 1:
+        # The test has set the clock, and this is probably a constant near it, which is the same in each run.
+        return {"offsets": sorted(offsets)}
     found = {
         "offsets": sorted(offsets),
         "earlier": sorted(shared if shared_unit > unit else shared & offsets),
@@ -105,14 +138,43 @@ def origin(value: Value, started: float, *, far: bool) -> Json:
     return {key: numbers for key, numbers in found.items() if numbers} or None
 
 
+def _origin_on_stopped_clock(value: Value) -> Json:
+    """The offset is exact then, so nothing in the note depends on how long the test has run."""
+    spans = _offsets(value, [(0, 0)], ticks=0)
+    if offsets := _roundest(spans)[1]:
+        return {"offsets": sorted(offsets)}
+    between = [round(edge, 2) for span in spans if abs(span[0]) <= _HOUR for edge in span]
+    return {"between": between} if between else None
+
+
+def _between(origin: Json) -> list[Span]:
+    edges = origin.get("between", [])
+    return list(zip(edges[::2], edges[1::2], strict=False))
+
+
+def same_origin(value: Value, new: Json, stored: Json) -> bool:
+    """Whether the stored note on a clock value can stay in place of the new note on this one."""
+    if stored.get("today") or new.get("today"):
+        return bool(stored.get("today") and new.get("today"))
+    if set(stored.get("earlier", ())) & set(new.get("earlier", ())):
+        return True
+    if not _between(stored) or not _between(new):
+        return bool(set(stored.get("offsets", ())) & set(new.get("offsets", ())))
+    # A value that was much older when it was sent may have a smaller offset, which replay would refuse.
+    slack = _LATER + (value.number % 10**9 == 0)
+    return any(
+        first - slack <= low <= last and first <= high
+        for first, last in _between(stored)
+        for low, high in _between(new)
+    )
+
+
 def agrees(value: Value, recorded: Json, started: float) -> bool:
     """Whether a new value stands to the clock as the one did whose origin is `recorded`."""
     if recorded.get("today"):
         return _is_today(value, started)
     own = _offsets(value, [(started, elapsed())])
-    edges = recorded.get("between", [])
-    pairs = list(zip(edges[::2], edges[1::2], strict=False))
-    if any(low <= last and first <= high for first, last in pairs for low, high in own):
+    if any(low <= last and first <= high for first, last in _between(recorded) for low, high in own):
         return True
     return any(
         low <= offset <= high

@@ -18,11 +18,13 @@ class Courier:
     def __init__(self, root: Path, channel: Any) -> None:
         self._root, self._channel = root, channel
         self._shared: dict[Path, int] = {}
+        self._sent: dict[Label, tuple[int, int] | None] = {}
 
     def send(self, label: Label) -> None:
         assert label.path is not None
-        self.send_shared()
+        self._send_shared_files()
         with files.locked(label.path):
+            self._sent[label] = files.revision(label.path)
             content = {path.name: path.read_bytes() for path in label.path.iterdir() if path.is_file()}
         owner = label.title if label.named else None
         self._channel.send(
@@ -30,6 +32,13 @@ class Courier:
         )
 
     def send_shared(self) -> None:
+        """Send the shared files, and each cassette that was written again when a shared fixture ended."""
+        for label, revision in list(self._sent.items()):
+            if label.path is not None and files.revision(label.path) != revision:
+                self.send(label)
+        self._send_shared_files()
+
+    def _send_shared_files(self) -> None:
         for path in (self._root / paths.SHARED).rglob("[!.]*"):
             if path.is_file() and self._shared.get(path) != (changed := path.stat().st_mtime_ns):
                 self._shared[path] = changed
@@ -55,4 +64,5 @@ def deliver(root: Path, message: dict[str, Any]) -> None:
             entries = [entry for entry in contents.entries if entry.owner == owner]
             stored = files.read_contents(target) or Contents()
             contents = stored.with_part(owner, entries, contents.inputs.get(owner, []))
-        files.write_contents(target, contents)
+        if not files.holds(target / files.MAIN, contents):
+            files.write_contents(target, contents)

@@ -1,0 +1,76 @@
+"""A finished recording, and how it replaces the cassette on disk unless the two are equivalent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Protocol
+
+from dbharness.cassette import files
+from dbharness.cassette.model import Contents, Entry, Json
+from dbharness.cassette.rerecord.equivalence import Circumstances, Comparison
+from dbharness.errors import CassetteError
+
+
+class RecordedInputs(Protocol):
+    """What `db_deterministic` stores in a cassette beside the entries, such as clock readings."""
+
+    @property
+    def needs_cassette(self) -> bool:
+        """Whether the lines must be stored even if there are no entries."""
+
+    def lines(self) -> list[Json]:
+        """Return the JSON objects to store."""
+
+    def same_as(self, stored: Sequence[Json]) -> bool:
+        """Return whether the stored lines can stay in place of `lines()`."""
+
+
+def read_if_whole(path: Path) -> Contents | None:
+    """Read a cassette that is about to be replaced. A damaged one counts as none."""
+    try:
+        return files.read_contents(path)
+    except CassetteError:
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    path: Path
+    owner: str
+    """The test, if the cassette is named and other tests may record into it too."""
+    entries: Sequence[Entry]
+    inputs: RecordedInputs | None
+    input_lines: list[Json]
+    is_gone: Callable[[str], bool]
+    """Tells whether another owner has left the named cassette."""
+
+    def has_inputs_of(self, stored: Contents) -> bool:
+        lines = stored.inputs.get(self.owner, [])
+        if self.inputs is None or not self.input_lines or not lines:
+            return not self.input_lines and not lines
+        return self.inputs.same_as(lines)
+
+    def store(self, known: Circumstances | None) -> bool:
+        """Write the recording unless the stored one is equivalent, and return whether it was written.
+
+        With `known` as `None` nothing is compared. The caller holds `files.locked(self.path)`.
+        """
+        if self.owner:
+            stored = files.read_contents(self.path) or Contents()
+            wanted = stored.select(lambda owner: owner == self.owner or not self.is_gone(owner))
+        else:
+            stored = read_if_whole(self.path) or Contents()
+            wanted = stored.select(lambda owner: not owner)
+        is_kept = known is not None and self._is_equivalent_to(stored, known)
+        if not is_kept:
+            wanted = wanted.with_part(self.owner, self.entries, self.input_lines)
+        if not is_kept or not stored or wanted.owners() != stored.owners():
+            files.write_contents(self.path, wanted)
+        return not is_kept
+
+    def _is_equivalent_to(self, stored: Contents, known: Circumstances) -> bool:
+        entries = [entry for entry in stored.entries if entry.owner == self.owner]
+        known = replace(known, has_clock_notes=stored.version > 1)
+        return self.has_inputs_of(stored) and Comparison(entries, self.entries, known).is_equivalent()
