@@ -3,7 +3,23 @@
 from __future__ import annotations
 
 import importlib
+from enum import StrEnum
 from types import ModuleType
+
+
+class Cause(StrEnum):
+    """Why a test does not replay, in a few words. Reports group tests by it."""
+
+    RANDOM = "a value looks random"
+    CLOCK = "a value looks like a clock reading"
+    ORDER = "only the order differs"
+    VALUE = "a value differs"
+    STATEMENT = "a statement is not in the cassette"
+    WRITE_NOT_MADE = "a recorded write was not made"
+    NO_CASSETTE = "no cassette"
+    ANSWER = "the server's answer differs"
+    NOT_REPLAYABLE = "it does something that cannot be replayed"
+    BAD_CASSETTE = "a cassette cannot be read or written"
 
 
 class HarnessError(Exception):
@@ -33,17 +49,27 @@ class OwnershipError(HarnessError):
 class CassetteError(HarnessError):
     """A cassette cannot be read or written."""
 
+    cause: str = Cause.BAD_CASSETTE.value
+
 
 class CassetteMissError(HarnessError):
-    """What a test sent is not what its cassette holds."""
+    """What a test sent is not what its cassette holds. `cause` is the text of a `Cause`."""
+
+    def __init__(self, *args: object, cause: str = Cause.STATEMENT) -> None:
+        super().__init__(*args)
+        self.cause = str(cause)
 
 
 class CassetteDriftError(HarnessError):
     """The server's answer is no longer the one in the cassette."""
 
+    cause: str = Cause.ANSWER.value
+
 
 class NotReplayableError(HarnessError):
     """A test on cassette did something that cannot be replayed."""
+
+    cause: str = Cause.NOT_REPLAYABLE.value
 
 
 class HarnessWarning(UserWarning):

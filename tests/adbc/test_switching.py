@@ -47,7 +47,7 @@ def test_a_suite_and_its_cassettes_carry_over(project, peer, monkeypatch):
 
     project.write("tests/test_old.py", suite.replace("SELECT 'wrapped'", "SELECT 'Wrapped'"))
     changed = project.replay("-k", "test_wrap")
-    changed.stdout.fnmatch_lines(["*CassetteMissError*", "*sent*'Wrapped'", "*nearest*'wrapped'"])
+    changed.stdout.fnmatch_lines(["*CassetteMissError*", "*recorded 'wrapped', sent 'Wrapped'"])
 
     project.write("tests/test_old.py", suite)
     project.run("--adbc-record=new_episodes").assert_outcomes(passed=TESTS)

@@ -41,7 +41,7 @@ def test_with_no_server_a_live_test_is_skipped_and_an_unmarked_one_fails(app):
     project.record().assert_outcomes(passed=4)
     result = project.replay("-rs")
     result.assert_outcomes(passed=1, failed=1, errors=1, skipped=1)
-    result.stdout.fnmatch_lines(["*test_unmarked needs a postgres server*adbc_cassette*db_live*"])
+    result.stdout.fnmatch_lines(["*test_unmarked needs a postgres server*db_cassette*db_live*"])
     result.stdout.fnmatch_lines(["SKIPPED*db_live needs a real server*"])
 
 
@@ -259,7 +259,7 @@ def test_a_replay_notices_when_a_shared_fixture_has_changed_or_gone(app):
     project.record("-kone").assert_outcomes(passed=1)
     project.replay().assert_outcomes(passed=2, warnings=0)
     project.replay(env={"ROW": ""}).stdout.fnmatch_lines(["E*test_two was recorded after writes that*"])
-    project.replay(env={"ROW": "b"}).stdout.fnmatch_lines(["E*is meant: pytest test_it.py --adbc-record=all"])
+    project.replay(env={"ROW": "b"}).stdout.fnmatch_lines(["E*is meant: pytest test_it.py --db-record=all"])
     project.record("-kone", env={"ROW": "b"}).assert_outcomes(passed=1)
     project.replay(env={"ROW": "b"}).stdout.fnmatch_lines(["*shared fixtures write other rows to postgres/*"])
 

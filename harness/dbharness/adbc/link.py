@@ -16,10 +16,10 @@ from typing import Any, TypeVar
 
 from dbharness.adbc import failures
 from dbharness.adbc.origin import Origin
-from dbharness.cassette.line import Line
+from dbharness.cassette.line import Line, is_savepoint_or_rollback
 from dbharness.cassette.model import NOT_SQL, Effect, Json, Reply, Request
 from dbharness.cassette.tape import Role, Tape
-from dbharness.errors import HarnessError, NotReplayableError
+from dbharness.errors import CassetteMissError, HarnessError, NotReplayableError
 
 T = TypeVar("T")
 Options = Mapping[str, Any]
@@ -179,12 +179,18 @@ class Link:
             self._connected()  # A failure to connect is no answer to the request.
             return self._answer(lambda: self._run(step, options))
 
-        if (peer := self.origin.peer_cassette(tape)) is None:
-            reply = self.line.exchange(request, live)
-        elif self.line.deck.mode == "new_episodes":
-            reply = self.line.exchange(request, lambda: peer.result(request, asker, given) or live())
-        else:
-            reply = peer.replay(request, asker, given)
+        try:
+            if (peer := self.origin.peer_cassette(tape)) is None:
+                reply = self.line.exchange(request, live)
+            elif self.line.deck.mode == "new_episodes":
+                reply = self.line.exchange(request, lambda: peer.result(request, asker, given) or live())
+            else:
+                reply = peer.replay(request, asker, given)
+        except CassetteMissError:
+            if request.op or not is_savepoint_or_rollback(request.text):
+                raise
+            self.line.aside(live)  # The miss has failed the test already.
+            return Reply()
         self._raise(reply)
         return reply
 

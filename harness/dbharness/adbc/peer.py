@@ -85,6 +85,7 @@ class _Interaction:
 class PeerCassette:
     def __init__(self, folder: Path, origin: Origin, tape: Tape) -> None:
         self._folder, self._tape = folder, weakref.proxy(tape)
+        self._deck = origin.run.deck
         self._serialisers = origin.serialisers()
         named = origin.run.settings.dialect.of(origin.call.module)
         self._dialect = tape.label.dialect or (named[-1] if named else None)
@@ -125,8 +126,10 @@ class PeerCassette:
         error = messages.miss(self._tape.label, request, known)
         if self._lacks_sqlglot:
             error = CassetteMissError(
-                f"{error}\nThe cassette holds SQL as sqlglot rewrote it: pip install sqlglot"
+                f"{error}\nThe cassette holds SQL as sqlglot rewrote it: pip install sqlglot",
+                cause=error.cause,
             )
+        self._deck.on_miss(error)
         raise self._tape.fail(error)
 
     def result(self, request: Request, cursor: object, given: Any) -> Reply | None:

@@ -12,12 +12,15 @@ import os
 import sys
 import threading
 import weakref
+from collections.abc import Callable
 from pathlib import Path
 from types import FrameType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
     import asyncio
+
+T = TypeVar("T")
 
 THREAD_PREFIX = "dbharness-"
 """Starts the name of each of the harness's own threads."""
@@ -36,19 +39,27 @@ def note_event_loop() -> None:
         _loops.add(loop)
 
 
-def _current_frames() -> dict[int, FrameType]:
-    """Python 3.11 holds a lock of its own here, and deadlocks if a collection runs a finalizer meanwhile."""
+def event_loops() -> list[asyncio.AbstractEventLoop]:
+    """The event loops in which a connection was opened."""
+    return list(_loops)
+
+
+def look_at_threads(look: Callable[[], T]) -> T:
+    """Call `sys._current_frames` or `sys._current_exceptions`.
+
+    Python 3.11 holds a lock of its own in them, and deadlocks if a collection runs a finalizer meanwhile.
+    """
     with _looking:
         collecting = gc.isenabled()
         gc.disable()
         try:
-            return sys._current_frames()
+            return look()
         finally:
             if collecting:
                 gc.enable()
 
 
-def _package(frame: FrameType | None) -> str:
+def package_of(frame: FrameType | None) -> str:
     return str(frame.f_globals.get("__name__", "")).partition(".")[0] if frame else ""
 
 
@@ -68,14 +79,14 @@ class Concurrency:
             for thread in threading.enumerate()
             if thread is not self._test_thread and not thread.name.startswith((THREAD_PREFIX, "asyncio_"))
         ]
-        frames = _current_frames() if others else {}
+        frames = look_at_threads(sys._current_frames) if others else {}
         for thread in others:
             stack = []
             frame = frames.get(thread.ident or 0)
             while frame is not None:
                 stack.append(frame)
                 frame = frame.f_back
-            packages = [name for frame in reversed(stack) if (name := _package(frame)) != "threading"]
+            packages = [name for frame in reversed(stack) if (name := package_of(frame)) != "threading"]
             if not packages or packages[0] in _HOUSEKEEPERS:
                 continue  # A timer that is still waiting has no frames of its own.
             working = _SENDERS.intersection(packages) or packages.count("concurrent") > 1
@@ -87,7 +98,7 @@ class Concurrency:
 def _has_tasks(loop: asyncio.AbstractEventLoop) -> bool:
     tasks = sys.modules["asyncio"].all_tasks(loop)
     frames = [getattr(task.get_coro(), "cr_frame", None) for task in tasks]
-    packages = [_package(frame) for frame in frames if not _only_waits(frame)]
+    packages = [package_of(frame) for frame in frames if not _only_waits(frame)]
     return sum(name not in _HOUSEKEEPERS for name in packages) + ("anyio" in packages) > 1
 
 

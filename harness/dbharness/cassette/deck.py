@@ -14,7 +14,7 @@ from dbharness.cassette.rewrite import NeutralNames
 from dbharness.cassette.secrets.policy import Secrets
 from dbharness.cassette.tape import Tape
 from dbharness.cassette.volatile.fixtures import FixtureValues
-from dbharness.errors import HarnessWarning
+from dbharness.errors import CassetteMissError, HarnessWarning
 
 
 class Deck:
@@ -33,6 +33,8 @@ class Deck:
         self.warn: Callable[[str], None] = lambda text: warnings.warn(HarnessWarning(text), stacklevel=2)
         self.on_request: Callable[[Request], None] = lambda request: None
         """Called once for each request that is not chatter, in every role, before it is answered."""
+        self.on_miss: Callable[[CassetteMissError], None] = lambda miss: None
+        """Called with a request's miss before the tape notes it, while the sender waits for the answer."""
         self.in_flight: set[object] = set()
         """The lines that wait for an answer."""
         self.overlaps = 0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from dbharness.cassette import messages
+from dbharness.cassette import changes, messages
 from dbharness.cassette.atoms import dialect_of
 from dbharness.cassette.label import Label
 from dbharness.cassette.match import OUTSIDE, Matcher, Spot
@@ -12,7 +12,7 @@ from dbharness.cassette.model import Entry, Request
 from dbharness.cassette.volatile.pairing import Pairing
 from dbharness.cassette.volatile.shape import shape_of
 from dbharness.cassette.volatile.values import Value
-from dbharness.errors import CassetteMissError
+from dbharness.errors import CassetteMissError, Cause
 
 
 def miss(label: Label, request: Request, spot: Spot, matcher: Matcher, pairing: Pairing) -> CassetteMissError:
@@ -20,10 +20,14 @@ def miss(label: Label, request: Request, spot: Spot, matcher: Matcher, pairing: 
     if index is None:
         return messages.no_cassette(label, request)
     entry, dialect = matcher.entries[index], dialect_of(request)
+    if (write := _skipped_write(request, spot, matcher, index)) is not None:
+        return messages.out_of_order(label, request, write, made=False)
+    request = messages.without_secrets.get()(request)
     sent, stored = (shape_of(each, dialect, lambda value: True) for each in (request, entry.request))
     alike = sent.atoms == stored.atoms
     changed = [pair for pair in zip(stored.values, sent.values, strict=False) if alike and pair[0] != pair[1]]
-    elsewhere = list(_circumstances(request, spot, matcher, index)) if alike else []
+    comparable = alike or changes.between(entry.request, request) == []
+    elsewhere = list(_circumstances(request, spot, matcher, index)) if comparable else []
     why = [("differs", text) for text in elsewhere]
     fresh = [new for _, new in changed] if alike else sent.values[:20]
     barred = [
@@ -31,14 +35,29 @@ def miss(label: Label, request: Request, spot: Spot, matcher: Matcher, pairing: 
     ]
     why += [("value", f"{value.text} was generated in this run") for value in barred[:3]]
     kinds = sorted({value.kind for value in barred} | pairing.kinds)
-    hint = ""
-    if barred:
-        hint = f"To let such values differ, set db_volatile = {' '.join(kinds)} in the ini file, "
-        hint += f"or mark the test adbc_cassette(volatile={kinds}).\n"
-    elif not elsewhere:
+    hint, cause = "", None
+    if barred and alike:
+        cause = Cause.RANDOM if any(value.kind == "uuid" for value in barred) else Cause.CLOCK
+    if barred and not label.deterministic:
+        hint = f"To let such values differ instead, set db_volatile = {' '.join(kinds)} in the ini file, "
+        hint += f"or mark the test db_cassette(volatile={kinds}).\n"
+    elif pairing.kinds and not (barred or elsewhere):
         reasons = (_why_not(entry, old, new, pairing) for old, new in changed)
         why += [("value", reason) for reason in reasons if reason][:3]
-    return messages.missed(label, request, entry.request, why, hint)
+    return messages.missed(label, request, entry.request, why, hint, cause)
+
+
+def _skipped_write(request: Request, spot: Spot, matcher: Matcher, index: int) -> Entry | None:
+    """The write that the open transaction should make next, if the request was recorded after it there."""
+    entry = matcher.entries[index]
+    if matcher.used[index] or spot.place == OUTSIDE or entry.request.key() != request.key():
+        return None
+    for earlier in range(index):
+        write = matcher.entries[earlier]
+        is_next = write.required and not matcher.used[earlier] and matcher.places[earlier] == spot.place
+        if is_next and write.transaction == entry.transaction:
+            return write
+    return None
 
 
 def _circumstances(request: Request, spot: Spot, matcher: Matcher, index: int) -> Iterator[str]:

@@ -11,6 +11,7 @@ none, and touch nothing but that connection. Callables run in the order in which
 from __future__ import annotations
 
 import itertools
+import re
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,14 +21,24 @@ from dbharness.cassette import files, messages
 from dbharness.cassette.belongings import Belongings
 from dbharness.cassette.deck import Deck
 from dbharness.cassette.match import Spot
-from dbharness.cassette.model import NOT_SQL, Effect, Reply, Request
+from dbharness.cassette.model import NOT_SQL, Effect, Entry, Reply, Request
 from dbharness.cassette.store import Store as Store
 from dbharness.cassette.tape import Role, Tape
-from dbharness.errors import HarnessError, NotReplayableError
+from dbharness.errors import CassetteMissError, HarnessError, NotReplayableError
 
 T = TypeVar("T")
 
 _transactions = itertools.count(1)
+_SAVEPOINT_OR_ROLLBACK = re.compile(r"\s*(?:savepoint|release|rollback|abort)\b[^;]*;?\s*", re.IGNORECASE)
+
+
+def is_savepoint_or_rollback(sql: str) -> bool:
+    """Whether the statement sets or releases a savepoint, or rolls back.
+
+    A miss of such a statement fails the test, but the client is told that it succeeded. Otherwise a
+    framework would take the connection for broken, and later tests would fail with it.
+    """
+    return _SAVEPOINT_OR_ROLLBACK.fullmatch(sql) is not None
 
 
 class Line:
@@ -39,6 +50,8 @@ class Line:
         """Set to False for a client that gave the wrong password: it is replayed to, but never goes live."""
         self._transaction = 0
         self._begin = ""
+        self._missed_in: Tape | None = None
+        """The tape that has had a miss while the present transaction was open."""
         self._spots: weakref.WeakKeyDictionary[Tape, Spot] = weakref.WeakKeyDictionary()
         self._belongings: weakref.WeakKeyDictionary[Tape, Belongings] = weakref.WeakKeyDictionary()
 
@@ -59,7 +72,17 @@ class Line:
 
     def end(self) -> None:
         self._transaction, self._begin = 0, ""
+        self._missed_in = None
         self._spots.clear()
+
+    @property
+    def in_transaction(self) -> bool:
+        return bool(self._transaction)
+
+    @property
+    def left_open(self) -> bool:
+        """Whether an earlier test had a miss in the open transaction, and so may not have ended it."""
+        return self._missed_in is not None and self._missed_in is not self.deck.tape
 
     @property
     def has_entries(self) -> bool:
@@ -85,6 +108,15 @@ class Line:
         tape = self.deck.tape
         message = f"{tape.label.title} cannot be replayed: {reason}. Mark it db_live to run it on a server."
         return tape.fail(NotReplayableError(message))
+
+    def note_miss(self, miss: CassetteMissError) -> CassetteMissError:
+        """Fail the test for a miss of this connection's request."""
+        tape = self.deck.tape
+        self.deck.on_miss(miss)
+        tape.fail(miss)
+        if self._transaction:
+            self._missed_in = tape
+        return miss
 
     def holds(self, request: Request) -> bool:
         """Whether `exchange` would now find the request on the tape. It takes nothing, and notes no miss."""
@@ -135,6 +167,12 @@ class Line:
                 return self._play(tape, request, live, overlaps)
             finally:
                 deck.in_flight.discard(self)
+        except CassetteMissError as miss:
+            if self.deck.tape is tape:
+                self.note_miss(miss)
+            else:
+                tape.fail(miss)
+            raise
         except HarnessError as error:
             tape.fail(error)
             raise
@@ -155,8 +193,10 @@ class Line:
         transcript = tape.transcript(deck)
         with tape.lock:
             request, hidden = transcript.request(sent)
+            if self.left_open and role is Role.REPLAY:
+                self._end_if_recorded_outside(tape, request)
             spot = self._spot(tape)
-            found = None if role is Role.RECORD else tape.take(request, spot, deck.overlaps > overlaps)
+            found = None if role is Role.RECORD else self._take(tape, request, spot, deck.overlaps > overlaps)
             if found is not None:
                 entry = found[0]
                 transcript.answered(entry, hidden)
@@ -183,6 +223,22 @@ class Line:
                 spot.texts.append(request.text)
             transcript.publish(request, reply)
         return reply
+
+    def _end_if_recorded_outside(self, tape: Tape, request: Request) -> None:
+        """End a transaction that a miss left open, if the cassette shows that it was over by now."""
+        if tape in self._spots or tape.choose(request, self._spot(tape), False)[0] is not None:
+            return
+        if tape.choose(request, Spot(), False)[0] is not None:
+            self.end()
+
+    def _take(self, tape: Tape, request: Request, spot: Spot, overlapping: bool) -> tuple[Entry, int] | None:
+        """Take the request's entry. A miss's message leaves out the secrets that a cassette would."""
+        transcript = tape.transcript(self.deck)
+        token = messages.without_secrets.set(lambda it: transcript.sweep([Entry(it, Reply())]).request(it))
+        try:
+            return tape.take(request, spot, overlapping)
+        finally:
+            messages.without_secrets.reset(token)
 
     def _chatter(self, tape: Tape, sent: Request, live: Callable[[], Reply]) -> Reply:
         deck = self.deck

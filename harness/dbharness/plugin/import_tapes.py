@@ -14,8 +14,9 @@ import pytest
 
 from dbharness.cassette import files, paths
 from dbharness.cassette.tape import Label, Role, Tape, role_for
-from dbharness.errors import HarnessError
+from dbharness.errors import CassetteMissError, HarnessError
 from dbharness.plugin import selection
+from dbharness.plugin.summary import summary_of
 from dbharness.run.scopes import Scope
 from dbharness.run.state import Run
 
@@ -55,7 +56,7 @@ class ImportTapes:
             conftests = [self._conftest.tape] if self._conftest else []
             self._require_writes(scope.tape, [*conftests, *self._passed])
             self._keep(scope.tape)
-        return next(iter(scope.tape.failures), None)
+        return self._first_failure(scope.tape)
 
     def end_conftests(self) -> HarnessError | None:
         """The error for the recorded writes that they have not made, if any."""
@@ -67,7 +68,7 @@ class ImportTapes:
         if self._has_all_conftests(tape):
             self._require_writes(tape, self._passed)
         self._keep(tape)
-        return next(iter(tape.failures), None)
+        return self._first_failure(tape)
 
     def save(self) -> None:
         """With no test on cassette, only those that exist are replaced."""
@@ -79,6 +80,11 @@ class ImportTapes:
             if self._run.save(tape) and self._conftest and tape is self._conftest.tape and tape.writes:
                 loaded = {_LOADED + name: "" for name in self._conftests()}
                 ledger.note(path, {**ledger.recorded(path), **loaded})
+
+    def _first_failure(self, tape: Tape) -> HarnessError | None:
+        if any(isinstance(failure, CassetteMissError) for failure in tape.failures):
+            summary_of(self._config).missed_imports.add(tape.label.title)
+        return next(iter(tape.failures), None)
 
     def _counts(self, tape: Tape) -> bool:
         path = tape.label.path

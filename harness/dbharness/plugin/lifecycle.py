@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+from collections import Counter
 from collections.abc import Generator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -20,7 +21,8 @@ from dbharness.errors import (
 )
 from dbharness.plugin import selection
 from dbharness.plugin.collection import Collection, families_of
-from dbharness.plugin.verdict import judged, require_writes
+from dbharness.plugin.own_failures import leaves_of
+from dbharness.plugin.verdict import judged, note_miss, require_writes, tearing_down
 from dbharness.run.scopes import Scope, Turn
 from dbharness.run.state import Run
 
@@ -43,8 +45,12 @@ class Test:
     """Its body ran to the end."""
     reported: bool = False
     """It has an outcome, so it was not interrupted."""
-    missed: bool = False
-    """It has failed for a miss. Its teardown then starts from a state that was never recorded."""
+    faulted: bool = False
+    """It has failed for a miss, or for another fault of a cassette, which may be a shared fixture's."""
+    fixture_misses: int = 0
+    """How many shared fixtures have missed while they were set up or torn down in this test."""
+    dropped: list[HarnessError] = field(default_factory=list)
+    """The misses in its teardown that only follow from a failed test. Shared fixtures add theirs."""
     swept: bool = False
     exits: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
 
@@ -53,17 +59,33 @@ class Lifecycle:
     def __init__(self, run: Run, collection: Collection) -> None:
         self.run, self.collection = run, collection
         self.test: Test | None = None
+        self._counted: dict[str, Counter[str]] = {}
+        """What each test has added to the summary. A test that runs again takes that back."""
+        self._failed: dict[str, set[object]] = {}
+        """The tests whose last round failed, each with the fixtures that it used."""
+        run.deck.on_miss = lambda miss: note_miss(run, miss, self.test.item if self.test else None)
+
+    def has_failed_with(self, fixture: object) -> bool:
+        """Whether a test has failed that used this fixture."""
+        return any(fixture in fixtures for fixtures in self._failed.values())
+
+    def count_fixture_miss(self) -> None:
+        if self.test is None:
+            self.run.counts["misses"] += 1
+        else:
+            self.test.fixture_misses += 1
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None, None, None]:
         __tracebackhide__ = True
         run = self.run
         self._abandon()
+        self._failed.pop(item.nodeid, None)
         scope = Scope(Tape(replace(run.scopes.off_tape.label, title=selection.id_of(item)), Role.LIVE))
         self.test = Test(item, scope, frozenset(selection.fixtures_of(item)))
         run.scopes.new_turn(Turn(scope.tape.label.title, is_test=True))
         run.scopes.push(scope)
-        with judged(run, scope):
+        with judged(run, scope, item):
             return (yield)
 
     @pytest.hookimpl(specname="pytest_runtest_setup")
@@ -97,7 +119,7 @@ class Lifecycle:
         __tracebackhide__ = True
         if (test := self.test) is None:
             return (yield)
-        with judged(self.run, test.scope):
+        with judged(self.run, test.scope, test.item):
             if test.scope.tape.role is not Role.LIVE:
                 test.scope.tape.seeds = [write for tape in self._shared_tapes(test) for write in tape.writes]
             yield
@@ -112,8 +134,7 @@ class Lifecycle:
 
     def _shared_tapes(self, test: Test) -> list[Tape]:
         """Those of the shared fixtures that the test names, which it has in any selection of tests."""
-        active = getattr(getattr(test.item, "_request", None), "_fixture_defs", {})
-        named = {fixture for name, fixture in active.items() if name in test.declared}
+        named = {fixture for name, fixture in _active_fixtures(test.item).items() if name in test.declared}
         return [scope.tape for scope in self.run.scopes.lasting if scope.fixture in named]
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
@@ -121,16 +142,22 @@ class Lifecycle:
         self, call: pytest.CallInfo[None]
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
-        if call.excinfo and isinstance(call.excinfo.value, _CASSETTE_FAULTS) and hasattr(report, "wasxfail"):
-            report.outcome = "failed"  # The failure that xfail expects is not this one.
-            del report.wasxfail
+        errors = leaves_of(call.excinfo.value) if call.excinfo else []
+        faults = [error for error in errors if isinstance(error, _CASSETTE_FAULTS)]
+        if faults:
+            vars(report)["dbharness_cause"] = faults[0].cause
+            if hasattr(report, "wasxfail"):
+                report.outcome = "failed"  # The failure that xfail expects is not this one.
+                del report.wasxfail
         if (test := self.test) is not None:
             if report.failed and not test.failed:
                 self._explain(test, report)
             test.failed |= report.failed
             test.reported |= call.when == "call" or report.skipped
             test.skipped |= report.skipped
-            test.missed |= call.excinfo is not None and isinstance(call.excinfo.value, CassetteMissError)
+            test.faulted |= bool(faults)
+            if report.failed:
+                self._failed[test.item.nodeid] = set(_active_fixtures(test.item).values())
         return report
 
     def _explain(self, test: Test, report: pytest.TestReport) -> None:
@@ -164,10 +191,10 @@ class Lifecycle:
             return (yield)
         scope = test.scope
         scope.tape.late = True
-        told = [CassetteMissError] if test.missed else []
-        used = any(copy.used_in_turn for copy in self.run.copies()) and scope.tape.role is Role.LIVE
+        used = any(copy.used_in_turn for copy in self.run.copies())
+        saved = False
         try:
-            with contextlib.suppress(*told), judged(self.run, scope):
+            with judged(self.run, scope), tearing_down(scope, test.dropped, after_failure=test.failed):
                 try:
                     yield
                 finally:
@@ -175,13 +202,24 @@ class Lifecycle:
                 if test.ran and not (test.failed or test.skipped):
                     require_writes(scope, final=True)
             if test.reported and not test.failed and (scope.tape.used or not test.skipped):
-                self.run.save(
+                saved = self.run.save(
                     scope.tape, lambda owner: self.collection.has_left(owner, scope.tape.label.path)
                 )
+        except BaseException as error:
+            test.failed = True
+            test.faulted |= any(isinstance(leaf, _CASSETTE_FAULTS) for leaf in leaves_of(error))
+            raise
         finally:
-            if used or scope.tape.used or scope.touched:
-                self.run.counts[scope.tape.role.value] += 1
+            self._count(test, _outcome(test, used_server=used or bool(scope.touched), saved=saved))
             self._abandon()
+
+    def _count(self, test: Test, outcome: str | None) -> None:
+        counts = Counter(misses=test.scope.missed + test.fixture_misses)
+        if outcome is not None:
+            counts[outcome] = 1
+        self.run.counts.update(counts)
+        self.run.counts -= self._counted.get(test.item.nodeid, Counter())
+        self._counted[test.item.nodeid] = counts
 
     def _abandon(self) -> None:
         test, self.test = self.test, None
@@ -189,6 +227,30 @@ class Lifecycle:
             self.run.scopes.idle_after(test.scope.tape.role)
             test.exits.close()
             self.run.scopes.end(test.scope)
+
+
+def _outcome(test: Test, *, used_server: bool, saved: bool) -> str | None:
+    """The summary's word for what became of the test. It has none for a test that missed or sent nothing."""
+    tape = test.scope.tape
+    if tape.role is Role.LIVE:
+        return "live" if used_server or tape.used else None
+    if not tape.used or test.scope.missed:
+        return None
+    if tape.role is Role.VERIFY:
+        return "not verified (failed)" if test.failed else "verified"
+    if tape.role is Role.RECORD:
+        return "not saved (failed)" if test.failed else "recorded"
+    if tape.role is Role.EXTEND and saved:
+        return "extended"
+    if tape.role is Role.EXTEND and tape.in_step and test.failed:
+        return "not saved (failed)"
+    if test.faulted and not test.fixture_misses:
+        return "not replayed (failed)"
+    return "replayed"
+
+
+def _active_fixtures(item: pytest.Item) -> dict[str, object]:
+    return getattr(getattr(item, "_request", None), "_fixture_defs", {})
 
 
 def _mentions_manual_init(item: pytest.Item) -> bool:

@@ -13,7 +13,7 @@ from dbharness.cassette.tape import Label, Role, Tape, role_for
 from dbharness.plugin import selection
 from dbharness.plugin.collection import Collection
 from dbharness.plugin.lifecycle import Lifecycle, Test
-from dbharness.plugin.verdict import judged, require_writes
+from dbharness.plugin.verdict import judged, require_writes, tearing_down
 from dbharness.run.scopes import Scope, Turn
 from dbharness.run.state import Run
 
@@ -49,6 +49,8 @@ class SharedFixtures:
                 require_writes(scope, final=False)
         except BaseException as error:
             self._stopped[scope] = error
+            if scope.missed:
+                self.lifecycle.count_fixture_miss()
             # Or the next test would be handed the value as if all were well.
             if isinstance(error, Exception):
                 fixturedef.cached_result = (None, fixturedef.cache_key(request), _cached(error))  # type: ignore[arg-type,assignment]
@@ -98,15 +100,21 @@ class SharedFixtures:
         __tracebackhide__ = True
         stopped = self._stopped.pop(scope, None)
         passed, skipped = stopped is None, isinstance(stopped, pytest.skip.Exception)
+        # A test that stopped early may have left the fixture with other things to clean up.
+        after_failure = isinstance(stopped, Exception) or self.lifecycle.has_failed_with(scope.fixture)
+        test = self.lifecycle.test
+        dropped = test.dropped if test else []
         try:
-            with judged(self.run, scope):
+            with judged(self.run, scope), tearing_down(scope, dropped, after_failure=after_failure):
                 if passed:
                     require_writes(scope, final=True)
             if passed or (skipped and scope.tape.used):
                 self.run.save(scope.tape)
         finally:
+            if passed and scope.missed:
+                self.lifecycle.count_fixture_miss()
             self.run.scopes.end(scope)
-        if (test := self.lifecycle.test) is not None and not test.scope.tape.late:
+        if test is not None and not test.scope.tape.late:
             # A new parameter replaced the fixture during this test's set-up.
             self.run.scopes.new_turn(Turn(test.scope.tape.label.title, is_test=True))
             self.lifecycle.prepare_unseen()

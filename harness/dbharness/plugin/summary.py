@@ -11,6 +11,17 @@ if TYPE_CHECKING:
     from dbharness.run.state import Run
 
 _NAME = "dbharness-summary"
+_KINDS = (
+    "replayed",
+    "not replayed (failed)",
+    "recorded",
+    "not saved (failed)",
+    "live",
+    "extended",
+    "verified",
+    "not verified (failed)",
+)
+_ALWAYS_SHOWN = ("replayed", "recorded", "live")
 
 
 class Summary:
@@ -20,28 +31,36 @@ class Summary:
         self._counts: Counter[str] = Counter()
         self._servers: dict[str, None] = {}
         self._notes: list[str] = []
+        self.missed_imports: set[str] = set()
+        """The titles of the imports that missed. Every xdist worker makes them, and each counts once."""
 
     def add(self, share: dict[str, Any]) -> None:
         """Count in one process's share."""
         self._counts.update(share["counts"])
         self._servers |= dict.fromkeys(share["servers"])
         self._notes += share["notes"]
+        self.missed_imports.update(share.get("missed_imports", ()))
 
     @pytest.hookimpl(trylast=True)
     def pytest_sessionfinish(self) -> None:
         if (run := self.run) is None:
             return
-        share = {"counts": dict(run.counts), "servers": run.servers_used(), "notes": run.notes}
+        share = {
+            "counts": dict(run.counts),
+            "servers": run.servers_used(),
+            "notes": run.notes,
+            "missed_imports": sorted(self.missed_imports),
+        }
         self.add(share)
         if hasattr(self.config, "workeroutput"):
             self.config.workeroutput["dbharness"] = share
             run.close()  # The controller does not wait long for a worker that has said it is finished.
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
-        counts = self._counts
+        counts = self._counts + Counter(misses=len(self.missed_imports))
         if not (counts or self._servers):
             return
-        kinds = ["replayed", "recorded", "live", *(kind for kind in ("extended", "verified") if counts[kind])]
+        kinds = [kind for kind in _KINDS if counts[kind] or kind in _ALWAYS_SHOWN]
         tests = ", ".join(f"{counts[kind]} {kind}" for kind in kinds)
         misses = f"{counts['misses']} miss{'' if counts['misses'] == 1 else 'es'}"
         servers = "; ".join(sorted(self._servers)) or "none"

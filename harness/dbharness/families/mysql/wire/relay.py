@@ -12,10 +12,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from weakref import WeakKeyDictionary, WeakSet
 
-from dbharness.cassette.line import Line
+from dbharness.cassette.line import Line, is_savepoint_or_rollback
 from dbharness.cassette.model import Effect, Json, Reply, Request
 from dbharness.cassette.sql import effect_of
 from dbharness.cassette.tape import Tape
+from dbharness.errors import CassetteMissError
 from dbharness.families.channel import Client
 from dbharness.families.encoding import stored, to_bytes
 from dbharness.families.mysql.wire import handshake, neutral, results, settings, statements
@@ -99,7 +100,14 @@ class Relay:
             request = self.request(text.replace(statement.detail, "'{{file}}'", 1), Effect.WRITE, _rows(file))
             return self.send(request, partial(self.upstream.query, self.state, turn, sql, file))
         request = self.request(text, effect_of(text, "mysql"))
-        return self.send(request, partial(self.upstream.query, self.state, turn, sql))
+        live = partial(self.upstream.query, self.state, turn, sql)
+        try:
+            return self.send(request, live)
+        except CassetteMissError:
+            if not is_savepoint_or_rollback(sql):
+                raise
+            self.line.aside(live)  # The miss has failed the test already.
+            return self.done()
 
     def steer(self, sql: str, statement: Statement) -> Lines | None:
         """The answer, if the statement is about the session itself."""

@@ -86,7 +86,7 @@ class Backend:
                 self.close()
                 raise ServerError(
                     f"Postgres gave no usable answer to {call.sql.text[:200]!r}: {error}. "
-                    "If the server was catching up with replayed statements, record with --adbc-record=all."
+                    "If the server was catching up with replayed statements, record with --db-record=all."
                 ) from None
             except (OSError, EOFError):
                 self.close()

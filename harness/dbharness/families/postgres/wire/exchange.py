@@ -129,6 +129,8 @@ class Exchange:
         job = self._start(call, tape, effect)
         try:
             lines = list(line.exchange(Request(TRACK, text, effect, params, op, context, TRACK), job).lines)
+            if self._begun and not line.in_transaction:  # A miss had left it open, and the line has ended it.
+                state.end(commit=False)
             if not job.ran and replies.find(lines[-1:], "cancelled"):
                 job.void = True
                 self._await_cancel(tape, text)
@@ -214,7 +216,7 @@ class Exchange:
                 raise tape.fail(
                     CassetteMissError(
                         f"{tape.label.title} cancelled {text!r} when it was recorded, and now does not. "
-                        "If the change is meant, record it again with --adbc-record=all."
+                        "If the change is meant, record it again with --db-record=all."
                     )
                 )
             if readable([self._client], 0) and not self._client.recv(1, socket.MSG_PEEK):

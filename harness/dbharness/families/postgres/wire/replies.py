@@ -135,7 +135,7 @@ def write(lines: Iterable[Json], *, columns: bool = True) -> bytes:
     except (LookupError, ValueError, TypeError, AttributeError, OverflowError, struct.error) as error:
         raise CassetteError(
             f"A cassette holds a line that is no Postgres reply: {line!r:.200}. "
-            "Record it again with --adbc-record=all."
+            "Record it again with --db-record=all."
         ) from error
     return b"".join(out)
 

@@ -10,9 +10,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from dbharness.cassette.model import Effect, Json
+from dbharness.cassette.line import is_savepoint_or_rollback
+from dbharness.cassette.model import Effect, Json, Request
 from dbharness.cassette.sql import effect_of
 from dbharness.cassette.tape import Role
+from dbharness.errors import CassetteMissError
 from dbharness.families.postgres.wire import chatter, copydata, replies
 from dbharness.families.postgres.wire.calls import Call, Op
 from dbharness.families.postgres.wire.descriptions import PING_COLUMNS, Descriptions
@@ -41,6 +43,8 @@ _TAGS = {
     Kind.ROLLBACK: "ROLLBACK",
 }
 _ROLLBACK_TO = "ROLLBACK TO {{savepoint}}"
+_PSYCOPG_BLOCK = "_pg3_1"
+"""The savepoint that psycopg's `transaction()` sets for a BEGIN, if a miss left a transaction open."""
 
 
 class Runner:
@@ -55,6 +59,27 @@ class Runner:
 
     def run(self, call: Call, *, alone: bool = True) -> Lines:
         """Carry out a statement. It is not `alone` if more may follow before a Sync."""
+        try:
+            return self._run(call, alone)
+        except CassetteMissError:
+            if not is_savepoint_or_rollback(call.sql.text):
+                raise
+            return self._despite_miss(call)
+
+    def _despite_miss(self, call: Call) -> Lines:
+        """Carry out a rollback or a RELEASE that the cassette lacks. The miss has failed the test already."""
+        sql, state = call.sql, self._state
+        if sql.kind is Kind.ROLLBACK_TO and state.savepoint(sql.name) is not None:
+            return self._bookkeeping(call)
+        if sql.kind is Kind.CONTROL and state.status != IDLE:
+            modes = state.modes
+            self._roll_back()
+            if sql.text.lower().rstrip("; \t\r\n").split()[-2:] == ["and", "chain"]:
+                self._exchange.settle()
+                state.begin(modes)
+        return [{"done": _TAGS.get(sql.kind, "ROLLBACK")}]
+
+    def _run(self, call: Call, alone: bool) -> Lines:
         sql, state = call.sql, self._state
         self._exchange.follow_tape()
         if self.refuses(sql):
@@ -73,11 +98,15 @@ class Runner:
         lines = self._commit(Call(Op.SYNC, Sql("COMMIT")))
         return [line for line in lines if "done" not in line]
 
-    def failed(self) -> None:
-        """The client is being sent an error."""
+    def failed(self, *, missed: bool = False) -> None:
+        """The client is being sent an error.
+
+        A miss does not abort a transaction that the client began, since later tests may go on using it.
+        """
         if self._state.implicit:
             self._roll_back()
-        self._state.fail()
+        if not missed:
+            self._state.fail()
 
     def _recorded(self, call: Call, params: Json) -> Lines:
         exchange, sql = self._exchange, call.sql
@@ -144,6 +173,10 @@ class Runner:
             case Kind.COMMIT | Kind.ROLLBACK:
                 self._roll_back()
                 return [*[_NO_TRANSACTION] * (not explicit), {"done": "ROLLBACK"}]
+            case Kind.RELEASE if self._stands_for_commit(sql):
+                return self._commit(replace(call, op=Op.QUERY, portal=None))
+            case Kind.ROLLBACK_TO if sql.name == _PSYCOPG_BLOCK and self._exchange.line.left_open:
+                return self._bookkeeping(call)
             case Kind.ROLLBACK_TO if (index := state.savepoint(sql.name)) is not None:
                 return self._roll_back_to(call, state.writes - state.savepoints[index].writes)
             case Kind.SET_CONFIG:
@@ -153,6 +186,13 @@ class Runner:
             case Kind.BATCH if call.op is Op.QUERY and all(part.kind in _TAGS for part in sql.parts):
                 return self._one_by_one(sql.parts)
         return self._bookkeeping(call) if self._cannot_fail(sql, explicit) else None
+
+    def _stands_for_commit(self, release: Sql) -> bool:
+        """Whether it ends a psycopg block that was a transaction when recorded, and is a savepoint now."""
+        line = self._exchange.line
+        if release.name != _PSYCOPG_BLOCK or not line.left_open or line.role is not Role.REPLAY:
+            return False
+        return line.has_entries and line.holds(Request(TRACK, "COMMIT", Effect.COMMIT, dialect=TRACK))
 
     def _cannot_fail(self, sql: Sql, explicit: bool) -> bool:
         state = self._state

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 from dbharness.cassette.model import Effect
 from dbharness.cassette.tape import Role
-from dbharness.errors import HarnessError
+from dbharness.errors import CassetteMissError, HarnessError
 from dbharness.families.encoding import to_bytes
 from dbharness.families.postgres.wire import messages, replies
 from dbharness.families.postgres.wire.calls import Call, Op, Portal, Statement
@@ -77,15 +77,16 @@ class Session:
             except _RefusedError as refusal:
                 self._reply(refusal.lines)
             except HarnessError as error:
-                self._reply(error_line("ERROR", self._exchange.line.deck.tape.fail(error)))
+                self._exchange.line.deck.tape.fail(error)
+                self._reply(error_line("ERROR", error), missed=isinstance(error, CassetteMissError))
             if kind in b"QSF":
                 self._ready()
 
-    def _reply(self, lines: Lines, *, columns: bool = True) -> bool:
+    def _reply(self, lines: Lines, *, columns: bool = True, missed: bool = False) -> bool:
         """Whether the request succeeded."""
         failed = replies.find(lines, "error") is not None
         if failed:
-            self._runner.failed()
+            self._runner.failed(missed=missed)
         self._exchange.settle()
         self._out.reply(lines, columns=columns)
         if replies.find(lines[-1:], "closed"):
