@@ -74,7 +74,7 @@ def from_git(source, tmp_path_factory):
 @pytest.mark.parametrize("installed", ["from_wheel", "from_git"])
 def test_a_new_project_records_and_replays(installed, request, tmp_path, live_redis):
     programs = request.getfixturevalue(installed)
-    assert run(programs / "dbharness", "init", cwd=tmp_path).count("wrote") == 3
+    assert run(programs / "dbharness", "init", cwd=tmp_path).count("wrote") == 4
     assert (tmp_path / "compose.yaml").read_bytes() == (ROOT / "compose.yaml").read_bytes()
     (tmp_path / "test_it.py").write_text(TEST)
     pytest_ = (programs / "pytest", "-Werror")
@@ -84,7 +84,7 @@ def test_a_new_project_records_and_replays(installed, request, tmp_path, live_re
 
 
 def test_init_overwrites_nothing(from_wheel, tmp_path):
-    mine = {"conftest.py": "# mine", "docker-compose.yml": "# mine too"}
+    mine = {"conftest.py": "# mine", "docker-compose.yml": "# mine too", "pytest.ini": "[pytest]"}
     for name, text in mine.items():
         (tmp_path / name).write_text(text)
     assert run(from_wheel / "dbharness", "init", cwd=tmp_path).count("kept") == 2

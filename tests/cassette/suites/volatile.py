@@ -99,9 +99,9 @@ def test_aiomysql():
     async def main():
         key = uuid4()
         async with aiomysql.connect(host="localhost", db="volatile") as conn, conn.cursor() as cursor:
-            await cursor.execute(
-                "INSERT INTO things (id) VALUES (%s)", [key.bytes.decode("ascii", "surrogateescape")]
-            )
+            # Without _binary, MySQL gives a warning that quotes some of the random bytes.
+            raw = key.bytes.decode("ascii", "surrogateescape")
+            await cursor.execute("INSERT INTO things (id) VALUES (_binary%s)", [raw])
             await cursor.execute("SELECT id FROM things")
             assert await cursor.fetchone() == (key.bytes,)
 
