@@ -10,9 +10,14 @@ def test_monitor(role):
         assert any(seen["command"] == "GET monitored" for seen in monitor.listen())
 
 
-def test_the_list_of_clients(role):
+def test_the_list_of_clients_in_a_transaction(role):
     with redis.Redis(client_name="listed") as r:
-        assert r.client_info()["name"] == "listed"
+        assert r.pipeline().client_info().execute()[0]["name"] == "listed"
+
+
+def test_killing_a_client(role):
+    with redis.Redis() as r, redis.Redis() as other:
+        assert r.client_kill_filter(_id=other.client_id()) == 1
 
 
 def test_tracking(role):

@@ -18,6 +18,8 @@ from hypothesis import strategies as st
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+from dbharness.cassette import files
+from dbharness.cassette.model import NOT_SQL, Entry, Reply, Request
 from dbharness.cassette.tape import Role
 from dbharness.errors import CassetteMissError
 from dbharness.families import runtime
@@ -283,3 +285,13 @@ def test_nonsense_never_breaks_the_endpoint(rig, script, tail):
     login = [b"AUTH", rig.endpoint.password.encode()]
     assert rig.answer_to(b"".join(map(resp.pack, [login, *script])) + b"*" + tail).startswith(b"+OK")
     assert [failure for failure in tape.failures if "cannot queue" not in str(failure)] == []
+
+
+def test_a_cassette_with_its_own_info_server_replays(rig, connect):
+    """Format 1 stored it so."""
+    request = Request("redis", "INFO server", dialect=NOT_SQL, database="rig/0")
+    reply = Reply([{"value": "redis_version:5.0.1\r\nprocess_id:77\r\n"}])
+    tape = rig.play(Role.REPLAY)
+    tape.label.path.mkdir()
+    files.write(tape.label.path, [Entry(request, reply)])
+    assert connect(protocol=2).info("server") == {"redis_version": "5.0.1", "process_id": 77}

@@ -45,7 +45,8 @@ UNREPLAYABLE = {
     name: reason
     for names, reason in (
         ("MONITOR CLIENT|TRACKING", "it has the server send whatever other clients cause"),
-        ("CLIENT|INFO CLIENT|KILL CLIENT|LIST CLIENT|UNBLOCK", "it names real connections"),
+        ("CLIENT|KILL CLIENT|UNBLOCK", "it names real connections"),
+        ("CLIENT|INFO CLIENT|LIST", "inside MULTI it names real connections"),
         ("ACL|GENPASS ACL|GETUSER ACL|LIST ACL|SETUSER MIGRATE", "the cassette would hold a password"),
         ("FAILOVER REPLICAOF SHUTDOWN SLAVEOF SCRIPT|DEBUG", "it changes how the server runs"),
     )

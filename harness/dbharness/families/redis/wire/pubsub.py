@@ -25,6 +25,12 @@ class PubSub:
     def is_subscribed(self) -> bool:
         return bool(self._me.subscriptions)
 
+    @property
+    def kinds(self) -> list[bytes]:
+        """The kind of each of the client's subscriptions."""
+        with self._broker.lock:
+            return [kind for kind, _ in self._me.subscriptions]
+
     def subscribe(self, name: str, words: Words) -> Json:
         relay, me, target = self._relay, self._me, self._relay.state.target
         if len(words) < 2:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
@@ -15,6 +15,7 @@ from dbharness.families.channel import Client
 from dbharness.families.encoding import restored, stored
 from dbharness.families.redis.wire import commands
 from dbharness.families.redis.wire.broker import Broker, Message
+from dbharness.families.redis.wire.clients import ClientTable
 from dbharness.families.redis.wire.commands import Words
 from dbharness.families.redis.wire.upstream import State, Upstream
 from dbharness.families.wire import Link
@@ -31,6 +32,7 @@ class History:
     written: set[bytes] = field(default_factory=set)
     """The first arguments of the writes, which include the keys that they add to."""
     waits: set[tuple[str, str]] = field(default_factory=set)
+    clients: ClientTable = field(default_factory=ClientTable)
 
 
 @dataclass
@@ -73,13 +75,22 @@ class Relay:
         live = functools.partial(self.run, self.state, self.link.deck.tape, name, words)
         return self.value(self.line.exchange(self.request(words, effect), live))
 
-    def chatter(self, name: str, words: Words) -> Json:
-        """It is asked in no slot, because a new client has yet to select its own."""
+    def chatter(self, name: str, words: Words, change: Callable[[Json], Json] | None = None) -> Json:
+        """It is asked in no slot, because a new client has yet to select its own.
+
+        `change` is applied to the server's answer, before that is stored or passed on.
+        """
         state, turn = self.state._replace(target=self.link.target("")), self.link.deck.tape
         line = Line(self.link.deck, state.target)
         line.trusted = self.line.trusted
-        request = self.request(words, Effect.CHATTER)
-        return self.value(line.exchange(request, lambda: self.run(state, turn, name, words)))
+
+        def live() -> Reply:
+            reply = self.run(state, turn, name, words)
+            if change is None:
+                return reply
+            return Reply(commands.to_lines(name, words, change(self.value(reply))))
+
+        return self.value(line.exchange(self.request(words, Effect.CHATTER), live))
 
     def run(self, state: State, turn: Tape, name: str, words: Words, queued: Sequence[Words] = ()) -> Reply:
         """Run a command on the server. `queued` is what an EXEC runs."""

@@ -17,7 +17,7 @@ from dbharness.errors import HarnessError
 from dbharness.families import runtime
 from dbharness.families.address import Target
 from dbharness.families.encoding import ProtocolError, stored, to_bytes, to_text
-from dbharness.families.redis.wire import blocking, commands, resp, scripts
+from dbharness.families.redis.wire import blocking, clients, commands, resp, scripts, server_info
 from dbharness.families.redis.wire.commands import Words
 from dbharness.families.redis.wire.pubsub import SILENT, PubSub
 from dbharness.families.redis.wire.relay import Relay, Shared
@@ -50,15 +50,19 @@ class Session:
         self._unanswered = 0.0
         """How many of the next replies the client has asked not to get."""
         self._streams = False
+        self.last_command = ""
+        self.library: dict[bytes, bytes] = {}
+        """What the client has said of itself with CLIENT SETINFO."""
         self._local: dict[str, Handler] = {
             "PING": self._ping,
             "ECHO": lambda name, words: stored(words[1]) if len(words) == 2 else relay.send(name, words),
             "WATCH": self._watch,
             "UNWATCH": self._unwatch,
-            "CLIENT ID": lambda name, words: relay.send(name, words) if self._is_live else number,
+            "CLIENT ID": self._client_id,
+            "INFO": partial(server_info.send, relay),
             "CLIENT GETNAME": lambda name, words: stored(relay.state.name) or None,
             "CLIENT SETNAME": self._set_name,
-            "CLIENT SETINFO": lambda name, words: OK,
+            "CLIENT SETINFO": self._set_info,
             "CLIENT MAINT_NOTIFICATIONS": lambda name, words: error("ERR unknown subcommand"),
         }
         """Inside MULTI these are queued like any other command."""
@@ -82,6 +86,8 @@ class Session:
             **dict.fromkeys(_UNSUBSCRIBE, pubsub.unsubscribe),
             **{f"PUBSUB {name}": pubsub.describe for name in _COUNTS},
             **dict.fromkeys(commands.UNREPLAYABLE, self._unreplayable),
+            "CLIENT INFO": self._describe_clients,
+            "CLIENT LIST": self._describe_clients,
             **dict.fromkeys(commands.FORBIDDEN, lambda name, words: self._forbid(commands.FORBIDDEN[name])),
             **{name: partial(handler, relay) for name, handler in scripts.HANDLERS.items()},
         }
@@ -89,6 +95,10 @@ class Session:
     @property
     def _is_live(self) -> bool:
         return self._line.role is Role.LIVE
+
+    @property
+    def subscription_kinds(self) -> list[bytes]:
+        return self._pubsub.kinds
 
     def run(self) -> None:
         client, parser = self.relay.client, resp.CommandParser()
@@ -112,6 +122,8 @@ class Session:
 
     def _answer(self, words: Words) -> Json:
         relay, name = self.relay, commands.name_of(words)
+        self.last_command = name
+        relay.history.clients.add(self)
         if not self._line.trusted and self._line.role.needs_server and name not in _BEFORE_LOGIN:
             return _NO_LOGIN
         if relay.state.protocol == 2 and self._pubsub.is_subscribed and name not in _WHILE_SUBSCRIBED:
@@ -194,6 +206,23 @@ class Session:
             return error("ERR Client names cannot contain spaces, newlines or special characters.")
         self.relay.state = self.relay.state._replace(name=words[2])
         return OK
+
+    def _set_info(self, name: str, words: Words) -> Json:
+        if len(words) == 4 and all(32 < byte < 127 for byte in words[3]):
+            self.library[words[2].lower()] = words[3]
+        return OK
+
+    def _client_id(self, name: str, words: Words) -> Json:
+        if self._is_live:
+            return self.relay.send(name, words)
+        return self.relay.history.clients.id_of(self)
+
+    def _describe_clients(self, name: str, words: Words) -> Json:
+        if self._is_live or self.relay.state.multi:
+            return self._unreplayable(name, words)
+        self._link.deck.tape.used = True  # The summary counts the test, although nothing is stored.
+        answer = clients.client_info if name == "CLIENT INFO" else clients.client_list
+        return answer(self.relay.history.clients, self, words)
 
     def _reply_mode(self, name: str, words: Words) -> Json:
         count = {b"ON": 0, b"SKIP": max(2, self._unanswered), b"OFF": float("inf")}.get(words[-1].upper())
