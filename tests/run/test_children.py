@@ -62,7 +62,7 @@ def test_the_environment_is_harmless_once_the_run_has_ended(project):
 @settings(derandomize=True, max_examples=50, deadline=None)
 @given(st.text(), st.lists(st.text(min_size=1), max_size=3).map(tuple), st.booleans())
 def test_a_ticket_survives_the_environment(path, families, housekeeping):
-    ticket = Ticket(7, path, families, families[:1], housekeeping)
+    ticket = Ticket(7, path, families, families[:1], housekeeping, len(path))
     assert Ticket.parse(str(ticket)) == ticket
 
 

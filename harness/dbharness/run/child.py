@@ -1,7 +1,7 @@
 """The run, as a Python child of a test sees it: every decision is the parent's.
 
 The child holds no server, lease or cassette. Where the parent would use its endpoint, the child is sent there
-too, so its traffic is on the cassette of whichever test is running.
+too, so its traffic is on the cassette of whichever test is running. `child_owners` says when that ends.
 """
 
 from __future__ import annotations
@@ -46,7 +46,8 @@ class ChildRun:
 
     def ask(self, question: str, *arguments: object) -> Any:
         tidying = self.ticket.housekeeping or housekeeping.active.get()
-        request = json.dumps([question, tidying, arguments], default=str).encode() + b"\n"
+        owner = self.ticket.owner_here()
+        request = json.dumps([question, tidying, owner, arguments], default=str).encode() + b"\n"
         with self._lock:
             try:
                 reply = json.loads(self._exchange(request))

@@ -27,7 +27,8 @@ from dbharness.families.address import Address
 from dbharness.process import getpid
 from dbharness.run import housekeeping
 from dbharness.run.child import ChildRun
-from dbharness.run.ticket import Ticket, pass_on
+from dbharness.run.child_owners import ChildOwners
+from dbharness.run.ticket import VARIABLE, Ticket, pass_on
 
 if TYPE_CHECKING:
     from dbharness.families.protocols import Runtime
@@ -50,6 +51,11 @@ def serve(run: Run, family: str) -> None:
         _serving[run] = Children(run)
         run.patches.on_undo(lambda: _serving.pop(run).close())
     _serving[run].add(family)
+
+
+def of(run: Run) -> Children | None:
+    """What serves this run's children, if any family is hooked."""
+    return _serving.get(run)
 
 
 @functools.cache
@@ -96,6 +102,7 @@ class Children:
         self._listener.settimeout(None)
         self._lines: set[socket.socket] = set()
         self._closing = False
+        self.owners = ChildOwners(lambda text: run.notes.append(text))
         self._environment = {name: os.environ.get(name) for name in self.ticket.environment(os.environ)}
         pass_on(lambda: next(reversed(_serving.values()), self).ticket, run.patches)
         self._acceptor = threading.Thread(target=self._accept, name=f"{THREAD_PREFIX}children", daemon=True)
@@ -104,6 +111,11 @@ class Children:
     def add(self, family: str) -> None:
         self.ticket = replace(self.ticket, families=(*self.ticket.families, family))
         os.environ.update(self.ticket.environment(os.environ))
+
+    def set_owner(self, number: int) -> None:
+        """The children that start from now on belong to this owner."""
+        self.ticket = replace(self.ticket, owner=number)
+        os.environ[VARIABLE] = str(self.ticket)
 
     def _accept(self) -> None:
         with self._listener, contextlib.suppress(OSError):
@@ -119,19 +131,22 @@ class Children:
         with contextlib.suppress(OSError, ValueError), line, line.makefile("rb") as requests:
             line.settimeout(None)
             for request in requests:
-                question, tidying, arguments = json.loads(request)
+                question, tidying, owner, arguments = json.loads(request)
                 housekeeping.active.set(tidying)
                 try:
-                    reply = {"answer": self._answer(line, watched, question, arguments)}
+                    reply = {
+                        "answer": self._answer(line, watched, 0 if tidying else owner, question, arguments)
+                    }
                 except Exception as error:
                     kind = type(error).__name__
                     message = str(error) if isinstance(error, HarnessError) else f"{kind}: {error}"
                     reply = {"error": kind, "message": message}
                 line.sendall(json.dumps(reply).encode() + b"\n")
         self._lines.discard(line)
+        self.owners.child_has_exited(line)
 
     def _answer(
-        self, line: socket.socket, watched: set[tuple[str, str]], question: str, arguments: Any
+        self, line: socket.socket, watched: set[tuple[str, str]], owner: int, question: str, arguments: Any
     ) -> Any:
         if question == "holds_node_mutex":
             return self._run.holds_node_mutex
@@ -142,15 +157,22 @@ class Children:
         router = next((router for router in routers if router.config.family == family), None)
         if router is None:
             return None
+        if question in ("route", "truncate") and router.uses_endpoint:
+            self.owners.admit(owner)
         if question != "route":
             return _carry_out(router, question, arguments)
-        route = router.config.route(Address(**arguments[0]))
-        if route is None:
-            return None
-        if (key := (family, route.address.database)) not in watched and not housekeeping.active.get():
-            watched.add(key)
-            route.watch(line, self._lines.__contains__)
-        return {"address": asdict(route.address), "moved": route.moved}
+        asked = Address(**arguments[0])
+        route = router.config.route(asked)
+        if route is not None:
+            key = (family, route.address.database)
+            if key not in watched and not housekeeping.active.get():
+                watched.add(key)
+                route.watch(line, self._lines.__contains__)
+        address = asked if route is None else route.address
+        if owner and router.gateways.origin_at(address) is not None:
+            address = self.owners.address_for(owner, line, router.gateways, address)
+            return {"address": asdict(address), "moved": True}
+        return None if route is None else {"address": asdict(address), "moved": route.moved}
 
     def forget(self) -> None:
         """In a forked child: while it held these open, the parent's other children would miss its death."""

@@ -15,15 +15,16 @@ from dbharness.cassette.concurrency import THREAD_PREFIX
 from dbharness.cassette.deck import Deck
 from dbharness.errors import HarnessError
 from dbharness.families.address import Target
-from dbharness.families.channel import hang_up
+from dbharness.families.channel import Client, hang_up
 from dbharness.families.wire import Link, Wire
 
 HOST = "127.0.0.1"
 
 
 class Endpoint:
-    def __init__(self, wire: Wire, deck: Deck, target: Callable[[str], Target]) -> None:
-        self.password = secrets.token_hex(16)
+    def __init__(self, wire: Wire, deck: Deck, target: Callable[[str], Target], password: str = "") -> None:
+        """A second way in to the same server is given the first endpoint's `password`."""
+        self.password = password or secrets.token_hex(16)
         self._wire, self._deck, self._target = wire, deck, target
         self._listener = socket.create_server((HOST, 0), backlog=512)
         self.port: int = self._listener.getsockname()[1]
@@ -65,6 +66,9 @@ class Endpoint:
             hang_up(client)  # A forked child may hold the socket too, so closing alone would tell no one.
             client.close()
             self._clients.pop(client, None)
+
+    def has_clients(self) -> bool:
+        return any(not Client(client).has_left() for client in list(self._clients))
 
     def close(self) -> None:
         self._closing = True

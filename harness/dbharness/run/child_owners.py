@@ -1,0 +1,107 @@
+"""Keep a child process that outlives its owner out of later tests' cassettes.
+
+A child's owner is the test or shared fixture that started it. Owners have numbers, and a child inherits its
+owner's. The number 0 stands for no owner: such a child serves every test.
+
+The children of each owner connect to endpoints of their own, which lead to the same cassettes as the run's.
+A child is late once its owner has ended. To disconnect the late children, those endpoints are closed.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+
+from dbharness.errors import HarnessError
+from dbharness.families.address import Address
+from dbharness.run.gateways import Gateways
+
+_REMEDY = (
+    "Wait for the process before its test or fixture ends. "
+    "If it is meant to serve several tests, start it in the set-up of a shared fixture."
+)
+
+
+@dataclass
+class _Owner:
+    title: str
+    ended: bool = False
+    gateways: set[Gateways] = field(default_factory=set)
+    """Those that have an endpoint for its children."""
+    children: set[Hashable] = field(default_factory=set)
+    """The running children that have been given such an endpoint."""
+
+
+class ChildOwners:
+    def __init__(self, note: Callable[[str], None]) -> None:
+        """`note` adds a line to the run's summary."""
+        self._note = note
+        self._owners: dict[int, _Owner] = {}
+        self._with_endpoints: set[int] = set()
+        self._reported: set[int] = set()
+        self.keeps_out: Callable[[], bool] = lambda: False
+        """Whether late children are kept out now. It may read a file, so it is called only on need."""
+        self._lock = threading.Lock()
+
+    def add(self, title: str) -> int:
+        """Return the number of a new owner."""
+        number = len(self._owners) + 1
+        self._owners[number] = _Owner(title)
+        return number
+
+    def end(self, number: int) -> None:
+        """This owner has ended. Disconnect all late children, if they are kept out now."""
+        if number in self._owners:
+            self._owners[number].ended = True
+        self._close_endpoints_of_late_children()
+
+    def _close_endpoints_of_late_children(self) -> None:
+        with self._lock:
+            for number in sorted(self._with_endpoints):
+                owner = self._owners[number]
+                if not owner.ended:
+                    continue
+                connected = any(gateways.has_clients_of(number) for gateways in owner.gateways)
+                if (connected or owner.children) and not self.keeps_out():
+                    continue
+                if connected:
+                    self._report(number)
+                while owner.gateways:
+                    owner.gateways.pop().close_endpoints_of(number)
+                self._with_endpoints.remove(number)
+
+    def admit(self, number: int) -> None:
+        """Raise `HarnessError` if this owner's children are late, and are kept out now."""
+        owner = self._owners.get(number)
+        if owner is not None and owner.ended and self.keeps_out():
+            self._report(number)
+            raise HarnessError(
+                f"This process was started by {owner.title}, which has ended. It may not connect while "
+                f"another test is on cassette. {_REMEDY}"
+            )
+
+    def address_for(self, number: int, child: Hashable, gateways: Gateways, address: Address) -> Address:
+        """Return where a child of this owner connects, in place of an endpoint's `address`."""
+        with self._lock:
+            self.admit(number)
+            owner = self._owners.get(number)
+            if owner is None:
+                return address
+            owner.gateways.add(gateways)
+            owner.children.add(child)
+            self._with_endpoints.add(number)
+            return gateways.address_for_children_of(number, address)
+
+    def child_has_exited(self, child: Hashable) -> None:
+        with self._lock:
+            for number in self._with_endpoints:
+                self._owners[number].children.discard(child)
+
+    def _report(self, number: int) -> None:
+        if number not in self._reported:
+            self._reported.add(number)
+            self._note(
+                f"A child process outlived {self._owners[number].title}, which started it. It was "
+                f"disconnected, so its later traffic is on no cassette. {_REMEDY}"
+            )
