@@ -13,6 +13,7 @@ import pytest
 from dbharness.families import runtime
 from dbharness.families.builtin import CONFIGS
 from dbharness.plugin import expected_misses, options, state, tracebacks
+from dbharness.plugin.child_processes import ChildProcesses
 from dbharness.plugin.collection import Collection
 from dbharness.plugin.distributed.worker import Scheduling
 from dbharness.plugin.lifecycle import Lifecycle
@@ -35,6 +36,7 @@ def start(config: pytest.Config, progress: Callable[[str], None]) -> None:
     shared = SharedFixtures(run, collection, lifecycle)
     for plugin in (scheduling, collection, lifecycle, shared, Masking(run.deck.secrets)):
         config.pluginmanager.register(plugin, f"dbharness-{type(plugin).__name__.lower()}")
+    config.pluginmanager.register(ChildProcesses(run, collection), "dbharness-children")
     config.pluginmanager.register(tracebacks)
     summary_of(config).run = run
     expected_misses.install(run)
