@@ -19,5 +19,5 @@ def pytest_itemcollected(item: pytest.Item) -> None:
     from dbharness import node_patterns
     from dbharness.plugin import selection
 
-    if node_patterns.matches(selection.portable_id(item.nodeid, item), patterns):
+    if node_patterns.matches(selection.id_of(item), patterns):
         item.add_marker("db_live")

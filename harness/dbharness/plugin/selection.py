@@ -21,19 +21,16 @@ _ARGUMENTS = ("name", "dialect", "volatile", "ordered")
 
 
 def id_of(node: pytest.Item | pytest.Collector) -> str:
-    """The node id, without the group that `--dist loadgroup` appends, and whatever the command line was."""
-    name = node.nodeid
-    grouped = getattr(node.config.option, "loadgroup", False) and isinstance(node, pytest.Item)
-    if grouped and node.get_closest_marker("xdist_group"):
-        name = name.rpartition("@")[0] or name
-    return portable_id(name, node)
-
-
-def portable_id(name: str, node: pytest.Item | pytest.Collector) -> str:
-    """The node's id `name`, with a file name that does not depend on the command line.
+    """The node id, without the group that `--dist loadgroup` appends, and whatever the command line was.
 
     pytest names a file outside the rootdir from the argument that led to it, which may leave no name at all.
     """
+    name = node.nodeid
+    grouped = getattr(node.config.option, "loadgroup", False) and isinstance(node, pytest.Item)
+    if grouped and node.get_closest_marker("xdist_group"):
+        without_group = name.rpartition("@")[0]
+        if without_group.endswith(node.name):  # Newer versions of xdist append nothing.
+            name = without_group
     if outside := _outside(node.path, node.config.rootpath):
         return outside.path + "".join(name.partition("::")[1:])
     return name
