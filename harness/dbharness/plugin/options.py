@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from dbharness.plugin import live
+from dbharness.plugin.check import CheckFlags
 
 if TYPE_CHECKING:
     from dbharness.settings import PerDriver, Settings
@@ -58,6 +59,7 @@ class _Default(str):
 def pytest_addoption(parser: pytest.Parser, pluginmanager: pytest.PytestPluginManager) -> None:
     _refuse_rival(pluginmanager)
     pluginmanager.register(live)
+    pluginmanager.register(CheckFlags(), "dbharness-check-flags")
     group = parser.getgroup("dbharness", "databases and cassettes")
     group.addoption(
         *RECORD_FLAGS,
