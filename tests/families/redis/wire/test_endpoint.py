@@ -295,3 +295,17 @@ def test_a_cassette_with_its_own_info_server_replays(rig, connect):
     tape.label.path.mkdir()
     files.write(tape.label.path, [Entry(request, reply)])
     assert connect(protocol=2).info("server") == {"redis_version": "5.0.1", "process_id": 77}
+
+
+def test_a_wait_may_begin_before_or_after_the_write_that_ends_it(rig, connect, direct):
+    rig.play(Role.RECORD)
+    waiter = connect(single_connection_client=True).connection
+    waiter.send_command("BLPOP", "jobs", 5)
+    while not direct.info("clients")["blocked_clients"]:
+        time.sleep(0.01)
+    connect().rpush("jobs", "a")
+    assert waiter.read_response() == [b"jobs", b"a"]
+    tape = rig.play(Role.REPLAY)
+    connect().rpush("jobs", "a")
+    assert list(connect().blpop("jobs", 5)) == [b"jobs", b"a"]
+    assert tape.failures == []

@@ -30,8 +30,23 @@ def send(relay: Relay, name: str, words: Words, seconds: float) -> Json:
     wait = relay.request(words, Effect.READ, "wait")
     if (key := (line.store.label, wait.text)) not in relay.history.waits:
         relay.history.waits.add(key)
-        line.exchange(wait, Reply)
+        _note_wait(relay, wait)
     return _live(relay, name, words) if line.in_step else _replayed(relay, name, words, seconds)
+
+
+def _note_wait(relay: Relay, wait: Request) -> None:
+    """Store or match the entry which says that the command was sent.
+
+    The command races the write that it waits for, which may come from a child process. So in replay it counts
+    as overlapping other requests, and its place among them is not checked. The place of its answer is.
+    """
+    in_flight = relay.link.deck.in_flight
+    if relay.line.role is not Role.RECORD:
+        in_flight.add(relay)
+    try:
+        relay.line.exchange(wait, Reply)
+    finally:
+        in_flight.discard(relay)
 
 
 def _with_data(relay: Relay, name: str, words: Words) -> Request:
