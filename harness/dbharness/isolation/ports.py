@@ -42,8 +42,8 @@ def claim() -> int:
 def _try(port: int) -> bool:
     try:
         fcntl.lockf(_file(), fcntl.LOCK_EX | fcntl.LOCK_NB, 1, port)
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", port))
+        with socket.socket() as listener:
+            listener.bind(("127.0.0.1", port))
     except OSError:
         fcntl.lockf(_file(), fcntl.LOCK_UN, 1, port)
         return False

@@ -38,25 +38,25 @@ class Savepoints:
         self._postgres = connection.dialect.name == "postgresql"
         self._mysql = connection.dialect.name in ("mysql", "mariadb")
         self._open: list[str] = []
-        self._mending = False
+        self._restarting = False
         event.listen(connection, "after_cursor_execute", self._executed)
         event.listen(connection, "release_savepoint", self._releasing)
         event.listen(connection, "rollback_savepoint", self._leaving)
 
     def _executed(self, connection: Connection, cursor: Any, statement: str, *_: Any) -> None:
-        if self._mending:
+        if self._restarting:
             return
         if made := _SAVEPOINT.fullmatch(statement):
             self._open.append(made[1])
         elif self._ends_transaction(statement):
             # The savepoints went with it. Make them again, so that the session can go on.
             # The reset does the rest.
-            self._mending = True
+            self._restarting = True
             try:
                 for command in ["BEGIN", *(f"SAVEPOINT {name}" for name in self._open)]:
                     connection.exec_driver_sql(command)
             finally:
-                self._mending = False
+                self._restarting = False
 
     def _ends_transaction(self, statement: str) -> bool:
         first, *rest = [

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from dbharness.adbc.patch import recording_run
 from dbharness.errors import require
-from dbharness.pool import loans
+from dbharness.pool import checkouts
 from dbharness.pool.configs import Tuning
 
 if not TYPE_CHECKING:
@@ -37,7 +37,7 @@ class _Dialect(DefaultDialect):
         dbapi_connection.rollback()
 
 
-class _Loan(pool.base._ConnectionFairy):
+class _PooledConnection(pool.base._ConnectionFairy):
     """Before 2.1, SQLAlchemy's own is no context manager."""
 
     __slots__ = ()
@@ -60,16 +60,22 @@ def build(creator: Callable[[], Any], ping: Callable[[Any], bool], config: Tunin
         dialect=_Dialect(ping),
     )
     if not hasattr(pool.PoolProxiedConnection, "__enter__"):
-        event.listen(made, "checkout", lambda raw, record, loan: setattr(loan, "__class__", _Loan))
-    _close_latecomers(made)
+        event.listen(
+            made,
+            "checkout",
+            lambda raw, record, connection: setattr(connection, "__class__", _PooledConnection),
+        )
+    _close_returned_after_dispose(made)
     if (run := recording_run()) is not None:
-        book = loans.book_of(run)
-        event.listen(made, "checkout", lambda raw, record, loan: book.lend(record, loan))
-        event.listen(made, "reset", lambda raw, record, state: book.settle(record))
+        tracker = checkouts.tracker_for(run)
+        event.listen(
+            made, "checkout", lambda raw, record, connection: tracker.checked_out(record, connection)
+        )
+        event.listen(made, "reset", lambda raw, record, state: tracker.returned(record))
     return made
 
 
-def _close_latecomers(made: pool.QueuePool) -> None:
+def _close_returned_after_dispose(made: pool.QueuePool) -> None:
     """`dispose()` reaches only idle connections. The others would go back into the pool, and stay open."""
     out: set[Any] = set()
     late: set[Any] = set()
@@ -86,5 +92,5 @@ def _close_latecomers(made: pool.QueuePool) -> None:
             record.close()
 
     made.dispose = dispose_all  # type: ignore[method-assign]
-    event.listen(made, "checkout", lambda raw, record, loan: out.add(record))
+    event.listen(made, "checkout", lambda raw, record, connection: out.add(record))
     event.listen(made, "checkin", checkin)

@@ -10,7 +10,7 @@ import pymysql
 import pytest
 
 from dbharness.families.mysql.session import Session
-from dbharness.families.mysql.tables import LARGE, Table
+from dbharness.families.mysql.tables import LARGE, MysqlTable
 from tests.families.mysql.site import Site
 
 SCHEMA = (Path(__file__).parent / "schema.sql").read_text(encoding="utf-8")
@@ -228,11 +228,11 @@ def test_a_row_committed_while_a_table_is_filled_or_read_goes_at_the_next_reset(
         racer("INSERT INTO t VALUES (-8)")
         return run(session, *statements[at:])
 
-    read, run = Table.read, Session.run
+    read, run = MysqlTable.read, Session.run
     database = site.acquire("CREATE TABLE t (id INT PRIMARY KEY)")
     racer = site.client(database)
     racer("INSERT INTO t VALUES " + ",".join(f"({n})" for n in range(size)))
-    with mock.patch.object(Table, "read", reading):
+    with mock.patch.object(MysqlTable, "read", reading):
         database.checkpoint()
     with mock.patch.object(Session, "run", running):
         database.reset()

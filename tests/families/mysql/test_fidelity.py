@@ -42,7 +42,7 @@ def test_json_keeps_its_types_and_digits(local_site):
     database = site.acquire(";".join(script))
     client = site.client(database)
     same = f"j <=> (SELECT j FROM {site.app}_reference.t r WHERE r.id = t.id)"
-    look = f"SELECT id, j, JSON_TYPE(j), JSON_TYPE(j->'$[0]'), {same} FROM t"
+    query = f"SELECT id, j, JSON_TYPE(j), JSON_TYPE(j->'$[0]'), {same} FROM t"
     same_text = [
         "j = CAST(j AS CHAR) WHERE id = 5",
         "j = JSON_SET(j, '$[1]', DATE '2020-01-02') WHERE id = 2",
@@ -50,7 +50,7 @@ def test_json_keeps_its_types_and_digits(local_site):
     for change in ("DO 0", "DELETE FROM t", *(f"UPDATE t SET {each}" for each in same_text)):
         client(change)
         database.reset()
-        assert client(look) == reference(look), change
+        assert client(query) == reference(query), change
 
 
 def test_four_byte_characters_and_raw_bytes_in_a_definition(site):

@@ -35,8 +35,8 @@ def test_only_the_session_in_the_way_is_ended(site, database, left_open):
     elsewhere("BEGIN", "DELETE FROM orders")
     idle("INSERT INTO t (n) VALUES (1)")
     culprit(*left_open)
-    (note,) = database.reset()
-    assert f"connection {culprit.connection.thread_id()})" in note
+    (report,) = database.reset()
+    assert f"connection {culprit.connection.thread_id()})" in report
     assert (culprit.alive, elsewhere.alive, idle.column(NUMBERS)) == (False, True, [0])
 
 
@@ -44,7 +44,7 @@ def test_uncommitted_writes_are_ended_though_nothing_else_changed(site, database
     writer, reader = (site.client(database, autocommit=False) for _ in range(2))
     reader(NUMBERS)
     writer("UPDATE t SET n = 5")
-    assert ["uncommitted writes" in note for note in database.reset()] == [True]
+    assert ["uncommitted writes" in report for report in database.reset()] == [True]
     assert (writer.alive, reader.column(NUMBERS)) == (False, [0])
 
 
@@ -175,8 +175,8 @@ def test_a_table_s_lock_is_ended_though_the_reset_has_no_need_of_that_table(site
     idle, culprit = site.client(database), site.client(database)
     idle(other_work)
     culprit(lock)
-    (note,) = database.reset()
-    assert f"connection {culprit.connection.thread_id()})" in note
+    (report,) = database.reset()
+    assert f"connection {culprit.connection.thread_id()})" in report
     idle("SET lock_wait_timeout = 1", "TRUNCATE t")
 
 
@@ -205,7 +205,7 @@ def test_a_fixture_s_lock_of_a_table_is_spared_while_its_layer_lives(site, datab
 def test_a_reader_is_ended_once_a_later_test_waits_for_it_unless_that_test_has_used_it(
     site, database, monkeypatch
 ):
-    monkeypatch.setattr("dbharness.families.lookout.INTERVAL", 0.05)
+    monkeypatch.setattr("dbharness.families.watchdog.INTERVAL", 0.05)
     forgotten, used = (site.client(database, autocommit=False) for _ in range(2))
     forgotten(NUMBERS)
     used(NUMBERS)
@@ -216,5 +216,5 @@ def test_a_reader_is_ended_once_a_later_test_waits_for_it_unless_that_test_has_u
     with pytest.raises(pymysql.OperationalError, match="Lock wait timeout"):
         site.client(database)("SET lock_wait_timeout = 2", "DROP TABLE t")
     assert (forgotten.alive, used.alive) == (False, True)
-    (note,) = database.reset()
-    assert f"connection {forgotten.connection.thread_id()})" in note
+    (report,) = database.reset()
+    assert f"connection {forgotten.connection.thread_id()})" in report

@@ -46,7 +46,7 @@ def _pg_dump(server):
     return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs pg_dump {needed} or newer")
 
 
-def unstamped(dump):
+def without_attver(dump):
     """Without the version that some releases give each column they create."""
     return re.sub(r"pg_attver=\d+", "", dump)
 

@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 import psycopg
 import pytest
 
-from tests.families.postgres.site import SCHEMA, Site, unstamped
+from tests.families.postgres.site import SCHEMA, Site, without_attver
 
 ODD = '"Other side"."50% ""odd""; {é}"'
 WRITES = [
@@ -143,7 +143,7 @@ def test_each_change_is_undone_and_idle_connections_survive(shop, change):
         assert database.reset() == []
         assert site.dump(database.name) == baseline
         # Where the server stamps columns, only a clone brings back a table of the template.
-        if change in WRITES or change.startswith("CREATE") or unstamped(baseline) == baseline:
+        if change in WRITES or change.startswith("CREATE") or without_attver(baseline) == baseline:
             assert conn.execute("SELECT 1").fetchone() == (1,)
 
 

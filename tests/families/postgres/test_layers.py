@@ -3,7 +3,7 @@
 import pytest
 
 from dbharness.errors import HarnessError
-from tests.families.postgres.site import SCHEMA, unstamped
+from tests.families.postgres.site import SCHEMA, without_attver
 
 TABLE = "CREATE TABLE t (id serial PRIMARY KEY, name text); INSERT INTO t (name) VALUES ('seed'), ('other');"
 NEEDS_A_CLONE = "ALTER DEFAULT PRIVILEGES GRANT SELECT ON TABLES TO PUBLIC"
@@ -50,24 +50,24 @@ def test_an_older_layer_can_go_first(site):
 
 def test_a_whole_schema_made_by_a_fixture_survives_anything(site):
     database = site.acquire()
-    empty = unstamped(site.dump(database.name))
+    empty = without_attver(site.dump(database.name))
     pooled = site.connect(database.name)
     pooled.execute(SCHEMA.replace("DATABASE shop ", f"DATABASE {database.name} "))
     pooled.execute("REFRESH MATERIALIZED VIEW total")
     layer = database.checkpoint()
-    baseline = unstamped(site.dump(database.name))
+    baseline = without_attver(site.dump(database.name))
 
     pooled.execute("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
     database.reset()
-    assert unstamped(site.dump(database.name)) == baseline
+    assert without_attver(site.dump(database.name)) == baseline
 
     pooled.execute(NEEDS_A_CLONE)
     database.reset()
-    assert unstamped(site.dump(database.name)) == baseline
+    assert without_attver(site.dump(database.name)) == baseline
 
     database.release(layer)
     database.reset()
-    assert unstamped(site.dump(database.name)) == empty
+    assert without_attver(site.dump(database.name)) == empty
 
 
 def test_a_check_that_the_server_respells_comes_back_in_place(site):
@@ -103,7 +103,7 @@ def test_keep_copies_the_content_and_leaves_the_pools_connected(site):
     conn = site.connect(database.name)
     baseline = site.dump(database.name)
     conn.execute("DELETE FROM users WHERE id = 1; CREATE TABLE more AS SELECT 1 n")
-    failed = unstamped(site.dump(database.name))
+    failed = without_attver(site.dump(database.name))
     kept = database.keep(f"{site.name}::test_it[é]")
     assert database.keep(f"{site.name}::test_it[é]") == kept
     database.reset()
@@ -111,7 +111,7 @@ def test_keep_copies_the_content_and_leaves_the_pools_connected(site):
     assert site.dump(database.name) == baseline
     admin.close()
     site.acquire()
-    assert unstamped(site.dump(kept)) == failed
+    assert without_attver(site.dump(kept)) == failed
 
 
 def test_keep_clones_what_it_cannot_rebuild(site):

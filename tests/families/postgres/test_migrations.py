@@ -8,7 +8,7 @@ import pytest
 
 from dbharness.errors import MigrationError
 from dbharness.families.migration import Migration
-from tests.families.postgres.site import SCHEMA, Site, unstamped
+from tests.families.postgres.site import SCHEMA, Site, without_attver
 
 TRICKY = r"""
 /* a comment; /* nested; */ still; */ CREATE TABLE "semi;colon" (t text); -- and; this
@@ -79,7 +79,7 @@ def test_plain_pg_dump_output_is_loaded(site, original, options):
     source, name = original
     before = source.dump(name)
     copy = site.acquire(source.pg_dump(name, *options), "SELECT FROM users").name
-    loaded, dumped = (unstamped(dump).split("CREATE SCHEMA", 1)[1] for dump in (site.dump(copy), before))
+    loaded, dumped = (without_attver(dump).split("CREATE SCHEMA", 1)[1] for dump in (site.dump(copy), before))
     assert loaded == dumped
     assert source.dump(name) == before
 

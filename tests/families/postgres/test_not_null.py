@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.families.postgres.site import Site, own_site, sql, unstamped
+from tests.families.postgres.site import Site, own_site, sql, without_attver
 
 
 @pytest.fixture(scope="module")
@@ -31,11 +31,11 @@ def test_a_fixtures_not_null_constraints_come_back_with_their_names(site, fixtur
     conn = site.connect(database.name)
     conn.execute(fixture)
     database.checkpoint()
-    baseline = unstamped(site.dump(database.name))
+    baseline = without_attver(site.dump(database.name))
     for change in ("DELETE FROM z", "DROP TABLE z", "ALTER TABLE z ADD c int NOT NULL DEFAULT 1"):
         conn.execute(change)
         database.reset()
-        assert unstamped(site.dump(database.name)) == baseline, change
+        assert without_attver(site.dump(database.name)) == baseline, change
 
 
 def test_an_inherited_not_null_does_not_stay_declared_on_the_child(site):

@@ -7,7 +7,7 @@ import psycopg
 import pytest
 
 from dbharness.families.postgres.recipe import RECIPE
-from dbharness.families.postgres.reset.link import Link
+from dbharness.families.postgres.reset.connection import ResetConnection
 from dbharness.servers.pool import ServerPool
 from tests.families.postgres.site import Site
 
@@ -39,7 +39,7 @@ def site(pool, tmp_path):
 
 
 def round_trips(action):
-    with mock.patch.object(Link, "run", autospec=True, side_effect=Link.run) as run:
+    with mock.patch.object(ResetConnection, "run", autospec=True, side_effect=ResetConnection.run) as run:
         action()
     return sum(len(call.args) > 1 for call in run.call_args_list)
 

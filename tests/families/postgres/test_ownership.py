@@ -15,7 +15,7 @@ from dbharness.families.postgres.cluster import Cluster
 from dbharness.families.postgres.session import quote
 
 TABLE = "CREATE TABLE t (id serial); INSERT INTO t DEFAULT VALUES;"
-DOOMED = """
+KILLED_RUN = """
 import os, pickle, sys
 from dbharness.families.migration import Migration
 from dbharness.families.postgres.admin import PostgresAdmin
@@ -103,7 +103,9 @@ def test_any_name_works_and_its_stand_in_fits(site):
 
 def test_what_a_killed_run_left_is_swept_and_its_build_is_redone(site):
     child = subprocess.run(
-        [sys.executable, "-c", DOOMED], input=pickle.dumps((site.server, site.name)), stdout=subprocess.PIPE
+        [sys.executable, "-c", KILLED_RUN],
+        input=pickle.dumps((site.server, site.name)),
+        stdout=subprocess.PIPE,
     )
     assert child.returncode == -9
     left = {child.stdout.decode().strip(), f"{site.name}_jw07"}

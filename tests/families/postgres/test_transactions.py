@@ -46,8 +46,8 @@ def other(shared):
 )
 def test_a_transaction_that_wrote_is_ended_and_reported(database, test, other, statement):
     other.execute(statement)
-    (note,) = database.reset()
-    assert statement in note
+    (report,) = database.reset()
+    assert statement in report
     with pytest.raises(psycopg.OperationalError):
         other.commit()
     assert test.execute("INSERT INTO t (n) VALUES (3) RETURNING id").fetchone() == (2,)
@@ -56,9 +56,9 @@ def test_a_transaction_that_wrote_is_ended_and_reported(database, test, other, s
 
 def test_the_report_holds_no_literal(database, other):
     other.execute("UPDATE t SET n = length('hunter2')")
-    (note,) = database.reset()
-    assert "UPDATE t" in note
-    assert "hunter2" not in note
+    (report,) = database.reset()
+    assert "UPDATE t" in report
+    assert "hunter2" not in report
 
 
 def test_a_connection_that_was_just_closed_is_not_reported(database, other):
@@ -74,13 +74,13 @@ def test_a_reader_is_left_alone_until_it_blocks_the_reset(database, test, other)
     assert other.execute("TABLE t").fetchall() == [(1, 1)]
 
     test.execute("CREATE INDEX ON t (n)")
-    (note,) = database.reset()
-    assert "TABLE t" in note
+    (report,) = database.reset()
+    assert "TABLE t" in report
     assert test.execute("SELECT count(*) FROM pg_indexes WHERE tablename = 't'").fetchone() == (0,)
 
 
 def test_a_reader_that_the_running_test_has_used_is_not_ended_for_it(database, test, other, monkeypatch):
-    monkeypatch.setattr("dbharness.families.lookout.INTERVAL", 0.05)
+    monkeypatch.setattr("dbharness.families.watchdog.INTERVAL", 0.05)
     other.execute("TABLE t")
     assert database.reset() == []
     time.sleep(0.2)

@@ -14,7 +14,7 @@ from typing import Any
 from dbharness.errors import MigrationError, OwnershipError, ServerError
 from dbharness.families.admin import OWN_PREFIX, TruncateResult
 from dbharness.families.cassandra import content, cql
-from dbharness.families.cassandra.leases import REPLICATION, Leases
+from dbharness.families.cassandra.leases import REPLICATION, CassandraLeases
 from dbharness.families.cassandra.session import connect
 from dbharness.families.layers import Layers
 from dbharness.families.migration import Migration, read_sql
@@ -27,11 +27,11 @@ _LONGEST_NAME = 48
 class CassandraAdmin:
     def __init__(self, server: Server) -> None:
         self._session = connect(server)
-        self._leases: Leases | None = None
+        self._leases: CassandraLeases | None = None
         self._leased: list[Keyspace] = []
 
     def acquire(self, wanted: str, migration: Migration) -> Keyspace:
-        leases = self._leases = self._leases or Leases(self._session)
+        leases = self._leases = self._leases or CassandraLeases(self._session)
         others = (f"{wanted[: _LONGEST_NAME - 3]}_{number}" for number in range(2, _MOST_RUNS))
         for name in (wanted, *others):
             if not leases.take(name):
@@ -66,7 +66,7 @@ class CassandraAdmin:
 
 
 class Keyspace:
-    def __init__(self, session: Any, leases: Leases, name: str) -> None:
+    def __init__(self, session: Any, leases: CassandraLeases, name: str) -> None:
         self.name = name
         self._session, self._leases = session, leases
         self._baseline: Layers[tuple[str, str], Any] = Layers({})

@@ -18,7 +18,7 @@ _TABLE = f"{_KEYSPACE}.leases"
 _SECONDS = 60
 
 
-class Leases:
+class CassandraLeases:
     def __init__(self, session: Any) -> None:
         self._session = session
         self._owner = secrets.token_hex(16)

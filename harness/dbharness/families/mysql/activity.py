@@ -13,7 +13,7 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from dbharness.families.mysql.session import Session, literal
-from dbharness.families.mysql.tables import LARGE, Rows, Table
+from dbharness.families.mysql.tables import LARGE, MysqlRows, MysqlTable
 
 _DEFINING = "'Com_crea', 'Com_alte', 'Com_drop', 'Com_rena'"
 _CLOSING = "'Com_flus', 'Com_opti', 'Com_anal', 'Com_repa', 'Com_chec', 'Com_back'"
@@ -43,13 +43,13 @@ _TABLES = (
 )
 
 
-class Write(NamedTuple):
+class LastWrite(NamedTuple):
     time: str
     """Empty if the server has forgotten it, and yet counts rows."""
     age: int
 
 
-_NEVER = Write("never", 0)
+_NEVER = LastWrite("never", 0)
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Activity:
     """No other process of the harness's uses the server."""
     counters: dict[str, int]
     """Each table's next AUTO_INCREMENT value, where that is not 1."""
-    writes: dict[str, Write]
+    writes: dict[str, LastWrite]
     """Without the tables that show no sign of a write."""
 
 
@@ -89,25 +89,25 @@ def read(session: Session, database: str) -> Activity:
         if int(counter) > 1:
             counters[name] = int(counter)
         if time or has_rows == "1":
-            writes[name] = Write(time, int(age))
+            writes[name] = LastWrite(time, int(age))
     return Activity(changes, epoch, truncations, alone == "1", counters, writes)
 
 
-class Dates:
+class WriteTimes:
     """The rows that each table was last found to hold, and the time of its last write then."""
 
     def __init__(self) -> None:
-        self._found: dict[Table, tuple[Rows | None, str]] = {}
+        self._found: dict[MysqlTable, tuple[MysqlRows | None, str]] = {}
         self._epoch: int | None = None
         self._truncations: int | None = None
-        self._intact: set[Table] = set()
+        self._intact: set[MysqlTable] = set()
         """Not truncated since they were found, if the server's count is `_truncations`."""
 
     def retain(self, unchanged: set[str]) -> None:
         self._found = {table: found for table, found in self._found.items() if table.name in unchanged}
         self._intact &= self._found.keys()
 
-    def unwritten(self, activity: Activity, wanted: Mapping[str, Rows]) -> set[Table]:
+    def unwritten(self, activity: Activity, wanted: Mapping[str, MysqlRows]) -> set[MysqlTable]:
         """The tables that still hold the wanted rows, unless they were truncated."""
         if activity.epoch is None or activity.epoch != self._epoch:
             # A time that is the same was not forgotten, but two tables of one shape may have swapped names.
@@ -125,18 +125,22 @@ class Dates:
             if activity.writes.get(table.name, _NEVER).time == time and rows == wanted.get(table.name)
         }
 
-    def may_be_truncated(self, table: Table) -> bool:
+    def may_be_truncated(self, table: MysqlTable) -> bool:
         return table not in self._intact
 
-    def not_truncated(self, tables: Iterable[Table]) -> None:
+    def not_truncated(self, tables: Iterable[MysqlTable]) -> None:
         self._intact.update(tables)
 
     def forget(self, names: Collection[str]) -> None:
         for table in [table for table in self._found if table.name in names]:
             del self._found[table]
 
-    def note(
-        self, activity: Activity, tables: Iterable[Table], wanted: Mapping[str, Rows], oldest: int | None
+    def record(
+        self,
+        activity: Activity,
+        tables: Iterable[MysqlTable],
+        wanted: Mapping[str, MysqlRows],
+        oldest: int | None,
     ) -> None:
         """These tables were found to hold the wanted rows after `activity` was read.
 
@@ -146,6 +150,6 @@ class Dates:
         for table in tables:
             rows, write = wanted.get(table.name), activity.writes.get(table.name, _NEVER)
             settled = oldest is not None and write.age > oldest + 1
-            if table.is_timed and (settled or (write is _NEVER and rows is None)):
+            if table.has_write_time and (settled or (write is _NEVER and rows is None)):
                 self._found[table] = rows, write.time
                 self._intact.add(table)

@@ -29,7 +29,7 @@ _MAX_NAME = 64
 _DATABASE_EXISTS = 1007
 _LONGEST_RUN = 24 * 3600
 """Seconds for which a template that serves one run stays: a worker cannot tell that it is the run's last."""
-_SHELF_LIFE = 7 * 24 * 3600
+_LONGEST_LIFE = 7 * 24 * 3600
 """Seconds after which any other template, or a kept copy, goes."""
 
 
@@ -80,7 +80,7 @@ class MysqlAdmin:
 
     def _claim(self, wanted: str, mark: Mark) -> str:
         with self._session.locked(_NAMES, _NAMES_WAIT):
-            self._sweep()
+            self._drop_obsolete()
             suffixes = itertools.chain([""], (f"_{number}" for number in itertools.count(1)))
             names = (wanted[: _MAX_NAME - len(suffix)] + suffix for suffix in suffixes)
             return next(name for name in names if self._create(name, mark))
@@ -97,14 +97,14 @@ class MysqlAdmin:
             return False
         return True
 
-    def _sweep(self) -> None:
+    def _drop_obsolete(self) -> None:
         session = self._session
         # After a lost connection, our own leases are taken again only at each database's next use.
         ours = {database.name for database in self._databases}
         for name, mark in marks.find(session).items():
-            if name not in ours and self._is_spent(name, mark) and session.lock(name):
+            if name not in ours and self._is_obsolete(name, mark) and session.lock(name):
                 try:
-                    if (now := marks.read(session, name)) and self._is_spent(name, now):
+                    if (now := marks.read(session, name)) and self._is_obsolete(name, now):
                         drop(session, name)
                 except (pymysql.OperationalError, HarnessError):
                     # It may be another account's, or held by a session that we may not end.
@@ -113,10 +113,10 @@ class MysqlAdmin:
                 finally:
                     session.unlock(name)
 
-    def _is_spent(self, name: str, mark: Mark) -> bool:
+    def _is_obsolete(self, name: str, mark: Mark) -> bool:
         if mark.kind == "leased":
             return True
         if name in self._templates.values():
             return False
-        life = _SHELF_LIFE if mark.lasting else _LONGEST_RUN
+        life = _LONGEST_LIFE if mark.lasting else _LONGEST_RUN
         return mark.owner in self._templates or time.time() - mark.made > life

@@ -13,34 +13,34 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from dbharness.families.mysql import tables
-from dbharness.families.mysql.activity import Activity, Dates
+from dbharness.families.mysql.activity import Activity, WriteTimes
 from dbharness.families.mysql.session import Session, quote
-from dbharness.families.mysql.tables import EMPTY, LARGE, Rows, Table
+from dbharness.families.mysql.tables import EMPTY, LARGE, MysqlRows, MysqlTable
 
 _FEW_TABLES = 10
 _RANGE = 100
 
 
 @dataclass
-class _Known:
-    rows: Rows
+class _KnownRows:
+    rows: MysqlRows
     digest: str
     ranges: dict[int, str] = field(default_factory=dict)
     rewritten: bool = False
     """The digest is that of the rows as the harness writes them, and will be the same the next time."""
 
 
-class Contents:
+class TableContents:
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._known: dict[Table, _Known] = {}
-        self.dates = Dates()
+        self._known: dict[MysqlTable, _KnownRows] = {}
+        self.write_times = WriteTimes()
 
     def retain(self, unchanged: set[str]) -> None:
         self._known = {table: known for table, known in self._known.items() if table.name in unchanged}
-        self.dates.retain(unchanged)
+        self.write_times.retain(unchanged)
 
-    def read(self, present: list[Table]) -> dict[str, Rows]:
+    def read(self, present: list[MysqlTable]) -> dict[str, MysqlRows]:
         """Rows that are the known ones come back as the same object."""
         rows = {}
         for table, digest in tables.evaluate(
@@ -54,51 +54,59 @@ class Contents:
         return rows
 
     def differing(
-        self, present: list[Table], wanted: Mapping[str, Rows], activity: Activity, oldest: int | None
+        self,
+        present: list[MysqlTable],
+        wanted: Mapping[str, MysqlRows],
+        activity: Activity,
+        oldest: int | None,
     ) -> set[str]:
         """`oldest` is the age in seconds of the oldest open transaction, if that is known."""
-        unwritten = self.dates.unwritten(activity, wanted)
-        same, probes, expected = set(), {}, {}
+        unwritten = self.write_times.unwritten(activity, wanted)
+        same, checks, expected = set(), {}, {}
         for table in present:
             rows, known = wanted.get(table.name), self._known.get(table)
-            if table in unwritten and (rows is None or not self.dates.may_be_truncated(table)):
+            if table in unwritten and (rows is None or not self.write_times.may_be_truncated(table)):
                 same.add(table)
             elif rows is None or table in unwritten:
-                probes[table], expected[table] = table.any_row, EMPTY if rows is None else "1"
+                checks[table], expected[table] = table.any_row, EMPTY if rows is None else "1"
             elif known and known.rows == rows:
-                probes[table], expected[table] = table.digest, known.digest
-        values = tables.evaluate(self._session, probes, recurring=len(probes) > _FEW_TABLES)
+                checks[table], expected[table] = table.digest, known.digest
+        values = tables.evaluate(self._session, checks, recurring=len(checks) > _FEW_TABLES)
         passed = {table for table, value in values.items() if value == expected[table]}
-        self.dates.note(activity, passed - unwritten, wanted, oldest)
-        self.dates.not_truncated(passed & unwritten)
+        self.write_times.record(activity, passed - unwritten, wanted, oldest)
+        self.write_times.not_truncated(passed & unwritten)
         same |= passed
         return {table.name for table in present if table not in same}
 
-    def write(self, changed: list[Table], wanted: Mapping[str, Rows], emptied: list[Table]) -> None:
+    def write(
+        self, changed: list[MysqlTable], wanted: Mapping[str, MysqlRows], emptied: list[MysqlTable]
+    ) -> None:
         """Truncate `emptied`, and give the `changed` tables their wanted rows."""
         statements = [f"TRUNCATE {table.path}" for table in emptied]
-        unlearned: dict[Table, Rows] = {}
+        without_digest: dict[MysqlTable, MysqlRows] = {}
         for table in changed:
             rows, known = wanted.get(table.name), self._known.get(table)
             if known and known.rows != rows:
                 known = None
             if known and known.ranges and table not in emptied:
-                statements += self._mend(table, known)
+                statements += self._rewrite_ranges(table, known)
             elif rows and not (known and known.rewritten):
-                unlearned[table] = rows
+                without_digest[table] = rows
             else:
-                statements += _filling(table, rows, emptied)
-        self.dates.forget([table.name for table in emptied])
+                statements += _fill_statements(table, rows, emptied)
+        self.write_times.forget([table.name for table in emptied])
         self._session.run(*statements)
         self._session.truncations += len(emptied)
-        if unlearned:
-            self._write_and_learn(unlearned, emptied)
+        if without_digest:
+            self._write_and_take_digests(without_digest, emptied)
 
-    def _write_and_learn(self, wanted: dict[Table, Rows], emptied: list[Table]) -> None:
+    def _write_and_take_digests(self, wanted: dict[MysqlTable, MysqlRows], emptied: list[MysqlTable]) -> None:
         """Until the commit, other sessions can add rows but not change ours. The count shows an added one."""
         session = self._session
         with session.transaction():
-            session.run(*(text for table, rows in wanted.items() for text in _filling(table, rows, emptied)))
+            session.run(
+                *(text for table, rows in wanted.items() for text in _fill_statements(table, rows, emptied))
+            )
             digests = tables.evaluate(session, {table: table.digest for table in wanted})
             ranges = {table: self._ranges(table) for table, rows in wanted.items() if _is_ranged(table, rows)}
             counts = tables.evaluate(session, {table: table.row_count for table in wanted})
@@ -106,22 +114,22 @@ class Contents:
             self._known.pop(table, None)
             if int(counts[table]) <= len(rows.values):
                 repeats = len(rows.values) < LARGE and not table.versioned
-                self._known[table] = _Known(rows, digests[table], ranges.get(table, {}), repeats)
+                self._known[table] = _KnownRows(rows, digests[table], ranges.get(table, {}), repeats)
 
-    def _read(self, table: Table, digest: str) -> _Known:
+    def _read(self, table: MysqlTable, digest: str) -> _KnownRows:
         """`digest` is from before the rows are read, and the ranges count only if they add up to it."""
         rows = table.read(self._session)
         ranges = self._ranges(table) if _is_ranged(table, rows) else {}
-        return _Known(rows, digest, ranges if sum(map(int, ranges.values())) == int(digest) else {})
+        return _KnownRows(rows, digest, ranges if sum(map(int, ranges.values())) == int(digest) else {})
 
-    def _ranges(self, table: Table) -> dict[int, str]:
+    def _ranges(self, table: MysqlTable) -> dict[int, str]:
         rows = self._session.rows(
             f"SELECT {quote(table.integer_key)} DIV {_RANGE}, SUM({table.row_hash}) "
             f"FROM {table.path} GROUP BY 1"
         )
         return {int(number): digest for number, digest in rows}
 
-    def _mend(self, table: Table, known: _Known) -> list[str]:
+    def _rewrite_ranges(self, table: MysqlTable, known: _KnownRows) -> list[str]:
         stale = {number for number, _ in known.ranges.items() ^ self._ranges(table).items()}
         place = known.rows.columns.index(table.integer_key)
         rows = tuple(row for row in known.rows.values if _range_of(tables.integer(row[place])) in stale)
@@ -134,11 +142,11 @@ class Contents:
         return deletes + table.insert(known.rows._replace(values=rows))
 
 
-def _filling(table: Table, rows: Rows | None, emptied: list[Table]) -> list[str]:
+def _fill_statements(table: MysqlTable, rows: MysqlRows | None, emptied: list[MysqlTable]) -> list[str]:
     return [*([] if table in emptied else table.delete()), *(table.insert(rows) if rows else [])]
 
 
-def _is_ranged(table: Table, rows: Rows) -> bool:
+def _is_ranged(table: MysqlTable, rows: MysqlRows) -> bool:
     return len(rows.values) >= LARGE and bool(table.integer_key)
 
 

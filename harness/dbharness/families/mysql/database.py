@@ -15,13 +15,13 @@ from typing import TypeVar
 
 from dbharness.errors import OwnershipError
 from dbharness.families.admin import OWN_PREFIX
-from dbharness.families.lookout import Lookout
 from dbharness.families.mysql import marks, schema, transactions
 from dbharness.families.mysql.marks import Mark
-from dbharness.families.mysql.mirror import Mirror
 from dbharness.families.mysql.session import Session, quote, short_hash
-from dbharness.families.mysql.snapshot import Snapshot, overlay
-from dbharness.families.mysql.transactions import Rest, Transaction
+from dbharness.families.mysql.snapshot import MysqlSnapshot, overlay
+from dbharness.families.mysql.snapshotter import MysqlSnapshotter
+from dbharness.families.mysql.transactions import IdleKey, MysqlTransaction
+from dbharness.families.watchdog import IdleTransactionWatchdog
 
 T = TypeVar("T")
 
@@ -31,9 +31,9 @@ _LEASE_WAIT = 2
 
 @dataclass(eq=False)
 class Layer:
-    before: Snapshot
-    after: Snapshot
-    transactions: list[Transaction]
+    before: MysqlSnapshot
+    after: MysqlSnapshot
+    transactions: list[MysqlTransaction]
     locked_tables: set[str]
 
 
@@ -56,26 +56,28 @@ class MysqlDatabase:
         self._session = session
         self._mark = mark
         self._origin = origin
-        self._mirror = Mirror(session, name)
-        self._base = self._baseline = Snapshot()
+        self._snapshotter = MysqlSnapshotter(session, name)
+        self._base = self._baseline = MysqlSnapshot()
         self._last_seen = self._base
         self._layers: list[Layer] = []
         self._recreated = False
-        self._lookout: Lookout[Rest] = Lookout(partial(transactions.end_idle_blockers, session.server, name))
+        self._watchdog: IdleTransactionWatchdog[IdleKey] = IdleTransactionWatchdog(
+            partial(transactions.end_idle_blockers, session.server, name)
+        )
 
-    def start_from(self, snapshot: Snapshot) -> None:
+    def start_from(self, snapshot: MysqlSnapshot) -> None:
         self._base = self._baseline = snapshot
         self.reset()
-        self._base = self._baseline = self._last_seen = self._guarded(self._mirror.capture, [])
+        self._base = self._baseline = self._last_seen = self._with_lease(self._snapshotter.capture, [])
 
     def reset(self) -> list[str]:
-        ended = self._lookout.stop()
-        self._lookout.watch(self._guarded(lambda: self._reset(ended), ended))
+        ended = self._watchdog.stop()
+        self._watchdog.watch(self._with_lease(lambda: self._reset(ended), ended))
         self._last_seen = self._baseline
         return ended
 
     def checkpoint(self) -> Layer | None:
-        before, after = self._last_seen, self._guarded(self._mirror.capture, [])
+        before, after = self._last_seen, self._with_lease(self._snapshotter.capture, [])
         _, opened = self._session.retrying(self._transactions)
         locked = self._session.retrying(self._locked_tables)
         if after == before and not opened and not locked:
@@ -93,7 +95,7 @@ class MysqlDatabase:
     def keep(self, label: str) -> str:
         words = re.sub(r"[^a-z0-9]+", "_", label.rpartition("::")[2].lower())[:30].strip("_")
         name = f"{OWN_PREFIX}kept_{words}_{short_hash(self._origin, label)}"
-        snapshot = self._guarded(self._mirror.capture, []).moved([self.name], name)
+        snapshot = self._with_lease(self._snapshotter.capture, []).moved([self.name], name)
         # An event would go on changing the copy, and one that is read-only is no easier to look at.
         still = {
             key: found for key, found in snapshot.schema.items() if key.kind not in {"EVENT", "READ ONLY"}
@@ -103,72 +105,74 @@ class MysqlDatabase:
             if marks.read(self._session, name):
                 drop(self._session, name)
             marks.create(self._session, name, Mark("kept"))
-            copy = Mirror(self._session, name)
+            copy = MysqlSnapshotter(self._session, name)
             copy.restore(snapshot, copy.compare(snapshot))
-            self._session.step_out()
+            self._session.leave_database()
         return name
 
     def expect_recreation(self) -> None:
         self._recreated = True
 
     def close(self) -> None:
-        self._lookout.stop()
-        self._hold()
+        self._watchdog.stop()
+        self._ensure_lease()
         drop(self._session, self.name)
         self._session.unlock(self.name)
 
-    def _reset(self, ended: list[str]) -> set[Rest]:
+    def _reset(self, ended: list[str]) -> set[IdleKey]:
         """Returns the readers that it has left open."""
-        opened, oldest = transactions.survey(self._session, self.name)
-        spared, left = self._sorted(opened)
+        opened, oldest = transactions.open_and_oldest_age(self._session, self.name)
+        spared, left = self._split_by_owner(opened)
         readers = {found.connection for found in left if not found.holds_rows}
         if len(readers) < len(left):
             self._end(ended, writers_only=True)
         transactions.wait_for_tables(self._session, self.name, self._locked_tables())
-        difference = self._mirror.compare(self._baseline, at_rest=not opened, oldest=oldest)
+        difference = self._snapshotter.compare(self._baseline, no_transactions=not opened, oldest=oldest)
         if not difference:
-            return transactions.rests(self._session, readers)
+            return transactions.idle_keys(self._session, readers)
         # A transaction that has only read would go on seeing the rows that are about to go.
         if readers:
             self._end(ended, writers_only=False)
         # To end a fixture's transaction for the sake of a counter would lose the fixture's rows.
-        self._mirror.restore(self._baseline, difference, insist=not any(found.wrote for found in spared))
+        self._snapshotter.restore(self._baseline, difference, force=not any(found.wrote for found in spared))
         return set()
 
     def _end(self, ended: list[str], *, writers_only: bool) -> None:
         time.sleep(transactions.GRACE)
-        victims = [found for found in self._transactions()[1] if found.holds_rows or not writers_only]
-        transactions.roll_back(self._session, self.name, [found.connection for found in victims])
-        ended += map(str, victims)
+        targets = [found for found in self._transactions()[1] if found.holds_rows or not writers_only]
+        transactions.roll_back(self._session, self.name, [found.connection for found in targets])
+        ended += map(str, targets)
 
-    def _transactions(self) -> tuple[list[Transaction], list[Transaction]]:
-        return self._sorted(transactions.open_on(self._session, self.name))
+    def _transactions(self) -> tuple[list[MysqlTransaction], list[MysqlTransaction]]:
+        return self._split_by_owner(transactions.open_on(self._session, self.name))
 
     def _locked_tables(self) -> set[str]:
         """But for those that a live layer holds."""
         found = transactions.locked_tables(self._session, self.name)
         return found.difference(*(layer.locked_tables for layer in self._layers))
 
-    def _sorted(self, found: list[Transaction]) -> tuple[list[Transaction], list[Transaction]]:
+    def _split_by_owner(
+        self, found: list[MysqlTransaction]
+    ) -> tuple[list[MysqlTransaction], list[MysqlTransaction]]:
         """Those that belong to a live layer, and the others."""
         known = [earlier for layer in self._layers for earlier in layer.transactions]
         spared = [one for one in found if any(map(one.continues, known))]
         return spared, [one for one in found if one not in spared]
 
-    def _guarded(self, work: Callable[[], T], ended: list[str]) -> T:
+    def _with_lease(self, work: Callable[[], T], ended: list[str]) -> T:
         def attempt() -> T:
-            self._hold()
+            self._ensure_lease()
             result = transactions.unblocked(self._session, self.name, work, ended)
-            self._session.step_out()
+            self._session.leave_database()
             return result
 
         return self._session.retrying(attempt)
 
-    def _hold(self) -> None:
+    def _ensure_lease(self) -> None:
         session, name = self._session, self.name
         leased = session.holds(name)
         if not leased:
-            self._mirror.forget()
+            self._snapshotter.forget()
             if not session.lock(name, _LEASE_WAIT):
                 raise OwnershipError(
                     f"The connection that leased the MySQL database {name!r} was lost, and another run has "

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import pymysql
 
 from dbharness.families.mysql import marks
+from dbharness.families.mysql.four_byte_text import exact_definition
 from dbharness.families.mysql.session import PLAIN, Row, Session, code, literal, quote
-from dbharness.families.mysql.spelling import respell
 
 KINDS = (
     "DATABASE", "SEQUENCE", "TABLE", "FUNCTION", "PROCEDURE", "PACKAGE", "PACKAGE BODY",
@@ -23,7 +23,7 @@ _COUNTER = re.compile(r"^(\).*? ENGINE=\w+.*?) AUTO_INCREMENT=\d+", re.MULTILINE
 _MISSING_DEPENDENCY = {1054, 1146, 1305, 1356}
 
 
-class Key(NamedTuple):
+class ObjectKey(NamedTuple):
     kind: str
     name: str
 
@@ -32,7 +32,7 @@ class Key(NamedTuple):
         return self.kind in {"TABLE", "SEQUENCE"}
 
 
-class Definition(NamedTuple):
+class MysqlDefinition(NamedTuple):
     sql: str
     settings: str = ""
     """The session variables that the object remembers from its creation."""
@@ -42,15 +42,17 @@ class Definition(NamedTuple):
     order: int = 0
 
 
-Schema = Mapping[Key, Definition]
-DATABASE = Key("DATABASE", "")
-READ_ONLY = Key("READ ONLY", "")
+Schema = Mapping[ObjectKey, MysqlDefinition]
+DATABASE = ObjectKey("DATABASE", "")
+READ_ONLY = ObjectKey("READ ONLY", "")
 
 
-def read(session: Session, database: str, spelled: dict[str, str] | None = None) -> dict[Key, Definition]:
+def read(
+    session: Session, database: str, exact_definitions: dict[str, str] | None = None
+) -> dict[ObjectKey, MysqlDefinition]:
     """The objects of the session's current database, which is `database`, without the mark.
 
-    `spelled` remembers the tables' definitions, as `respell` would count as a change of schema each time.
+    `exact_definitions` caches the results of `exact_definition`, since each call counts as a schema change.
     """
     name = literal(database)
     collation, tables, routines, events, triggers = session.run(
@@ -61,19 +63,21 @@ def read(session: Session, database: str, spelled: dict[str, str] | None = None)
         "SELECT trigger_name, event_object_table, event_manipulation, action_order "
         f"FROM information_schema.triggers WHERE event_object_schema = {name}",
     )
-    keys = [Key(_TABLE_KINDS[kind], table) for table, kind in tables if kind in _TABLE_KINDS]
-    keys += [Key(*row) for row in routines if row[1] != marks.PROCEDURE]
-    keys += [Key("EVENT", row[0]) for row in events] + [Key("TRIGGER", row[0]) for row in triggers]
+    keys = [ObjectKey(_TABLE_KINDS[kind], table) for table, kind in tables if kind in _TABLE_KINDS]
+    keys += [ObjectKey(*row) for row in routines if row[1] != marks.PROCEDURE]
+    keys += [ObjectKey("EVENT", row[0]) for row in events] + [
+        ObjectKey("TRIGGER", row[0]) for row in triggers
+    ]
     shown = session.run(*(f"SHOW CREATE {key.kind} {quote(key.name)}" for key in keys))
     schema = {key: _definition(key, rows[0]) for key, rows in zip(keys, shown, strict=True)}
     names = [table for table, kind in tables if kind not in _TABLE_KINDS]
-    schema |= _tables(session, names, {} if spelled is None else spelled)
+    schema |= _tables(session, names, {} if exact_definitions is None else exact_definitions)
     for trigger, table, event, order in triggers:
-        key = Key("TRIGGER", trigger)
+        key = ObjectKey("TRIGGER", trigger)
         schema[key] = schema[key]._replace(table=table, event=event, order=int(order))
-    schema[DATABASE] = Definition(f"ALTER DATABASE COLLATE {collation[0][0]}")
+    schema[DATABASE] = MysqlDefinition(f"ALTER DATABASE COLLATE {collation[0][0]}")
     if is_read_only(session, database):
-        schema[READ_ONLY] = Definition("ALTER DATABASE READ ONLY = 1")
+        schema[READ_ONLY] = MysqlDefinition("ALTER DATABASE READ ONLY = 1")
     return schema
 
 
@@ -85,7 +89,9 @@ def is_read_only(session: Session, database: str) -> bool:
     return shown.endswith("/* READ ONLY = 1 */")
 
 
-def _tables(session: Session, names: list[str], spelled: dict[str, str]) -> dict[Key, Definition]:
+def _tables(
+    session: Session, names: list[str], exact_definitions: dict[str, str]
+) -> dict[ObjectKey, MysqlDefinition]:
     # A conversion would spoil four-byte characters in expressions. A binary default need not be text at all.
     with session.undecoded():
         session.run("SET character_set_results = binary")
@@ -97,45 +103,45 @@ def _tables(session: Session, names: list[str], spelled: dict[str, str]) -> dict
     found = {}
     for name, ((_, raw),) in zip(names, results, strict=True):
         shown = _COUNTER.sub(r"\1", raw.decode(errors="surrogateescape"), count=1)
-        if shown not in spelled:
-            spelled[shown] = respell(session, name, shown)
-        found[Key("TABLE", name)] = Definition(spelled[shown])
+        if shown not in exact_definitions:
+            exact_definitions[shown] = exact_definition(session, name, shown)
+        found[ObjectKey("TABLE", name)] = MysqlDefinition(exact_definitions[shown])
     return found
 
 
-def _definition(key: Key, row: Row) -> Definition:
+def _definition(key: ObjectKey, row: Row) -> MysqlDefinition:
     if key.kind == "SEQUENCE":
-        return Definition(row[1])
+        return MysqlDefinition(row[1])
     if key.kind == "VIEW":
-        return Definition(row[1], f"collation_connection = {literal(row[3])}")
+        return MysqlDefinition(row[1], f"collation_connection = {literal(row[3])}")
     if key.kind == "EVENT":
         _, mode, zone, sql, _, collation, *_ = row
     else:
         zone, (_, mode, sql, _, collation, *_) = "+00:00", row
-    return Definition(
+    return MysqlDefinition(
         sql,
         f"sql_mode = {literal(mode)}, time_zone = {literal(zone)}, "
         f"collation_connection = {literal(collation)}",
     )
 
 
-def triggers_of(schema: Schema, tables: Iterable[str]) -> set[Key]:
+def triggers_of(schema: Schema, tables: Iterable[str]) -> set[ObjectKey]:
     names = set(tables)
     return {key for key, found in schema.items() if key.kind == "TRIGGER" and found.table in names}
 
 
-def drop(session: Session, keys: Iterable[Key]) -> None:
+def drop(session: Session, keys: Iterable[ObjectKey]) -> None:
     ordered = sorted(keys, key=lambda key: KINDS.index(key.kind), reverse=True)
     session.run(*(_dropping(key) for key in ordered if key != DATABASE))
 
 
-def _dropping(key: Key) -> str:
+def _dropping(key: ObjectKey) -> str:
     return (
         "ALTER DATABASE READ ONLY = 0" if key == READ_ONLY else f"DROP {key.kind} IF EXISTS {quote(key.name)}"
     )
 
 
-def create(session: Session, schema: Schema, keys: Iterable[Key]) -> None:
+def create(session: Session, schema: Schema, keys: Iterable[ObjectKey]) -> None:
     """Views may need each other, so they are tried until none is left but those whose tables are gone."""
     waiting = sorted(keys, key=lambda key: (KINDS.index(key.kind), schema[key].order, key.name))
     while waiting:
@@ -143,7 +149,7 @@ def create(session: Session, schema: Schema, keys: Iterable[Key]) -> None:
         waiting = failed if len(failed) < len(waiting) else []
 
 
-def _create(session: Session, key: Key, definition: Definition) -> bool:
+def _create(session: Session, key: ObjectKey, definition: MysqlDefinition) -> bool:
     if not definition.settings:
         session.run(definition.sql)
         return True

@@ -179,7 +179,7 @@ class Session:
         self._inside = True
         self.run(f"USE {quote(database)}")
 
-    def step_out(self) -> None:
+    def leave_database(self) -> None:
         """A test that counts or ends the sessions on its database must not meet the one with the lease."""
         if self._inside:
             self.run("USE information_schema")

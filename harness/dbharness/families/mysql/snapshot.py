@@ -12,20 +12,20 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from dbharness.families.mysql.qualifiers import requalify
-from dbharness.families.mysql.schema import Definition, Key, Schema
-from dbharness.families.mysql.tables import Rows
+from dbharness.families.mysql.schema import MysqlDefinition, ObjectKey, Schema
+from dbharness.families.mysql.tables import MysqlRows
 
 Values = tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class MysqlSnapshot:
     schema: Schema = field(default_factory=dict)
-    rows: Mapping[str, Rows] = field(default_factory=dict)
+    rows: Mapping[str, MysqlRows] = field(default_factory=dict)
     """Only for tables that have some."""
     counters: Mapping[str, int] = field(default_factory=dict)
 
-    def moved(self, sources: Collection[str], target: str) -> Snapshot:
+    def moved(self, sources: Collection[str], target: str) -> MysqlSnapshot:
         """With every name that is qualified with one of the source databases pointing to the target."""
         schema = {
             key: found._replace(sql=requalify(found.sql, sources, target))
@@ -37,19 +37,19 @@ class Snapshot:
         return zlib.compress(json.dumps([list(self.schema.items()), self.rows, self.counters]).encode(), 1)
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> Snapshot:
+    def from_bytes(cls, data: bytes) -> MysqlSnapshot:
         schema, rows, counters = json.loads(zlib.decompress(data))
         return cls(
-            {Key(*key): Definition(*definition) for key, definition in schema},
+            {ObjectKey(*key): MysqlDefinition(*definition) for key, definition in schema},
             {
-                name: Rows(tuple(columns), tuple(key), tuple(map(tuple, values)))
+                name: MysqlRows(tuple(columns), tuple(key), tuple(map(tuple, values)))
                 for name, (columns, key, values) in rows.items()
             },
             counters,
         )
 
 
-def overlay(base: Snapshot, before: Snapshot, after: Snapshot) -> Snapshot:
+def overlay(base: MysqlSnapshot, before: MysqlSnapshot, after: MysqlSnapshot) -> MysqlSnapshot:
     """`base` with the changes that led from `before` to `after`."""
     if base is before:
         return after
@@ -63,7 +63,7 @@ def overlay(base: Snapshot, before: Snapshot, after: Snapshot) -> Snapshot:
         if not key.has_rows:
             continue
         name = key.name
-        own, old, new = (snapshot.rows.get(name, Rows()) for snapshot in (base, before, after))
+        own, old, new = (snapshot.rows.get(name, MysqlRows()) for snapshot in (base, before, after))
         if key in after.schema and old != new:
             # The layer's rows need their table, even if the layer that made it is gone.
             schema.setdefault(key, after.schema[key])
@@ -79,10 +79,12 @@ def overlay(base: Snapshot, before: Snapshot, after: Snapshot) -> Snapshot:
         if counter > 1:
             counters[name] = counter
     tables = {key.name for key in schema if key.kind == "TABLE"}
-    return Snapshot({k: d for k, d in schema.items() if not d.table or d.table in tables}, rows, counters)
+    return MysqlSnapshot(
+        {k: d for k, d in schema.items() if not d.table or d.table in tables}, rows, counters
+    )
 
 
-def _merge(own: Rows, old: Rows, new: Rows, *, reshaped: bool) -> Rows:
+def _merge(own: MysqlRows, old: MysqlRows, new: MysqlRows, *, reshaped: bool) -> MysqlRows:
     shape = own if own.columns and not (reshaped and new.columns) else new
     mine, was, now = (Counter(_project(rows, shape.columns)) for rows in (own, old, new))
     places = [shape.columns.index(column) for column in shape.key]
@@ -105,7 +107,7 @@ def _merge(own: Rows, old: Rows, new: Rows, *, reshaped: bool) -> Rows:
     return shape._replace(values=tuple(merged.values()))
 
 
-def _project(rows: Rows, columns: tuple[str, ...]) -> tuple[Values, ...]:
+def _project(rows: MysqlRows, columns: tuple[str, ...]) -> tuple[Values, ...]:
     if rows.columns == columns:
         return rows.values
     named = (dict(zip(rows.columns, row, strict=True)) for row in rows.values)

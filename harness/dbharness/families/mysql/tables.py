@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from dbharness.families.mysql import documents
+from dbharness.families.mysql import json_values
 from dbharness.families.mysql.session import Row, Session, batches, literal, quote
 
 LOCAL_ENGINES = {"innodb", "myisam", "aria", "memory", "csv", "archive", "rocksdb"}
@@ -29,7 +29,7 @@ _BOUNDED = {"char", "varchar", "binary", "varbinary"}
 _EXPRESSIONS_A_QUERY = 100
 
 
-class Rows(NamedTuple):
+class MysqlRows(NamedTuple):
     columns: tuple[str, ...] = ()
     key: tuple[str, ...] = ()
     """The columns of the primary key."""
@@ -50,19 +50,19 @@ class Column(NamedTuple):
         return f"{quote(self.name)} + 0e0" if self.type == "float" else quote(self.name)
 
     @property
-    def spelled(self) -> str:
+    def digest_input(self) -> str:
         """Text that differs for each value, NULL included, and stays far below `max_allowed_packet`."""
         if self.type in _SHORT:
             return f"QUOTE({self.exact})"
         name = quote(self.name)
         text = f"HEX({name})" if self.type in _BOUNDED else f"SHA2(CAST({name} AS BINARY), 256)"
         if self.type == "json":  # Its text does not tell a date from a string, or a decimal from a double.
-            text = f"CONCAT({text}, {documents.size(name)})"
+            text = f"CONCAT({text}, {json_values.size(name)})"
         return f"IFNULL({text}, '-')"
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class MysqlTable:
     database: str
     name: str
     columns: tuple[Column, ...]
@@ -82,7 +82,7 @@ class Table:
 
     @cached_property
     def row_hash(self) -> str:
-        values = ", ".join(column.spelled for column in self.columns) or "''"
+        values = ", ".join(column.digest_input for column in self.columns) or "''"
         return f"CAST(CONV(LEFT(SHA2(CONCAT_WS(',', {values}), 256), 15), 16, 10) AS UNSIGNED)"
 
     @cached_property
@@ -101,7 +101,7 @@ class Table:
         return "" if self.versioned else next(names, "")
 
     @property
-    def is_timed(self) -> bool:
+    def has_write_time(self) -> bool:
         """Whether every change of its rows moves the time of its last write."""
         return self.engine == "innodb" and not self.partitioned
 
@@ -118,15 +118,15 @@ class Table:
     def _source(self) -> str:
         return self.path + (" FOR SYSTEM_TIME ALL" if self.versioned else "")
 
-    def read(self, session: Session) -> Rows:
+    def read(self, session: Session) -> MysqlRows:
         paths: dict[int, list[str]] = {at: [] for at, c in enumerate(self.columns) if c.type == "json"}
         found = self._select(session, paths)
         for number, at in enumerate(paths):
             lossy = (values[at] for values, types in found if types[number] is not None)
-            paths[at] = sorted({path for text in lossy for path in documents.leaves(text)})
+            paths[at] = sorted({path for text in lossy for path in json_values.leaves(text)})
         if any(paths.values()):
             found = self._select(session, paths)
-        return Rows(
+        return MysqlRows(
             tuple(column.name for column in self.columns),
             tuple(column.name for column in self.columns if column.in_key),
             tuple(_literals(values, paths, types) for values, types in found),
@@ -134,7 +134,7 @@ class Table:
 
     def _select(self, session: Session, paths: dict[int, list[str]]) -> list[tuple[Row, Row]]:
         """Each row's values, and for each JSON column the types at its paths."""
-        types = (documents.types_at(quote(self.columns[at].name), paths[at]) for at in paths)
+        types = (json_values.types_at(quote(self.columns[at].name), paths[at]) for at in paths)
         listed = ", ".join(["1", *(column.exact for column in self.columns), *types])
         order = f" ORDER BY {_DOCUMENT_ID}" if self._has_document_ids else ""
         end = 1 + len(self.columns)
@@ -146,13 +146,13 @@ class Table:
         history = [f"DELETE HISTORY FROM {self.path}"] if self.versioned else []
         return [f"DELETE FROM {self.path}", *history]
 
-    def insert(self, rows: Rows) -> list[str]:
+    def insert(self, rows: MysqlRows) -> list[str]:
         # Layers that are put together anew may collide on a unique key: the newer row wins.
         verb = "INSERT" if self.engine in {"sequence", "archive"} else "REPLACE"
         head = f"{verb} INTO {self.path} ({','.join(map(quote, rows.columns))}) VALUES "
         return [head + ",".join(batch) for batch in batches(f"({','.join(row)})" for row in rows.values)]
 
-    def counter_after(self, rows: Rows) -> int | None:
+    def counter_after(self, rows: MysqlRows) -> int | None:
         """The next AUTO_INCREMENT value once these rows are in the truncated table, if that can be told."""
         column = next((column for column in self.columns if column.counts), None)
         if not rows.values:
@@ -168,7 +168,7 @@ def _literals(values: Row, paths: dict[int, list[str]], types: Row) -> tuple[str
     literals = list(map(literal, values))
     for at, found in zip(paths, types, strict=True):
         if found is not None:
-            literals[at] = documents.exact(values[at], paths[at], found)
+            literals[at] = json_values.exact(values[at], paths[at], found)
     return tuple(literals)
 
 
@@ -176,7 +176,7 @@ def integer(value: str) -> int:
     return int(value.strip("'"))
 
 
-def describe(session: Session, names: set[str], database: str) -> dict[str, Table]:
+def describe(session: Session, names: set[str], database: str) -> dict[str, MysqlTable]:
     """Those of the named tables and sequences whose rows are in the database."""
     if not names:
         return {}
@@ -196,14 +196,16 @@ def describe(session: Session, names: set[str], database: str) -> dict[str, Tabl
         if name not in names:  # The comparison may have ignored case.
             continue
         if kind == "SEQUENCE":
-            tables[name] = Table(database, name, tuple(columns[name]), "sequence")
+            tables[name] = MysqlTable(database, name, tuple(columns[name]), "sequence")
         elif engine in LOCAL_ENGINES:
             traits = kind == "SYSTEM VERSIONED", "partitioned" in (options or "").split()
-            tables[name] = Table(database, name, tuple(columns[name]), engine, *traits)
+            tables[name] = MysqlTable(database, name, tuple(columns[name]), engine, *traits)
     return tables
 
 
-def evaluate(session: Session, expressions: dict[Table, str], *, recurring: bool = False) -> dict[Table, str]:
+def evaluate(
+    session: Session, expressions: dict[MysqlTable, str], *, recurring: bool = False
+) -> dict[MysqlTable, str]:
     texts, values = list(expressions.values()), []
     for at in range(0, len(texts), _EXPRESSIONS_A_QUERY):
         # One column holds them all, as the driver is slow at describing columns.

@@ -12,10 +12,10 @@ from dbharness.families.migration import Migration
 from dbharness.families.mysql import marks, transactions
 from dbharness.families.mysql.database import drop
 from dbharness.families.mysql.marks import Mark
-from dbharness.families.mysql.mirror import Mirror
 from dbharness.families.mysql.script import run_files
 from dbharness.families.mysql.session import BATCH_CHARS, YEAR, Session, literal, quote, short_hash
-from dbharness.families.mysql.snapshot import Snapshot
+from dbharness.families.mysql.snapshot import MysqlSnapshot
+from dbharness.families.mysql.snapshotter import MysqlSnapshotter
 
 _FORMAT = "2"
 
@@ -31,11 +31,11 @@ def template_name(migration: Migration) -> str:
     return f"{OWN_PREFIX}template_{short_hash(_FORMAT, migration.database, migration.key)}"
 
 
-def ensure_baseline(session: Session, migration: Migration, target: str) -> Snapshot:
+def ensure_baseline(session: Session, migration: Migration, target: str) -> MysqlSnapshot:
     """What the migration leaves, as it would be in the database `target`."""
     template = template_name(migration)
     if not template:
-        return Snapshot()
+        return MysqlSnapshot()
     scratch = template.replace("template", "build")
     with session.locked(template, wait=YEAR):
         snapshot = _load(session, template)
@@ -47,14 +47,14 @@ def ensure_baseline(session: Session, migration: Migration, target: str) -> Snap
     return snapshot.moved([scratch, migration.database], target)
 
 
-def _build(session: Session, migration: Migration, scratch: str) -> Snapshot:
+def _build(session: Session, migration: Migration, scratch: str) -> MysqlSnapshot:
     _recreate(session, scratch, Mark("leased"))
     try:
         run_files(session, migration.files, migration.database, scratch)
         if migration.call:
             migration.call(scratch)
         transactions.end(session, scratch, transactions.connections(session, scratch))
-        return Mirror(session, scratch).capture()
+        return MysqlSnapshotter(session, scratch).capture()
     finally:
         # The lease shows that it is the one just made, also if the migration dropped it and made it again.
         if session.holds(scratch):
@@ -72,7 +72,7 @@ def _recreate(session: Session, name: str, mark: Mark) -> None:
     marks.create(session, name, mark)
 
 
-def _store(session: Session, template: str, snapshot: Snapshot) -> None:
+def _store(session: Session, template: str, snapshot: MysqlSnapshot) -> None:
     data, table = snapshot.to_bytes(), f"{quote(template)}.snapshot"
     session.run(
         f"CREATE TABLE {table} (position INT PRIMARY KEY, part LONGBLOB NOT NULL) ENGINE=InnoDB",
@@ -85,8 +85,8 @@ def _store(session: Session, template: str, snapshot: Snapshot) -> None:
     )
 
 
-def _load(session: Session, template: str) -> Snapshot | None:
+def _load(session: Session, template: str) -> MysqlSnapshot | None:
     if not marks.read(session, template) or not session.rows(f"SHOW TABLES FROM {quote(template)}"):
         return None
     parts = session.rows(f"SELECT part FROM {quote(template)}.snapshot ORDER BY position")
-    return Snapshot.from_bytes(b"".join(part for (part,) in parts)) if parts else None
+    return MysqlSnapshot.from_bytes(b"".join(part for (part,) in parts)) if parts else None

@@ -22,7 +22,7 @@ from dbharness.families.mysql.session import Row, Session, code, is_blocked, lit
 from dbharness.servers.server import Server
 
 T = TypeVar("T")
-Rest = tuple[int, str]
+IdleKey = tuple[int, str]
 """An idle session's id, and the number of its last statement."""
 
 _HEADER = re.compile(r"(\S+), ACTIVE (?:\(PREPARED\) )?(\d+) sec")
@@ -36,7 +36,7 @@ _OUTSIDER_TRIES = 3
 
 
 @dataclass(frozen=True)
-class Transaction:
+class MysqlTransaction:
     connection: int
     id: str | None
     """InnoDB gives it one at its first write."""
@@ -49,7 +49,7 @@ class Transaction:
     def holds_rows(self) -> bool:
         return self.wrote or self.locked_rows
 
-    def continues(self, earlier: Transaction) -> bool:
+    def continues(self, earlier: MysqlTransaction) -> bool:
         if self.connection != earlier.connection:
             return False
         return self.id == earlier.id if earlier.id else self.began < earlier.began + 1.5
@@ -70,11 +70,11 @@ def connections(session: Session, database: str) -> list[int]:
     return [int(row[0]) for row in rows]
 
 
-def open_on(session: Session, database: str) -> list[Transaction]:
-    return survey(session, database)[0]
+def open_on(session: Session, database: str) -> list[MysqlTransaction]:
+    return open_and_oldest_age(session, database)[0]
 
 
-def survey(session: Session, database: str) -> tuple[list[Transaction], int | None]:
+def open_and_oldest_age(session: Session, database: str) -> tuple[list[MysqlTransaction], int | None]:
     """The database's open transactions, and the age in seconds of the server's oldest, if it can be told."""
     found = parse_status(status := _status(session))
     if not session.is_mariadb:
@@ -85,7 +85,7 @@ def survey(session: Session, database: str) -> tuple[list[Transaction], int | No
     return [one for one in found if one.connection in ours], oldest if status else None
 
 
-def _from_performance_schema(session: Session) -> list[Transaction]:
+def _from_performance_schema(session: Session) -> list[MysqlTransaction]:
     """MySQL's status text leaves out the transactions that have only read."""
     rows = _if_allowed(
         session,
@@ -96,7 +96,7 @@ def _from_performance_schema(session: Session) -> list[Transaction]:
         "WHERE state = 'ACTIVE' AND autocommit = 'NO' AND processlist_id IS NOT NULL",
     )
     return [
-        Transaction(int(number), None, time.monotonic() - int(age or 0) / 1e12, False, locked == "1")
+        MysqlTransaction(int(number), None, time.monotonic() - int(age or 0) / 1e12, False, locked == "1")
         for number, age, locked in rows
     ]
 
@@ -123,7 +123,7 @@ def _status(session: Session) -> str:
     return status.decode("latin-1")
 
 
-def parse_status(status: str) -> list[Transaction]:
+def parse_status(status: str) -> list[MysqlTransaction]:
     found = []
     for entry in status.split("\n---TRANSACTION ")[1:]:
         header, thread = _HEADER.match(entry), _THREAD.search(entry)
@@ -131,7 +131,7 @@ def parse_status(status: str) -> list[Transaction]:
             wrote = "undo log entries" in entry[: thread.start()]
             began = time.monotonic() - int(header[2])
             locked = _ROW_LOCKS.search(entry, 0, thread.start()) is not None
-            found.append(Transaction(int(thread[1]), header[1] if wrote else None, began, wrote, locked))
+            found.append(MysqlTransaction(int(thread[1]), header[1] if wrote else None, began, wrote, locked))
     return found
 
 
@@ -160,7 +160,7 @@ def _idle(session: Session) -> set[int]:
     return {int(row[0]) for row in rows}
 
 
-def rests(session: Session, sessions: Collection[int]) -> set[Rest]:
+def idle_keys(session: Session, sessions: Collection[int]) -> set[IdleKey]:
     """Of those sessions that are idle."""
     if not sessions:
         return set()
@@ -174,7 +174,7 @@ def rests(session: Session, sessions: Collection[int]) -> set[Rest]:
     return {(int(row[0]), row[1]) for row in _if_allowed(session, query) if int(row[0]) in sessions}
 
 
-def end_idle_blockers(server: Server, database: str, left: Collection[Rest]) -> list[tuple[Rest, str]]:
+def end_idle_blockers(server: Server, database: str, left: Collection[IdleKey]) -> list[tuple[IdleKey, str]]:
     """If a session on the database waits for a table, end all of these that are still resting."""
     with closing(Session(server)) as session:
         if not session.rows(
@@ -183,27 +183,27 @@ def end_idle_blockers(server: Server, database: str, left: Collection[Rest]) -> 
         ):
             return []
         opened = {found.connection: found for found in open_on(session, database)}
-        victims = rests(session, opened).intersection(left)
-        end(session, database, [connection for connection, _ in victims])
-        return [(rest, str(opened[rest[0]])) for rest in victims]
+        targets = idle_keys(session, opened).intersection(left)
+        end(session, database, [connection for connection, _ in targets])
+        return [(idle_key, str(opened[idle_key[0]])) for idle_key in targets]
 
 
-def roll_back(session: Session, database: str, victims: Collection[int]) -> None:
+def roll_back(session: Session, database: str, targets: Collection[int]) -> None:
     """End these connections' transactions, and leave open those connections that can be."""
     idle = _idle(session)
-    end(session, database, [v for v in victims if not (v in idle and clients.roll_back(session.server, v))])
+    end(session, database, [v for v in targets if not (v in idle and clients.roll_back(session.server, v))])
 
 
-def end(session: Session, database: str, victims: Collection[int]) -> None:
+def end(session: Session, database: str, targets: Collection[int]) -> None:
     """Close these connections, and wait until their work is rolled back."""
-    for victim in victims:
+    for target in targets:
         try:
-            session.run(f"KILL CONNECTION {victim}")
+            session.run(f"KILL CONNECTION {target}")
         except pymysql.Error as error:
             if code(error) != _NO_SUCH_THREAD:
                 raise
     deadline = time.monotonic() + _ROLLBACK_SECONDS
-    while victims and set(victims) & set(connections(session, database)) and time.monotonic() < deadline:
+    while targets and set(targets) & set(connections(session, database)) and time.monotonic() < deadline:
         time.sleep(0.002)
 
 
@@ -221,11 +221,11 @@ def unblocked(session: Session, database: str, work: Callable[[], T], ended: lis
             if not is_blocked(error):
                 raise
         first = {found.connection for found in open_on(session, database)}
-        victims = sorted(connections(session, database), key=lambda found: found not in first)[:count]
-        end(session, database, victims)
-        ended += [f"a session whose locks blocked the reset (MySQL connection {found})" for found in victims]
+        targets = sorted(connections(session, database), key=lambda found: found not in first)[:count]
+        end(session, database, targets)
+        ended += [f"a session whose locks blocked the reset (MySQL connection {found})" for found in targets]
         count *= 2
-        tries -= not victims
+        tries -= not targets
         if not tries:
             raise ServerError(
                 f"A session on another database holds locks in the MySQL database {database!r}. "

@@ -10,7 +10,7 @@ import psycopg
 from dbharness.errors import OwnershipError
 from dbharness.families.admin import TruncateResult
 from dbharness.families.migration import Migration
-from dbharness.families.postgres.cluster import Cluster, fit
+from dbharness.families.postgres.cluster import Cluster, fit_name
 from dbharness.families.postgres.database import PostgresDatabase
 from dbharness.families.postgres.truncate import truncate
 from dbharness.servers.server import Server
@@ -22,8 +22,8 @@ class PostgresAdmin:
         self._databases: list[PostgresDatabase] = []
 
     def acquire(self, wanted: str, migration: Migration) -> PostgresDatabase:
-        self._sweep()
-        names = itertools.chain([wanted], (fit(wanted, f"_{number}") for number in itertools.count(1)))
+        self._drop_abandoned()
+        names = itertools.chain([wanted], (fit_name(wanted, f"_{number}") for number in itertools.count(1)))
         name = next(name for name in names if self._lease(name))
         try:
             database = PostgresDatabase(self._cluster, name, migration)
@@ -44,7 +44,7 @@ class PostgresAdmin:
                 self._databases.pop().drop()
         self._cluster.leases.close()
 
-    def _sweep(self) -> None:
+    def _drop_abandoned(self) -> None:
         """Drop what killed runs left."""
         ours = {database.name for database in self._databases}
         for entry in self._cluster.entries():

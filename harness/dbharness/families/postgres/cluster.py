@@ -21,12 +21,12 @@ import psycopg
 
 from dbharness.errors import OwnershipError
 from dbharness.families.admin import OWN_PREFIX
-from dbharness.families.postgres.leases import Leases
+from dbharness.families.postgres.leases import PostgresLeases
 from dbharness.families.postgres.session import literal, open_session, quote
 from dbharness.families.postgres.settings import read_settings, write_settings
 from dbharness.servers.server import Server
 
-PRISTINE = "template0"
+EMPTY_TEMPLATE = "template0"
 _DRAFT_PREFIX = f"{OWN_PREFIX}draft_"
 _DRAFT_LIMIT = 1_684_170_849
 _LIST = """
@@ -40,7 +40,7 @@ _SUBSCRIPTIONS = (
 
 
 @dataclass(frozen=True)
-class Entry:
+class DatabaseInfo:
     """A database on the server."""
 
     name: str
@@ -58,12 +58,12 @@ class Entry:
 class Cluster:
     def __init__(self, server: Server) -> None:
         self.server = server
-        self.leases = Leases(server)
+        self.leases = PostgresLeases(server)
 
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[DatabaseInfo]:
         return [_entry(*row) for row in self.leases.query(_LIST)]
 
-    def find(self, name: str) -> Entry | None:
+    def find(self, name: str) -> DatabaseInfo | None:
         rows = self.leases.query(f"{_LIST} WHERE datname::text = %s", [name])
         return _entry(*rows[0]) if rows else None
 
@@ -76,7 +76,7 @@ class Cluster:
                 self.leases.query(
                     f"CREATE DATABASE {name} TEMPLATE {quote(source)} CONNECTION LIMIT {_DRAFT_LIMIT}"
                 )
-                if source != PRISTINE:
+                if source != EMPTY_TEMPLATE:
                     write_settings(self.leases.session, name, read_settings(self.leases.session, source))
                 yield name
             finally:
@@ -86,7 +86,9 @@ class Cluster:
     def publish(self, draft: str, name: str, kind: str, **facts: object) -> None:
         self.leases.query(f"ALTER DATABASE {draft} ALLOW_CONNECTIONS false")
         self.disconnect(draft)
-        self.leases.query(f"ALTER DATABASE {draft} RENAME TO {quote(name)}; {marking(name, kind, **facts)}")
+        self.leases.query(
+            f"ALTER DATABASE {draft} RENAME TO {quote(name)}; {mark_statements(name, kind, **facts)}"
+        )
 
     def disconnect(self, name: str) -> None:
         self.leases.query(
@@ -99,11 +101,11 @@ class Cluster:
         """Drop a leased database, if it exists."""
         entry = self.find(name)
         if entry and not (entry.kind and self.leases.holds(name)):
-            raise not_ours(name)
+            raise ownership_error(name)
         if entry:
             self._drop(name)
 
-    def drop_if_unused(self, entry: Entry) -> None:
+    def drop_if_unused(self, entry: DatabaseInfo) -> None:
         if self.leases.take(entry.name):
             # A leftover that resists is no reason to fail this run.
             with suppress(psycopg.Error):
@@ -132,7 +134,7 @@ class Cluster:
             self.leases.query(f"DROP DATABASE IF EXISTS {quote(name)}")
 
 
-def marking(name: str, kind: str, **facts: object) -> str:
+def mark_statements(name: str, kind: str, **facts: object) -> str:
     """The statements that mark a database. No session may enter a template, so none can block a clone."""
     mark = json.dumps({"dbharness": kind, "name": name, "made": time.time(), **facts})
     return (
@@ -141,14 +143,14 @@ def marking(name: str, kind: str, **facts: object) -> str:
     )
 
 
-def not_ours(name: str) -> OwnershipError:
+def ownership_error(name: str) -> OwnershipError:
     return OwnershipError(
         f"The Postgres database {name!r} is no longer the one that this run made, so it is left as it is. "
         "If a test dropped and created it, give that test a database of another name."
     )
 
 
-def fit(stem: str, ending: str) -> str:
+def fit_name(stem: str, ending: str) -> str:
     """Join the two, cutting the stem to keep within the 63 bytes of a name."""
     return stem.encode()[: 63 - len(ending.encode())].decode(errors="ignore") + ending
 
@@ -156,15 +158,17 @@ def fit(stem: str, ending: str) -> str:
 def own_name(kind: str, readable: str, *identity: str) -> str:
     digest = hashlib.sha256(json.dumps([readable, *identity]).encode()).hexdigest()[:12]
     plain = "".join(c if c.isascii() and c.isalnum() else "_" for c in readable.lower())
-    return fit(f"{OWN_PREFIX}{kind}_{plain}", f"_{digest}")
+    return fit_name(f"{OWN_PREFIX}{kind}_{plain}", f"_{digest}")
 
 
-def _entry(name: str, oid: int, allowed: bool, limit: int, comment: str | None, may_drop: bool) -> Entry:
+def _entry(
+    name: str, oid: int, allowed: bool, limit: int, comment: str | None, may_drop: bool
+) -> DatabaseInfo:
     if may_drop and name.startswith(_DRAFT_PREFIX) and limit == _DRAFT_LIMIT:
-        return Entry(name, oid, False, {"dbharness": "draft"})
+        return DatabaseInfo(name, oid, False, {"dbharness": "draft"})
     try:
         mark = json.loads(comment or "")
     except ValueError:
         mark = None
     ours = may_drop and isinstance(mark, dict) and "dbharness" in mark and mark.get("name") == name
-    return Entry(name, oid, allowed and limit == -1, mark if ours else {})
+    return DatabaseInfo(name, oid, allowed and limit == -1, mark if ours else {})

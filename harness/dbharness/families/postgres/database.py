@@ -12,24 +12,24 @@ from functools import partial, reduce
 import psycopg
 
 from dbharness.errors import HarnessError, OwnershipError
-from dbharness.families.lookout import Lookout
 from dbharness.families.migration import Migration
-from dbharness.families.postgres.cluster import Cluster, marking, not_ours, own_name
-from dbharness.families.postgres.reset.journal import Journal
-from dbharness.families.postgres.reset.link import Link
-from dbharness.families.postgres.reset.mirror import Mirror
-from dbharness.families.postgres.reset.state import CannotRestoreError, Layer, State
-from dbharness.families.postgres.reset.transactions import Glance, Transactions, end_idle_blockers
+from dbharness.families.postgres.cluster import Cluster, mark_statements, own_name, ownership_error
+from dbharness.families.postgres.reset.connection import ResetConnection
+from dbharness.families.postgres.reset.snapshot import CannotRestoreError, Layer, PostgresSnapshot
+from dbharness.families.postgres.reset.snapshotter import PostgresSnapshotter
+from dbharness.families.postgres.reset.transactions import OpenTransactions, ServerActivity, end_idle_blockers
+from dbharness.families.postgres.reset.wal_reader import WalReader
 from dbharness.families.postgres.session import is_alive, open_session
 from dbharness.families.postgres.templates import ensure_template
+from dbharness.families.watchdog import IdleTransactionWatchdog
 
-_LEASE_PATIENCE = 3.0
+_LEASE_TIMEOUT = 3.0
 """Seconds for the server to end our lost session, or for another run's sweep to finish."""
 
 
 class PostgresDatabase:
-    _baseline: State
-    _started_from: State
+    _baseline: PostgresSnapshot
+    _started_from: PostgresSnapshot
     """What the database held at the last reset or checkpoint."""
 
     def __init__(self, cluster: Cluster, name: str, migration: Migration) -> None:
@@ -39,28 +39,34 @@ class PostgresDatabase:
         self._layers: dict[Layer, set[str]] = {}
         """Oldest first, each with the transactions that its fixture holds open."""
         self._ended: dict[object, str] = {}
-        self._lookout: Lookout[str] = Lookout(partial(end_idle_blockers, cluster.server))
-        self._quiet_at: int | None = None
+        self._watchdog: IdleTransactionWatchdog[str] = IdleTransactionWatchdog(
+            partial(end_idle_blockers, cluster.server)
+        )
+        self._unchanged_at: int | None = None
         """The server's clock, at which nothing has been written here since the last look."""
         self._clone()
 
     def reset(self) -> list[str]:
-        overdue = self._lookout.stop()
+        overdue = self._watchdog.stop()
         try:
             self._reconnect()
             self._restore()
         except (CannotRestoreError, psycopg.Error):
-            self._start_over()
+            self._clone_and_restore()
         ended = list(self._ended.values())
         self._ended.clear()
         return overdue + ended
 
     def checkpoint(self) -> Layer | None:
         self._reconnect()
-        glance = self._transactions.glance()
-        if glance.clock == self._quiet_at and not glance.busy and self._mirror.holds(self._baseline):
+        activity = self._transactions.activity()
+        if (
+            activity.xid_count == self._unchanged_at
+            and not activity.busy
+            and self._snapshotter.holds(self._baseline)
+        ):
             return None
-        held = {each.identity for each in self._transactions.open()} - self._spared()
+        held = {each.identity for each in self._transactions.open()} - self._fixture_transactions()
         after = self._capture()
         if after == self._started_from and not held:
             return None
@@ -83,48 +89,50 @@ class PostgresDatabase:
                 # Only a database without sessions can be cloned, and the pools' must survive.
                 self._publish_copy(name, self._capture())
             except (CannotRestoreError, psycopg.Error):
-                self._link.session.close()
+                self._connection.session.close()
                 self._cluster.disconnect(self.name)
                 with self._cluster.draft(self.name) as draft:
                     self._cluster.publish(draft, name, "kept")
         return name
 
     def drop(self) -> None:
-        self._lookout.stop()
-        self._leave()
+        self._watchdog.stop()
+        self._disconnect()
         self._lease()
         self._cluster.drop(self.name)
 
     def _restore(self) -> None:
-        quiet_at, self._quiet_at = self._quiet_at, None
-        row, stretch = self._journal.read(self._transactions.glancing(), quiet_at)
-        glance = Glance.of(row)
-        spared = self._spared()
-        others = self._transactions.end_writers(glance, spared)
+        unchanged_at, self._unchanged_at = self._unchanged_at, None
+        row, wal_range = self._wal_reader.read(self._transactions.activity_query(), unchanged_at)
+        activity = ServerActivity.of(row)
+        spared = self._fixture_transactions()
+        others = self._transactions.end_writers(activity, spared)
         alone = not others
         # A transaction that was open may have written after the stretch's end.
-        written = stretch.files if stretch and not glance.writing else None
+        written = wal_range.files if wal_range and not activity.writing else None
         taken: int | None = 0
         if (
-            glance.clock != quiet_at
-            or not self._mirror.holds(self._baseline)
-            or (alone and self._mirror.bloated)
+            activity.xid_count != unchanged_at
+            or not self._snapshotter.holds(self._baseline)
+            or (alone and self._snapshotter.bloated)
         ):
             taken = self._transactions.unblocked(
-                lambda: self._mirror.restore(self._baseline, self._template, alone=alone, written=written)
+                lambda: self._snapshotter.restore(
+                    self._baseline, self._template, alone=alone, written=written
+                )
             )
         # If another transaction took an id meanwhile, the clock is past this and the next reset looks.
-        if taken is not None and not glance.writing:
-            self._quiet_at = glance.clock + taken + bool(stretch and stretch.flushed)
-        if stretch and not glance.writing:
-            self._journal.resume(stretch)
-        self._lookout.watch(each.rest for each in others if each.identity not in spared)
+        if taken is not None and not activity.writing:
+            self._unchanged_at = activity.xid_count + taken + bool(wal_range and wal_range.flushed)
+        if wal_range and not activity.writing:
+            self._wal_reader.resume(wal_range)
+        self._watchdog.watch(each.idle_key for each in others if each.identity not in spared)
         self._started_from = self._baseline
 
-    def _start_over(self) -> None:
+    def _clone_and_restore(self) -> None:
         with suppress(psycopg.Error):
             self._transactions.report(self._transactions.open())
-        self._leave()
+        self._disconnect()
         self._lease()
         self._clone()
         try:
@@ -140,39 +148,41 @@ class PostgresDatabase:
         self._cluster.drop(self.name)
         with self._cluster.draft(template) as draft:
             self._cluster.publish(draft, self.name, "worker")
-        self._enter()
+        self._connect()
         self._template = self._started_from = self._capture()
         self._stack()
 
-    def _enter(self) -> None:
-        self._link = Link(open_session(self._cluster.server, self.name))
-        self._transactions = Transactions(self._link, self._cluster.server, self._ended)
-        self._journal = Journal(self._link)
-        self._mirror = self._transactions.unblocked(lambda: Mirror(self._link, self._keep_marked))
+    def _connect(self) -> None:
+        self._connection = ResetConnection(open_session(self._cluster.server, self.name))
+        self._transactions = OpenTransactions(self._connection, self._cluster.server, self._ended)
+        self._wal_reader = WalReader(self._connection)
+        self._snapshotter = self._transactions.unblocked(
+            lambda: PostgresSnapshotter(self._connection, self._keep_marked)
+        )
 
-    def _leave(self) -> None:
-        if is_alive(self._link.session):
+    def _disconnect(self) -> None:
+        if is_alive(self._connection.session):
             self._keep_marked()
-        self._link.session.close()
+        self._connection.session.close()
 
     def _reconnect(self) -> None:
-        if self._cluster.leases.holds(self.name) and is_alive(self._link.session):
+        if self._cluster.leases.holds(self.name) and is_alive(self._connection.session):
             return
-        self._link.session.close()
+        self._connection.session.close()
         self._lease()
         entry = self._cluster.find(self.name)
         if entry is not None and entry.kind != "worker":
-            raise not_ours(self.name)
-        if entry is None or entry.oid != self._link.oid:
+            raise ownership_error(self.name)
+        if entry is None or entry.oid != self._connection.oid:
             self._clone()
             self._restore()
         else:
             self._keep_marked()
-            self._enter()
+            self._connect()
             self._capture()
 
     def _lease(self) -> None:
-        if not self._cluster.leases.wait_for(self.name, patience=_LEASE_PATIENCE):
+        if not self._cluster.leases.wait_for(self.name, timeout=_LEASE_TIMEOUT):
             raise OwnershipError(
                 f"The connection to Postgres was lost, and another run has since taken {self.name!r}. "
                 "Run the tests again."
@@ -181,22 +191,22 @@ class PostgresDatabase:
     def _keep_marked(self) -> None:
         """Undo a test's `COMMENT ON DATABASE`, or a limit on connections."""
         entry = self._cluster.find(self.name)
-        if entry is not None and entry.oid == self._link.oid and not (entry.kind and entry.is_open):
-            self._cluster.leases.query(marking(self.name, "worker"))
+        if entry is not None and entry.oid == self._connection.oid and not (entry.kind and entry.is_open):
+            self._cluster.leases.query(mark_statements(self.name, "worker"))
 
-    def _capture(self) -> State:
-        self._quiet_at = None
-        return self._transactions.unblocked(self._mirror.capture)
+    def _capture(self) -> PostgresSnapshot:
+        self._unchanged_at = None
+        return self._transactions.unblocked(self._snapshotter.capture)
 
-    def _publish_copy(self, name: str, state: State) -> None:
+    def _publish_copy(self, name: str, snapshot: PostgresSnapshot) -> None:
         with self._cluster.draft(ensure_template(self._cluster, self._migration)) as draft:
             with closing(open_session(self._cluster.server, draft)) as session:
-                mirror = Mirror(Link(session))
-                mirror.restore(state, mirror.capture(), alone=True)
+                snapshotter = PostgresSnapshotter(ResetConnection(session))
+                snapshotter.restore(snapshot, snapshotter.capture(), alone=True)
             self._cluster.publish(draft, name, "kept")
 
     def _stack(self) -> None:
-        self._baseline = reduce(lambda state, layer: layer.apply(state), self._layers, self._template)
+        self._baseline = reduce(lambda snapshot, layer: layer.apply(snapshot), self._layers, self._template)
 
-    def _spared(self) -> set[str]:
+    def _fixture_transactions(self) -> set[str]:
         return set().union(*self._layers.values())

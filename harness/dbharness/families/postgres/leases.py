@@ -19,7 +19,7 @@ import psycopg
 from dbharness.families.postgres.session import Session, is_alive, open_session
 from dbharness.servers.server import Server
 
-_RIVALS = """
+_OTHER_HOLDERS = """
 SELECT FROM pg_locks
 WHERE locktype = 'advisory' AND objsubid = 1 AND (classid::int8 << 32 | objid::int8) = %s
   AND pid <> pg_backend_pid() AND (mode = 'ExclusiveLock' OR NOT %s)
@@ -28,7 +28,7 @@ WHERE locktype = 'advisory' AND objsubid = 1 AND (classid::int8 << 32 | objid::i
 _jitter = random.SystemRandom()
 
 
-class Leases:
+class PostgresLeases:
     def __init__(self, server: Server) -> None:
         self._server = server
         self._session: Session | None = None
@@ -55,12 +55,12 @@ class Leases:
         if self.holds(name) or not self.query(f"SELECT pg_try_advisory_lock{_mode(shared)}(%s)", [key])[0][0]:
             return False
         self._held.add(name)
-        if self.session.execute(_RIVALS, [key, shared]).rowcount:
+        if self.session.execute(_OTHER_HOLDERS, [key, shared]).rowcount:
             self.give_up(name, shared=shared)
         return name in self._held
 
-    def wait_for(self, name: str, *, shared: bool = False, patience: float = float("inf")) -> bool:
-        deadline = time.monotonic() + patience
+    def wait_for(self, name: str, *, shared: bool = False, timeout: float = float("inf")) -> bool:
+        deadline = time.monotonic() + timeout
         while not (self.holds(name) or self.take(name, shared=shared)):
             if time.monotonic() > deadline:
                 return False

@@ -35,9 +35,9 @@ _NAMES_DATABASE = re.compile(
 _NOT_FOR_A_TEMPLATE = re.compile(r"(with )?(owner|rename|is_template|allow_connections|connection)\b")
 _UNKNOWN, _DENIED, _BAD_VALUE = "42704", "42501", "22023"
 # Roles belong to the whole server, so an earlier build may have made them.
-_FORGIVEN = {r"create (role|user|group) (?!mapping )": {"42710"}}
+_IGNORED_ERRORS = {r"create (role|user|group) (?!mapping )": {"42710"}}
 # A dump names the roles and the settings of the server that it came from.
-_FORGIVEN_IN_DUMPS = {
+_IGNORED_ERRORS_IN_DUMPS = {
     r"(grant|revoke|alter default privileges) ": {_UNKNOWN, _DENIED},
     r"set (session authorization|default_tablespace) ": {_BAD_VALUE, _DENIED},
     r"set (transaction_timeout|default_table_access_method) ": {_UNKNOWN},
@@ -49,7 +49,7 @@ _FORGIVEN_IN_DUMPS = {
 }
 
 
-class _RefusedError(Exception):
+class _UnsupportedStatementError(Exception):
     pass
 
 
@@ -57,14 +57,14 @@ def run_file(server: Server, database: str, path: Path, known_as: str) -> None:
     """Run the file in `database`, which the application calls `known_as`."""
     text = read_sql(path)
     with closing(connect(server, database)) as session:
-        runner = _Runner(session, known_as, is_dump="PostgreSQL database dump" in text[:1000])
+        runner = _ScriptRunner(session, known_as, is_dump="PostgreSQL database dump" in text[:1000])
         opened = 0
         for statement in split(text, runner.backslash_escapes):
             if not runner.in_transaction:
                 opened = statement.line
             try:
                 runner.run(statement)
-            except _RefusedError as error:
+            except _UnsupportedStatementError as error:
                 raise MigrationError(f"{path}, line {statement.line}: {error}") from None
             except psycopg.Error as error:
                 raise MigrationError(f"{path}, {_explain(statement, error)}") from None
@@ -72,12 +72,12 @@ def run_file(server: Server, database: str, path: Path, known_as: str) -> None:
             raise MigrationError(f"{path}, line {opened}: this transaction is never committed. Add COMMIT.")
 
 
-class _Runner:
+class _ScriptRunner:
     def __init__(self, session: Session, known_as: str, *, is_dump: bool) -> None:
         self._session = session
         self._known_as = known_as
         self._alias: str | None = None
-        self._forgiven = _FORGIVEN | (_FORGIVEN_IN_DUMPS if is_dump else {})
+        self._ignored_errors = _IGNORED_ERRORS | (_IGNORED_ERRORS_IN_DUMPS if is_dump else {})
 
     @property
     def in_transaction(self) -> bool:
@@ -89,7 +89,7 @@ class _Runner:
     def run(self, statement: Statement) -> None:
         words = statement.words
         if "\0" in statement.text:
-            raise _RefusedError("this is not SQL text. For a dump, use pg_dump --format=plain.")
+            raise _UnsupportedStatementError("this is not SQL text. For a dump, use pg_dump --format=plain.")
         if statement.text.startswith("\\"):
             self._command(statement.text)
         elif statement.data is not None:
@@ -107,11 +107,11 @@ class _Runner:
             try:
                 names = [word for word in shlex.split(text.rstrip(";"))[1:] if not word.startswith("-")]
             except ValueError:
-                raise _RefusedError(f"{text} has an unclosed quote.") from None
+                raise _UnsupportedStatementError(f"{text} has an unclosed quote.") from None
             for name in names[:1]:
                 self._adopt(str(conninfo_to_dict(name).get("dbname")) if "=" in name else name)
         elif not _HARMLESS_COMMANDS.match(text):
-            raise _RefusedError(
+            raise _UnsupportedStatementError(
                 f"{text.split()[0]} is a command of psql, not SQL. List every file in migrate=, "
                 "or give a callable that runs psql."
             )
@@ -120,7 +120,7 @@ class _Runner:
         """Take the database that the file creates or enters to mean ours."""
         if name not in _SERVER_DATABASES:
             if self._alias not in (None, name):
-                raise _RefusedError(
+                raise _UnsupportedStatementError(
                     f"the file is about two databases, {self._alias!r} and {name!r}. Give each its own file."
                 )
             self._alias = name
@@ -129,7 +129,7 @@ class _Runner:
         ours = self._session.info.dbname
         rest = Statement("", 0, tuple(t for t in statement.head if t.start > token.start)).words
         if _name(token) not in (self._known_as, self._alias, ours) or rest.startswith(","):
-            raise _RefusedError(
+            raise _UnsupportedStatementError(
                 f"this would change a database other than {self._known_as!r}. Remove the statement, "
                 "or name that database."
             )
@@ -138,16 +138,16 @@ class _Runner:
             self._execute(before + quote(ours) + after, statement.words)
 
     def _execute(self, sql: str, words: str) -> None:
-        forgiven = {
-            code for start, codes in self._forgiven.items() if re.match(start, words) for code in codes
+        ignored = {
+            code for start, codes in self._ignored_errors.items() if re.match(start, words) for code in codes
         }
         if words.startswith("alter ") and re.search(r'\sowner\s+to\s+(\w+|"[^"]+")\s*$', sql, re.IGNORECASE):
-            forgiven |= set() if re.search(r",(?![^(]*\))", sql) else {_UNKNOWN, _DENIED}
+            ignored |= set() if re.search(r",(?![^(]*\))", sql) else {_UNKNOWN, _DENIED}
         try:
-            with self._session.transaction() if forgiven and self.in_transaction else nullcontext():
+            with self._session.transaction() if ignored and self.in_transaction else nullcontext():
                 self._session.execute(sql)
         except psycopg.Error as error:
-            if error.sqlstate not in forgiven:
+            if error.sqlstate not in ignored:
                 raise
 
 

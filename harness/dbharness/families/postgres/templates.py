@@ -9,7 +9,7 @@ from __future__ import annotations
 import time
 
 from dbharness.families.migration import Migration
-from dbharness.families.postgres.cluster import PRISTINE, Cluster, not_ours, own_name
+from dbharness.families.postgres.cluster import EMPTY_TEMPLATE, Cluster, own_name, ownership_error
 
 _MOST_TEMPLATES = 32
 _LONGEST_RUN = 3600
@@ -18,7 +18,7 @@ _LONGEST_RUN = 3600
 
 def ensure_template(cluster: Cluster, migration: Migration) -> str:
     if not migration.files and migration.call is None:
-        return PRISTINE
+        return EMPTY_TEMPLATE
     origin = [migration.project, migration.database, cluster.server.user]
     name = own_name("template", migration.database, migration.key, *origin)
     cluster.leases.wait_for(name, shared=True)
@@ -29,14 +29,14 @@ def ensure_template(cluster: Cluster, migration: Migration) -> str:
                 _build(cluster, name, migration, origin)
     entry = cluster.find(name)
     if entry is None or entry.kind != "template":
-        raise not_ours(name)
+        raise ownership_error(name)
     return name
 
 
 def _build(cluster: Cluster, name: str, migration: Migration, origin: list[str]) -> None:
     from dbharness.families.postgres.migrate import run_file  # Most runs find their template.
 
-    with cluster.draft(PRISTINE) as draft:
+    with cluster.draft(EMPTY_TEMPLATE) as draft:
         for path in migration.files:
             run_file(cluster.server, draft, path, migration.database)
         if migration.call is not None:
@@ -48,6 +48,6 @@ def _drop_outdated(cluster: Cluster, origin: list[str]) -> None:
     templates = [entry for entry in cluster.entries() if entry.kind == "template"]
     templates.sort(key=lambda entry: -entry.mark["made"])
     for rank, entry in enumerate(templates, 1):
-        spent = not entry.mark["lasting"] and time.time() - entry.mark["made"] > _LONGEST_RUN
-        if spent or entry.mark["origin"] == origin or rank >= _MOST_TEMPLATES:
+        expired = not entry.mark["lasting"] and time.time() - entry.mark["made"] > _LONGEST_RUN
+        if expired or entry.mark["origin"] == origin or rank >= _MOST_TEMPLATES:
             cluster.drop_if_unused(entry)

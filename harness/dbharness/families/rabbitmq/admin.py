@@ -19,7 +19,7 @@ from dbharness.families.admin import OWN_PREFIX, TruncateResult
 from dbharness.families.layers import Layers
 from dbharness.families.migration import Migration, read_sql
 from dbharness.families.rabbitmq import topology
-from dbharness.families.rabbitmq.amqp import Session, cluster_name
+from dbharness.families.rabbitmq.amqp import AmqpSession, cluster_name
 from dbharness.families.rabbitmq.management import Management
 from dbharness.servers.server import Server
 
@@ -27,7 +27,7 @@ MARK = "dbharness: a test worker's; emptied and deleted without notice"
 _KEPT = "dbharness: kept from a failed test: "
 _MOST_RUNS = 50
 
-State = Mapping[tuple[str, str], Any]
+VirtualHostState = Mapping[tuple[str, str], Any]
 """A topology, and for each queue that has any, its `messages` and whether it has `consumers`."""
 
 
@@ -51,7 +51,7 @@ class RabbitmqAdmin:
                 return vhost
         raise ServerError(f"{_MOST_RUNS} virtual hosts named after {wanted!r} are in use. Let some runs end.")
 
-    def lease(self, name: str) -> Session | None:
+    def lease(self, name: str) -> AmqpSession | None:
         """Make the virtual host if it is missing. `None` if it is not ours, or another run holds it."""
         description = self.description(name)
         if description is None:
@@ -73,10 +73,10 @@ class RabbitmqAdmin:
         found = self.management.call("GET", "vhosts", name, query="disable_stats=true")
         return None if found is None else str(found.get("description", ""))
 
-    def enter(self, name: str) -> Session:
+    def enter(self, name: str) -> AmqpSession:
         everything = dict.fromkeys(("configure", "write", "read"), ".*")
         self.management.call("PUT", "permissions", name, self.server.user, body=everything)
-        return Session(self.server, name)
+        return AmqpSession(self.server, name)
 
     def truncate(self, name: str) -> TruncateResult:
         if self.description(name) is None:
@@ -96,7 +96,7 @@ class RabbitmqAdmin:
 
 
 class VirtualHost:
-    def __init__(self, admin: RabbitmqAdmin, name: str, session: Session) -> None:
+    def __init__(self, admin: RabbitmqAdmin, name: str, session: AmqpSession) -> None:
         self.name = name
         self._admin, self._management, self._session = admin, admin.management, session
         self._baseline: Layers[tuple[str, str], Any] = Layers({})
@@ -118,7 +118,7 @@ class VirtualHost:
         self._make_sure_of_lease()
         wanted, found = self._baseline.merged(), topology.read(self._management, self.name)
         unwanted = {key: it for key, it in found.items() if wanted.get(key) != it}
-        notes, shared = [], self._has_other_connections()
+        reports, shared = [], self._has_other_connections()
         for queue in topology.names(found, "queues"):
             key, kept = ("queues", queue), ("consumers", queue) in wanted
             stream = topology.is_stream(found[key])
@@ -126,14 +126,14 @@ class VirtualHost:
             if key not in unwanted and not kept and (shared or stream):
                 unwanted[key] = found[key]
                 if self._session.counts(queue)[1]:
-                    notes.append(f"left a consumer on the RabbitMQ queue {queue!r}, which was cancelled.")
+                    reports.append(f"left a consumer on the RabbitMQ queue {queue!r}, which was cancelled.")
             elif key not in unwanted and not stream:
                 self._session.purge(queue)
         if unwanted:
             topology.delete(self._management, self.name, unwanted)
             found = topology.read(self._management, self.name)  # Bindings and auto-delete exchanges went too.
         _fill(self._management, self._session, self.name, wanted, found)
-        return notes
+        return reports
 
     def _make_sure_of_lease(self) -> None:
         with contextlib.suppress(AMQPError):
@@ -151,7 +151,7 @@ class VirtualHost:
         listed = self._management.call("GET", "connections", query="disable_stats=true")
         return sum(connection.get("vhost") == self.name for connection in listed) > 1
 
-    def _state(self) -> State:
+    def _state(self) -> VirtualHostState:
         found = topology.read(self._management, self.name)
         state = dict(found)
         for queue in topology.names(found, "queues"):
@@ -181,9 +181,15 @@ class VirtualHost:
         self._session.close()
 
 
-def _fill(management: Management, session: Session, vhost: str, wanted: State, found: State) -> None:
+def _fill(
+    management: Management,
+    session: AmqpSession,
+    vhost: str,
+    wanted: VirtualHostState,
+    found: VirtualHostState,
+) -> None:
     """Declare what is missing, and publish the messages."""
-    declared = (key for key in wanted if key[0] in topology.KINDS and topology.is_whole(key, wanted))
+    declared = (key for key in wanted if key[0] in topology.KINDS and topology.has_both_ends(key, wanted))
     topology.declare(management, vhost, {key: wanted[key] for key in declared if key not in found})
     for queue in topology.names(wanted, "messages"):
         session.write(queue, wanted["messages", queue])

@@ -44,7 +44,7 @@ def cluster_name(server: Server) -> str:
         return ""
 
 
-class Session:
+class AmqpSession:
     def __init__(self, server: Server, vhost: str) -> None:
         self._connection = _connect(server, vhost)
         self._channel: Any = None

@@ -76,7 +76,9 @@ class Management:
         self._login = "Basic " + base64.b64encode(f"{user}:{password}".encode()).decode()
         self._prefix = url.path.rstrip("/").removesuffix("/api") + "/api/"
         kind = http.client.HTTPSConnection if url.scheme == "https" else http.client.HTTPConnection
-        self._http = kind(url.hostname, url.port, timeout=_TIMEOUT) if url.hostname else _beside(server)
+        self._http = (
+            kind(url.hostname, url.port, timeout=_TIMEOUT) if url.hostname else _default_connection(server)
+        )
 
     def verify(self, cluster_name: str) -> None:
         found = self.call("GET", "cluster-name")
@@ -126,7 +128,7 @@ class Management:
         self._http.close()
 
 
-def _beside(server: Server) -> http.client.HTTPConnection:
+def _default_connection(server: Server) -> http.client.HTTPConnection:
     if server.source in _LABELS and is_local(server.host):
         for details in containers_labelled(_LABELS[server.source]):
             ports = details["NetworkSettings"].get("Ports") or {}

@@ -61,7 +61,7 @@ def declare(management: Management, vhost: str, wanted: Topology) -> None:
         management.call("POST", "definitions", vhost, body=definitions)
 
 
-def is_whole(key: tuple[str, str], topology: Topology) -> bool:
+def has_both_ends(key: tuple[str, str], topology: Topology) -> bool:
     """False for a binding whose exchange or queue has left the baseline."""
     if key[0] != "bindings":
         return True

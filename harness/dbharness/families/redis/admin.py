@@ -24,7 +24,7 @@ _USUAL_SLOTS = 16
 class RedisAdmin:
     def __init__(self, server: Server, numbers: Iterable[str] = ()) -> None:
         """`numbers` are those that the application is known to use."""
-        self._link = Link(server)
+        self._connection = Link(server)
         self._numbers = set(numbers)
         self._databases: list[RedisDatabase] = []
 
@@ -34,11 +34,13 @@ class RedisAdmin:
                 f"Redis cannot run {migration.files[0].name}. "
                 "To seed it, give `migrate` a function (db_name, url)."
             )
-        link = self._link
-        retrying(lambda: slots.sweep(link))
+        connection = self._connection
+        retrying(lambda: slots.empty_abandoned(connection))
         self._numbers.add(migration.database)
-        slot = slots.take(link, kept_before=time.time(), shunned=self._ambiguous(wanted, migration.database))
-        database = RedisDatabase(Link(link.server), slot)
+        slot = slots.take(
+            connection, kept_before=time.time(), last_choice=self._ambiguous(wanted, migration.database)
+        )
+        database = RedisDatabase(Link(connection.server), slot)
         try:
             if call := migration.call:
 
@@ -46,7 +48,7 @@ class RedisAdmin:
                     call(database.name)
                     return database.read()
 
-                database.start_from(ensure_seed(link, migration, build))
+                database.start_from(ensure_seed(connection, migration, build))
         except BaseException:
             _close(database)
             raise
@@ -63,21 +65,21 @@ class RedisAdmin:
     def truncate(self, name: str) -> TruncateResult:
         if not name.isdecimal():
             raise ConfigError(f"A Redis database is a number, such as 0, not {name!r}.")
-        with closing(Link(self._link.server)) as link:
+        with closing(Link(self._connection.server)) as connection:
             try:
-                link.call("SELECT", int(name))
+                connection.call("SELECT", int(name))
             except redis.ResponseError as error:
                 if "out of range" not in str(error):
                     raise
                 return TruncateResult(existed=False)
-            keys = {key for page in content.pages(link, int(name)) for key in page}
-            link.call("FLUSHDB")
+            keys = {key for page in content.pages(connection, int(name)) for key in page}
+            connection.call("FLUSHDB")
         return TruncateResult(True, tuple(key.decode(errors="backslashreplace") for key in sorted(keys)))
 
     def close(self) -> None:
         while self._databases:
             _close(self._databases.pop())
-        self._link.close()
+        self._connection.close()
 
 
 def _close(database: RedisDatabase) -> None:

@@ -12,7 +12,7 @@ _PAGE = 1000
 _UNORDERED = {b"set": "SMEMBERS", b"hash": "HGETALL"}
 
 
-class Entry(NamedTuple):
+class KeyDump(NamedTuple):
     dump: bytes
     ttl: int
     """Milliseconds; 0 if it does not expire."""
@@ -20,26 +20,30 @@ class Entry(NamedTuple):
     """Of the name and the value."""
 
 
-Content = Mapping[bytes, Entry]
+Content = Mapping[bytes, KeyDump]
 
 
-def pages(link: Link, slot: int) -> Iterator[list[bytes]]:
+def pages(connection: Link, slot: int) -> Iterator[list[bytes]]:
     cursor = b"0"
     while True:
-        ((cursor, keys),) = link.in_slot(slot, [["SCAN", cursor, "COUNT", _PAGE]])
+        ((cursor, keys),) = connection.in_slot(slot, [["SCAN", cursor, "COUNT", _PAGE]])
         yield keys
         if cursor == b"0":
             return
 
 
-def entries(link: Link, slot: int) -> Iterator[tuple[bytes, Entry]]:
-    for keys in pages(link, slot):
-        replies = link.pipeline([[verb, key] for key in keys for verb in ("TYPE", "DUMP", "PTTL")])
+def entries(connection: Link, slot: int) -> Iterator[tuple[bytes, KeyDump]]:
+    for keys in pages(connection, slot):
+        replies = connection.pipeline([[verb, key] for key in keys for verb in ("TYPE", "DUMP", "PTTL")])
         kinds = dict(zip(keys, replies[::3], strict=True))
         # The dump of a large set or hash lists its members in an order that changes by itself.
         unordered = [key for key, kind in kinds.items() if kind in _UNORDERED]
         members = dict(
-            zip(unordered, link.pipeline([[_UNORDERED[kinds[key]], key] for key in unordered]), strict=True)
+            zip(
+                unordered,
+                connection.pipeline([[_UNORDERED[kinds[key]], key] for key in unordered]),
+                strict=True,
+            )
         )
         for key, dump, ttl in zip(keys, replies[1::3], replies[2::3], strict=True):
             if dump is None or ttl == -2:
@@ -48,16 +52,16 @@ def entries(link: Link, slot: int) -> Iterator[tuple[bytes, Entry]]:
             if kinds[key] == b"hash":
                 value = list(zip(value[::2], value[1::2], strict=True))
             fingerprint = hashlib.sha256(repr((key, kinds[key], sorted(value))).encode()).hexdigest()[:16]
-            yield key, Entry(dump, 0 if ttl == -1 else max(ttl, 1), fingerprint)
+            yield key, KeyDump(dump, 0 if ttl == -1 else max(ttl, 1), fingerprint)
 
 
-def read(link: Link, slot: int) -> Content:
-    return dict(entries(link, slot))
+def read(connection: Link, slot: int) -> Content:
+    return dict(entries(connection, slot))
 
 
-def fingerprints(link: Link, slot: int) -> set[str]:
-    return {entry.fingerprint for _, entry in entries(link, slot)}
+def fingerprints(connection: Link, slot: int) -> set[str]:
+    return {entry.fingerprint for _, entry in entries(connection, slot)}
 
 
-def restoring(content: Content) -> list[Command]:
+def restore_commands(content: Content) -> list[Command]:
     return [["RESTORE", key, entry.ttl, entry.dump, "REPLACE"] for key, entry in content.items()]

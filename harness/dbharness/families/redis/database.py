@@ -21,14 +21,14 @@ import redis
 from dbharness.cassette.concurrency import THREAD_PREFIX
 from dbharness.errors import OwnershipError
 from dbharness.families.redis import content, slots
-from dbharness.families.redis.content import Content, Entry
+from dbharness.families.redis.content import Content, KeyDump
 from dbharness.families.redis.link import Link, retrying
-from dbharness.families.redis.slots import Slot
+from dbharness.families.redis.slots import RedisSlot
 
 T = TypeVar("T")
 
 _MARK_SECONDS = 0.25
-_REST_FACTOR = 20
+_PAUSE_FACTOR = 20
 """The thread rests this many times as long as it worked, so a large slot costs a bounded share of time."""
 _TTL_SLACK = 1000
 """Milliseconds by which a time to live may differ from the expected one and still count as untouched."""
@@ -36,14 +36,14 @@ _TTL_SLACK = 1000
 
 @dataclass(eq=False)
 class Layer:
-    changes: dict[bytes, Entry | None]
+    changes: dict[bytes, KeyDump | None]
     """`None` for a key that was deleted."""
 
 
 class RedisDatabase:
-    def __init__(self, link: Link, slot: Slot) -> None:
+    def __init__(self, connection: Link, slot: RedisSlot) -> None:
         self.name = str(slot.number)
-        self._link = link
+        self._connection = connection
         self._slot = slot
         self._started = time.time()
         self._process = self._server_process()
@@ -58,19 +58,19 @@ class RedisDatabase:
         # The caller's context has the rerouting hooks off, and a new thread's would not.
         run = contextvars.copy_context().run
         name = f"{THREAD_PREFIX}redis-mark"
-        threading.Thread(target=run, args=[self._watch], name=name, daemon=True).start()
+        threading.Thread(target=run, args=[self._keep_mark_current], name=name, daemon=True).start()
 
     def start_from(self, base: Content) -> None:
         self._base = self._baseline = base
         self.reset()
-        self._guarded(self._mark)
+        self._with_lease(self._mark)
 
     def read(self) -> Content:
-        return self._guarded(lambda: content.read(self._link, self._slot.number))
+        return self._with_lease(lambda: content.read(self._connection, self._slot.number))
 
     def reset(self) -> list[str]:
-        commands = [["FLUSHDB"], *content.restoring(self._baseline)]
-        self._guarded(lambda: self._link.in_slot(self._slot.number, commands))
+        commands = [["FLUSHDB"], *content.restore_commands(self._baseline)]
+        self._with_lease(lambda: self._connection.in_slot(self._slot.number, commands))
         self._written, self._written_at = self._baseline, time.monotonic()
         return []
 
@@ -97,11 +97,11 @@ class RedisDatabase:
         """The copy's keys do not expire, so that they are still there when someone looks."""
         keys = {key: entry._replace(ttl=0) for key, entry in self.read().items()}
         with self._lock:
-            copy = slots.take(self._link, kept_before=self._started)
+            copy = slots.take(self._connection, kept_before=self._started)
             try:
-                copy.mark(self._link, (entry.fingerprint for entry in keys.values()), kept=True)
-                self._link.in_slot(copy.number, content.restoring(keys))
-                copy.mark(self._link, content.fingerprints(self._link, copy.number), kept=True)
+                copy.mark(self._connection, (entry.fingerprint for entry in keys.values()), kept=True)
+                self._connection.in_slot(copy.number, content.restore_commands(keys))
+                copy.mark(self._connection, content.fingerprints(self._connection, copy.number), kept=True)
             finally:
                 copy.lease.release()
         return str(copy.number)
@@ -109,26 +109,26 @@ class RedisDatabase:
     def close(self) -> None:
         self._closed.set()
         try:
-            self._guarded(lambda: self._slot.clear(self._link))
+            self._with_lease(lambda: self._slot.clear(self._connection))
         finally:
-            self._link.close()
+            self._connection.close()
             self._slot.lease.release()
 
     def _compose(self) -> None:
-        keys: dict[bytes, Entry | None] = dict(self._base)
+        keys: dict[bytes, KeyDump | None] = dict(self._base)
         for layer in self._layers:
             keys.update(layer.changes)
         self._baseline = {key: entry for key, entry in keys.items() if entry}
 
-    def _guarded(self, work: Callable[[], T]) -> T:
+    def _with_lease(self, work: Callable[[], T]) -> T:
         def attempt() -> T:
-            self._hold()
+            self._ensure_lease()
             return work()
 
         with self._lock:
             return retrying(attempt)
 
-    def _hold(self) -> None:
+    def _ensure_lease(self) -> None:
         lease = self._slot.lease
         if lease.is_held():
             return
@@ -143,11 +143,11 @@ class RedisDatabase:
 
     def _is_still_ours(self) -> bool:
         """The address may now lead to another server, as a tunnel's can, where the slot is someone's."""
-        if self._slot.is_kept(self._link):
+        if self._slot.is_kept(self._connection):
             return False
         process = self._server_process()
-        same = self._link.server.source in ("docker", "local") or (process and process == self._process)
-        if not (same or slots.is_free(self._link, self._slot.number, kept_before=0)):
+        same = self._connection.server.source in ("docker", "local") or (process and process == self._process)
+        if not (same or slots.is_free(self._connection, self._slot.number, kept_before=0)):
             return False
         self._process = process
         return True
@@ -155,30 +155,30 @@ class RedisDatabase:
     def _server_process(self) -> bytes:
         """Empty where the account may not ask."""
         with suppress(redis.ResponseError):
-            found = re.search(rb"run_id:(\w+)", self._link.call("INFO", "server"))
+            found = re.search(rb"run_id:(\w+)", self._connection.call("INFO", "server"))
             return found[1] if found else b""
         return b""
 
     def _mark(self) -> None:
-        found = content.fingerprints(self._link, self._slot.number)
+        found = content.fingerprints(self._connection, self._slot.number)
         found |= {entry.fingerprint for entry in self._baseline.values()}
         if found != self._marked:
-            self._slot.mark(self._link, found)
+            self._slot.mark(self._connection, found)
             self._marked = found
 
-    def _watch(self) -> None:
-        rest = _MARK_SECONDS
-        while not self._closed.wait(rest):
+    def _keep_mark_current(self) -> None:
+        pause = _MARK_SECONDS
+        while not self._closed.wait(pause):
             started = time.monotonic()
             # What goes wrong here, the next reset meets too, and reports.
             with self._lock, suppress(redis.RedisError, OwnershipError):
                 if not self._closed.is_set():
-                    self._hold()
+                    self._ensure_lease()
                     self._mark()
-            rest = min(max(_MARK_SECONDS, (time.monotonic() - started) * _REST_FACTOR), 60)
+            pause = min(max(_MARK_SECONDS, (time.monotonic() - started) * _PAUSE_FACTOR), 60)
 
 
-def _is_untouched(before: Entry | None, now: Entry | None, elapsed: float) -> bool:
+def _is_untouched(before: KeyDump | None, now: KeyDump | None, elapsed: float) -> bool:
     if before is None:
         return False
     if now is None:

@@ -77,14 +77,14 @@ def retrying(work: Callable[[], T]) -> T:
 
 class Lease:
     def __init__(self, server: Server, subject: str) -> None:
-        self._link = Link(server)
+        self._connection = Link(server)
         self._channel = f"dbharness:{subject}"
         self._held = False
 
     def take(self) -> bool:
         """Count the holders and join them in one step, so that of two rivals exactly one gets it."""
         self.release()
-        *_, (count, _) = self._link.pipeline(
+        *_, (count, _) = self._connection.pipeline(
             [["MULTI"], ["PUBSUB", "NUMSUB", self._channel], ["SUBSCRIBE", self._channel], ["EXEC"]]
         )
         self._held = True
@@ -94,7 +94,7 @@ class Lease:
 
     def is_held(self) -> bool:
         try:
-            return self._held and bool(self._link.call("PING"))
+            return self._held and bool(self._connection.call("PING"))
         except redis.ConnectionError:
             self._held = False
             return False
@@ -102,10 +102,10 @@ class Lease:
     def release(self) -> None:
         """When this returns, the server knows."""
         if self.is_held():
-            self._link.call("UNSUBSCRIBE")
+            self._connection.call("UNSUBSCRIBE")
         self._held = False
-        self._link.close()
+        self._connection.close()
 
 
-def holders(link: Link, subject: str) -> int:
-    return int(link.call("PUBSUB", "NUMSUB", f"dbharness:{subject}")[1])
+def holders(connection: Link, subject: str) -> int:
+    return int(connection.call("PUBSUB", "NUMSUB", f"dbharness:{subject}")[1])

@@ -17,14 +17,14 @@ _BEYOND = r"'(select|move|swapdb|flushall)'|'(copy)'(?=(?:[^()]|\([^()]*\))*? 'd
 @lru_cache(maxsize=64)
 def commands_beyond_slot(source: str) -> frozenset[str]:
     """In upper case."""
-    text = " ".join(filter(None, map(_spelt, _TOKEN.finditer(source))))
+    text = " ".join(filter(None, map(_normalised, _TOKEN.finditer(source))))
     callers = "|".join([_CALL, *re.findall(rf"(\w+) = {_CALL}(?! \()", text)])
     return frozenset(
         "".join(names).upper() for names in re.findall(rf"\b(?:{callers}) \( (?:{_BEYOND})", text)
     )
 
 
-def _spelt(token: re.Match[str]) -> str:
+def _normalised(token: re.Match[str]) -> str:
     """Nothing for a comment. A string keeps its content only if that is one word."""
     if (string := token["short"] if token["long"] is None else token["long"]) is not None:
         return f"'{string.lower()}'" if string.isalpha() else "''"

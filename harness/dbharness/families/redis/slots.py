@@ -15,43 +15,44 @@ from dataclasses import dataclass
 import redis
 
 from dbharness.errors import ServerError
-from dbharness.families.redis import content, notes
+from dbharness.families.redis import content, metadata
 from dbharness.families.redis.link import Lease, Link, holders
 
 _MOST_SLOTS = 2**20
 
 
 @dataclass(frozen=True)
-class Slot:
+class RedisSlot:
     number: int
     lease: Lease
 
-    def mark(self, link: Link, fingerprints: Iterable[str], *, kept: bool = False) -> None:
-        note = {"keys": sorted(fingerprints), "kept": time.time() if kept else 0}
-        notes.write(link, _subject(self.number), note)
+    def mark(self, connection: Link, fingerprints: Iterable[str], *, kept: bool = False) -> None:
+        document = {"keys": sorted(fingerprints), "kept": time.time() if kept else 0}
+        metadata.write(connection, _subject(self.number), document)
 
-    def is_kept(self, link: Link) -> bool:
-        return bool((notes.read(link, _subject(self.number)) or {}).get("kept"))
+    def is_kept(self, connection: Link) -> bool:
+        return bool((metadata.read(connection, _subject(self.number)) or {}).get("kept"))
 
-    def clear(self, link: Link) -> None:
-        link.in_slot(self.number, [["FLUSHDB"]])
-        notes.delete(link, _subject(self.number))
+    def clear(self, connection: Link) -> None:
+        connection.in_slot(self.number, [["FLUSHDB"]])
+        metadata.delete(connection, _subject(self.number))
 
 
-def take(link: Link, *, kept_before: float, shunned: Container[int] = ()) -> Slot:
+def take(connection: Link, *, kept_before: float, last_choice: Container[int] = ()) -> RedisSlot:
     """The highest free slot, the shunned ones last, or else the oldest copy kept before the given time."""
-    marks = _marks(link)
+    marks = _marks(connection)
     kept = sorted((mark["kept"], number) for number, mark in marks.items() if mark["kept"])
-    count = _count(link)
-    for number in sorted(range(count - 1, 0, -1), key=lambda number: number in shunned):
-        if slot := _claim(link, number, kept_before=0):
+    count = _count(connection)
+    for number in sorted(range(count - 1, 0, -1), key=lambda number: number in last_choice):
+        if slot := _claim(connection, number, kept_before=0):
             return slot
     for _, number in kept:
-        if slot := _claim(link, number, kept_before):
+        if slot := _claim(connection, number, kept_before):
             return slot
-    leased = sum(bool(holders(link, _subject(number))) for number in range(1, count))
+    server = connection.server
+    leased = sum(bool(holders(connection, _subject(number))) for number in range(1, count))
     raise ServerError(
-        f"The Redis server at {link.server.host}:{link.server.port} has no free database: of its {count}, "
+        f"The Redis server at {server.host}:{server.port} has no free database: of its {count}, "
         f"number 0 is never used, {leased} are leased by test workers, and {count - 1 - leased} hold other "
         "keys. Each worker needs one for each number that the application uses. Run fewer workers (-n), "
         "raise the server's `databases` setting, empty the ones that you do not need, or let the harness "
@@ -59,26 +60,26 @@ def take(link: Link, *, kept_before: float, shunned: Container[int] = ()) -> Slo
     )
 
 
-def sweep(link: Link) -> None:
+def empty_abandoned(connection: Link) -> None:
     """Empty the slots that killed runs left."""
-    for number, mark in _marks(link).items():
-        if not mark["kept"] and (slot := _claim(link, number, kept_before=0)):
+    for number, mark in _marks(connection).items():
+        if not mark["kept"] and (slot := _claim(connection, number, kept_before=0)):
             slot.lease.release()
 
 
-def _claim(link: Link, number: int, kept_before: float) -> Slot | None:
+def _claim(connection: Link, number: int, kept_before: float) -> RedisSlot | None:
     subject = _subject(number)
-    if holders(link, subject) or not is_free(link, number, kept_before):
+    if holders(connection, subject) or not is_free(connection, number, kept_before):
         return None
-    slot = Slot(number, Lease(link.server, subject))
+    slot = RedisSlot(number, Lease(connection.server, subject))
     if not slot.lease.take():
         return None
     try:
         # Only the keys that were checked go, not one that arrives meanwhile.
-        if keys := list(_vouched_for(link, number, kept_before)):
-            link.in_slot(number, [["UNLINK", key] for key in keys])
-        if link.in_slot(number, [["DBSIZE"]]) == [0]:
-            notes.delete(link, subject)
+        if keys := list(_marked_keys(connection, number, kept_before)):
+            connection.in_slot(number, [["UNLINK", key] for key in keys])
+        if connection.in_slot(number, [["DBSIZE"]]) == [0]:
+            metadata.delete(connection, subject)
             return slot
     except BaseException:
         slot.lease.release()
@@ -87,35 +88,38 @@ def _claim(link: Link, number: int, kept_before: float) -> Slot | None:
     return None
 
 
-def is_free(link: Link, number: int, kept_before: float) -> bool:
-    return link.in_slot(number, [["DBSIZE"]]) == [0] or any(
-        True for _ in _vouched_for(link, number, kept_before)
+def is_free(connection: Link, number: int, kept_before: float) -> bool:
+    return connection.in_slot(number, [["DBSIZE"]]) == [0] or any(
+        True for _ in _marked_keys(connection, number, kept_before)
     )
 
 
-def _vouched_for(link: Link, number: int, kept_before: float) -> Iterator[bytes]:
+def _marked_keys(connection: Link, number: int, kept_before: float) -> Iterator[bytes]:
     """All of the slot's keys, or none if one of them is not in its mark."""
-    mark = notes.read(link, _subject(number))
+    mark = metadata.read(connection, _subject(number))
     if mark is None or mark["kept"] > kept_before:
         return
     known, keys = set(mark["keys"]), []
-    for key, entry in content.entries(link, number):
+    for key, entry in content.entries(connection, number):
         if entry.fingerprint not in known:
             return
         keys.append(key)
     yield from keys
 
 
-def _marks(link: Link) -> dict[int, notes.Note]:
-    return {int(name.removeprefix("slot_")): note for name, note in notes.find(link, "slot_[1-9]*").items()}
+def _marks(connection: Link) -> dict[int, metadata.Document]:
+    return {
+        int(name.removeprefix("slot_")): document
+        for name, document in metadata.find(connection, "slot_[1-9]*").items()
+    }
 
 
-def _count(link: Link) -> int:
+def _count(connection: Link) -> int:
     """Found by trying, since CONFIG may be disabled."""
 
     def is_refused(number: int) -> bool:
         try:
-            link.call("SELECT", number)
+            connection.call("SELECT", number)
         except redis.ResponseError:
             return True
         return False

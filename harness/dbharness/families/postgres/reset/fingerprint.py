@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from dbharness.families.postgres.reset.link import FIRST_USER_OID, Link
+from dbharness.families.postgres.reset.connection import FIRST_USER_OID, ResetConnection
 from dbharness.families.postgres.reset.schema import rare_catalogs, subscriptions
 
 _OWN_TYPES = "typrelid = 0 AND (typtype, typcategory) <> ('b', 'A')"
@@ -43,48 +43,53 @@ _SOURCES = (
     "pg_db_role_setting WHERE setdatabase = {database}",
 )
 
-Reading = list[tuple[Any, ...]]
+FingerprintRows = list[tuple[Any, ...]]
 
 
 class Fingerprint:
     """Of the schema as it is when this is made."""
 
-    def __init__(self, link: Link) -> None:
-        self._link = link
-        self._relations, types = link.row(link.prepared(_WATCHED))
+    def __init__(self, connection: ResetConnection) -> None:
+        self._connection = connection
+        self._relations, types = connection.row(connection.prepared(_WATCHED))
         named = ", ".join(f"'{oid}'::regclass" for oid in self._relations)
         # 'now' is the time of parsing, and an invalidated statement is parsed again.
-        self._canary = f"SELECT 'now'::timestamptz::text, ARRAY[{named}]::regclass[] IS NULL"
-        sources = [source.format(database=link.oid, types=types) for source in _SOURCES]
-        sources += [f"{name} WHERE oid >= {FIRST_USER_OID}" for name in rare_catalogs(link)]
+        self._invalidation_query = f"SELECT 'now'::timestamptz::text, ARRAY[{named}]::regclass[] IS NULL"
+        sources = [source.format(database=connection.oid, types=types) for source in _SOURCES]
+        sources += [f"{name} WHERE oid >= {FIRST_USER_OID}" for name in rare_catalogs(connection)]
         versions = " UNION ALL ".join(f"SELECT xmin FROM {source}" for source in sources)
         self._versions = (
             f"SELECT hash_array_extended(ARRAY({versions}), 0),"
             " ARRAY(SELECT md5(lo_get(oid)) FROM pg_largeobject_metadata)::text,"
-            f" ARRAY(SELECT md5(m::text) FROM pg_user_mappings m UNION ALL {subscriptions(link)})::text"
+            f" ARRAY(SELECT md5(m::text) FROM pg_user_mappings m UNION ALL {subscriptions(connection)})::text"
         )
-        self._accepted: Reading | None = None
+        self._accepted: FingerprintRows | None = None
 
     def statements(self) -> list[str]:
         """Their rows are a reading."""
-        return [self._link.prepared(self._canary), self._link.prepared(self._versions)]
+        return [
+            self._connection.prepared(self._invalidation_query),
+            self._connection.prepared(self._versions),
+        ]
 
     def accept(self) -> None:
         """Take the schema as it is now to be the unchanged one."""
-        self._accepted = self._link.run(*self.statements())
+        self._accepted = self._connection.run(*self.statements())
 
-    def void(self) -> None:
+    def invalidate(self) -> None:
         self._accepted = None
 
-    def matches(self, reading: Reading) -> bool:
+    def matches(self, reading: FingerprintRows) -> bool:
         return reading == self._accepted
 
-    def drop_new_tables(self, reading: Reading) -> bool:
+    def drop_new_tables(self, reading: FingerprintRows) -> bool:
         """Undo the commonest change, tables that a test left behind. Returns whether there was no other."""
         if self._accepted is None or reading[0] != self._accepted[0]:
             return False
-        source = _NEW_RELATIONS.format(database=self._link.oid)
-        rows = self._link.run(f"SELECT oid, oid::regclass::text FROM {source} AND relkind IN ('r', 'p')")
+        source = _NEW_RELATIONS.format(database=self._connection.oid)
+        rows = self._connection.run(
+            f"SELECT oid, oid::regclass::text FROM {source} AND relkind IN ('r', 'p')"
+        )
         if names := [name for oid, name in rows if oid not in self._relations]:
-            self._link.run(f"DROP TABLE {', '.join(names)} CASCADE")
-        return self.matches(self._link.run(*self.statements()))
+            self._connection.run(f"DROP TABLE {', '.join(names)} CASCADE")
+        return self.matches(self._connection.run(*self.statements()))

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from dbharness.families.postgres.reset.link import FIRST_USER_OID, Link
+from dbharness.families.postgres.reset.connection import FIRST_USER_OID, ResetConnection
 
 _TABLES = f"""
 SELECT c.oid::regclass::text, c.oid, relkind = 'm', relispopulated,
@@ -32,7 +32,7 @@ SELECT child.name::text, parent.name::text,
 FROM pg_constraint, {_LEAVES.format("conrelid", "child")}, {_LEAVES.format("confrelid", "parent")}
 WHERE contype = 'f' AND conparentid = 0
 """
-_HOOKS = f"""
+_TRIGGERS_AND_RULES = f"""
 SELECT leaf.name::text, enabled IN ('A', 'R'),
        format('ALTER TABLE ONLY %s DISABLE %s', relation::regclass, hook),
        format('ALTER TABLE ONLY %s ENABLE %s %s', relation::regclass,
@@ -48,14 +48,14 @@ WHERE enabled <> 'D'
 
 
 @dataclass(frozen=True)
-class Table:
+class PostgresTable:
     """A table that stores rows, or a materialised view. All names are quoted."""
 
     name: str
     oid: int
     is_view: bool
     populated: bool
-    guarded: bool
+    has_row_security: bool
     """Row security applies to this account."""
     columns: tuple[str, ...]
     keys: tuple[tuple[str, ...], ...]
@@ -65,38 +65,42 @@ Switch = tuple[str, str]
 """A statement that turns something off, and the one that turns it on again."""
 
 
-class Layout:
-    def __init__(self, link: Link, *, replica: bool) -> None:
+class TableLayout:
+    def __init__(self, connection: ResetConnection, *, replica: bool) -> None:
         """`replica` says that the session runs as one, so that ordinary triggers and rules are off."""
-        self.tables: dict[str, Table] = {}
-        for name, oid, is_view, populated, guarded, columns, keys in link.run(link.prepared(_TABLES)):
+        self.tables: dict[str, PostgresTable] = {}
+        for name, oid, is_view, populated, has_row_security, columns, keys in connection.run(
+            connection.prepared(_TABLES)
+        ):
             unique = tuple(tuple(key) for key in keys or ())
-            self.tables[name] = Table(name, oid, is_view, populated, guarded, tuple(columns), unique)
+            self.tables[name] = PostgresTable(
+                name, oid, is_view, populated, has_row_security, tuple(columns), unique
+            )
         self.views = [table for table in self.tables.values() if table.is_view]
-        self.approximate: dict[str, list[str]] = {}
+        self.approximate_indexes: dict[str, list[str]] = {}
         """Each table's indexes of an extension's kind, as pgvector's, whose answers may depend on history."""
-        for name, index in link.run(link.prepared(_APPROXIMATE)):
+        for name, index in connection.run(connection.prepared(_APPROXIMATE)):
             if name in self.tables and not self.tables[name].is_view:
-                self.approximate.setdefault(name, []).append(index)
+                self.approximate_indexes.setdefault(name, []).append(index)
         self.parents: dict[str, dict[str, list[Switch]]] = defaultdict(dict)
         """The tables that a table refers to, each with the switches that defer its foreign keys."""
         self._children: dict[str, set[str]] = defaultdict(set)
-        for child, parent, alter in link.run(link.prepared(_FOREIGN_KEYS)):
+        for child, parent, alter in connection.run(connection.prepared(_FOREIGN_KEYS)):
             if child in self.tables and parent in self.tables:
                 self._children[parent].add(child)
                 switches = self.parents[child].setdefault(parent, [])
                 switches += [(f"{alter} DEFERRABLE", f"{alter} NOT DEFERRABLE")] if alter else []
-        self._hooks: dict[str, list[Switch]] = defaultdict(list)
-        for name, as_replica, off, on in link.run(link.prepared(_HOOKS)):
+        self._trigger_switches: dict[str, list[Switch]] = defaultdict(list)
+        for name, as_replica, off, on in connection.run(connection.prepared(_TRIGGERS_AND_RULES)):
             if as_replica or not replica:
-                self._hooks[name].append((off, on))
-        self.guards: list[Switch] = [
+                self._trigger_switches[name].append((off, on))
+        self.row_security_switches: list[Switch] = [
             (
                 f"ALTER TABLE {name} NO FORCE ROW LEVEL SECURITY",
                 f"ALTER TABLE {name} FORCE ROW LEVEL SECURITY",
             )
             for name, table in self.tables.items()
-            if table.guarded
+            if table.has_row_security
         ]
 
     def with_children(self, names: Iterable[str]) -> set[str]:
@@ -108,6 +112,6 @@ class Layout:
                 pending += self._children[name]
         return found
 
-    def hooks(self, names: Iterable[str]) -> list[Switch]:
+    def trigger_switches(self, names: Iterable[str]) -> list[Switch]:
         """The triggers and rules that would fire if these tables were written."""
-        return list(dict.fromkeys(switch for name in names for switch in self._hooks[name]))
+        return list(dict.fromkeys(switch for name in names for switch in self._trigger_switches[name]))

@@ -11,8 +11,8 @@ from importlib.resources import files
 
 import psycopg
 
-from dbharness.families.postgres.reset.link import FIRST_USER_OID, Link
-from dbharness.families.postgres.reset.state import CannotRestoreError, Definition, Schema
+from dbharness.families.postgres.reset.connection import FIRST_USER_OID, ResetConnection
+from dbharness.families.postgres.reset.snapshot import CannotRestoreError, PostgresDefinition, Schema
 
 _RARE = """
     pg_am pg_cast pg_collation pg_conversion pg_default_acl pg_event_trigger pg_foreign_data_wrapper
@@ -22,35 +22,37 @@ _RARE = """
 _UNVALIDATED = re.compile(r"ALTER (TABLE|DOMAIN) .* ADD CONSTRAINT .* NOT VALID\Z", re.DOTALL)
 
 
-def rare_catalogs(link: Link) -> list[str]:
+def rare_catalogs(connection: ResetConnection) -> list[str]:
     """Those of objects that can be compared and perhaps dropped, but not created."""
-    return [*_RARE, *(["pg_publication_namespace"] if link.version >= 15 else [])]
+    return [*_RARE, *(["pg_publication_namespace"] if connection.version >= 15 else [])]
 
 
-def subscriptions(link: Link) -> str:
+def subscriptions(connection: ResetConnection) -> str:
     """A query of the columns that any account may read."""
     columns = "subname, subowner, subenabled, subslotname, subpublications"
-    return f"SELECT ROW({columns})::text FROM pg_subscription WHERE subdbid = {link.oid}"
+    return f"SELECT ROW({columns})::text FROM pg_subscription WHERE subdbid = {connection.oid}"
 
 
 class Catalog:
-    def __init__(self, link: Link) -> None:
-        self._link = link
+    def __init__(self, connection: ResetConnection) -> None:
+        self._connection = connection
         rare = " UNION ALL ".join(
             f"SELECT tableoid, oid, x::text FROM {name} x WHERE oid >= {FIRST_USER_OID}"
-            for name in rare_catalogs(link)
+            for name in rare_catalogs(connection)
         )
         text = files(__package__).joinpath("describe.sql").read_text("utf-8")
         text = re.sub(
-            r"/\*since (\d+)(.*?)\*/", lambda since: since[2] * (link.version >= int(since[1])), text
+            r"/\*since (\d+)(.*?)\*/", lambda since: since[2] * (connection.version >= int(since[1])), text
         )
-        self._describe = text.replace("/*rare*/", rare).replace("/*subscriptions*/", subscriptions(link))
-        self._respelled: dict[tuple[str, Definition], Definition] = {}
+        self._describe = text.replace("/*rare*/", rare).replace(
+            "/*subscriptions*/", subscriptions(connection)
+        )
+        self._original_definitions: dict[tuple[str, PostgresDefinition], PostgresDefinition] = {}
 
     def describe(self) -> Schema:
-        rows = self._link.run(self._link.prepared(self._describe))
-        found = ((key, Definition(*fields)) for key, *fields in rows)
-        return {key: self._respelled.get((key, item), item) for key, item in found}
+        rows = self._connection.run(self._connection.prepared(self._describe))
+        found = ((key, PostgresDefinition(*fields)) for key, *fields in rows)
+        return {key: self._original_definitions.get((key, item), item) for key, item in found}
 
     def repair(self, wanted: Schema, template: Schema, empty: Callable[[set[str]], None]) -> None:
         """Drop what differs and create what is missing. `empty` clears tables that get a constraint back."""
@@ -84,8 +86,10 @@ class Catalog:
                 # The server may print an expression that it printed itself in yet another way. Where a
                 # clone could give the first spelling, that is not good enough.
                 if created[key].detail == wanted[key].detail and wanted[key] != template.get(key):
-                    self._respelled[key, created[key]] = wanted[key]
-            present = {key: self._respelled.get((key, item), item) for key, item in created.items()}
+                    self._original_definitions[key, created[key]] = wanted[key]
+            present = {
+                key: self._original_definitions.get((key, item), item) for key, item in created.items()
+            }
         if wrong := sorted(key for key in {*present, *wanted} if present.get(key) != wanted.get(key)):
             raise CannotRestoreError(", ".join(wrong[:3]))
 
@@ -94,9 +98,9 @@ class Catalog:
         failed = []
         for statement in statements:
             try:
-                self._link.run(statement)
+                self._connection.run(statement)
             except psycopg.Error as error:
-                if isinstance(error, psycopg.errors.LockNotAvailable) or self._link.session.closed:
+                if isinstance(error, psycopg.errors.LockNotAvailable) or self._connection.session.closed:
                     raise
                 failed.append(statement)
         return failed

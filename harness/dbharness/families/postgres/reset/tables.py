@@ -10,58 +10,63 @@ import graphlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
-from dbharness.families.postgres.reset.layout import Layout, Switch
-from dbharness.families.postgres.reset.link import Link
-from dbharness.families.postgres.reset.probe import stamp
-from dbharness.families.postgres.reset.state import Rows
+from dbharness.families.postgres.reset.checksums import checksum
+from dbharness.families.postgres.reset.connection import ResetConnection
+from dbharness.families.postgres.reset.layout import Switch, TableLayout
+from dbharness.families.postgres.reset.snapshot import PostgresRows
 from dbharness.families.postgres.session import array
 
 _PAGE = 8192
-_BULKY = 8 * _PAGE
+_LARGE_TABLE = 8 * _PAGE
 _ROW_OVERHEAD = 32
 # Checks, indexes and generated columns may call functions that count on it.
 _APPLICATIONS_PATH = "SET LOCAL search_path TO DEFAULT"
 
-Marks = dict[str, tuple[int, str]]
+TableVersions = dict[str, tuple[int, str]]
 """Each table's stamp, and the place of its last row."""
 
 
-class Tables:
-    def __init__(self, link: Link, *, replica: bool) -> None:
-        self._link = link
+class TableAccess:
+    def __init__(self, connection: ResetConnection, *, replica: bool) -> None:
+        self._connection = connection
         self._replica = replica
-        self.layout = Layout(link, replica=replica)
+        self.layout = TableLayout(connection, replica=replica)
         self.touched_catalog = False
         """Set by whatever may have changed the schema's fingerprint."""
 
     @contextmanager
-    def unguarded(self) -> Iterator[None]:
+    def without_row_security(self) -> Iterator[None]:
         """Lift the row security that applies even to the owner. No other session sees it lifted."""
-        if not self.layout.guards:
+        if not self.layout.row_security_switches:
             yield
             return
-        with self._switched_off(self.layout.guards):
+        with self._switched_off(self.layout.row_security_switches):
             yield
 
-    def read(self, name: str) -> Rows:
+    def read(self, name: str) -> PostgresRows:
         table = self.layout.tables[name]
-        data = self._link.copy_out(f"SELECT {', '.join(table.columns)} FROM ONLY {name}")
-        return Rows(table.columns, data, table.keys)
+        data = self._connection.copy_out(f"SELECT {', '.join(table.columns)} FROM ONLY {name}")
+        return PostgresRows(table.columns, data, table.keys)
 
-    def marks(self, names: Iterable[str]) -> Marks:
+    def versions(self, names: Iterable[str]) -> TableVersions:
         tables = [self.layout.tables[name] for name in names]
-        queries = (f"SELECT {stamp(t)}, (SELECT max(ctid)::text FROM ONLY {t.name})" for t in tables)
-        rows = self._link.run(*map(self._link.recurring, queries))
+        queries = (f"SELECT {checksum(t)}, (SELECT max(ctid)::text FROM ONLY {t.name})" for t in tables)
+        rows = self._connection.run(*map(self._connection.prepared_on_reuse, queries))
         return {table.name: row for table, row in zip(tables, rows, strict=True)}
 
-    def only_grown(self, marks: Marks) -> dict[str, str]:
+    def only_grown(self, versions: TableVersions) -> dict[str, str]:
         """Of the tables whose marked rows are all intact, a condition that selects the rows added since."""
         if not self._replica:
             return {}
         queries = (
-            f"SELECT {stamp(self.layout.tables[n], f'ctid <= {last!r}')}" for n, (_, last) in marks.items()
+            f"SELECT {checksum(self.layout.tables[n], f'ctid <= {last!r}')}"
+            for n, (_, last) in versions.items()
         )
-        found = zip(marks.items(), self._link.run(*map(self._link.recurring, queries)), strict=True)
+        found = zip(
+            versions.items(),
+            self._connection.run(*map(self._connection.prepared_on_reuse, queries)),
+            strict=True,
+        )
         return {name: f"ctid > {last!r}" for (name, (old, last)), (new,) in found if old == new}
 
     def affected(self, names: set[str], filled: Iterable[str]) -> set[str]:
@@ -69,7 +74,7 @@ class Tables:
         return names if self._replica else names | self.layout.with_children(names).intersection(filled)
 
     def rewrite(
-        self, names: set[str], trims: Mapping[str, str], rows: Mapping[str, Rows], also: list[str]
+        self, names: set[str], trims: Mapping[str, str], rows: Mapping[str, PostgresRows], also: list[str]
     ) -> dict[str, int]:
         """Replace the rows of `names`, trim the others, and run `also`. Returns the tables' sizes."""
         conditions = {**dict.fromkeys(names, "true"), **trims}
@@ -79,70 +84,72 @@ class Tables:
             deletes = [
                 f"WITH {', '.join(f'd{n} AS ({text})' for n, text in enumerate(deletes))} SELECT LIMIT 0"
             ]
-        statements = [*map(self._link.recurring, deletes), *also, self._sizing(conditions)]
+        statements = [*map(self._connection.prepared_on_reuse, deletes), *also, self._size_query(conditions)]
         written = self._write(set(conditions), statements, names, rows)
         return dict(zip(conditions, written, strict=True))
 
     def sizes(self, names: list[str]) -> dict[str, int]:
-        return dict(zip(names, self._link.row(self._sizing(names))[0], strict=True))
+        return dict(zip(names, self._connection.row(self._size_query(names))[0], strict=True))
 
-    def truncate(self, names: Iterable[str], rows: Mapping[str, Rows]) -> set[str]:
+    def truncate(self, names: Iterable[str], rows: Mapping[str, PostgresRows]) -> set[str]:
         """Truncate and fill the tables and those that refer to them. Returns them all."""
         if everything := self.layout.with_children(name for name in names if self._is_table(name)):
             self.touched_catalog = True
             listed = ", ".join(f"ONLY {name}" for name in everything)
-            self._write(everything, [f"TRUNCATE {listed} CASCADE", self._sizing(())], everything, rows)
-        approximate = self.layout.approximate
+            self._write(everything, [f"TRUNCATE {listed} CASCADE", self._size_query(())], everything, rows)
+        approximate_indexes = self.layout.approximate_indexes
         # Some kinds learn from the rows that they are built on, and there were none.
         if indexes := [
-            index for name in everything.intersection(rows) for index in approximate.get(name, ())
+            index for name in everything.intersection(rows) for index in approximate_indexes.get(name, ())
         ]:
-            self._link.run(_APPLICATIONS_PATH, *(f"REINDEX INDEX {index}" for index in indexes))
+            self._connection.run(_APPLICATIONS_PATH, *(f"REINDEX INDEX {index}" for index in indexes))
         return everything
 
     def vacuum(self, names: set[str]) -> None:
         if names:
             self.touched_catalog = True
-            self._link.run(f"VACUUM (INDEX_CLEANUP true, TRUNCATE false) {', '.join(names)}")
+            self._connection.run(f"VACUUM (INDEX_CLEANUP true, TRUNCATE false) {', '.join(names)}")
 
-    def is_bloated(self, name: str, size: int, rows: Mapping[str, Rows]) -> bool:
+    def is_bloated(self, name: str, size: int, rows: Mapping[str, PostgresRows]) -> bool:
         """Whether the table has more dead pages than truncating it would have to write."""
-        if size <= _PAGE or size <= _room(rows.get(name)):
+        if size <= _PAGE or size <= _size_allowance(rows.get(name)):
             return False
-        return size > sum(_room(rows.get(other)) for other in self.layout.with_children([name]))
+        return size > sum(_size_allowance(rows.get(other)) for other in self.layout.with_children([name]))
 
-    def is_bulky(self, name: str, rows: Mapping[str, Rows]) -> bool:
+    def needs_truncate(self, name: str, rows: Mapping[str, PostgresRows]) -> bool:
         """Whether a table that is deleted and filled would have to be truncated anyway."""
-        if name in self.layout.approximate:
+        if name in self.layout.approximate_indexes:
             return self._replica
-        large = self._replica and name in rows and len(rows[name].data) > _BULKY
-        return large and self.is_bloated(name, 2 * _room(rows[name]), rows)
+        large = self._replica and name in rows and len(rows[name].data) > _LARGE_TABLE
+        return large and self.is_bloated(name, 2 * _size_allowance(rows[name]), rows)
 
     def refresh(self, name: str, *, populated: bool) -> None:
         self.touched_catalog = True
         refresh = f"REFRESH MATERIALIZED VIEW {name} WITH {'' if populated else 'NO'} DATA"
-        self._link.run(_APPLICATIONS_PATH, refresh)
+        self._connection.run(_APPLICATIONS_PATH, refresh)
 
     def _is_table(self, name: str) -> bool:
         return name in self.layout.tables and not self.layout.tables[name].is_view
 
-    def _sizing(self, names: Iterable[str]) -> str:
+    def _size_query(self, names: Iterable[str]) -> str:
         oids = array(self.layout.tables[name].oid for name in names)
         query = "SELECT ARRAY(SELECT pg_relation_size(o, 'main') FROM unnest($1::oid[]) o)"
-        return f"{self._link.prepared(query)}({oids})"
+        return f"{self._connection.prepared(query)}({oids})"
 
     def _write(
-        self, written: set[str], statements: list[str], emptied: set[str], rows: Mapping[str, Rows]
+        self, written: set[str], statements: list[str], emptied: set[str], rows: Mapping[str, PostgresRows]
     ) -> list[int]:
         order, deferrals = self._fill_order(emptied.intersection(rows))
-        switches = [*self.layout.hooks(written), *deferrals]
+        switches = [*self.layout.trigger_switches(written), *deferrals]
         if not order and not switches:
-            return list(self._link.run(*statements)[-1][0])
+            return list(self._connection.run(*statements)[-1][0])
         with self._switched_off(switches):
-            sizes = self._link.run("SET CONSTRAINTS ALL DEFERRED", *statements, _APPLICATIONS_PATH)[-1][0]
+            sizes = self._connection.run("SET CONSTRAINTS ALL DEFERRED", *statements, _APPLICATIONS_PATH)[-1][
+                0
+            ]
             for name in order:
                 columns = ", ".join(rows[name].columns)
-                self._link.copy_in(f"{name} ({columns})" if columns else name, rows[name].data)
+                self._connection.copy_in(f"{name} ({columns})" if columns else name, rows[name].data)
         return list(sizes)
 
     def _fill_order(self, names: set[str]) -> tuple[list[str], list[Switch]]:
@@ -159,13 +166,13 @@ class Tables:
     @contextmanager
     def _switched_off(self, switches: list[Switch]) -> Iterator[None]:
         self.touched_catalog |= bool(switches)
-        with self._link.session.transaction():
-            self._link.run(*(off for off, _ in switches))
+        with self._connection.session.transaction():
+            self._connection.run(*(off for off, _ in switches))
             yield
             if switches or not self._replica:
-                self._link.run("SET CONSTRAINTS ALL IMMEDIATE", *(on for _, on in switches))
+                self._connection.run("SET CONSTRAINTS ALL IMMEDIATE", *(on for _, on in switches))
 
 
-def _room(rows: Rows | None) -> int:
+def _size_allowance(rows: PostgresRows | None) -> int:
     """The bytes that a table with these rows may take: enough for two copies, and a page."""
     return _PAGE + (2 * (len(rows.data) + _ROW_OVERHEAD * rows.data.count(b"\n")) if rows else 0)

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import psycopg
 
 from dbharness.cassette.concurrency import THREAD_PREFIX
-from dbharness.families.postgres.reset.link import Link
+from dbharness.families.postgres.reset.connection import ResetConnection
 from dbharness.families.postgres.session import literal, open_session
 from dbharness.servers.server import Server
 
@@ -22,7 +22,7 @@ T = TypeVar("T")
 _OTHERS = "datid = {oid} AND pid <> {pid} AND usesysid IS NOT NULL"
 # age() counts from the next transaction id, without taking it. It is read before the sessions are, so a
 # transaction with an older id is either among them or has ended.
-_GLANCE = f"""
+_ACTIVITY = f"""
 SELECT age('3'::xid),
        (SELECT max((backend_xid IS NOT NULL)::int) FROM pg_stat_get_activity(NULL)
         WHERE {_OTHERS} AND (backend_xid IS NOT NULL OR state IS DISTINCT FROM 'idle')),
@@ -46,14 +46,14 @@ SELECT pid, state_change::text, left(query, 200), pg_terminate_backend(pid) FROM
 WHERE pid = ANY (ARRAY(SELECT unnest(pg_blocking_pids(pid)) FROM pg_stat_activity))
   AND state ^@ 'idle in transaction' AND pid || ' ' || state_change = ANY (%s)
 """
-_IMPATIENT, _PATIENT = "SET lock_timeout = '100ms'", "SET lock_timeout = '10s'"
+_SHORT_LOCK_TIMEOUT, _LONG_LOCK_TIMEOUT = "SET lock_timeout = '100ms'", "SET lock_timeout = '10s'"
 _GRACE = 0.2
 """Seconds for the server to notice that a client has just closed its connection."""
-_EXIT = 5.0
+_EXIT_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
-class Transaction:
+class PostgresTransaction:
     pid: int
     identity: str
     last_statement: str
@@ -61,64 +61,66 @@ class Transaction:
     has_written: bool
 
     @property
-    def rest(self) -> str:
+    def idle_key(self) -> str:
         """Stays the same until its session is used."""
         return f"{self.pid} {self.last_used}"
 
 
 @dataclass(frozen=True)
-class Glance:
-    clock: int
+class ServerActivity:
+    xid_count: int
     """Goes up by one for each transaction that writes anywhere on the server."""
     busy: bool
     writing: bool
     prepared: list[str]
 
     @classmethod
-    def of(cls, row: tuple[Any, ...]) -> Glance:
-        clock, others, prepared = row
-        return cls(clock, others is not None, bool(others or prepared), prepared or [])
+    def of(cls, row: tuple[Any, ...]) -> ServerActivity:
+        xid_count, others, prepared = row
+        return cls(xid_count, others is not None, bool(others or prepared), prepared or [])
 
 
-class Transactions:
-    def __init__(self, link: Link, server: Server, ended: dict[object, str]) -> None:
+class OpenTransactions:
+    def __init__(self, connection: ResetConnection, server: Server, ended: dict[object, str]) -> None:
         """`ended` collects a report of each transaction that had to be ended."""
-        self._link = link
+        self._connection = connection
         self._server = server
         self._ended = ended
-        self._pid = link.session.info.backend_pid
-        self._glance, self._open = (text.format(oid=link.oid, pid=self._pid) for text in (_GLANCE, _OPEN))
-        link.run(_IMPATIENT)
+        self._pid = connection.session.info.backend_pid
+        self._activity_query, self._open_query = (
+            text.format(oid=connection.oid, pid=self._pid) for text in (_ACTIVITY, _OPEN)
+        )
+        connection.run(_SHORT_LOCK_TIMEOUT)
 
-    def glancing(self) -> str:
-        """A statement whose row is the argument for `Glance.of`."""
-        return self._link.prepared(self._glance)
+    def activity_query(self) -> str:
+        """A statement whose row is the argument for `ServerActivity.of`."""
+        return self._connection.prepared(self._activity_query)
 
-    def glance(self) -> Glance:
-        return Glance.of(self._link.row(self.glancing()))
+    def activity(self) -> ServerActivity:
+        return ServerActivity.of(self._connection.row(self.activity_query()))
 
-    def open(self) -> list[Transaction]:
-        rows = self._link.run(self._link.prepared(self._open))
+    def open(self) -> list[PostgresTransaction]:
+        rows = self._connection.run(self._connection.prepared(self._open_query))
         return [
-            Transaction(pid, f"{pid} {local}", last, used, bool(wrote))
+            PostgresTransaction(pid, f"{pid} {local}", last, used, bool(wrote))
             for pid, local, last, used, wrote in rows
         ]
 
-    def end_writers(self, glance: Glance, spared: Collection[str]) -> list[Transaction]:
+    def end_writers(self, activity: ServerActivity, spared: Collection[str]) -> list[PostgresTransaction]:
         """End the transactions that have written, but for the spared. Returns those that are left."""
-        for name in glance.prepared:
-            self._link.run(f"ROLLBACK PREPARED {literal(name)}")
+        for name in activity.prepared:
+            self._connection.run(f"ROLLBACK PREPARED {literal(name)}")
             self._ended[name] = f"the prepared transaction {name!r}"
-        others = self.open() if glance.busy else []
+        others = self.open() if activity.busy else []
         if writers := [each for each in others if each.has_written and each.identity not in spared]:
-            writers = self._outlasting(writers, _GRACE)
+            writers = self._still_open_after(writers, _GRACE)
             self.report(writers)
-            self._link.run(*(f"SELECT pg_terminate_backend({each.pid})" for each in writers))
-            self._outlasting(writers, _EXIT)
+            self._connection.run(*(f"SELECT pg_terminate_backend({each.pid})" for each in writers))
+            self._still_open_after(writers, _EXIT_SECONDS)
             others = self.open()
         return others
 
-    def report(self, transactions: list[Transaction]) -> None:
+    def report(self, transactions: list[PostgresTransaction]) -> None:
         for each in transactions:
             self._ended[each.pid] = _report(each.last_statement)
 
@@ -130,7 +132,9 @@ class Transactions:
             with self._ending_blockers():
                 return work()
 
-    def _outlasting(self, transactions: list[Transaction], seconds: float) -> list[Transaction]:
+    def _still_open_after(
+        self, transactions: list[PostgresTransaction], seconds: float
+    ) -> list[PostgresTransaction]:
         deadline = time.monotonic() + seconds
         while transactions and time.monotonic() < deadline:
             time.sleep(0.002)
@@ -146,10 +150,10 @@ class Transactions:
             # The other sessions are the working thread's. If this fails, the work meets its lock timeout.
             with suppress(psycopg.Error), open_session(self._server) as session:
                 while not done.wait(0.02):
-                    for pid, last, _ in session.execute(_END_BLOCKERS, [self._pid, self._link.oid]):
+                    for pid, last, _ in session.execute(_END_BLOCKERS, [self._pid, self._connection.oid]):
                         self._ended[pid] = _report(last)
 
-        self._link.run(_PATIENT)
+        self._connection.run(_LONG_LOCK_TIMEOUT)
         # The context says that connections are not to be rerouted.
         watcher = threading.Thread(
             target=copy_context().run, args=[watch], name=f"{THREAD_PREFIX}unblock", daemon=True
@@ -161,13 +165,13 @@ class Transactions:
             done.set()
             watcher.join()
             with suppress(psycopg.Error):
-                self._link.run(_IMPATIENT)
+                self._connection.run(_SHORT_LOCK_TIMEOUT)
 
 
-def end_idle_blockers(server: Server, rests: Collection[str]) -> list[tuple[str, str]]:
+def end_idle_blockers(server: Server, idle_keys: Collection[str]) -> list[tuple[str, str]]:
     """End those of the resting transactions that another session waits for."""
     with open_session(server) as session:
-        rows = session.execute(_END_IDLE_BLOCKERS, [list(rests)])
+        rows = session.execute(_END_IDLE_BLOCKERS, [list(idle_keys)])
         return [(f"{pid} {used}", _report(last)) for pid, used, last, _ in rows]
 
 

@@ -15,37 +15,37 @@ from dbharness.families.protocols import Runtime
 
 
 @dataclass(frozen=True)
-class _Loan:
-    borrower: str
+class _Checkout:
+    owner: str
     thread: threading.Thread
     connection: weakref.ref[Any]
 
 
-class Book:
+class CheckoutTracker:
     def __init__(self, run: Runtime) -> None:
         self._run = run
-        self._loans: dict[object, _Loan] = {}
+        self._checkouts: dict[object, _Checkout] = {}
         self._dropped: Counter[str] = Counter()
 
-    def lend(self, record: object, connection: Any) -> None:
-        borrower = self._run.deck.tape.label.title
-        self._loans[record] = _Loan(borrower, threading.current_thread(), weakref.ref(connection))
+    def checked_out(self, record: object, connection: Any) -> None:
+        owner = self._run.deck.tape.label.title
+        self._checkouts[record] = _Checkout(owner, threading.current_thread(), weakref.ref(connection))
 
-    def settle(self, record: object) -> None:
-        if (loan := self._loans.pop(record, None)) is not None and loan.connection() is None:
-            self._dropped[loan.borrower] += 1  # It was the garbage collector that returned it.
+    def returned(self, record: object) -> None:
+        if (checkout := self._checkouts.pop(record, None)) is not None and checkout.connection() is None:
+            self._dropped[checkout.owner] += 1  # It was the garbage collector that returned it.
 
     def __call__(self, test: str) -> None:
         count = self._dropped[test]
         self._dropped.clear()
-        for record, loan in list(self._loans.items()):
-            connection = loan.connection()
+        for record, checkout in list(self._checkouts.items()):
+            connection = checkout.connection()
             if connection is None or not connection.is_valid or connection.is_detached:
-                self._loans.pop(record, None)
-            elif loan.borrower == test:
+                self._checkouts.pop(record, None)
+            elif checkout.owner == test:
                 count += 1
-                self._loans.pop(record, None)
-                if loan.thread is threading.current_thread() or not loan.thread.is_alive():
+                self._checkouts.pop(record, None)
+                if checkout.thread is threading.current_thread() or not checkout.thread.is_alive():
                     connection.close()
                 else:
                     connection.detach()  # The thread may be using it, so only its place is taken back.
@@ -56,8 +56,8 @@ class Book:
             )
 
 
-def book_of(run: Runtime) -> Book:
-    book = next((action for action in run.after_test if isinstance(action, Book)), None)
-    if book is None:
-        run.after_test.append(book := Book(run))
-    return book
+def tracker_for(run: Runtime) -> CheckoutTracker:
+    tracker = next((action for action in run.after_test if isinstance(action, CheckoutTracker)), None)
+    if tracker is None:
+        run.after_test.append(tracker := CheckoutTracker(run))
+    return tracker

@@ -23,7 +23,7 @@ class CannotRestoreError(Exception):
 
 
 @dataclass(frozen=True)
-class Definition:
+class PostgresDefinition:
     """One object of the schema."""
 
     create: str | None
@@ -37,7 +37,7 @@ class Definition:
 
 
 @dataclass(frozen=True)
-class Rows:
+class PostgresRows:
     """A table's rows in physical order, in the text format of `COPY`."""
 
     columns: tuple[str, ...]
@@ -54,47 +54,47 @@ class Rows:
         return [b"\t".join(row.get(column, _NULL) for column in columns) for row in rows]
 
 
-Schema = Mapping[str, Definition]
-Counters = Mapping[str, tuple[int, bool]]
+Schema = Mapping[str, PostgresDefinition]
+SequenceValues = Mapping[str, tuple[int, bool]]
 """`last_value` and `is_called` of each sequence."""
 
 
 @dataclass(frozen=True)
-class State:
+class PostgresSnapshot:
     schema: Schema
     settings: Settings
     columns: Mapping[str, tuple[str, ...]]
     """Of each table and each populated materialised view."""
-    rows: Mapping[str, Rows]
+    rows: Mapping[str, PostgresRows]
     """Of those that are not empty."""
-    counters: Counters
+    counters: SequenceValues
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
     """The step from one state to another, which can be taken from a third as well."""
 
-    before: State
-    after: State
+    before: PostgresSnapshot
+    after: PostgresSnapshot
 
-    def apply(self, state: State) -> State:
-        if state == self.before:
+    def apply(self, snapshot: PostgresSnapshot) -> PostgresSnapshot:
+        if snapshot == self.before:
             return self.after
         before, after = self.before, self.after
-        columns = _patch(state.columns, before.columns, after.columns)
+        columns = _patch(snapshot.columns, before.columns, after.columns)
         rows = {}
         for table, names in columns.items():
-            versions = [each.rows.get(table, Rows(names, b"")) for each in (state, before, after)]
+            versions = [each.rows.get(table, PostgresRows(names, b"")) for each in (snapshot, before, after)]
             if (merged := _merge(names, *versions)).data:
                 rows[table] = merged
-        schema = _patch(state.schema, before.schema, after.schema)
+        schema = _patch(snapshot.schema, before.schema, after.schema)
         lost = after.columns.keys() - columns.keys()
-        return State(
+        return PostgresSnapshot(
             {key: item for key, item in schema.items() if item.table not in lost},
-            _patch(state.settings, before.settings, after.settings),
+            _patch(snapshot.settings, before.settings, after.settings),
             columns,
             rows,
-            _patch(state.counters, before.counters, after.counters),
+            _patch(snapshot.counters, before.counters, after.counters),
         )
 
 
@@ -103,7 +103,9 @@ def _patch(base: Mapping[K, V], before: Mapping[K, V], after: Mapping[K, V]) -> 
     return kept | {key: value for key, value in after.items() if before.get(key) != value}
 
 
-def _merge(columns: tuple[str, ...], base: Rows, before: Rows, after: Rows) -> Rows:
+def _merge(
+    columns: tuple[str, ...], base: PostgresRows, before: PostgresRows, after: PostgresRows
+) -> PostgresRows:
     """Take from `base` the rows that went and those whose key a new row has. Append the new rows."""
     if base == before and after.columns == columns:
         return after
@@ -115,7 +117,7 @@ def _merge(columns: tuple[str, ...], base: Rows, before: Rows, after: Rows) -> R
             gone[same] -= 1
         else:
             new.append(line)
-    added = Rows(columns, _join(new), after.keys or base.keys)
+    added = PostgresRows(columns, _join(new), after.keys or base.keys)
     clashes = set()
     for key in added.keys:
         taken = {value for value in added.lines(key) if _NULL not in value.split(b"\t")}

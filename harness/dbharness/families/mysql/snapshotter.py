@@ -13,74 +13,82 @@ from functools import cached_property
 import pymysql
 
 from dbharness.families.mysql import activity, schema, tables
-from dbharness.families.mysql.activity import Activity, Dates
-from dbharness.families.mysql.contents import Contents
-from dbharness.families.mysql.schema import DATABASE, Definition, Key, Schema
+from dbharness.families.mysql.activity import Activity, WriteTimes
+from dbharness.families.mysql.contents import TableContents
+from dbharness.families.mysql.schema import DATABASE, MysqlDefinition, ObjectKey, Schema
 from dbharness.families.mysql.session import Session, code, is_blocked, quote
-from dbharness.families.mysql.snapshot import Snapshot
-from dbharness.families.mysql.tables import Rows, Table
+from dbharness.families.mysql.snapshot import MysqlSnapshot
+from dbharness.families.mysql.tables import MysqlRows, MysqlTable
 
 _SEQUENCE_RUN_OUT = 4084
 _FEW_ROWS = 200
 
 
 @dataclass(frozen=True)
-class Difference:
-    objects: set[Key]
+class SnapshotDifference:
+    objects: set[ObjectKey]
     """To be dropped, created, or both."""
     rows: set[str]
     counters: set[str]
-    light: frozenset[str] = frozenset()
+    prefer_delete: frozenset[str] = frozenset()
     """Those for which DELETE and ALTER TABLE are quicker than TRUNCATE."""
 
     def __bool__(self) -> bool:
         return bool(self.objects or self.rows or self.counters)
 
 
-class Mirror:
+class MysqlSnapshotter:
     def __init__(self, session: Session, name: str) -> None:
         self._session = session
         self._name = name
-        self._contents = Contents(session)
+        self._contents = TableContents(session)
         self._changes: int | None = None
         self._schema: Schema = {}
-        self._tables: dict[str, Table] = {}
-        self._spelled: dict[str, str] = {}
-        self._shown_as: dict[Definition, Definition] = {}
+        self._tables: dict[str, MysqlTable] = {}
+        self._exact_definitions: dict[str, str] = {}
+        self._shown_as: dict[MysqlDefinition, MysqlDefinition] = {}
         """A server may word a definition otherwise than the statement that made it."""
 
     def forget(self) -> None:
         """The server may have restarted, and so have begun to count anew."""
         self._changes = None
-        self._contents.dates = Dates()
+        self._contents.write_times = WriteTimes()
 
-    def capture(self) -> Snapshot:
-        counters = self._look().counters
+    def capture(self) -> MysqlSnapshot:
+        counters = self._read_activity().counters
         for table in self._tables.values():
             if table.engine == "sequence":
-                self._settle(table.path)
+                self._return_cached_values(table.path)
         rows = self._contents.read(list(self._tables.values()))
-        return Snapshot(self._schema, rows, {name: n for name, n in counters.items() if name in self._tables})
+        return MysqlSnapshot(
+            self._schema, rows, {name: n for name, n in counters.items() if name in self._tables}
+        )
 
-    def compare(self, wanted: Snapshot, *, at_rest: bool = False, oldest: int | None = None) -> Difference:
-        """`at_rest` says that no transaction is open on the database. `oldest` is the age of any other's."""
-        seen = self._look()
+    def compare(
+        self, wanted: MysqlSnapshot, *, no_transactions: bool = False, oldest: int | None = None
+    ) -> SnapshotDifference:
+        """`no_transactions` says that none is open on the database. `oldest` is the age of any other."""
+        seen = self._read_activity()
         objects = self._changed_objects(wanted.schema)
         remade = {key.name for key in objects if key.has_rows}
         present = [table for name, table in self._tables.items() if name not in remade]
         counters = {t.name for t in present if seen.counters.get(t.name) != wanted.counters.get(t.name)}
-        doomed = self._doomed(counters, wanted) if at_rest and not objects else set()
-        doubtful = [table for table in present if table.name not in doomed]
-        rows = self._contents.differing(doubtful, wanted.rows, seen, oldest if at_rest else None)
-        rows |= doomed | (remade & wanted.rows.keys())
+        to_empty = self._tables_to_empty(counters, wanted) if no_transactions and not objects else set()
+        doubtful = [table for table in present if table.name not in to_empty]
+        rows = self._contents.differing(doubtful, wanted.rows, seen, oldest if no_transactions else None)
+        rows |= to_empty | (remade & wanted.rows.keys())
         counters |= remade & wanted.counters.keys()
-        return Difference(objects, rows, counters, self._light(doomed, wanted, seen))
+        return SnapshotDifference(objects, rows, counters, self._prefer_delete(to_empty, wanted, seen))
 
-    def restore(self, wanted: Snapshot, difference: Difference, *, insist: bool = True) -> None:
-        """Without `insist`, a counter stays as it is if an open transaction uses its table."""
-        heavy = difference.counters - difference.light
-        rewound = {name for name in heavy if insist and self._rewinds(name, wanted, difference)}
-        emptied = rewound | {
+    def restore(self, wanted: MysqlSnapshot, difference: SnapshotDifference, *, force: bool = True) -> None:
+        """Without `force`, a counter stays as it is if an open transaction uses its table."""
+        prefer_truncate = difference.counters - difference.prefer_delete
+        reset_by_truncate = {
+            name
+            for name in prefer_truncate
+            if force and self._truncate_resets_counter(name, wanted, difference)
+        }
+        emptied = reset_by_truncate | {
             name for name, table in self._tables.items() if table.needs_truncate and name in difference.rows
         } - {key.name for key in difference.objects}
         objects = difference.objects | _triggers_in_the_way(wanted, difference.rows, emptied)
@@ -91,26 +99,26 @@ class Mirror:
         schema.drop(self._session, objects & self._schema.keys())
         schema.create(self._session, wanted.schema, made - late)
         if any(key.has_rows for key in made):
-            self._look()
+            self._read_activity()
         changed, truncated = ([self._tables[name] for name in names] for names in (difference.rows, emptied))
         self._contents.write(changed, wanted.rows, truncated)
-        moved = (difference.counters | (emptied & wanted.counters.keys())) - rewound
-        for names in [moved] if insist else [{name} for name in moved]:
-            self._set_counters({name: wanted.counters.get(name, 1) for name in names}, insist)
+        moved = (difference.counters | (emptied & wanted.counters.keys())) - reset_by_truncate
+        for names in [moved] if force else [{name} for name in moved]:
+            self._set_counters({name: wanted.counters.get(name, 1) for name in names}, force)
         schema.create(self._session, wanted.schema, late)
         if made:
-            self._look()
+            self._read_activity()
             self._shown_as.update(
                 {wanted.schema[key]: self._schema[key] for key in made & self._schema.keys()}
             )
 
-    def _look(self) -> Activity:
+    def _read_activity(self) -> Activity:
         """Also reads the schema, unless no schema on the server can have changed."""
         seen = activity.read(self._session, self._name)
         if seen.changes is not None and seen.changes == self._changes:
             return seen
         self._session.use(self._name)
-        now = schema.read(self._session, self._name, self._spelled)
+        now = schema.read(self._session, self._name, self._exact_definitions)
         kept = {key.name for key, found in now.items() if key.has_rows and self._schema.get(key) == found}
         new = {key.name for key in now if key.has_rows} - kept
         described = tables.describe(self._session, new, self._name)
@@ -119,7 +127,7 @@ class Mirror:
         self._schema, self._changes = now, seen.changes
         return seen
 
-    def _changed_objects(self, wanted: Schema) -> set[Key]:
+    def _changed_objects(self, wanted: Schema) -> set[ObjectKey]:
         now = self._schema
         changed = {key for key in now if key not in wanted and key != DATABASE}
         for key, definition in wanted.items():
@@ -130,20 +138,20 @@ class Mirror:
         owners |= {side[key].table for side in (now, wanted) for key in changed if key in side}
         return changed | schema.triggers_of(now, owners) | schema.triggers_of(wanted, owners)
 
-    def _doomed(self, counters: set[str], wanted: Snapshot) -> set[str]:
+    def _tables_to_empty(self, counters: set[str], wanted: MysqlSnapshot) -> set[str]:
         """Of the tables whose counter has moved, those that are best emptied whatever they hold."""
         watched = _with_triggers(wanted) & wanted.rows.keys()
-        assumed = Difference(set(), counters, counters)
-        return {name for name in counters - watched if self._rewinds(name, wanted, assumed)}
+        assumed = SnapshotDifference(set(), counters, counters)
+        return {name for name in counters - watched if self._truncate_resets_counter(name, wanted, assumed)}
 
-    def _light(self, doomed: set[str], wanted: Snapshot, seen: Activity) -> frozenset[str]:
+    def _prefer_delete(self, to_empty: set[str], wanted: MysqlSnapshot, seen: Activity) -> frozenset[str]:
         """None beside other workers: an ALTER TABLE has each of them read its whole schema again."""
-        if not doomed or not seen.alone or self._alters_slowly:
+        if not to_empty or not seen.alone or self._alters_slowly:
             return frozenset()
         return frozenset(
             name
-            for name in doomed - _with_triggers(wanted)
-            if self._tables[name].is_timed
+            for name in to_empty - _with_triggers(wanted)
+            if self._tables[name].has_write_time
             and not self._tables[name].needs_truncate
             and seen.counters.get(name, 1) - wanted.counters.get(name, 1) <= _FEW_ROWS
         )
@@ -153,31 +161,33 @@ class Mirror:
         """As a MariaDB does that syncs its files of definitions. MySQL has no such files."""
         return self._session.rows("SHOW GLOBAL VARIABLES LIKE 'sync_frm'") == (("sync_frm", "ON"),)
 
-    def _rewinds(self, name: str, wanted: Snapshot, difference: Difference) -> bool:
+    def _truncate_resets_counter(
+        self, name: str, wanted: MysqlSnapshot, difference: SnapshotDifference
+    ) -> bool:
         """Whether TRUNCATE would do. It is quicker than an ALTER TABLE that has to sync."""
-        table, rows = self._tables.get(name), wanted.rows.get(name, Rows())
-        if table is None or table.versioned or Key("TABLE", name) in difference.objects:
+        table, rows = self._tables.get(name), wanted.rows.get(name, MysqlRows())
+        if table is None or table.versioned or ObjectKey("TABLE", name) in difference.objects:
             return False
         if rows.values and (name not in difference.rows or len(rows.values) > _FEW_ROWS):
             return False
         return table.counter_after(rows) == wanted.counters.get(name, 1)
 
-    def _set_counters(self, values: dict[str, int], insist: bool) -> None:
-        wait = "" if insist else "/*M!100300 NOWAIT */"
+    def _set_counters(self, values: dict[str, int], force: bool) -> None:
+        wait = "" if force else "/*M!100300 NOWAIT */"
         statements = (
             f"ALTER TABLE {quote(self._name)}.{quote(name)} {wait} AUTO_INCREMENT = {value}"
             for name, value in values.items()
         )
-        self._contents.dates.forget(values.keys())
+        self._contents.write_times.forget(values.keys())
         try:
             self._session.run(*statements)
         except pymysql.Error as error:
-            if insist or not is_blocked(error):
+            if force or not is_blocked(error):
                 raise
         else:
             self._session.counters_set += len(values)
 
-    def _settle(self, sequence: str) -> None:
+    def _return_cached_values(self, sequence: str) -> None:
         """A sequence's row is ahead of its next value by what the server has cached: give that back."""
         try:
             value = self._session.value(f"SELECT NEXTVAL({sequence})")
@@ -189,11 +199,11 @@ class Mirror:
                 raise
 
 
-def _with_triggers(snapshot: Snapshot) -> set[str]:
+def _with_triggers(snapshot: MysqlSnapshot) -> set[str]:
     return {found.table for found in snapshot.schema.values()}
 
 
-def _triggers_in_the_way(wanted: Snapshot, written: set[str], emptied: set[str]) -> set[Key]:
+def _triggers_in_the_way(wanted: MysqlSnapshot, written: set[str], emptied: set[str]) -> set[ObjectKey]:
     """No setting turns triggers off, so those that the restore would fire are dropped and made again."""
     fired = {(name, "DELETE") for name in written - emptied}
     fired |= {(name, "INSERT") for name in written if name in wanted.rows}

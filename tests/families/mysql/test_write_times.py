@@ -60,10 +60,10 @@ def quiet(own_server, tmp_path):
         yield site
 
 
-def probes_of_a_reset(database):
+def checks_of_a_reset(database):
     with mock.patch.object(tables, "evaluate", side_effect=tables.evaluate) as evaluate:
         database.reset()
-    return [probe for call in evaluate.call_args_list for probe in call.args[1].items()]
+    return [check for call in evaluate.call_args_list for check in call.args[1].items()]
 
 
 def count_of(site, statement):
@@ -71,8 +71,8 @@ def count_of(site, statement):
 
 
 def tables_read(database):
-    probes = probes_of_a_reset(database)
-    return {t.name for t, text in probes if text == (t.any_row if t.name.startswith("blank") else t.digest)}
+    checks = checks_of_a_reset(database)
+    return {t.name for t, text in checks if text == (t.any_row if t.name.startswith("blank") else t.digest)}
 
 
 @pytest.mark.mariadb_only
@@ -116,7 +116,7 @@ def test_seeded_tables_are_left_alone_while_only_the_reset_truncates(quiet):
     database.reset()
     for number in 1, 1, 5000, 5000:
         client(f"INSERT INTO blank VALUES ({number}, 1)")
-        assert probes_of_a_reset(database) == []
+        assert checks_of_a_reset(database) == []
 
     client("TRUNCATE seeded")
     layer = database.checkpoint()

@@ -17,23 +17,23 @@ INTERVAL = 1.0
 """Seconds from a reset to the first look, and between looks. Quicker tests cost the server nothing."""
 
 
-class Lookout(Generic[K]):
+class IdleTransactionWatchdog(Generic[K]):
     def __init__(self, end_blockers: Callable[[Collection[K]], Iterable[tuple[K, str]]]) -> None:
         """`end_blockers` runs in another thread. It gives those that it has ended, each with its report."""
         self._end_blockers = end_blockers
-        self._ages: dict[K, int] = {}
+        self._resets_survived: dict[K, int] = {}
         self._ended: list[str] = []
         self._done = threading.Event()
         self._thread: threading.Thread | None = None
 
-    def watch(self, left: Iterable[K]) -> None:
+    def watch(self, open_transactions: Iterable[K]) -> None:
         """Call it after a reset. A transaction's key must change when its session is used."""
-        self._ages = {key: self._ages.get(key, 0) + 1 for key in left}
-        if self._ages and self._thread is None:
+        self._resets_survived = {key: self._resets_survived.get(key, 0) + 1 for key in open_transactions}
+        if self._resets_survived and self._thread is None:
             self._done.clear()
             # The context says that connections are not to be rerouted.
             self._thread = threading.Thread(
-                target=copy_context().run, args=[self._look], name=f"{THREAD_PREFIX}lookout", daemon=True
+                target=copy_context().run, args=[self._poll], name=f"{THREAD_PREFIX}watchdog", daemon=True
             )
             self._thread.start()
 
@@ -46,8 +46,10 @@ class Lookout(Generic[K]):
         ended, self._ended = self._ended, []
         return ended
 
-    def _look(self) -> None:
+    def _poll(self) -> None:
         while not self._done.wait(INTERVAL):
             with suppress(Exception):  # A server in trouble is the test's to report.
-                for key, report in self._end_blockers(list(self._ages)):
-                    self._ended.append(Overdue(f"{report}. A later test had to wait for it", self._ages[key]))
+                for key, report in self._end_blockers(list(self._resets_survived)):
+                    self._ended.append(
+                        Overdue(f"{report}. A later test had to wait for it", self._resets_survived[key])
+                    )

@@ -17,7 +17,7 @@ FIRST_USER_OID = 16384
 _MOST_PREPARED = 3000
 
 
-class Link:
+class ResetConnection:
     def __init__(self, session: Session) -> None:
         self.session = session
         self.version = session.info.server_version // 10000
@@ -36,14 +36,14 @@ class Link:
             self._prepared[query] = f"EXECUTE {name}"
         return self._prepared[query]
 
-    def recurring(self, statement: str) -> str:
+    def prepared_on_reuse(self, statement: str) -> str:
         """The statement itself the first time, and prepared from then on."""
         if statement in self._seen:
             return self.prepared(statement)
         self._seen.add(statement)
         return statement
 
-    def tidy(self) -> None:
+    def trim_prepared(self) -> None:
         """Keep a long run's prepared statements bounded. Earlier results of `prepared` become void."""
         if len(self._prepared) + len(self._seen) > _MOST_PREPARED:
             self.run("DEALLOCATE ALL")

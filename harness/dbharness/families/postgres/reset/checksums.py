@@ -6,8 +6,8 @@ physical order. Every committed write changes it. A table whose file is empty ne
 
 from __future__ import annotations
 
-from dbharness.families.postgres.reset.layout import Layout, Table
-from dbharness.families.postgres.reset.link import Link
+from dbharness.families.postgres.reset.connection import ResetConnection
+from dbharness.families.postgres.reset.layout import PostgresTable, TableLayout
 from dbharness.families.postgres.session import array
 
 EMPTY = 1
@@ -19,50 +19,50 @@ _BY_PATH = "pg_relation_filepath(o)", "(pg_stat_file(f, true)).size IS DISTINCT 
 _BY_OID = "o::text", "pg_relation_size(f::oid, 'main') > 0"
 
 
-def stamp(table: Table, condition: str = "true") -> str:
+def checksum(table: PostgresTable, condition: str = "true") -> str:
     return _hash(f"ARRAY(SELECT xmin FROM ONLY {table.name} WHERE {condition})", str(table.oid))
 
 
-class Probe:
+class TableScanner:
     """Good for as long as no table gets another file."""
 
-    def __init__(self, link: Link, layout: Layout) -> None:
-        self._link = link
-        locate, has_grown = _BY_PATH if link.row(_MAY_STAT)[0] else _BY_OID
-        self._sizing = f"SELECT ARRAY(SELECT f FROM unnest($1::text[]) f WHERE {has_grown})"
+    def __init__(self, connection: ResetConnection, layout: TableLayout) -> None:
+        self._connection = connection
+        locate, has_grown = _BY_PATH if connection.row(_MAY_STAT)[0] else _BY_OID
+        self._size_query = f"SELECT ARRAY(SELECT f FROM unnest($1::text[]) f WHERE {has_grown})"
         self._tables = {table.oid: table for table in layout.tables.values() if table.populated}
-        files = link.run(f"SELECT {locate}, o FROM unnest({array(self._tables)}::oid[]) o")
-        self._blank = {file: self._tables[oid] for file, oid in files}
-        self._blank_files = array(self._blank)
-        self._used: list[Table] = []
+        files = connection.run(f"SELECT {locate}, o FROM unnest({array(self._tables)}::oid[]) o")
+        self._empty_tables = {file: self._tables[oid] for file, oid in files}
+        self._empty_files = array(self._empty_tables)
+        self._used: list[PostgresTable] = []
         self._batches: list[str] = []
-        self._loose: list[str] = []
+        self._partial_batches: list[str] = []
 
-    def sizing(self) -> str:
-        """A statement whose one value is the argument for `stamps`."""
-        return f"{self._link.prepared(self._sizing)}({self._blank_files})"
+    def size_query(self) -> str:
+        """A statement whose one value is the argument for `checksums`."""
+        return f"{self._connection.prepared(self._size_query)}({self._empty_files})"
 
-    def stamps(self, grown: list[str]) -> dict[str, int]:
+    def checksums(self, grown: list[str]) -> dict[str, int]:
         """The stamps of the tables that have rows."""
         if grown:
-            self._add([self._blank.pop(file) for file in grown])
-        rows = self._link.run(*map(self._link.prepared, [*self._batches, *self._loose]))
+            self._add([self._empty_tables.pop(file) for file in grown])
+        rows = self._connection.run(*map(self._connection.prepared, [*self._batches, *self._partial_batches]))
         return {self._tables[oid].name: value for oid, value in rows}
 
     def used(self) -> list[str]:
         return [table.name for table in self._used]
 
-    def _add(self, tables: list[Table]) -> None:
+    def _add(self, tables: list[PostgresTable]) -> None:
         """Planning a scan costs more than running it, so newcomers get their own until a batch is full."""
-        self._blank_files = array(self._blank)
+        self._empty_files = array(self._empty_tables)
         self._used += tables
         while len(waiting := self._used[len(self._batches) * _BATCH :]) >= _BATCH:
             self._batches.append(_scan(waiting[:_BATCH]))
-            self._loose, tables = [], waiting[_BATCH:]
-        self._loose += [_scan(tables)] if tables else []
+            self._partial_batches, tables = [], waiting[_BATCH:]
+        self._partial_batches += [_scan(tables)] if tables else []
 
 
-def _scan(tables: list[Table]) -> str:
+def _scan(tables: list[PostgresTable]) -> str:
     # An xid cannot be sorted, so grouping by one keeps the rows in their order.
     rows = " UNION ALL ".join(f"SELECT '{table.oid}'::xid, xmin FROM ONLY {table.name}" for table in tables)
     value = _hash("array_agg(version)", "tag::text::oid")

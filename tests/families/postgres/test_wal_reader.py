@@ -14,8 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dbharness.families.postgres.reset import wal
-from dbharness.families.postgres.reset.link import Link
-from dbharness.families.postgres.reset.mirror import Mirror
+from dbharness.families.postgres.reset.connection import ResetConnection
+from dbharness.families.postgres.reset.snapshotter import PostgresSnapshotter
 from dbharness.servers import programs
 from tests.families.postgres.site import SCHEMA, Site, own_site
 from tests.families.postgres.test_exact import WRITES
@@ -52,9 +52,14 @@ def shop(request, server_programs, tmp_path_factory):
 
 
 @contextmanager
-def full_looks():
-    with mock.patch.object(Mirror, "_look", autospec=True, side_effect=Mirror._look) as look:
-        yield look
+def full_scans():
+    with mock.patch.object(
+        PostgresSnapshotter,
+        "_read_schema_and_sizes",
+        autospec=True,
+        side_effect=PostgresSnapshotter._read_schema_and_sizes,
+    ) as scan:
+        yield scan
 
 
 def write(conn, changes):
@@ -64,7 +69,7 @@ def write(conn, changes):
         conn.rollback()
 
 
-def test_random_writes_are_undone_mostly_without_a_look_at_everything(shop):
+def test_random_writes_are_undone_mostly_without_a_full_scan(shop):
     site, database, _ = shop
     baseline, conn, dice = site.dump(database.name), site.connect(database.name), random.Random(0)
     tables = conn.execute(
@@ -81,13 +86,13 @@ def test_random_writes_are_undone_mostly_without_a_look_at_everything(shop):
 
     database.reset()
     expected = content()
-    with full_looks() as look:
+    with full_scans() as scan:
         for turn in range(150):
             changes = dice.sample(WRITES if turn % 10 == 0 else PLAIN_WRITES, dice.randint(1, 3))
             write(conn, changes)
             assert database.reset() == []
             assert content() == expected, changes
-    assert 5 < look.call_count < 100
+    assert 5 < scan.call_count < 100
     assert site.dump(database.name) == baseline
 
 
@@ -132,28 +137,28 @@ def plain_server(server_programs, tmp_path_factory):
         yield site.server
 
 
-def test_what_the_log_cannot_show_is_found_by_looking(plain_server, tmp_path):
+def test_what_the_log_cannot_show_is_found_by_a_full_scan(plain_server, tmp_path):
     with Site(plain_server, tmp_path) as site:
         database = site.acquire("CREATE TABLE t (id serial)")
         conn, late = site.connect(database.name), site.connect(database.name, autocommit=False)
 
-        def looks_after(*steps):
+        def scans_after(*steps):
             database.reset()
             write(conn, steps)
-            with full_looks() as look:
+            with full_scans() as scan:
                 database.reset()
             found = conn.execute("SELECT count(*), (SELECT is_called FROM t_id_seq) FROM t").fetchone()
             assert found == (0, False)
-            return look.called
+            return scan.called
 
         insert = "INSERT INTO t DEFAULT VALUES"
-        assert not looks_after(insert)
-        assert not looks_after("SET synchronous_commit = off", f"BEGIN; {insert}; ROLLBACK")
-        assert looks_after(insert, "SELECT pg_switch_wal()")
-        assert looks_after("INSERT INTO t SELECT generate_series(1, 9000)")
-        assert looks_after(insert, "CREATE TABLE u (n int)")
+        assert not scans_after(insert)
+        assert not scans_after("SET synchronous_commit = off", f"BEGIN; {insert}; ROLLBACK")
+        assert scans_after(insert, "SELECT pg_switch_wal()")
+        assert scans_after("INSERT INTO t SELECT generate_series(1, 9000)")
+        assert scans_after(insert, "CREATE TABLE u (n int)")
 
-        # Its write is in one stretch of the log, and its commit in the next.
+        # Its write is in one range of the log, and its commit in the next.
         late.execute(insert)
         layer = database.checkpoint()
         database.reset()
@@ -165,18 +170,18 @@ def test_what_the_log_cannot_show_is_found_by_looking(plain_server, tmp_path):
 
 def reset_with(database, step, action):
     """Do the action before the reset's statement of that number. Returns whether it has so many."""
-    run, steps = Link.run, itertools.count()
+    run, steps = ResetConnection.run, itertools.count()
 
-    def one_by_one(link, *statements):
+    def one_by_one(connection, *statements):
         rows = []
         for statement in statements:
             if next(steps) == step:
                 action()
             # A batch is one transaction, unless it says otherwise.
-            rows += run(link, statement) if statements[0] == "BEGIN" else []
-        return rows if statements[:1] == ("BEGIN",) else run(link, *statements)
+            rows += run(connection, statement) if statements[0] == "BEGIN" else []
+        return rows if statements[:1] == ("BEGIN",) else run(connection, *statements)
 
-    with mock.patch.object(Link, "run", one_by_one):
+    with mock.patch.object(ResetConnection, "run", one_by_one):
         database.reset()
     return next(steps) > step
 

@@ -25,7 +25,7 @@ class _Column:
     """The members by the number that stands for each, and the default under `None`."""
 
 
-def respell(session: Session, table: str, shown: str) -> str:
+def exact_definition(session: Session, table: str, shown: str) -> str:
     """`table` is in the session's current database."""
     if "?" not in shown:
         return shown

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from dbharness.families.postgres.reset.link import Link
-from dbharness.families.postgres.reset.state import Counters
+from dbharness.families.postgres.reset.connection import ResetConnection
+from dbharness.families.postgres.reset.snapshot import SequenceValues
 from dbharness.families.postgres.session import array
 
 _SEQUENCES = """
@@ -25,37 +25,37 @@ _BATCH = 50
 
 
 class Sequences:
-    def __init__(self, link: Link) -> None:
-        self._link = link
-        rows = link.run(link.prepared(_SEQUENCES))
+    def __init__(self, connection: ResetConnection) -> None:
+        self._connection = connection
+        rows = connection.run(connection.prepared(_SEQUENCES))
         self._oids = {name: oid for name, oid, _, _ in rows}
         self._cached = [name for name, _, _, cached in rows if cached]
-        self._silent = [name for name, _, unlogged, cached in rows if unlogged or cached]
+        self._not_in_wal = [name for name, _, unlogged, cached in rows if unlogged or cached]
 
-    def read(self) -> Counters:
+    def read(self) -> SequenceValues:
         return {name: (value, called) for name, (value, called, _) in self._read(list(self._oids)).items()}
 
-    def differ(self, wanted: Counters) -> bool:
+    def differ(self, wanted: SequenceValues) -> bool:
         return bool(self._moved(list(self._oids), wanted))
 
-    def moved_silently(self, wanted: Counters) -> bool:
-        return bool(self._moved(self._silent, wanted))
+    def moved_outside_wal(self, wanted: SequenceValues) -> bool:
+        return bool(self._moved(self._not_in_wal, wanted))
 
-    def void_caches(self, wanted: Counters | None = None) -> bool:
+    def restart_cached(self, wanted: SequenceValues | None = None) -> bool:
         """Restart the cached sequences, or those that moved. Returns whether there were any."""
         names = self._cached if wanted is None else self._moved(self._cached, wanted)
         for name in names:
-            with self._link.unless_blocked():
-                self._link.run(f"ALTER SEQUENCE {name} RESTART")
+            with self._connection.unless_blocked():
+                self._connection.run(f"ALTER SEQUENCE {name} RESTART")
         return bool(names)
 
-    def setting(self, wanted: Counters, names: Iterable[str] | None = None) -> list[str]:
+    def setval_statements(self, wanted: SequenceValues, names: Iterable[str] | None = None) -> list[str]:
         """The statement that sets these sequences, by default all."""
         rows = [(self._oids[name], *wanted[name]) for name in (self._oids if names is None else names)]
         arguments = ", ".join(array(column) for column in zip(*rows, strict=True))
-        return [f"{self._link.prepared(_SET)}({arguments})"] if rows else []
+        return [f"{self._connection.prepared(_SET)}({arguments})"] if rows else []
 
-    def _moved(self, names: list[str], wanted: Counters) -> list[str]:
+    def _moved(self, names: list[str], wanted: SequenceValues) -> list[str]:
         """Also those that are back at their value, but would give the next without writing to the log."""
         return [name for name, row in self._read(names).items() if row != (*wanted[name], 0)]
 
@@ -65,5 +65,5 @@ class Sequences:
             selects = (
                 f"SELECT last_value, is_called, log_cnt FROM {name}" for name in names[start : start + _BATCH]
             )
-            statements.append(self._link.prepared(" UNION ALL ".join(selects)))
-        return dict(zip(names, self._link.run(*statements), strict=True))
+            statements.append(self._connection.prepared(" UNION ALL ".join(selects)))
+        return dict(zip(names, self._connection.run(*statements), strict=True))

@@ -16,31 +16,32 @@ import redis
 from dbharness.families.admin import OWN_PREFIX
 from dbharness.families.redis.link import Link
 
-Note = dict[str, Any]
+Document = dict[str, Any]
 
 
-def write(link: Link, name: str, note: Note) -> None:
+def write(connection: Link, name: str, document: Document) -> None:
     library = OWN_PREFIX + name
-    code = f"#!lua name={library}\nredis.register_function('{library}', function() end)\n--{json.dumps(note)}"
+    code = f"#!lua name={library}\nredis.register_function('{library}', function() end)\n"
+    code += f"--{json.dumps(document)}"
     with suppress(redis.ResponseError):
-        link.call("FUNCTION", "LOAD", "REPLACE", code)
+        connection.call("FUNCTION", "LOAD", "REPLACE", code)
 
 
-def read(link: Link, name: str) -> Note | None:
-    return find(link, name).get(name)
+def read(connection: Link, name: str) -> Document | None:
+    return find(connection, name).get(name)
 
 
-def find(link: Link, pattern: str) -> dict[str, Note]:
+def find(connection: Link, pattern: str) -> dict[str, Document]:
     found = {}
     with suppress(redis.ResponseError):
-        for reply in link.call("FUNCTION", "LIST", "LIBRARYNAME", OWN_PREFIX + pattern, "WITHCODE"):
+        for reply in connection.call("FUNCTION", "LIST", "LIBRARYNAME", OWN_PREFIX + pattern, "WITHCODE"):
             library = dict(zip(reply[::2], reply[1::2], strict=True))
             with suppress(ValueError):
-                note = json.loads(library[b"library_code"].partition(b"\n--")[2])
-                found[library[b"library_name"].decode().removeprefix(OWN_PREFIX)] = note
+                document = json.loads(library[b"library_code"].partition(b"\n--")[2])
+                found[library[b"library_name"].decode().removeprefix(OWN_PREFIX)] = document
     return found
 
 
-def delete(link: Link, name: str) -> None:
+def delete(connection: Link, name: str) -> None:
     with suppress(redis.ResponseError):
-        link.call("FUNCTION", "DELETE", OWN_PREFIX + name)
+        connection.call("FUNCTION", "DELETE", OWN_PREFIX + name)

@@ -13,7 +13,7 @@ from typing import Any
 import psycopg
 
 from dbharness.families.postgres.reset import wal
-from dbharness.families.postgres.reset.link import FIRST_USER_OID, Link
+from dbharness.families.postgres.reset.connection import FIRST_USER_OID, ResetConnection
 
 OWN_WRITES = "SELECT set_config('dbharness.xid', pg_current_xact_id()::text, false) IS NULL"
 """Takes a transaction id, and has the journal pass over what that transaction writes."""
@@ -53,7 +53,7 @@ WHERE datname = current_database() AND c.oid >= {FIRST_USER_OID} AND relpersiste
 
 
 @dataclass(frozen=True)
-class Stretch:
+class WalRange:
     """The log from the last reset up to now."""
 
     resume_at: int
@@ -63,21 +63,21 @@ class Stretch:
 
 
 @dataclass(frozen=True)
-class Suspects:
+class DirtyRelations:
     tables: set[str]
     sequences: set[str]
     unlogged: list[str]
     """The log says nothing of these tables."""
 
 
-class Journal:
-    def __init__(self, link: Link) -> None:
-        self._link = link
-        self._readable, self._segment = link.row(_READABLE)
-        self._readable &= link.version in wal.VERSIONS
+class WalReader:
+    def __init__(self, connection: ResetConnection) -> None:
+        self._connection = connection
+        self._readable, self._segment = connection.row(_READABLE)
+        self._readable &= connection.version in wal.VERSIONS
         self._start = 0
 
-    def read(self, also: str, quiet_at: int | None) -> tuple[tuple[Any, ...], Stretch | None]:
+    def read(self, also: str, unchanged_at: int | None) -> tuple[tuple[Any, ...], WalRange | None]:
         """Also gives the row of `also`, the look at open transactions, from the same round trip.
 
         This stretch ends after that look, so it holds all of each transaction that had ended. The next starts
@@ -85,47 +85,47 @@ class Journal:
         """
         start, self._start = self._start, 0
         if not self._readable:
-            return self._link.row(also), None
+            return self._connection.row(also), None
         offset = start % self._segment
         limit = start + min(_LONGEST, self._segment - offset - 1) if start else 0
         try:
-            position, ending, read = map(self._link.prepared, (_POSITION, _END, _READ))
-            (resume_at,), row, (end, own, flushed), (log,) = self._link.run(
+            position, ending, read = map(self._connection.prepared, (_POSITION, _END, _READ))
+            (resume_at,), row, (end, own, flushed), (log,) = self._connection.run(
                 "BEGIN",
                 position,
                 also,
-                f"{ending}({start}, {limit}, {-(2**40) if quiet_at is None else quiet_at})",
+                f"{ending}({start}, {limit}, {-(2**40) if unchanged_at is None else unchanged_at})",
                 "COMMIT",
                 f"{read}({start}, {limit}, {offset})",
             )
         except psycopg.Error as error:
-            if self._link.session.closed or isinstance(error, psycopg.errors.QueryCanceled):
+            if self._connection.session.closed or isinstance(error, psycopg.errors.QueryCanceled):
                 raise
             self._readable = False
-            self._link.session.rollback()
-            return self._link.row(also), None
+            self._connection.session.rollback()
+            return self._connection.row(also), None
         log = log or b""
         whole = start and start <= end <= start + len(log)
         files = wal.written_files(log[: end - start], start, int(own or 0) % 2**32) if whole else None
-        return row, Stretch(resume_at, files, flushed)
+        return row, WalRange(resume_at, files, flushed)
 
-    def resume(self, stretch: Stretch) -> None:
+    def resume(self, wal_range: WalRange) -> None:
         """All that the stretch shows has been undone, and no transaction that wrote in it is still open."""
-        self._start = stretch.resume_at
+        self._start = wal_range.resume_at
 
 
-class Files:
+class RelationFiles:
     """Whose each file is. Good for as long as the catalog is unchanged."""
 
-    def __init__(self, link: Link) -> None:
-        self._databases = (0, link.oid)
-        rows = link.run(link.prepared(_FILES))
+    def __init__(self, connection: ResetConnection) -> None:
+        self._databases = (0, connection.oid)
+        rows = connection.run(connection.prepared(_FILES))
         self._owners = {(space, base, number): (kind, name) for space, base, number, name, kind, _ in rows}
         self._unlogged = [name for *_, name, _, unlogged in rows if unlogged]
 
-    def suspects(self, files: set[wal.File]) -> Suspects | None:
+    def dirty_relations(self, files: set[wal.File]) -> DirtyRelations | None:
         owners = [self._owners.get(file) for file in files if file[1] in self._databases]
         if None in owners or len(self._unlogged) > _MOST_UNLOGGED:
             return None
         tables, sequences = ({name for kind, name in filter(None, owners) if kind == it} for it in "rS")
-        return Suspects(tables, sequences, self._unlogged)
+        return DirtyRelations(tables, sequences, self._unlogged)
