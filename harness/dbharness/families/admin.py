@@ -7,6 +7,7 @@ killed run's are taken back. Callers serialise all calls, but may make them from
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
@@ -14,6 +15,11 @@ from dbharness.families.migration import Migration
 
 OWN_PREFIX = "dbharness_"
 """Starts the name of each template, snapshot and kept copy. Such names are never rerouted."""
+
+
+def short_hash(*parts: str) -> str:
+    """Return 16 hexadecimal digits that identify `parts`. Names on servers contain them."""
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,10 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Collection, Hashable, Iterable
 from contextlib import suppress
-from contextvars import copy_context
 from typing import Generic, TypeVar
 
-from dbharness.cassette.concurrency import THREAD_PREFIX
 from dbharness.families.admin import Overdue
+from dbharness.families.background import start_thread
 
 K = TypeVar("K", bound=Hashable)
 
@@ -31,11 +30,7 @@ class IdleTransactionWatchdog(Generic[K]):
         self._resets_survived = {key: self._resets_survived.get(key, 0) + 1 for key in open_transactions}
         if self._resets_survived and self._thread is None:
             self._done.clear()
-            # The context says that connections are not to be rerouted.
-            self._thread = threading.Thread(
-                target=copy_context().run, args=[self._poll], name=f"{THREAD_PREFIX}watchdog", daemon=True
-            )
-            self._thread.start()
+            self._thread = start_thread("watchdog", self._poll)
 
     def stop(self) -> list[str]:
         """The reports of those that were ended."""

@@ -12,10 +12,9 @@ import pymysql
 import pytest
 
 from dbharness.errors import OwnershipError
-from dbharness.families.admin import OWN_PREFIX, TruncateResult
+from dbharness.families.admin import OWN_PREFIX, TruncateResult, short_hash
 from dbharness.families.mysql import marks
 from dbharness.families.mysql.admin import MysqlAdmin
-from dbharness.families.mysql.session import short_hash
 
 SCHEMA = "CREATE TABLE t (n INT); INSERT INTO t VALUES (1)"
 KILLED_RUN = """

@@ -16,7 +16,7 @@ from dbharness.families.admin import OWN_PREFIX, TruncateResult
 from dbharness.families.cassandra import content, cql
 from dbharness.families.cassandra.leases import REPLICATION, CassandraLeases
 from dbharness.families.cassandra.session import connect
-from dbharness.families.layers import Layers
+from dbharness.families.layers import MappingBaseline
 from dbharness.families.migration import Migration, read_sql
 from dbharness.servers.server import Server
 
@@ -69,7 +69,7 @@ class Keyspace:
     def __init__(self, session: Any, leases: CassandraLeases, name: str) -> None:
         self.name = name
         self._session, self._leases = session, leases
-        self._baseline: Layers[tuple[str, str], Any] = Layers({})
+        self._baseline: MappingBaseline[tuple[str, str], Any] = MappingBaseline({})
 
     def is_foreign(self) -> bool:
         session, name = self._session, self.name
@@ -84,7 +84,7 @@ class Keyspace:
             self._run_script(path, migration.database)
         if migration.call is not None:
             migration.call(self.name)
-        self._baseline = Layers(self._read())
+        self._baseline = MappingBaseline(self._read())
 
     def _run_script(self, path: Path, app_name: str) -> None:
         with self._session.cluster.connect(self.name) as session:
@@ -109,11 +109,11 @@ class Keyspace:
                 f"The lease on the keyspace {self.name!r} ran out, and someone else has it now. "
                 "Run the tests again."
             )
-        content.restore(self._session, self.name, self._baseline.merged(), self._read())
+        content.restore(self._session, self.name, self._baseline.content, self._read())
         return []
 
     def checkpoint(self) -> object | None:
-        return self._baseline.add(self._read())
+        return self._baseline.add_difference(self._read())
 
     def release(self, layer: object) -> None:
         self._baseline.remove(layer)

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-import contextvars
 import secrets
 import threading
 from typing import Any
 
-from dbharness.cassette.concurrency import THREAD_PREFIX
 from dbharness.families.admin import OWN_PREFIX
+from dbharness.families.background import start_thread
 
 REPLICATION = "{'class': 'SimpleStrategy', 'replication_factor': 1}"
 
@@ -26,9 +25,7 @@ class CassandraLeases:
         self._closed = threading.Event()
         session.execute(f"CREATE KEYSPACE IF NOT EXISTS {_KEYSPACE} WITH replication = {REPLICATION}")
         session.execute(f"CREATE TABLE IF NOT EXISTS {_TABLE} (name text PRIMARY KEY, owner text)")
-        renewing = contextvars.copy_context().run  # With the hooks off, as they are here.
-        name = f"{THREAD_PREFIX}leases"
-        threading.Thread(target=renewing, args=(self._keep_alive,), name=name, daemon=True).start()
+        start_thread("leases", self._keep_alive)
 
     def take(self, name: str) -> bool:
         insert = f"INSERT INTO {_TABLE} (name, owner) VALUES (%s, %s) IF NOT EXISTS USING TTL {_SECONDS}"

@@ -14,10 +14,11 @@ from functools import partial
 from typing import TypeVar
 
 from dbharness.errors import OwnershipError
-from dbharness.families.admin import OWN_PREFIX
+from dbharness.families.admin import OWN_PREFIX, short_hash
+from dbharness.families.layers import Baseline
 from dbharness.families.mysql import marks, schema, transactions
 from dbharness.families.mysql.marks import Mark
-from dbharness.families.mysql.session import Session, quote, short_hash
+from dbharness.families.mysql.session import Session, quote
 from dbharness.families.mysql.snapshot import MysqlSnapshot, overlay
 from dbharness.families.mysql.snapshotter import MysqlSnapshotter
 from dbharness.families.mysql.transactions import IdleKey, MysqlTransaction
@@ -29,12 +30,17 @@ _LEASE_WAIT = 2
 """Seconds for the server to notice that our previous connection is gone."""
 
 
-@dataclass(eq=False)
-class Layer:
+@dataclass(frozen=True, eq=False)
+class MysqlLayer:
     before: MysqlSnapshot
     after: MysqlSnapshot
     transactions: list[MysqlTransaction]
+    """The transactions that the fixture left open. A reset spares them while the layer lives."""
     locked_tables: set[str]
+    """The tables that the fixture left locked."""
+
+    def apply(self, snapshot: MysqlSnapshot) -> MysqlSnapshot:
+        return overlay(snapshot, self.before, self.after)
 
 
 def drop(session: Session, name: str) -> None:
@@ -57,40 +63,38 @@ class MysqlDatabase:
         self._mark = mark
         self._origin = origin
         self._snapshotter = MysqlSnapshotter(session, name)
-        self._base = self._baseline = MysqlSnapshot()
-        self._last_seen = self._base
-        self._layers: list[Layer] = []
+        self._baseline: Baseline[MysqlSnapshot, MysqlLayer] = Baseline(MysqlSnapshot())
+        self._last_seen = self._baseline.content
         self._recreated = False
         self._watchdog: IdleTransactionWatchdog[IdleKey] = IdleTransactionWatchdog(
             partial(transactions.end_idle_blockers, session.server, name)
         )
 
     def start_from(self, snapshot: MysqlSnapshot) -> None:
-        self._base = self._baseline = snapshot
+        self._baseline.set_base(snapshot)
         self.reset()
-        self._base = self._baseline = self._last_seen = self._with_lease(self._snapshotter.capture, [])
+        self._last_seen = self._with_lease(self._snapshotter.capture, [])
+        self._baseline.set_base(self._last_seen)
 
     def reset(self) -> list[str]:
         ended = self._watchdog.stop()
         self._watchdog.watch(self._with_lease(lambda: self._reset(ended), ended))
-        self._last_seen = self._baseline
+        self._last_seen = self._baseline.content
         return ended
 
-    def checkpoint(self) -> Layer | None:
+    def checkpoint(self) -> MysqlLayer | None:
         before, after = self._last_seen, self._with_lease(self._snapshotter.capture, [])
         _, opened = self._session.retrying(self._transactions)
         locked = self._session.retrying(self._locked_tables)
         if after == before and not opened and not locked:
             return None
-        self._layers.append(Layer(before, after, opened, locked))
-        self._baseline, self._last_seen = overlay(self._baseline, before, after), after
-        return self._layers[-1]
+        layer = MysqlLayer(before, after, opened, locked)
+        self._baseline.add(layer)
+        self._last_seen = after
+        return layer
 
     def release(self, layer: object) -> None:
-        self._layers = [other for other in self._layers if other is not layer]
-        self._baseline = self._base
-        for other in self._layers:
-            self._baseline = overlay(self._baseline, other.before, other.after)
+        self._baseline.remove(layer)
 
     def keep(self, label: str) -> str:
         words = re.sub(r"[^a-z0-9]+", "_", label.rpartition("::")[2].lower())[:30].strip("_")
@@ -127,14 +131,18 @@ class MysqlDatabase:
         if len(readers) < len(left):
             self._end(ended, writers_only=True)
         transactions.wait_for_tables(self._session, self.name, self._locked_tables())
-        difference = self._snapshotter.compare(self._baseline, no_transactions=not opened, oldest=oldest)
+        difference = self._snapshotter.compare(
+            self._baseline.content, no_transactions=not opened, oldest=oldest
+        )
         if not difference:
             return transactions.idle_keys(self._session, readers)
         # A transaction that has only read would go on seeing the rows that are about to go.
         if readers:
             self._end(ended, writers_only=False)
         # To end a fixture's transaction for the sake of a counter would lose the fixture's rows.
-        self._snapshotter.restore(self._baseline, difference, force=not any(found.wrote for found in spared))
+        self._snapshotter.restore(
+            self._baseline.content, difference, force=not any(found.wrote for found in spared)
+        )
         return set()
 
     def _end(self, ended: list[str], *, writers_only: bool) -> None:
@@ -149,13 +157,13 @@ class MysqlDatabase:
     def _locked_tables(self) -> set[str]:
         """But for those that a live layer holds."""
         found = transactions.locked_tables(self._session, self.name)
-        return found.difference(*(layer.locked_tables for layer in self._layers))
+        return found.difference(*(layer.locked_tables for layer in self._baseline.layers))
 
     def _split_by_owner(
         self, found: list[MysqlTransaction]
     ) -> tuple[list[MysqlTransaction], list[MysqlTransaction]]:
         """Those that belong to a live layer, and the others."""
-        known = [earlier for layer in self._layers for earlier in layer.transactions]
+        known = [earlier for layer in self._baseline.layers for earlier in layer.transactions]
         spared = [one for one in found if any(map(one.continues, known))]
         return spared, [one for one in found if one not in spared]
 

@@ -16,8 +16,8 @@ from typing import Literal
 
 import pymysql
 
-from dbharness.families.admin import OWN_PREFIX
-from dbharness.families.mysql.session import Session, code, is_blocked, literal, quote, short_hash
+from dbharness.families.admin import OWN_PREFIX, short_hash
+from dbharness.families.mysql.session import Session, code, is_blocked, literal, quote
 
 PROCEDURE = f"{OWN_PREFIX}mark"
 HALF_MADE = "swe7_bin"

@@ -6,7 +6,6 @@ unconverted, as `str`, `bytes` or `None`, so that they can be written again exac
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
@@ -17,6 +16,7 @@ from pymysql.converters import escape_string
 
 from dbharness.errors import ServerError
 from dbharness.families.address import is_on
+from dbharness.families.admin import short_hash
 from dbharness.families.mysql.lexer import quote as quote
 from dbharness.servers.server import Server
 
@@ -55,10 +55,6 @@ def literal(value: str | bytes | None) -> str:
         return "_binary" + literal(value.decode())
     except UnicodeDecodeError:
         return f"_binary X'{value.hex()}'"
-
-
-def short_hash(*parts: str) -> str:
-    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
 
 
 def batches(texts: Iterable[str]) -> Iterator[list[str]]:

@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
+from dbharness.families.layers import MappingLayer
 from dbharness.families.mysql.qualifiers import requalify
 from dbharness.families.mysql.schema import MysqlDefinition, ObjectKey, Schema
 from dbharness.families.mysql.tables import MysqlRows
@@ -53,11 +54,8 @@ def overlay(base: MysqlSnapshot, before: MysqlSnapshot, after: MysqlSnapshot) ->
     """`base` with the changes that led from `before` to `after`."""
     if base is before:
         return after
-    schema = {
-        key: found for key, found in base.schema.items() if key in after.schema or key not in before.schema
-    }
-    changed = {key: found for key, found in after.schema.items() if before.schema.get(key) != found}
-    schema.update(changed)
+    schema_changes = MappingLayer.between(before.schema, after.schema)
+    schema = schema_changes.apply(base.schema)
     rows, counters = {}, {}
     for key in {*base.schema, *after.schema}:
         if not key.has_rows:
@@ -70,7 +68,11 @@ def overlay(base: MysqlSnapshot, before: MysqlSnapshot, after: MysqlSnapshot) ->
         if key not in schema:
             continue
         if old != new:
-            own = new if key.kind == "SEQUENCE" else _merge(own, old, new, reshaped=key in changed)
+            own = (
+                new
+                if key.kind == "SEQUENCE"
+                else _merge(own, old, new, reshaped=key in schema_changes.changed)
+            )
         if own.values:
             rows[name] = own
         counter = base.counters.get(name, 1)

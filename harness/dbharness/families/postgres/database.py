@@ -7,15 +7,21 @@ An open session proves which database it is in. Whenever there is none, the leas
 from __future__ import annotations
 
 from contextlib import closing, suppress
-from functools import partial, reduce
+from functools import partial
 
 import psycopg
 
 from dbharness.errors import HarnessError, OwnershipError
+from dbharness.families.layers import Baseline
 from dbharness.families.migration import Migration
 from dbharness.families.postgres.cluster import Cluster, mark_statements, own_name, ownership_error
 from dbharness.families.postgres.reset.connection import ResetConnection
-from dbharness.families.postgres.reset.snapshot import CannotRestoreError, Layer, PostgresSnapshot
+from dbharness.families.postgres.reset.snapshot import (
+    EMPTY_SNAPSHOT,
+    CannotRestoreError,
+    PostgresLayer,
+    PostgresSnapshot,
+)
 from dbharness.families.postgres.reset.snapshotter import PostgresSnapshotter
 from dbharness.families.postgres.reset.transactions import OpenTransactions, ServerActivity, end_idle_blockers
 from dbharness.families.postgres.reset.wal_reader import WalReader
@@ -28,7 +34,6 @@ _LEASE_TIMEOUT = 3.0
 
 
 class PostgresDatabase:
-    _baseline: PostgresSnapshot
     _started_from: PostgresSnapshot
     """What the database held at the last reset or checkpoint."""
 
@@ -36,8 +41,7 @@ class PostgresDatabase:
         self.name = name
         self._cluster = cluster
         self._migration = migration
-        self._layers: dict[Layer, set[str]] = {}
-        """Oldest first, each with the transactions that its fixture holds open."""
+        self._baseline: Baseline[PostgresSnapshot, PostgresLayer] = Baseline(EMPTY_SNAPSHOT)
         self._ended: dict[object, str] = {}
         self._watchdog: IdleTransactionWatchdog[str] = IdleTransactionWatchdog(
             partial(end_idle_blockers, cluster.server)
@@ -57,28 +61,26 @@ class PostgresDatabase:
         self._ended.clear()
         return overdue + ended
 
-    def checkpoint(self) -> Layer | None:
+    def checkpoint(self) -> PostgresLayer | None:
         self._reconnect()
         activity = self._transactions.activity()
         if (
             activity.xid_count == self._unchanged_at
             and not activity.busy
-            and self._snapshotter.holds(self._baseline)
+            and self._snapshotter.holds(self._baseline.content)
         ):
             return None
         held = {each.identity for each in self._transactions.open()} - self._fixture_transactions()
         after = self._capture()
         if after == self._started_from and not held:
             return None
-        layer = Layer(self._started_from, after)
-        self._layers[layer] = held
-        self._stack()
+        layer = PostgresLayer(self._started_from, after, held)
+        self._baseline.add(layer)
         self._started_from = after
         return layer
 
     def release(self, layer: object) -> None:
-        self._layers = {each: held for each, held in self._layers.items() if each is not layer}
-        self._stack()
+        self._baseline.remove(layer)
 
     def keep(self, label: str) -> str:
         name = own_name("kept", label, self._migration.project, self._migration.database)
@@ -113,12 +115,12 @@ class PostgresDatabase:
         taken: int | None = 0
         if (
             activity.xid_count != unchanged_at
-            or not self._snapshotter.holds(self._baseline)
+            or not self._snapshotter.holds(self._baseline.content)
             or (alone and self._snapshotter.bloated)
         ):
             taken = self._transactions.unblocked(
                 lambda: self._snapshotter.restore(
-                    self._baseline, self._template, alone=alone, written=written
+                    self._baseline.content, self._baseline.base, alone=alone, written=written
                 )
             )
         # If another transaction took an id meanwhile, the clock is past this and the next reset looks.
@@ -127,7 +129,7 @@ class PostgresDatabase:
         if wal_range and not activity.writing:
             self._wal_reader.resume(wal_range)
         self._watchdog.watch(each.idle_key for each in others if each.identity not in spared)
-        self._started_from = self._baseline
+        self._started_from = self._baseline.content
 
     def _clone_and_restore(self) -> None:
         with suppress(psycopg.Error):
@@ -149,8 +151,8 @@ class PostgresDatabase:
         with self._cluster.draft(template) as draft:
             self._cluster.publish(draft, self.name, "worker")
         self._connect()
-        self._template = self._started_from = self._capture()
-        self._stack()
+        self._started_from = self._capture()
+        self._baseline.set_base(self._started_from)
 
     def _connect(self) -> None:
         self._connection = ResetConnection(open_session(self._cluster.server, self.name))
@@ -205,8 +207,5 @@ class PostgresDatabase:
                 snapshotter.restore(snapshot, snapshotter.capture(), alone=True)
             self._cluster.publish(draft, name, "kept")
 
-    def _stack(self) -> None:
-        self._baseline = reduce(lambda snapshot, layer: layer.apply(snapshot), self._layers, self._template)
-
     def _fixture_transactions(self) -> set[str]:
-        return set().union(*self._layers.values())
+        return {identity for layer in self._baseline.layers for identity in layer.transactions}

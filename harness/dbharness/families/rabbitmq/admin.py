@@ -16,7 +16,7 @@ from pika.exceptions import AMQPError
 
 from dbharness.errors import MigrationError, OwnershipError, ServerError
 from dbharness.families.admin import OWN_PREFIX, TruncateResult
-from dbharness.families.layers import Layers
+from dbharness.families.layers import MappingBaseline
 from dbharness.families.migration import Migration, read_sql
 from dbharness.families.rabbitmq import topology
 from dbharness.families.rabbitmq.amqp import AmqpSession, cluster_name
@@ -99,7 +99,7 @@ class VirtualHost:
     def __init__(self, admin: RabbitmqAdmin, name: str, session: AmqpSession) -> None:
         self.name = name
         self._admin, self._management, self._session = admin, admin.management, session
-        self._baseline: Layers[tuple[str, str], Any] = Layers({})
+        self._baseline: MappingBaseline[tuple[str, str], Any] = MappingBaseline({})
 
     def migrate(self, migration: Migration) -> None:
         self.reset()  # A killed run may have left it.
@@ -112,11 +112,13 @@ class VirtualHost:
                 raise MigrationError(f"{path} cannot be imported as RabbitMQ definitions: {error}") from None
         if migration.call is not None:
             migration.call(self.name)
-        self._baseline = Layers({key: it for key, it in self._state().items() if key[0] != "consumers"})
+        self._baseline = MappingBaseline(
+            {key: it for key, it in self._state().items() if key[0] != "consumers"}
+        )
 
     def reset(self) -> list[str]:
         self._make_sure_of_lease()
-        wanted, found = self._baseline.merged(), topology.read(self._management, self.name)
+        wanted, found = self._baseline.content, topology.read(self._management, self.name)
         unwanted = {key: it for key, it in found.items() if wanted.get(key) != it}
         reports, shared = [], self._has_other_connections()
         for queue in topology.names(found, "queues"):
@@ -162,7 +164,7 @@ class VirtualHost:
         return state
 
     def checkpoint(self) -> object | None:
-        return self._baseline.add(self._state())
+        return self._baseline.add_difference(self._state())
 
     def release(self, layer: object) -> None:
         self._baseline.remove(layer)

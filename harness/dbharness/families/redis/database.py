@@ -7,19 +7,18 @@ the tests write, which is all that lets a later run take the slot back if this o
 
 from __future__ import annotations
 
-import contextvars
 import re
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import TypeVar
 
 import redis
 
-from dbharness.cassette.concurrency import THREAD_PREFIX
 from dbharness.errors import OwnershipError
+from dbharness.families.background import start_thread
+from dbharness.families.layers import MappingBaseline, MappingLayer
 from dbharness.families.redis import content, slots
 from dbharness.families.redis.content import Content, KeyDump
 from dbharness.families.redis.link import Link, retrying
@@ -34,12 +33,6 @@ _TTL_SLACK = 1000
 """Milliseconds by which a time to live may differ from the expected one and still count as untouched."""
 
 
-@dataclass(eq=False)
-class Layer:
-    changes: dict[bytes, KeyDump | None]
-    """`None` for a key that was deleted."""
-
-
 class RedisDatabase:
     def __init__(self, connection: Link, slot: RedisSlot) -> None:
         self.name = str(slot.number)
@@ -47,21 +40,16 @@ class RedisDatabase:
         self._slot = slot
         self._started = time.time()
         self._process = self._server_process()
-        self._base: Content = {}
-        self._baseline: Content = {}
-        self._layers: list[Layer] = []
+        self._baseline: MappingBaseline[bytes, KeyDump] = MappingBaseline({})
         self._written: Content = {}
         self._written_at = time.monotonic()
         self._marked: set[str] = set()
         self._lock = threading.Lock()
         self._closed = threading.Event()
-        # The caller's context has the rerouting hooks off, and a new thread's would not.
-        run = contextvars.copy_context().run
-        name = f"{THREAD_PREFIX}redis-mark"
-        threading.Thread(target=run, args=[self._keep_mark_current], name=name, daemon=True).start()
+        start_thread("redis-mark", self._keep_mark_current)
 
     def start_from(self, base: Content) -> None:
-        self._base = self._baseline = base
+        self._baseline.set_base(base)
         self.reset()
         self._with_lease(self._mark)
 
@@ -69,29 +57,29 @@ class RedisDatabase:
         return self._with_lease(lambda: content.read(self._connection, self._slot.number))
 
     def reset(self) -> list[str]:
-        commands = [["FLUSHDB"], *content.restore_commands(self._baseline)]
+        commands = [["FLUSHDB"], *content.restore_commands(self._baseline.content)]
         self._with_lease(lambda: self._connection.in_slot(self._slot.number, commands))
-        self._written, self._written_at = self._baseline, time.monotonic()
+        self._written, self._written_at = self._baseline.content, time.monotonic()
         return []
 
-    def checkpoint(self) -> Layer | None:
+    def checkpoint(self) -> MappingLayer[bytes, KeyDump] | None:
         now = self.read()
         elapsed = (time.monotonic() - self._written_at) * 1000
-        changes = {
-            key: now.get(key)
+        touched = {
+            key
             for key in now.keys() | self._written.keys()
             if not _is_untouched(self._written.get(key), now.get(key), elapsed)
         }
         self._written, self._written_at = now, time.monotonic()
-        if not changes:
+        if not touched:
             return None
-        self._layers.append(Layer(changes))
-        self._compose()
-        return self._layers[-1]
+        changed = {key: now[key] for key in touched if key in now}
+        layer = MappingLayer(changed, removed=frozenset(touched - now.keys()))
+        self._baseline.add(layer)
+        return layer
 
     def release(self, layer: object) -> None:
-        self._layers = [other for other in self._layers if other is not layer]
-        self._compose()
+        self._baseline.remove(layer)
 
     def keep(self, label: str) -> str:
         """The copy's keys do not expire, so that they are still there when someone looks."""
@@ -113,12 +101,6 @@ class RedisDatabase:
         finally:
             self._connection.close()
             self._slot.lease.release()
-
-    def _compose(self) -> None:
-        keys: dict[bytes, KeyDump | None] = dict(self._base)
-        for layer in self._layers:
-            keys.update(layer.changes)
-        self._baseline = {key: entry for key, entry in keys.items() if entry}
 
     def _with_lease(self, work: Callable[[], T]) -> T:
         def attempt() -> T:
@@ -161,7 +143,7 @@ class RedisDatabase:
 
     def _mark(self) -> None:
         found = content.fingerprints(self._connection, self._slot.number)
-        found |= {entry.fingerprint for entry in self._baseline.values()}
+        found |= {entry.fingerprint for entry in self._baseline.content.values()}
         if found != self._marked:
             self._slot.mark(self._connection, found)
             self._marked = found

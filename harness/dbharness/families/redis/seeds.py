@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import hashlib
 import time
 from base64 import b64decode, b64encode
 from collections.abc import Callable
 
+from dbharness.families.admin import short_hash
 from dbharness.families.migration import Migration
 from dbharness.families.redis import metadata
 from dbharness.families.redis.content import Content, KeyDump
@@ -16,8 +16,8 @@ _LONGEST_LIFE = 7 * 24 * 3600
 
 
 def ensure_seed(connection: Link, migration: Migration, build: Callable[[], Content]) -> Content:
-    name = f"seed_{_hash(migration.database, migration.key)}"
-    origin = _hash(migration.project, migration.database)
+    name = f"seed_{short_hash(migration.database, migration.key)}"
+    origin = short_hash(migration.project, migration.database)
     turn = Lease(connection.server, name)
     while not (document := metadata.read(connection, name)) and not turn.take():
         time.sleep(0.05)
@@ -33,10 +33,6 @@ def ensure_seed(connection: Link, migration: Migration, build: Callable[[], Cont
         return built
     finally:
         turn.release()
-
-
-def _hash(*parts: str) -> str:
-    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
 
 
 def _text(data: bytes) -> str:

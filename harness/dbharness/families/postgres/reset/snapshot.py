@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
+from dbharness.families.layers import MappingLayer
 from dbharness.families.postgres.settings import Settings
 
 K = TypeVar("K")
@@ -70,12 +71,17 @@ class PostgresSnapshot:
     counters: SequenceValues
 
 
+EMPTY_SNAPSHOT = PostgresSnapshot({}, {}, {}, {}, {})
+
+
 @dataclass(frozen=True, eq=False)
-class Layer:
+class PostgresLayer:
     """The step from one state to another, which can be taken from a third as well."""
 
     before: PostgresSnapshot
     after: PostgresSnapshot
+    transactions: set[str]
+    """The identities of the transactions that the fixture left open. A reset spares them."""
 
     def apply(self, snapshot: PostgresSnapshot) -> PostgresSnapshot:
         if snapshot == self.before:
@@ -99,8 +105,7 @@ class Layer:
 
 
 def _patch(base: Mapping[K, V], before: Mapping[K, V], after: Mapping[K, V]) -> dict[K, V]:
-    kept = {key: value for key, value in base.items() if key in after or key not in before}
-    return kept | {key: value for key, value in after.items() if before.get(key) != value}
+    return MappingLayer.between(before, after).apply(base)
 
 
 def _merge(

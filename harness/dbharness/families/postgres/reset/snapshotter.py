@@ -16,7 +16,12 @@ from dbharness.families.postgres.reset.connection import ResetConnection
 from dbharness.families.postgres.reset.fingerprint import Fingerprint, FingerprintRows
 from dbharness.families.postgres.reset.schema import Catalog
 from dbharness.families.postgres.reset.sequences import Sequences
-from dbharness.families.postgres.reset.snapshot import CannotRestoreError, PostgresRows, PostgresSnapshot
+from dbharness.families.postgres.reset.snapshot import (
+    EMPTY_SNAPSHOT,
+    CannotRestoreError,
+    PostgresRows,
+    PostgresSnapshot,
+)
 from dbharness.families.postgres.reset.tables import TableAccess, TableVersions
 from dbharness.families.postgres.reset.wal import File
 from dbharness.families.postgres.reset.wal_reader import OWN_WRITES, DirtyRelations, RelationFiles
@@ -37,7 +42,7 @@ class PostgresSnapshotter:
             connection.run("SET session_replication_role = replica")
             self._replica = True
         self._catalog = Catalog(connection)
-        self._known = PostgresSnapshot({}, {}, {}, {}, {})
+        self._known = EMPTY_SNAPSHOT
         self._versions: TableVersions = {}
         self._restores = 0
         self.bloated: set[str] = set()

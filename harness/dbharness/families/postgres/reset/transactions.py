@@ -6,13 +6,12 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
-from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import psycopg
 
-from dbharness.cassette.concurrency import THREAD_PREFIX
+from dbharness.families.background import start_thread
 from dbharness.families.postgres.reset.connection import ResetConnection
 from dbharness.families.postgres.session import literal, open_session
 from dbharness.servers.server import Server
@@ -154,11 +153,7 @@ class OpenTransactions:
                         self._ended[pid] = _report(last)
 
         self._connection.run(_LONG_LOCK_TIMEOUT)
-        # The context says that connections are not to be rerouted.
-        watcher = threading.Thread(
-            target=copy_context().run, args=[watch], name=f"{THREAD_PREFIX}unblock", daemon=True
-        )
-        watcher.start()
+        watcher = start_thread("unblock", watch)
         try:
             yield
         finally:
