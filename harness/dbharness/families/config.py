@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from dbharness.families.wire import Wire
     from dbharness.servers.recipe import Recipe
 
-_LOGIN_KEYWORDS = {"host": "host", "port": "port", "user": "user", "username": "user", "password": "password"}
+_LOGIN_KEYWORDS = {"host": "host", "user": "user", "username": "user", "password": "password"}
 
 
 class DbConfig:
@@ -127,7 +127,9 @@ class DbConfig:
         router = self._router()
         if router is None or name is None:
             return name
-        return type(name)(router.reroute(str(name))) if isinstance(name, int) else router.reroute(name)
+        if isinstance(name, int):
+            return type(name)(router.reroute(str(name)))
+        return router.reroute(name)
 
     def maybe_reroute_uri(self, uri: str) -> str:
         """The URL of this worker's database, on the harness's server if it provides one."""
@@ -171,7 +173,12 @@ class DbConfig:
         With `late`, a reset may be left to the route's `finish`.
         """
         router = self._router()
-        route = None if router is None else router.route(address, late=late)
+        if router is None:
+            return None
+        route = router.route(address, late=late)
+        if route.address is address and not route.moved:
+            return None
+        return router.route(address, late=late)
         return None if route is None or (route.address is address and not route.moved) else route
 
     def rerouted_names(self) -> list[str]:
@@ -199,11 +206,16 @@ class DbConfig:
         """`address`, changed by a driver's usual keyword arguments."""
         fields: dict[str, Any] = {"options": dict(address.options)}
         for key, value in keywords.items():
-            field = "database" if key in self.database_keywords else _LOGIN_KEYWORDS.get(key)
-            if value is not None and field is None:
+            if value is None:
+                continue
+            if key in self.database_keywords:
+                fields["database"] = str(value)
+            elif key == "port":
+                fields["port"] = int(value)
+            elif key in _LOGIN_KEYWORDS:
+                fields[_LOGIN_KEYWORDS[key]] = str(value)
+            else:
                 fields["options"][key] = str(value)
-            elif value is not None and field is not None:
-                fields[field] = int(value) if field == "port" else str(value)
         return replace(address, **fields)
 
     def server_at(self, address: Address) -> Server:
@@ -239,7 +251,9 @@ class DbConfig:
 
     def _router(self) -> Router | None:
         off = runtime.bypassed.get()
-        run = None if self in off or runtime.EVERY_FAMILY in off else runtime.current()
+        if self in off or runtime.EVERY_FAMILY in off:
+            return None
+        run = runtime.current()
         return None if run is None else run.router(self)
 
 

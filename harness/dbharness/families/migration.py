@@ -80,4 +80,6 @@ def read_sql(path: Path) -> str:
             f"{path}, line {line}: byte {raw[error.start]:#04x} is not valid {error.encoding}. "
             "Save the file as UTF-8."
         ) from None
-    return text.replace("\r\n", "\n") if "\n" in text else text.replace("\r", "\n")
+    if "\n" in text:
+        return text.replace("\r\n", "\n")
+    return text.replace("\r", "\n")

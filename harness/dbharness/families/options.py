@@ -63,7 +63,9 @@ def names(value: Any) -> tuple[str, ...]:
 
 
 def patterns(value: Any, argument: str) -> tuple[Pattern, ...]:
-    given = () if value is None else tuple(value) if isinstance(value, list | tuple) else (value,)
+    if value is None:
+        return ()
+    given = tuple(value) if isinstance(value, list | tuple) else (value,)
     if not all(isinstance(pattern, str | os.PathLike) for pattern in given):
         raise ConfigError(f"{argument}={value!r} must be a path or a glob, or a list of them.")
     return given

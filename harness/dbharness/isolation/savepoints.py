@@ -59,9 +59,11 @@ class Savepoints:
                 self._restarting = False
 
     def _ends_transaction(self, statement: str) -> bool:
-        first, *rest = [
-            word.lower() for word in tokens(statement[:200], "mysql" if self._mysql else "")[:4]
-        ] or [""]
+        dialect = "mysql" if self._mysql else ""
+        words = [word.lower() for word in tokens(statement[:200], dialect)[:4]]
+        if not words:
+            return False
+        first, *rest = words
         if first in _ENDS:
             return "to" not in rest and (self._postgres or self._mysql)
         return self._mysql and first in _MYSQL_ENDS and not {"temporary", "atomic"}.intersection(rest)

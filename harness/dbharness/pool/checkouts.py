@@ -50,8 +50,9 @@ class CheckoutTracker:
                 else:
                     connection.detach()  # The thread may be using it, so only its place is taken back.
         if count:
+            noun = "connection" if count == 1 else "connections"
             self._run.warn(
-                f"{test} kept {count} pooled connection{'s' * (count > 1)} checked out, which the harness "
+                f"{test} kept {count} pooled {noun} checked out, which the harness "
                 "took back. Close each one, or use `with pool.connect() as conn:`."
             )
 

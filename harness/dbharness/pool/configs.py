@@ -75,8 +75,10 @@ class SQLiteConfig(_MaybeInMemory):
 
     def call(self) -> Call:
         # To the driver, ":memory:" means a database for each clone, so the rows would come and go.
-        path, shared = _path(self.database), f"file:dbharness-{os.urandom(8).hex()}?mode=memory&cache=shared"
-        return Call("adbc_driver_sqlite.dbapi", kwargs={"uri": shared if path == _MEMORY else path})
+        uri = _path(self.database)
+        if uri == _MEMORY:
+            uri = f"file:dbharness-{os.urandom(8).hex()}?mode=memory&cache=shared"
+        return Call("adbc_driver_sqlite.dbapi", kwargs={"uri": uri})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +87,9 @@ class DuckDBConfig(_MaybeInMemory):
     read_only: bool = False
 
     def call(self) -> Call:
-        options = {"path": _path(self.database)} | ({"access_mode": "READ_ONLY"} if self.read_only else {})
+        options = {"path": _path(self.database)}
+        if self.read_only:
+            options["access_mode"] = "READ_ONLY"
         return Call("adbc_driver_duckdb.dbapi", kwargs={"db_kwargs": options}, function=_connect_duckdb)
 
 
@@ -124,5 +128,6 @@ def _connect_any(driver: str, entrypoint: str | None = None, **rest: Any) -> Any
     ):
         module = importlib.import_module(package)
         driver = (getattr(module, "driver_path", None) or module._driver_path)()
-        entrypoint = entrypoint or ("duckdb_adbc_init" if name == "duckdb" else None)
+        if not entrypoint:
+            entrypoint = "duckdb_adbc_init" if name == "duckdb" else None
     return Call(MANAGER).imported()(driver=driver, entrypoint=entrypoint, **rest)

@@ -120,10 +120,10 @@ class Keyspace:
 
     def keep(self, label: str) -> str:
         name = f"{OWN_PREFIX}kept_{secrets.token_hex(6)}"
-        copy = {
-            key: it if key[0] == "rows" else cql.rename(it, lambda old: name if old == self.name else old)
-            for key, it in self._read().items()
-        }
+        copy = dict(self._read())
+        for key, statement in copy.items():
+            if key[0] != "rows":
+                copy[key] = cql.rename(statement, lambda old: name if old == self.name else old)
         content.restore(self._session, name, copy, {})
         return name
 

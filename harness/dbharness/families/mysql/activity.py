@@ -79,10 +79,7 @@ def read(session: Session, database: str) -> Activity:
         (*tables,), ((alone,),), *readings = session.run(listing, _ALONE, _MYSQL, _MYSQL)
         sums = [[sum(int(row[1]) for row in rows)] if rows else [] for rows in readings]
     own = session.counters_set, session.counters_set, session.truncations
-    changes, epoch, truncations = (
-        one - ours if one is not None and one == other else None
-        for one, other, ours in zip_longest(*sums, own)
-    )
+    changes, epoch, truncations = (_agreed_count(*values) for values in zip_longest(*sums, own))
     counters, writes = {}, {}
     for (text,) in tables:
         counter, time, age, has_rows, name = text.split(",", 4)
@@ -91,6 +88,13 @@ def read(session: Session, database: str) -> Activity:
         if time or has_rows == "1":
             writes[name] = LastWrite(time, int(age))
     return Activity(changes, epoch, truncations, alone == "1", counters, writes)
+
+
+def _agreed_count(first: int | None, second: int | None, own: int) -> int | None:
+    """Return the count without this session's own statements, if the two readings agree."""
+    if first is None or first != second:
+        return None
+    return first - own
 
 
 class WriteTimes:

@@ -67,8 +67,10 @@ class TableContents:
             rows, known = wanted.get(table.name), self._known.get(table)
             if table in unwritten and (rows is None or not self.write_times.may_be_truncated(table)):
                 same.add(table)
-            elif rows is None or table in unwritten:
-                checks[table], expected[table] = table.any_row, EMPTY if rows is None else "1"
+            elif rows is None:
+                checks[table], expected[table] = table.any_row, EMPTY
+            elif table in unwritten:
+                checks[table], expected[table] = table.any_row, "1"
             elif known and known.rows == rows:
                 checks[table], expected[table] = table.digest, known.digest
         values = tables.evaluate(self._session, checks, recurring=len(checks) > _FEW_TABLES)
@@ -120,7 +122,9 @@ class TableContents:
         """`digest` is from before the rows are read, and the ranges count only if they add up to it."""
         rows = table.read(self._session)
         ranges = self._ranges(table) if _is_ranged(table, rows) else {}
-        return _KnownRows(rows, digest, ranges if sum(map(int, ranges.values())) == int(digest) else {})
+        if sum(map(int, ranges.values())) != int(digest):
+            ranges = {}
+        return _KnownRows(rows, digest, ranges)
 
     def _ranges(self, table: MysqlTable) -> dict[int, str]:
         rows = self._session.rows(
@@ -143,7 +147,12 @@ class TableContents:
 
 
 def _fill_statements(table: MysqlTable, rows: MysqlRows | None, emptied: list[MysqlTable]) -> list[str]:
-    return [*([] if table in emptied else table.delete()), *(table.insert(rows) if rows else [])]
+    statements = []
+    if table not in emptied:
+        statements += table.delete()
+    if rows:
+        statements += table.insert(rows)
+    return statements
 
 
 def _is_ranged(table: MysqlTable, rows: MysqlRows) -> bool:

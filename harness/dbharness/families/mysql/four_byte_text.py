@@ -83,4 +83,7 @@ def _parts(shown: str) -> Iterator[list[Token]]:
             continue
         if depth:
             part.append(token)
-        depth += (token.keyword == "(") - (token.keyword == ")")
+        if token.keyword == "(":
+            depth += 1
+        elif token.keyword == ")":
+            depth -= 1

@@ -71,7 +71,9 @@ def read(session: Session, name: str) -> Mark | None:
     text = _COMMENT.search(shown[1 if has_comments(session) else 2] or "")
     try:
         fields = json.loads(text[1]) if text else {}
-        return Mark(**fields) if fields.pop("dbharness", None) == short_hash(name.lower()) else None
+        if fields.pop("dbharness", None) != short_hash(name.lower()):
+            return None
+        return Mark(**fields)
     except (ValueError, TypeError):
         return None
 

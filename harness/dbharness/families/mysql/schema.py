@@ -117,7 +117,8 @@ def _definition(key: ObjectKey, row: Row) -> MysqlDefinition:
     if key.kind == "EVENT":
         _, mode, zone, sql, _, collation, *_ = row
     else:
-        zone, (_, mode, sql, _, collation, *_) = "+00:00", row
+        _, mode, sql, _, collation, *_ = row
+        zone = "+00:00"
     return MysqlDefinition(
         sql,
         f"sql_mode = {literal(mode)}, time_zone = {literal(zone)}, "
@@ -136,9 +137,9 @@ def drop(session: Session, keys: Iterable[ObjectKey]) -> None:
 
 
 def _dropping(key: ObjectKey) -> str:
-    return (
-        "ALTER DATABASE READ ONLY = 0" if key == READ_ONLY else f"DROP {key.kind} IF EXISTS {quote(key.name)}"
-    )
+    if key == READ_ONLY:
+        return "ALTER DATABASE READ ONLY = 0"
+    return f"DROP {key.kind} IF EXISTS {quote(key.name)}"
 
 
 def create(session: Session, schema: Schema, keys: Iterable[ObjectKey]) -> None:
@@ -146,7 +147,9 @@ def create(session: Session, schema: Schema, keys: Iterable[ObjectKey]) -> None:
     waiting = sorted(keys, key=lambda key: (KINDS.index(key.kind), schema[key].order, key.name))
     while waiting:
         failed = [key for key in waiting if not _create(session, key, schema[key])]
-        waiting = failed if len(failed) < len(waiting) else []
+        if len(failed) == len(waiting):
+            break
+        waiting = failed
 
 
 def _create(session: Session, key: ObjectKey, definition: MysqlDefinition) -> bool:

@@ -185,8 +185,11 @@ class Session:
         """The rows of a query whose names are qualified, which the server parses only the first time."""
         try:
             if query not in self._prepared:
-                full = len(self._prepared) == _MOST_PREPARED
-                name = self._prepared.pop(next(iter(self._prepared))) if full else f"q{len(self._prepared)}"
+                if len(self._prepared) == _MOST_PREPARED:
+                    oldest = next(iter(self._prepared))
+                    name = self._prepared.pop(oldest)
+                else:
+                    name = f"q{len(self._prepared)}"
                 self.run(f"PREPARE {name} FROM {literal(query)}")
                 self._prepared[query] = name
             return self.rows(f"EXECUTE {self._prepared[query]}")

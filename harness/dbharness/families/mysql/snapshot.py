@@ -67,27 +67,34 @@ def overlay(base: MysqlSnapshot, before: MysqlSnapshot, after: MysqlSnapshot) ->
             schema.setdefault(key, after.schema[key])
         if key not in schema:
             continue
-        if old != new:
-            own = (
-                new
-                if key.kind == "SEQUENCE"
-                else _merge(own, old, new, reshaped=key in schema_changes.changed)
-            )
+        if old != new and key.kind == "SEQUENCE":
+            own = new
+        elif old != new:
+            own = _merge(own, old, new, reshaped=key in schema_changes.changed)
         if own.values:
             rows[name] = own
-        counter = base.counters.get(name, 1)
-        if before.counters.get(name) != after.counters.get(name):
-            counter = max(counter, after.counters.get(name, 1))
+        counter = _overlay_counter(name, base, before, after)
         if counter > 1:
             counters[name] = counter
+    return MysqlSnapshot(_without_orphan_triggers(schema), rows, counters)
+
+
+def _overlay_counter(table: str, base: MysqlSnapshot, before: MysqlSnapshot, after: MysqlSnapshot) -> int:
+    counter = base.counters.get(table, 1)
+    if before.counters.get(table) == after.counters.get(table):
+        return counter
+    return max(counter, after.counters.get(table, 1))
+
+
+def _without_orphan_triggers(schema: Schema) -> Schema:
     tables = {key.name for key in schema if key.kind == "TABLE"}
-    return MysqlSnapshot(
-        {k: d for k, d in schema.items() if not d.table or d.table in tables}, rows, counters
-    )
+    return {key: found for key, found in schema.items() if not found.table or found.table in tables}
 
 
 def _merge(own: MysqlRows, old: MysqlRows, new: MysqlRows, *, reshaped: bool) -> MysqlRows:
-    shape = own if own.columns and not (reshaped and new.columns) else new
+    shape = own
+    if not own.columns or (reshaped and new.columns):
+        shape = new
     mine, was, now = (Counter(_project(rows, shape.columns)) for rows in (own, old, new))
     places = [shape.columns.index(column) for column in shape.key]
     if not places:
@@ -103,9 +110,9 @@ def _merge(own: MysqlRows, old: MysqlRows, new: MysqlRows, *, reshaped: bool) ->
         if key not in known:
             merged[key] = row
         elif key in merged:
-            merged[key] = tuple(
-                b if a == c else c for a, b, c in zip(known[key], merged[key], row, strict=True)
-            )
+            # Only the columns that the fixture changed take the fixture's value.
+            values = zip(merged[key], known[key], row, strict=True)
+            merged[key] = tuple(kept if before == after else after for kept, before, after in values)
     return shape._replace(values=tuple(merged.values()))
 
 

@@ -82,15 +82,8 @@ class MysqlSnapshotter:
 
     def restore(self, wanted: MysqlSnapshot, difference: SnapshotDifference, *, force: bool = True) -> None:
         """Without `force`, a counter stays as it is if an open transaction uses its table."""
-        prefer_truncate = difference.counters - difference.prefer_delete
-        reset_by_truncate = {
-            name
-            for name in prefer_truncate
-            if force and self._truncate_resets_counter(name, wanted, difference)
-        }
-        emptied = reset_by_truncate | {
-            name for name, table in self._tables.items() if table.needs_truncate and name in difference.rows
-        } - {key.name for key in difference.objects}
+        reset_by_truncate = self._counters_to_reset_by_truncate(wanted, difference) if force else set()
+        emptied = reset_by_truncate | self._tables_that_need_truncate(difference)
         objects = difference.objects | _triggers_in_the_way(wanted, difference.rows, emptied)
         made = objects & wanted.schema.keys()
         late = {key for key in made if key.kind in {"TRIGGER", "EVENT", "READ ONLY"}}
@@ -100,17 +93,34 @@ class MysqlSnapshotter:
         schema.create(self._session, wanted.schema, made - late)
         if any(key.has_rows for key in made):
             self._read_activity()
-        changed, truncated = ([self._tables[name] for name in names] for names in (difference.rows, emptied))
+        changed = [self._tables[name] for name in difference.rows]
+        truncated = [self._tables[name] for name in emptied]
         self._contents.write(changed, wanted.rows, truncated)
         moved = (difference.counters | (emptied & wanted.counters.keys())) - reset_by_truncate
-        for names in [moved] if force else [{name} for name in moved]:
-            self._set_counters({name: wanted.counters.get(name, 1) for name in names}, force)
+        counters = {name: wanted.counters.get(name, 1) for name in moved}
+        if force:
+            self._set_counters(counters, force=True)
+        else:
+            # One at a time, so that a table in use does not hold up the others.
+            for name, value in counters.items():
+                self._set_counters({name: value}, force=False)
         schema.create(self._session, wanted.schema, late)
         if made:
             self._read_activity()
             self._shown_as.update(
                 {wanted.schema[key]: self._schema[key] for key in made & self._schema.keys()}
             )
+
+    def _counters_to_reset_by_truncate(
+        self, wanted: MysqlSnapshot, difference: SnapshotDifference
+    ) -> set[str]:
+        candidates = difference.counters - difference.prefer_delete
+        return {name for name in candidates if self._truncate_resets_counter(name, wanted, difference)}
+
+    def _tables_that_need_truncate(self, difference: SnapshotDifference) -> set[str]:
+        recreated = {key.name for key in difference.objects}
+        names = {name for name, table in self._tables.items() if table.needs_truncate}
+        return (names & difference.rows) - recreated
 
     def _read_activity(self) -> Activity:
         """Also reads the schema, unless no schema on the server can have changed."""

@@ -52,7 +52,9 @@ class MysqlTransaction:
     def continues(self, earlier: MysqlTransaction) -> bool:
         if self.connection != earlier.connection:
             return False
-        return self.id == earlier.id if earlier.id else self.began < earlier.began + 1.5
+        if earlier.id:
+            return self.id == earlier.id
+        return self.began < earlier.began + 1.5
 
     def __str__(self) -> str:
         what = "uncommitted writes" if self.wrote else "locks or an old snapshot"
@@ -146,7 +148,9 @@ def locked_tables(session: Session, database: str) -> set[str]:
         return set()
     # The tables of a running statement look the same. A session counts as running until just after its reply.
     time.sleep(GRACE)
-    return found & in_use() if _idle(session).issuperset(connections(session, database)) else set()
+    if not _idle(session).issuperset(connections(session, database)):
+        return set()
+    return found & in_use()
 
 
 def wait_for_tables(session: Session, database: str, names: Collection[str]) -> None:
@@ -191,7 +195,12 @@ def end_idle_blockers(server: Server, database: str, left: Collection[IdleKey]) 
 def roll_back(session: Session, database: str, targets: Collection[int]) -> None:
     """End these connections' transactions, and leave open those connections that can be."""
     idle = _idle(session)
-    end(session, database, [v for v in targets if not (v in idle and clients.roll_back(session.server, v))])
+    to_close = []
+    for target in targets:
+        rolled_back = target in idle and clients.roll_back(session.server, target)
+        if not rolled_back:
+            to_close.append(target)
+    end(session, database, to_close)
 
 
 def end(session: Session, database: str, targets: Collection[int]) -> None:
@@ -225,7 +234,8 @@ def unblocked(session: Session, database: str, work: Callable[[], T], ended: lis
         end(session, database, targets)
         ended += [f"a session whose locks blocked the reset (MySQL connection {found})" for found in targets]
         count *= 2
-        tries -= not targets
+        if not targets:
+            tries -= 1
         if not tries:
             raise ServerError(
                 f"A session on another database holds locks in the MySQL database {database!r}. "

@@ -110,8 +110,10 @@ class PostgresDatabase:
         spared = self._fixture_transactions()
         others = self._transactions.end_writers(activity, spared)
         alone = not others
-        # A transaction that was open may have written after the stretch's end.
-        written = wal_range.files if wal_range and not activity.writing else None
+        written = None
+        # A transaction that is still open may write after the end of the range.
+        if wal_range and not activity.writing:
+            written = wal_range.files
         taken: int | None = 0
         if (
             activity.xid_count != unchanged_at
@@ -123,7 +125,7 @@ class PostgresDatabase:
                     self._baseline.content, self._baseline.base, alone=alone, written=written
                 )
             )
-        # If another transaction took an id meanwhile, the clock is past this and the next reset looks.
+        # If another transaction took an id meanwhile, the count is past this, and the next reset checks.
         if taken is not None and not activity.writing:
             self._unchanged_at = activity.xid_count + taken + bool(wal_range and wal_range.flushed)
         if wal_range and not activity.writing:

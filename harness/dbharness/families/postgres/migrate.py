@@ -142,7 +142,9 @@ class _ScriptRunner:
             code for start, codes in self._ignored_errors.items() if re.match(start, words) for code in codes
         }
         if words.startswith("alter ") and re.search(r'\sowner\s+to\s+(\w+|"[^"]+")\s*$', sql, re.IGNORECASE):
-            ignored |= set() if re.search(r",(?![^(]*\))", sql) else {_UNKNOWN, _DENIED}
+            has_other_actions = re.search(r",(?![^(]*\))", sql)
+            if not has_other_actions:
+                ignored |= {_UNKNOWN, _DENIED}
         try:
             with self._session.transaction() if ignored and self.in_transaction else nullcontext():
                 self._session.execute(sql)

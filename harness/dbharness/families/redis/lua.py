@@ -26,6 +26,7 @@ def commands_beyond_slot(source: str) -> frozenset[str]:
 
 def _normalised(token: re.Match[str]) -> str:
     """Nothing for a comment. A string keeps its content only if that is one word."""
-    if (string := token["short"] if token["long"] is None else token["long"]) is not None:
+    string = token["short"] if token["long"] is None else token["long"]
+    if string is not None:
         return f"'{string.lower()}'" if string.isalpha() else "''"
     return token["code"] or ""

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import bisect
 import time
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 
 import redis
@@ -76,7 +76,7 @@ def _claim(connection: Link, number: int, kept_before: float) -> RedisSlot | Non
         return None
     try:
         # Only the keys that were checked go, not one that arrives meanwhile.
-        if keys := list(_marked_keys(connection, number, kept_before)):
+        if keys := _marked_keys(connection, number, kept_before):
             connection.in_slot(number, [["UNLINK", key] for key in keys])
         if connection.in_slot(number, [["DBSIZE"]]) == [0]:
             metadata.delete(connection, subject)
@@ -89,22 +89,22 @@ def _claim(connection: Link, number: int, kept_before: float) -> RedisSlot | Non
 
 
 def is_free(connection: Link, number: int, kept_before: float) -> bool:
-    return connection.in_slot(number, [["DBSIZE"]]) == [0] or any(
-        True for _ in _marked_keys(connection, number, kept_before)
-    )
+    if connection.in_slot(number, [["DBSIZE"]]) == [0]:
+        return True
+    return bool(_marked_keys(connection, number, kept_before))
 
 
-def _marked_keys(connection: Link, number: int, kept_before: float) -> Iterator[bytes]:
+def _marked_keys(connection: Link, number: int, kept_before: float) -> list[bytes]:
     """All of the slot's keys, or none if one of them is not in its mark."""
     mark = metadata.read(connection, _subject(number))
     if mark is None or mark["kept"] > kept_before:
-        return
+        return []
     known, keys = set(mark["keys"]), []
     for key, entry in content.entries(connection, number):
         if entry.fingerprint not in known:
-            return
+            return []
         keys.append(key)
-    yield from keys
+    return keys
 
 
 def _marks(connection: Link) -> dict[int, metadata.Document]:

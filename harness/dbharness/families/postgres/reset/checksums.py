@@ -59,7 +59,8 @@ class TableScanner:
         while len(waiting := self._used[len(self._batches) * _BATCH :]) >= _BATCH:
             self._batches.append(_scan(waiting[:_BATCH]))
             self._partial_batches, tables = [], waiting[_BATCH:]
-        self._partial_batches += [_scan(tables)] if tables else []
+        if tables:
+            self._partial_batches.append(_scan(tables))
 
 
 def _scan(tables: list[PostgresTable]) -> str:

@@ -89,7 +89,8 @@ class TableLayout:
             if child in self.tables and parent in self.tables:
                 self._children[parent].add(child)
                 switches = self.parents[child].setdefault(parent, [])
-                switches += [(f"{alter} DEFERRABLE", f"{alter} NOT DEFERRABLE")] if alter else []
+                if alter:
+                    switches.append((f"{alter} DEFERRABLE", f"{alter} NOT DEFERRABLE"))
         self._trigger_switches: dict[str, list[Switch]] = defaultdict(list)
         for name, as_replica, off, on in connection.run(connection.prepared(_TRIGGERS_AND_RULES)):
             if as_replica or not replica:

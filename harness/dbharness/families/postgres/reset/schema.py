@@ -24,7 +24,9 @@ _UNVALIDATED = re.compile(r"ALTER (TABLE|DOMAIN) .* ADD CONSTRAINT .* NOT VALID\
 
 def rare_catalogs(connection: ResetConnection) -> list[str]:
     """Those of objects that can be compared and perhaps dropped, but not created."""
-    return [*_RARE, *(["pg_publication_namespace"] if connection.version >= 15 else [])]
+    if connection.version >= 15:
+        return [*_RARE, "pg_publication_namespace"]
+    return list(_RARE)
 
 
 def subscriptions(connection: ResetConnection) -> str:
@@ -41,13 +43,15 @@ class Catalog:
             for name in rare_catalogs(connection)
         )
         text = files(__package__).joinpath("describe.sql").read_text("utf-8")
-        text = re.sub(
-            r"/\*since (\d+)(.*?)\*/", lambda since: since[2] * (connection.version >= int(since[1])), text
-        )
+        text = re.sub(r"/\*since (\d+)(.*?)\*/", self._if_supported, text)
         self._describe = text.replace("/*rare*/", rare).replace(
             "/*subscriptions*/", subscriptions(connection)
         )
         self._original_definitions: dict[tuple[str, PostgresDefinition], PostgresDefinition] = {}
+
+    def _if_supported(self, since: re.Match[str]) -> str:
+        """Return the SQL inside a `/*since VERSION ...*/` comment if the server is new enough for it."""
+        return since[2] if self._connection.version >= int(since[1]) else ""
 
     def describe(self) -> Schema:
         rows = self._connection.run(self._connection.prepared(self._describe))

@@ -58,11 +58,16 @@ class PostgresSnapshotter:
         before = self._known
         schema, settings = before.schema, before.settings
         unread, self._unread = self._unread, None
-        reading, grown = self._read_schema_and_sizes() if unread is None else ([], unread)
+        reading: FingerprintRows = []
+        if unread is None:
+            reading, grown = self._read_schema_and_sizes()
+        else:
+            grown = unread
         if not self._fingerprint.matches(reading):
             schema = self._catalog.describe()
             settings = read_settings(self._connection.session, self._connection.session.info.dbname)
-            grown = self._reload_schema() if unread is None else unread
+            if unread is None:
+                grown = self._reload_schema()
         tables = self._tables
         with tables.without_row_security():
             checksums = self._scanner.checksums(grown)
@@ -92,22 +97,22 @@ class PostgresSnapshotter:
         `alone` says that no other transaction is open. `written` has every file that was written since the
         last restore, if that is known.
         """
-        dirty = (
-            None if written is None or self._tables.touched_catalog else self._files.dirty_relations(written)
-        )
+        dirty = None
+        if written is not None and not self._tables.touched_catalog:
+            dirty = self._files.dirty_relations(written)
         done = None
         if dirty is not None and self._replica and self.holds(wanted):
             with suppress(psycopg.IntegrityError):
                 done = self._restore_dirty(dirty, wanted, alone)
         wrote, versions = done or self._restore_all(wanted, template, alone)
-        approximate_indexes = set(self._tables.layout.approximate_indexes)
+        indexed = set(self._tables.layout.approximate_indexes)
         if done and dirty:
-            approximate_indexes &= dirty.tables.union(dirty.unlogged)
-        if approximate_indexes:
-            versions |= self._clear_indexes(approximate_indexes, wanted, alone)
-        sure = not self._tables.touched_catalog
+            indexed &= dirty.tables.union(dirty.unlogged)
+        if indexed:
+            versions |= self._clear_indexes(indexed, wanted, alone)
+        count_is_known = not self._tables.touched_catalog
         self._remember(wanted, {name: version for name, version in versions.items() if version[0] != EMPTY})
-        return int(wrote) if sure else None
+        return int(wrote) if count_is_known else None
 
     def _restore_dirty(
         self, dirty: DirtyRelations, wanted: PostgresSnapshot, alone: bool

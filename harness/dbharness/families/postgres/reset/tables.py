@@ -71,7 +71,9 @@ class TableAccess:
 
     def affected(self, names: set[str], filled: Iterable[str]) -> set[str]:
         """The tables that must be written along with these, while foreign keys are checked."""
-        return names if self._replica else names | self.layout.with_children(names).intersection(filled)
+        if self._replica:
+            return names
+        return names | self.layout.with_children(names).intersection(filled)
 
     def rewrite(
         self, names: set[str], trims: Mapping[str, str], rows: Mapping[str, PostgresRows], also: list[str]
@@ -175,4 +177,7 @@ class TableAccess:
 
 def _size_allowance(rows: PostgresRows | None) -> int:
     """The bytes that a table with these rows may take: enough for two copies, and a page."""
-    return _PAGE + (2 * (len(rows.data) + _ROW_OVERHEAD * rows.data.count(b"\n")) if rows else 0)
+    if rows is None:
+        return _PAGE
+    row_count = rows.data.count(b"\n")
+    return _PAGE + 2 * (len(rows.data) + _ROW_OVERHEAD * row_count)

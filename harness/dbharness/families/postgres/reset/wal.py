@@ -38,20 +38,24 @@ def written_files(log: bytes, start: int, ignored: int) -> set[File] | None:
             # An extension's own records may change anything.
             if length < _RECORD.size or manager > _LAST_BUILT_IN:
                 return None
-            # `nextval` in a savepoint has no transaction id of its own.
-            changes = manager == _SEQUENCE or (
-                xid
-                and (
-                    (manager == _HEAP and info & _OPERATION != _LOCK)
-                    or (manager == _HEAP2 and info & _OPERATION == _MULTI_INSERT)
-                )
-            )
-            if changes and (xid != ignored or not xid) and stream[at + _RECORD.size] <= _LAST_BLOCK_ID:
+            is_ignored = xid != 0 and xid == ignored
+            counts = not is_ignored and _changes_rows(manager, info, xid)
+            if counts and stream[at + _RECORD.size] <= _LAST_BLOCK_ID:
                 files.add(_first_file(stream, at + _RECORD.size))
             at += (length + 7) & ~7
     except (struct.error, IndexError):
         return None
     return files if at == len(stream) else None
+
+
+def _changes_rows(manager: int, info: int, xid: int) -> bool:
+    if manager == _SEQUENCE:
+        return True  # `nextval` in a savepoint has no transaction id of its own.
+    if not xid:
+        return False
+    if manager == _HEAP:
+        return info & _OPERATION != _LOCK
+    return manager == _HEAP2 and info & _OPERATION == _MULTI_INSERT
 
 
 def _without_page_headers(log: bytes, start: int) -> bytes | None:

@@ -105,8 +105,10 @@ class WalReader:
             self._connection.session.rollback()
             return self._connection.row(also), None
         log = log or b""
-        whole = start and start <= end <= start + len(log)
-        files = wal.written_files(log[: end - start], start, int(own or 0) % 2**32) if whole else None
+        files = None
+        if start and start <= end <= start + len(log):  # The start is known, and all of the range was read.
+            own_xid = int(own or 0) % 2**32
+            files = wal.written_files(log[: end - start], start, own_xid)
         return row, WalRange(resume_at, files, flushed)
 
     def resume(self, wal_range: WalRange) -> None:
@@ -127,5 +129,7 @@ class RelationFiles:
         owners = [self._owners.get(file) for file in files if file[1] in self._databases]
         if None in owners or len(self._unlogged) > _MOST_UNLOGGED:
             return None
-        tables, sequences = ({name for kind, name in filter(None, owners) if kind == it} for it in "rS")
+        known = [owner for owner in owners if owner is not None]
+        tables = {name for kind, name in known if kind == "r"}
+        sequences = {name for kind, name in known if kind == "S"}
         return DirtyRelations(tables, sequences, self._unlogged)
