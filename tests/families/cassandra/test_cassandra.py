@@ -13,6 +13,7 @@ from dbharness.families.cassandra.leases import REPLICATION
 from dbharness.families.cassandra.session import connect
 from dbharness.families.migration import Migration
 from tests.drivers.support import Application, dead_port
+from tests.families.reset_log import logged_reset
 
 SCHEMA = """
 CREATE TABLE notes (id text PRIMARY KEY, body text);  -- it's; a comment
@@ -131,3 +132,11 @@ def test_every_way_in(project, node):
         app = Application(project, port)
         app.load(Path(__file__).with_name("cases.py"))
         assert app.passes(project.run, "-n2", env={"DBHARNESS_CASSANDRA_URL": node.url}) == 11
+
+
+def test_the_log_says_what_each_reset_restored(keyspace, session, caplog):
+    assert logged_reset(caplog, keyspace) == ["nothing differs from the baseline"]
+    session.execute(f"TRUNCATE {keyspace.name}.notes")
+    assert logged_reset(caplog, keyspace) == ["restoring the rows of notes"]
+    session.execute(f"ALTER TABLE {keyspace.name}.notes ADD more text")
+    assert logged_reset(caplog, keyspace)[0].startswith("creating the keyspace again, because")

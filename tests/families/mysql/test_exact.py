@@ -12,6 +12,7 @@ import pytest
 from dbharness.families.mysql.session import Session
 from dbharness.families.mysql.tables import LARGE, MysqlTable
 from tests.families.mysql.site import Site
+from tests.families.reset_log import logged_reset
 
 SCHEMA = (Path(__file__).parent / "schema.sql").read_text(encoding="utf-8")
 ODD = "`odd ``name'%s é`"
@@ -239,3 +240,16 @@ def test_a_row_committed_while_a_table_is_filled_or_read_goes_at_the_next_reset(
     assert racer.column("SELECT id FROM t WHERE id < 0") == [-8]
     database.reset()
     assert racer.column("SELECT id FROM t ORDER BY id") == list(range(size))
+
+
+def test_the_log_says_what_each_reset_restored(site, caplog):
+    database = site.acquire("CREATE TABLE t (id SERIAL, word TEXT); CREATE TABLE u (n INT)")
+    assert logged_reset(caplog, database) == ["nothing differs from the baseline"]
+    site.client(database)("INSERT INTO t (word) VALUES ('hunter2')", "CREATE VIEW v AS SELECT 1")
+    assert logged_reset(caplog, database) == [
+        "restoring the schema, which differs in VIEW v",
+        "restoring the rows of t",
+        "restoring the AUTO_INCREMENT counters of t",
+    ]
+    site.root(f"DROP DATABASE {database.name}")
+    assert logged_reset(caplog, database)[0] == "creating the database again, because it was dropped"

@@ -10,6 +10,7 @@ from dbharness.families.postgres.recipe import RECIPE
 from dbharness.families.postgres.reset.connection import ResetConnection
 from dbharness.servers.pool import ServerPool
 from tests.families.postgres.site import Site
+from tests.families.reset_log import logged_reset
 
 TABLES = """
 CREATE TABLE t (id serial); INSERT INTO t DEFAULT VALUES; CREATE TABLE bare (n int);
@@ -115,3 +116,31 @@ def test_a_server_that_is_gone_gives_the_driver_s_error_and_close_gives_none(ser
     with pytest.raises(psycopg.OperationalError):
         database.reset()
     admin.close()
+
+
+def test_the_log_says_which_way_each_reset_took(site, caplog):
+    database = site.acquire(
+        "CREATE TABLE t (word text); CREATE TABLE u (n int);"
+        "CREATE FOREIGN DATA WRAPPER w; CREATE SERVER s FOREIGN DATA WRAPPER w;"
+        "CREATE USER MAPPING FOR PUBLIC SERVER s OPTIONS (password 'hunter2')"
+    )
+    database.reset()
+    assert caplog.records == []
+    assert logged_reset(caplog, database) == ["nothing was written"]
+
+    site.sql("INSERT INTO t VALUES ('hunter2')", database.name)
+    method, rows = logged_reset(caplog, database)
+    assert method.startswith("checking ")  # Whether the write-ahead log is read depends on the version.
+    assert rows == "restoring the rows of public.t"
+
+    site.sql("CREATE TABLE more (n int)", database.name)
+    method, schema, _ = logged_reset(caplog, database)
+    assert method.startswith("checking every table, because the write-ahead log")
+    assert schema == "restoring the schema, which may have changed"
+
+    [(hashed,)] = site.sql("SELECT md5(umoptions::text) FROM pg_user_mappings", database.name)
+    site.sql("DROP USER MAPPING FOR PUBLIC SERVER s", database.name)
+    lines = logged_reset(caplog, database)
+    assert lines[2].startswith("cloning the template again, because these cannot be restored in place: row")
+    for secret in ("hunter2", hashed, site.server.password):
+        assert secret not in caplog.text

@@ -17,6 +17,7 @@ from dbharness.families.rabbitmq.admin import RabbitmqAdmin
 from dbharness.families.rabbitmq.recipe import RECIPE
 from dbharness.servers.recipe import LoginRefusedError
 from tests.drivers.support import Application, dead_port
+from tests.families.reset_log import logged_reset
 
 pytestmark = pytest.mark.filterwarnings("ignore:BlockingConnection is deprecated")
 
@@ -211,3 +212,11 @@ def test_a_container_needs_no_published_management_port(project):
         """,
     )
     project.run("--db-servers=docker").assert_outcomes(passed=2)
+
+
+def test_the_log_says_what_a_reset_deleted_and_restored(vhost, open_channel, caplog):
+    open_channel(vhost.name).queue_declare("extra", durable=True)
+    deleted, restored = logged_reset(caplog, vhost)[-2:]
+    assert deleted.startswith("deleting queues/extra")
+    assert restored.startswith("restoring ")
+    assert "messages/jobs" in restored

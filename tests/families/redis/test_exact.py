@@ -10,6 +10,7 @@ import redis
 
 from dbharness.errors import ConfigError
 from dbharness.families.admin import TruncateResult
+from tests.families.reset_log import logged_reset
 
 BIG = [f"member {n}" for n in range(700)]
 WRITES = [
@@ -118,3 +119,8 @@ def test_truncate_empties_the_slot_that_it_is_given(site):
     assert admin.truncate("2") == TruncateResult(True, ("a\\xff", "b"))
     assert admin.truncate("99") == TruncateResult(False)
     assert site.used() == ["db0"]
+
+
+def test_the_log_counts_the_restored_keys(site, caplog):
+    database = site.acquire(lambda client: client.mset({"token:hunter2": 1, "other": 2}))
+    assert logged_reset(caplog, database) == ["flushing the slot, and restoring 2 keys"]

@@ -9,6 +9,7 @@ from typing import Any
 
 from dbharness.families.admin import OWN_PREFIX
 from dbharness.families.cassandra.cql import quote
+from dbharness.families.reset_log import ResetLog
 
 MARK = f"{OWN_PREFIX}mark"
 """An unused type that is in each keyspace of ours."""
@@ -45,20 +46,27 @@ def tables(content: Content) -> list[str]:
 
 def restore(session: Any, keyspace: str, wanted: Content, found: Content) -> None:
     """An added element is dropped. A changed one may have dependants, so then all are made anew."""
+    log = ResetLog("cassandra", keyspace)
+    if wanted == found:
+        log.debug("nothing differs from the baseline")
     prefix = f"{quote(keyspace)}."
     elements = {key: statement for key, statement in found.items() if key[0] != "rows"}
     if any(wanted.get(key, statement) != statement for key, statement in elements.items()):
+        log.debug("creating the keyspace again, because an element of its schema was altered")
         session.execute(f"DROP KEYSPACE {quote(keyspace)}")
         found = elements = {}
     for kind, name in reversed(elements):
         if (kind, name) not in wanted:
+            log.debug("dropping the %s %s", kind, name)
             session.execute(f"DROP {kind.replace('_', ' ').upper()} {prefix}{name}")
     for key, statement in wanted.items():
         if key[0] != "rows" and key not in elements:
+            log.debug("creating the %s %s", *key)
             session.execute(statement)
     for table in tables(wanted):
         rows = wanted.get(("rows", table), [])
         if rows != found.get(("rows", table), []):
+            log.debug("restoring the rows of %s", table)
             if ("rows", table) in found:
                 session.execute(f"TRUNCATE {prefix}{table}")
             counters = {_column(name) for name in _COUNTER.findall(wanted["table", table])}

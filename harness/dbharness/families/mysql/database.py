@@ -20,8 +20,9 @@ from dbharness.families.mysql import marks, schema, transactions
 from dbharness.families.mysql.marks import Mark
 from dbharness.families.mysql.session import Session, quote
 from dbharness.families.mysql.snapshot import MysqlSnapshot, overlay
-from dbharness.families.mysql.snapshotter import MysqlSnapshotter
+from dbharness.families.mysql.snapshotter import MysqlSnapshotter, SnapshotDifference
 from dbharness.families.mysql.transactions import IdleKey, MysqlTransaction
+from dbharness.families.reset_log import ResetLog
 from dbharness.families.watchdog import IdleTransactionWatchdog
 
 T = TypeVar("T")
@@ -59,6 +60,7 @@ class MysqlDatabase:
     def __init__(self, session: Session, name: str, mark: Mark, origin: str) -> None:
         """`origin` tells this checkout and application database from others."""
         self.name = name
+        self._log = ResetLog("mysql", name)
         self._session = session
         self._mark = mark
         self._origin = origin
@@ -135,7 +137,9 @@ class MysqlDatabase:
             self._baseline.content, no_transactions=not opened, oldest=oldest
         )
         if not difference:
+            self._log.debug("nothing differs from the baseline")
             return transactions.idle_keys(self._session, readers)
+        self._log_difference(difference)
         # A transaction that has only read would go on seeing the rows that are about to go.
         if readers:
             self._end(ended, writers_only=False)
@@ -144,6 +148,15 @@ class MysqlDatabase:
             self._baseline.content, difference, force=not any(found.wrote for found in spared)
         )
         return set()
+
+    def _log_difference(self, difference: SnapshotDifference) -> None:
+        if difference.objects:
+            names = {f"{key.kind} {key.name}".strip() for key in difference.objects}
+            self._log.debug("restoring the schema, which differs in %s", names)
+        if difference.rows:
+            self._log.debug("restoring the rows of %s", difference.rows)
+        if difference.counters:
+            self._log.debug("restoring the AUTO_INCREMENT counters of %s", difference.counters)
 
     def _end(self, ended: list[str], *, writers_only: bool) -> None:
         time.sleep(transactions.GRACE)
@@ -193,6 +206,7 @@ class MysqlDatabase:
         if mark and mark.kind == "leased":
             drop(session, name)
         if not marks.exists(session, name):
+            self._log.debug("creating the database again, because it was dropped")
             marks.create(session, name, self._mark)
         elif leased and (recreated or marks.is_empty(session, name)):
             marks.put(session, name, self._mark)

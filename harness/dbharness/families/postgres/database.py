@@ -6,6 +6,7 @@ An open session proves which database it is in. Whenever there is none, the leas
 
 from __future__ import annotations
 
+import re
 from contextlib import closing, suppress
 from functools import partial
 
@@ -27,6 +28,7 @@ from dbharness.families.postgres.reset.transactions import OpenTransactions, Ser
 from dbharness.families.postgres.reset.wal_reader import WalReader
 from dbharness.families.postgres.session import is_alive, open_session
 from dbharness.families.postgres.templates import ensure_template
+from dbharness.families.reset_log import ResetLog
 from dbharness.families.watchdog import IdleTransactionWatchdog
 
 _LEASE_TIMEOUT = 3.0
@@ -39,6 +41,7 @@ class PostgresDatabase:
 
     def __init__(self, cluster: Cluster, name: str, migration: Migration) -> None:
         self.name = name
+        self._log = ResetLog("postgres", name)
         self._cluster = cluster
         self._migration = migration
         self._baseline: Baseline[PostgresSnapshot, PostgresLayer] = Baseline(EMPTY_SNAPSHOT)
@@ -55,7 +58,8 @@ class PostgresDatabase:
         try:
             self._reconnect()
             self._restore()
-        except (CannotRestoreError, psycopg.Error):
+        except (CannotRestoreError, psycopg.Error) as error:
+            self._log.debug("cloning the template again, because %s", _reason_to_clone(error))
             self._clone_and_restore()
         ended = list(self._ended.values())
         self._ended.clear()
@@ -125,6 +129,8 @@ class PostgresDatabase:
                     self._baseline.content, self._baseline.base, alone=alone, written=written
                 )
             )
+        else:
+            self._log.debug("nothing was written")
         # If another transaction took an id meanwhile, the count is past this, and the next reset checks.
         if taken is not None and not activity.writing:
             self._unchanged_at = activity.xid_count + taken + bool(wal_range and wal_range.flushed)
@@ -178,6 +184,7 @@ class PostgresDatabase:
         if entry is not None and entry.kind != "worker":
             raise ownership_error(self.name)
         if entry is None or entry.oid != self._connection.oid:
+            self._log.debug("cloning the template again, because the database was dropped")
             self._clone()
             self._restore()
         else:
@@ -211,3 +218,12 @@ class PostgresDatabase:
 
     def _fixture_transactions(self) -> set[str]:
         return {identity for layer in self._baseline.layers for identity in layer.transactions}
+
+
+def _reason_to_clone(error: CannotRestoreError | psycopg.Error) -> str:
+    if isinstance(error, psycopg.Error):
+        # The error's text may quote a row.
+        return f"the reset in place failed with {type(error).__name__}"
+    # A user mapping is identified by a hash of its options, which may include a password.
+    objects = re.sub(r"[0-9a-f]{32}", "...", str(error))
+    return f"these cannot be restored in place: {objects}"

@@ -21,6 +21,7 @@ from dbharness.families.migration import Migration, read_sql
 from dbharness.families.rabbitmq import topology
 from dbharness.families.rabbitmq.amqp import AmqpSession, cluster_name
 from dbharness.families.rabbitmq.management import Management
+from dbharness.families.reset_log import ResetLog
 from dbharness.servers.server import Server
 
 MARK = "dbharness: a test worker's; emptied and deleted without notice"
@@ -98,6 +99,7 @@ class RabbitmqAdmin:
 class VirtualHost:
     def __init__(self, admin: RabbitmqAdmin, name: str, session: AmqpSession) -> None:
         self.name = name
+        self._log = ResetLog("rabbitmq", name)
         self._admin, self._management, self._session = admin, admin.management, session
         self._baseline: MappingBaseline[tuple[str, str], Any] = MappingBaseline({})
 
@@ -130,10 +132,16 @@ class VirtualHost:
                 if self._session.counts(queue)[1]:
                     reports.append(f"left a consumer on the RabbitMQ queue {queue!r}, which was cancelled.")
             elif key not in unwanted and not stream:
+                self._log.debug("purging the queue %s", queue)
                 self._session.purge(queue)
         if unwanted:
+            self._log.debug("deleting %s", {_describe(*key) for key in unwanted})
             topology.delete(self._management, self.name, unwanted)
             found = topology.read(self._management, self.name)  # Bindings and auto-delete exchanges went too.
+        if missing := {_describe(*key) for key in wanted.keys() - found.keys() if key[0] != "consumers"}:
+            self._log.debug("restoring %s", missing)
+        elif not unwanted:
+            self._log.debug("no declaration differs from the baseline")
         _fill(self._management, self._session, self.name, wanted, found)
         return reports
 
@@ -181,6 +189,11 @@ class VirtualHost:
             if self._admin.description(self.name) == MARK and self._session.lease():
                 self._management.call("DELETE", "vhosts", self.name)
         self._session.close()
+
+
+def _describe(kind: str, name: str) -> str:
+    """Name an entry of the state for the log. A binding's name is left out, as it holds its arguments."""
+    return kind if kind == "bindings" else f"{kind}/{name}"
 
 
 def _fill(

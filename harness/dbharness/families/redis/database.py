@@ -23,6 +23,7 @@ from dbharness.families.redis import content, slots
 from dbharness.families.redis.content import Content, KeyDump
 from dbharness.families.redis.link import Link, retrying
 from dbharness.families.redis.slots import RedisSlot
+from dbharness.families.reset_log import ResetLog
 
 T = TypeVar("T")
 
@@ -37,6 +38,7 @@ class RedisDatabase:
     def __init__(self, connection: Link, slot: RedisSlot) -> None:
         self.name = str(slot.number)
         self._connection = connection
+        self._log = ResetLog("redis", self.name)
         self._slot = slot
         self._started = time.time()
         self._process = self._server_process()
@@ -57,6 +59,7 @@ class RedisDatabase:
         return self._with_lease(lambda: content.read(self._connection, self._slot.number))
 
     def reset(self) -> list[str]:
+        self._log.debug("flushing the slot, and restoring %d keys", len(self._baseline.content))
         commands = [["FLUSHDB"], *content.restore_commands(self._baseline.content)]
         self._with_lease(lambda: self._connection.in_slot(self._slot.number, commands))
         self._written, self._written_at = self._baseline.content, time.monotonic()

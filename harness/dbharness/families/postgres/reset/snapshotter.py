@@ -26,6 +26,7 @@ from dbharness.families.postgres.reset.tables import TableAccess, TableVersions
 from dbharness.families.postgres.reset.wal import File
 from dbharness.families.postgres.reset.wal_reader import OWN_WRITES, DirtyRelations, RelationFiles
 from dbharness.families.postgres.settings import read_settings, write_settings
+from dbharness.families.reset_log import ResetLog
 
 _SIZE_CHECK_EVERY = 64
 """Restores between looks at the size of tables that only rolled-back writes have grown."""
@@ -36,6 +37,7 @@ class PostgresSnapshotter:
         self, connection: ResetConnection, on_catalog_change: Callable[[], None] = lambda: None
     ) -> None:
         self._connection = connection
+        self._log = ResetLog("postgres", connection.session.info.dbname)
         self._on_catalog_change = on_catalog_change
         self._replica = False
         with suppress(psycopg.errors.InsufficientPrivilege):
@@ -101,9 +103,20 @@ class PostgresSnapshotter:
         if written is not None and not self._tables.touched_catalog:
             dirty = self._files.dirty_relations(written)
         done = None
-        if dirty is not None and self._replica and self.holds(wanted):
+        if written is None:
+            reason = "the write-ahead log cannot be used"
+        elif dirty is None:
+            reason = "the write-ahead log does not account for every change"
+        elif not self._replica:
+            reason = "the account may not set session_replication_role"
+        elif not self.holds(wanted):
+            reason = "the baseline has changed, or a sequence has moved outside the write-ahead log"
+        else:
+            reason = "a constraint refused the restored rows"
             with suppress(psycopg.IntegrityError):
                 done = self._restore_dirty(dirty, wanted, alone)
+        if done is None:
+            self._log.debug("checking every table, because %s", reason)
         wrote, versions = done or self._restore_all(wanted, template, alone)
         indexed = set(self._tables.layout.approximate_indexes)
         if done and dirty:
@@ -117,6 +130,7 @@ class PostgresSnapshotter:
     def _restore_dirty(
         self, dirty: DirtyRelations, wanted: PostgresSnapshot, alone: bool
     ) -> tuple[bool, TableVersions]:
+        self._log.debug("checking only what the write-ahead log names")
         self._connection.trim_prepared()
         versions = dict(self._versions)
         stale = dirty.tables | {
@@ -134,6 +148,8 @@ class PostgresSnapshotter:
         reading, grown = self._read_schema_and_sizes()
         if known is not wanted and _schema_and_settings(known) != _schema_and_settings(wanted):
             self._fingerprint.invalidate()
+        if not self._fingerprint.matches(reading):
+            self._log.debug("restoring the schema, which may have changed")
         if not (self._fingerprint.matches(reading) or self._fingerprint.drop_new_tables(reading)):
             self._fingerprint.invalidate()
             self._catalog.repair(wanted.schema, template.schema, self._empty)
@@ -167,6 +183,7 @@ class PostgresSnapshotter:
             setval_statements = self._sequences.setval_statements(wanted.counters) if moved else []
             wrote = self._restore_rows(stale, outdated, checksums, wanted, versions, alone, setval_statements)
             for name in views:
+                self._log.debug("refreshing the materialised view %s", name)
                 tables.refresh(name, populated=name in wanted.columns)
                 inherited = name in template.columns and wanted.rows.get(name) == template.rows.get(name)
                 if inherited and name in wanted.columns and tables.read(name).data != _data(wanted, name):
@@ -192,6 +209,12 @@ class PostgresSnapshotter:
         wrote = bool(stale or setval_statements)
         trims = tables.only_grown({name: versions[name] for name in (stale - outdated) & versions.keys()})
         stale = tables.affected(stale.difference(trims), filled)
+        if stale or trims:
+            self._log.debug("restoring the rows of %s", stale.union(trims))
+        elif wrote:
+            self._log.debug("restoring only sequences")
+        else:
+            self._log.debug("no table's rows or sequences differ")
         to_truncate = {name for name in stale if alone and tables.needs_truncate(name, rows)}
         stale -= to_truncate
         if wrote:
@@ -202,7 +225,7 @@ class PostgresSnapshotter:
         self.bloated |= {name for name, size in sizes.items() if tables.is_bloated(name, size, rows)}
         if alone:
             to_truncate, self.bloated = to_truncate | self.bloated, set()
-        # The marks come first, so that none vouches for a row that another session adds meanwhile.
+        # The versions are read before the rows are checked, so none covers a row that is added meanwhile.
         versions |= tables.versions(stale.intersection(rows))
         to_truncate |= stale.intersection(tables.layout.approximate_indexes)
         to_truncate |= {
