@@ -1,4 +1,8 @@
-"""Where a connection goes, in terms that every driver of a family shares."""
+"""Describe where a connection goes, in terms that every driver of a family shares.
+
+A connect hook turns a driver's arguments into an `Address` and passes it to `DbConfig.route()`. It gets back
+a `Route`, which says where to connect instead.
+"""
 
 from __future__ import annotations
 
@@ -13,20 +17,31 @@ from dbharness.cassette.store import Store
 
 @dataclass(frozen=True)
 class Address:
-    """What the driver would use, its defaults and environment included. Empty means that it has none."""
+    """The server, account and database that a driver would connect to.
+
+    The values include the driver's defaults and what it reads from the environment. An empty value means that
+    the driver has none.
+
+    Args:
+        host: A host name, an IP address, or the path of a Unix socket.
+        port: The TCP port, or 0.
+        user: The account's name.
+        password: The account's password.
+        database: The database's name. For Redis, it is the number as text.
+        options: Further settings, named as in the family's URLs, such as `sslmode`.
+    """
 
     host: str = ""
-    """A name, an address, or the path of a Unix socket."""
     port: int = 0
     user: str = ""
     password: str = field(default="", repr=False)
     database: str = ""
     options: Mapping[str, str] = field(default_factory=dict, hash=False, repr=False)
-    """How to reach the server, in the words of the family's URLs, such as `sslmode`."""
 
 
 @functools.lru_cache(maxsize=64)
 def is_local(host: str) -> bool:
+    """Return whether `host` means this machine: loopback, a Unix socket, or no host at all."""
     if host.lower() in ("", "localhost", "localhost.localdomain") or host.startswith(("/", "@")):
         return True
     try:
@@ -37,31 +52,36 @@ def is_local(host: str) -> bool:
 
 
 def is_on(options: Mapping[str, str], key: str) -> bool:
+    """Return whether a URL's option is set to a true value, such as `1` or `yes`."""
     return options.get(key, "").lower() in ("1", "true", "yes", "on")
 
 
 class Target(Store, Protocol):
-    """The database that an address stands for. Having one starts no server."""
+    """The database that an address stands for. Making one starts no server."""
 
     @property
     def name(self) -> str:
-        """What the client is told that the database is called."""
+        """The name that the client is given for the database."""
 
     def address(self) -> Address:
-        """Where it really is. Call it only after `touch()`, as a `Line`'s callables may."""
+        """Return where the database really is. Call it only after `touch()` has made the database ready."""
 
 
 @dataclass(frozen=True)
 class Route:
-    """A connect hook's orders."""
+    """Where a connect hook must send a connection, and what else it must do.
+
+    Args:
+        address: Where to connect.
+        moved: True if the host, port, account and options are new. The hook must then drop the application's
+            own, and its TLS settings.
+        watch: Call it with the new connection and a function that tells whether a connection is still open.
+            The connection is held weakly. While it is open, every test is assumed to use the database.
+        finish: A reset that the hook must call before the login starts. It is `None` unless the hook asked
+            for `late=True`.
+    """
 
     address: Address
     moved: bool = False
-    """The host, port, account and options are new: drop the application's own, and its TLS settings."""
     watch: Callable[[Any, Callable[[Any], bool]], None] = lambda connection, is_open: None
-    """Call it with the new connection, held weakly, and a test of whether it is still open.
-
-    While one is, each test is taken to use the database.
-    """
     finish: Callable[[], None] | None = None
-    """Only for a hook that has asked for `late`: call it before the login starts."""

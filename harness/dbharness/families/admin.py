@@ -1,8 +1,12 @@
-"""What a family does on a real server: make a worker's database, and return it to its baseline.
+"""The interface through which the harness creates a worker's database and returns it to its baseline.
 
-Whatever an `Admin` creates carries the harness's mark, and it checks the mark before each reset or drop.
-A database is leased on the server for as long as its `Admin` lives, so two runs never share one, and a
-killed run's are taken back. Callers serialise all calls, but may make them from any thread.
+The baseline is what every test starts from: what the migrations left, and what the living shared fixtures
+have added. Each family implements `Admin` and `Database` for its kind of server, under these rules:
+    - Whatever an `Admin` creates gets a mark that says it is the harness's. The mark is checked before each
+        reset or drop.
+    - A database is leased, by a lock on the server, for as long as its `Admin` lives. Two runs therefore
+        never share one, and the databases of a killed run are taken back.
+    - Callers make one call at a time, but may make it from any thread.
 """
 
 from __future__ import annotations
@@ -14,7 +18,7 @@ from typing import Protocol, runtime_checkable
 from dbharness.families.migration import Migration
 
 OWN_PREFIX = "dbharness_"
-"""Starts the name of each template, snapshot and kept copy. Such names are never rerouted."""
+"""The start of the name of each template and kept copy. Such names are never rerouted."""
 
 
 def short_hash(*parts: str) -> str:
@@ -24,15 +28,22 @@ def short_hash(*parts: str) -> str:
 
 @dataclass(frozen=True)
 class TruncateResult:
+    """The outcome of `DbConfig.truncate()`.
+
+    Args:
+        existed: Whether the database exists.
+        tables: The names of the emptied tables. For Redis they are keys, and for RabbitMQ queues.
+    """
+
     existed: bool
     tables: tuple[str, ...] = ()
 
 
 class Overdue(str):
-    """A report of something that was left open before the previous test."""
+    """A report of a transaction that an earlier test than the previous one left open."""
 
     resets: int
-    """How many resets it outlasted."""
+    """How many resets the transaction survived."""
 
     def __new__(cls, text: str, resets: int) -> Overdue:
         report = super().__new__(cls, text)
@@ -45,19 +56,28 @@ class Database(Protocol):
 
     @property
     def name(self) -> str:
-        """Its name on the server: the wanted one, unless that is foreign or another run holds it."""
+        """The name on the server. It is the wanted one, unless that is foreign or another run holds it."""
 
     def reset(self) -> list[str]:
-        """Return to the baseline. The result says what was left open and had to be ended."""
+        """Return the database to its baseline. Return a report of each thing that had to be ended."""
 
     def checkpoint(self) -> object | None:
-        """Add what changed since the last reset to the baseline, as a layer. `None` if nothing did."""
+        """Add what changed since the last reset to the baseline, and return that layer.
+
+        Return `None` if nothing changed. The harness calls this after it has set up a shared fixture.
+        """
 
     def release(self, layer: object) -> None:
-        """Take a layer, not always the newest, out of the baseline. The next reset shows the effect."""
+        """Remove `layer`, a result of `checkpoint()`, from the baseline.
+
+        It need not be the newest layer. The database itself changes at the next reset.
+        """
 
     def keep(self, label: str) -> str:
-        """Copy the present content to a database that outlives the run, and return its name."""
+        """Copy the present content to a database that outlives the run, and return the copy's name.
+
+        `label` is the node id of the test that failed.
+        """
 
 
 @runtime_checkable
@@ -65,17 +85,20 @@ class Recreatable(Protocol):
     """A `Database` that the application may drop and create under its own name for it."""
 
     def expect_recreation(self) -> None:
-        """Until the next look at its mark, a database of this name is ours even without one."""
+        """Accept a database of this name as ours without a mark, until the next check of its mark."""
 
 
 class Admin(Protocol):
-    """One process's session with one server."""
+    """One process's session with one server, through which it leases databases."""
 
     def acquire(self, wanted: str, migration: Migration) -> Database:
-        """Lease a database that is at the baseline which `migration` leaves."""
+        """Lease a database that holds what `migration` leaves.
+
+        `wanted` is the name to give it. If that name is foreign or leased, the admin chooses another.
+        """
 
     def truncate(self, name: str) -> TruncateResult:
-        """Empty the user tables of exactly this database, marked or not."""
+        """Empty the user tables of the database called `name`, whether or not it has the mark."""
 
     def close(self) -> None:
-        """Drop the leased databases and end every session. Never raises because the server is gone."""
+        """Drop the leased databases and end every session. A server that is gone raises no error."""

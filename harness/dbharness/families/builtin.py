@@ -1,4 +1,4 @@
-"""The families that come with the harness."""
+"""The config objects of the families that come with the harness, by the family's name."""
 
 from __future__ import annotations
 
@@ -16,5 +16,8 @@ CONFIGS: dict[str, DbConfig] = {
 
 
 def default_should_reroute(db_name: str) -> bool:
-    """False for any family's system database. Each config has a method of this name for its own family."""
+    """Return whether to reroute the database `db_name`: false if it is a system database of any family.
+
+    Each config has a method of this name that considers only its own family.
+    """
     return all(config.default_should_reroute(db_name) for config in CONFIGS.values())

@@ -1,4 +1,9 @@
-"""`DbConfig`: what a project says about one database family, and what driver hooks ask of it."""
+"""Define `DbConfig`, the object through which a project and the driver hooks reach one database family.
+
+There is one instance for each family, such as `PG_CONFIG`. It holds only the arguments of `configure()`. Its
+other methods pass the call to the family's router in the current pytest run, and leave names and addresses
+unchanged when there is no run or inside `bypass()`.
+"""
 
 from __future__ import annotations
 
@@ -28,24 +33,30 @@ _LOGIN_KEYWORDS = {"host": "host", "user": "user", "username": "user", "password
 
 
 class DbConfig:
-    """A database family. Abstract: a subclass sets the class attributes and overrides what it supports.
+    """A database family. It is abstract: a subclass sets the class attributes and overrides what it supports.
 
-    With nothing overridden, a family only renames. `recipe` and `admin` let the harness provide its server
-    and databases, and `wire` gives it cassettes.
+    A family that overrides nothing only renames databases. With `recipe()` and `admin()`, the harness can
+    provide its server and databases. With `wire()`, its traffic can be recorded and replayed.
     """
 
     family: ClassVar[str] = ""
-    """Its name in settings and variables. By default, the class's name without `Config`, in lower case."""
+    """The name in settings and variables. The default is the class's name without `Config`, in lower case."""
     scheme: ClassVar[str] = ""
+    """The scheme of the family's URLs. The default is `family`."""
     default_port: ClassVar[int] = 0
+    """The port of an address that gives none."""
     default_database: ClassVar[str] = "test"
+    """The database that the fixtures give when the project names none."""
     system_databases: ClassVar[frozenset[str]] = frozenset()
+    """The server's own databases, which are not rerouted by default."""
     max_name_bytes: ClassVar[int] = 63
+    """The longest database name that the server allows."""
     database_keywords: ClassVar[tuple[str, ...]] = ("dbname", "database", "db")
     """The keys that name the database in a URL's query."""
     numbered: ClassVar[bool] = False
-    """Its databases are numbered slots, which the server hands out, so they cannot simply be renamed."""
+    """True if the databases are numbered slots, which cannot simply be renamed."""
     endpoint_user: ClassVar[str] = "dbharness"
+    """The user name with which clients log in to the harness's proxy."""
 
     def __init_subclass__(cls) -> None:
         cls.family = cls.family or cls.__name__.removesuffix("Config").lower()
@@ -58,25 +69,26 @@ class DbConfig:
             )
 
     options: Options | None = None
-    """Set by `configure()`."""
+    """The arguments of the last `configure()`, if there was one."""
 
     # What a family provides
 
     def recipe(self) -> Recipe | None:
-        """How to find or start a server."""
+        """Return the recipe for finding or starting a server, or `None` if the project must provide one."""
         return None
 
     def admin(self, server: Server) -> Admin:
+        """Return a new `Admin`, which creates and resets databases on `server`."""
         raise ConfigError(
             f"{type(self).__name__} cannot make databases: override admin(), or give worker_init."
         )
 
     def wire(self) -> Wire | None:
-        """How to record and replay the protocol."""
+        """Return what records and replays the family's protocol, or `None` if it has no cassettes."""
         return None
 
     def child_environment(self, address: Address) -> dict[str, str]:
-        """The variables that send the family's command-line clients to `address`."""
+        """Return the environment variables that send the family's command-line clients to `address`."""
         return {}
 
     # What a project calls
@@ -94,7 +106,34 @@ class DbConfig:
         main_worker_bypass: bool = False,
         single_worker_disable: bool = False,
     ) -> None:
-        """Reroute this family's drivers from now on. A later call replaces an earlier one."""
+        """Send this family's connections to databases of the worker's own, from now on.
+
+        Call it once, in the top `conftest.py`. A later call replaces the earlier one.
+
+        Args:
+            databases: The names that the application uses, or its numbers for Redis. The URL fixtures give
+                the first. If there are none, every database on this machine is rerouted, apart from the
+                system's.
+            migrate: What builds the schema and the seed rows. It is a path, directory or glob of `.sql` files
+                relative to the rootdir, a list of those, or a function `migrate(db_name, url)`.
+            migrate_inputs: The paths or globs of the files that decide the result of a `migrate` function.
+                The function runs again only when one of them changes. Without them, it runs in every run.
+            rewrite_db_name: A function `(db_name, session)` that returns the worker's name for a database.
+                `session` has `worker_num` and `worker_suffix`. The default turns `shop` into `shop_jw03`.
+            should_reroute: A function `(db_name)` that returns whether to reroute a database. By default all
+                are rerouted, apart from the system databases that `databases` does not list.
+            prepare: A function that gets the worker's name for a database before each test that uses it. The
+                default returns the database to its baseline, and `None` does nothing.
+            worker_init: A function `(worker_num)` that runs once in each worker, at its first database
+                access. If it is given without `databases`, the harness starts no server and changes only
+                names.
+            main_worker_bypass: If true, the main worker's connections are not rerouted.
+            single_worker_disable: If true, nothing is rerouted in a run with one worker.
+
+        Raises:
+            ConfigError: An argument has the wrong type, or `migrate_inputs` comes without a `migrate`
+                function.
+        """
         self.options = Options(
             databases=names(databases),
             migrate_files=() if callable(migrate) else patterns(migrate, "migrate"),
@@ -113,17 +152,19 @@ class DbConfig:
             runtime.early.append(self)
 
     def default_rewrite_db_name(self, db_name: str, session: Worker) -> str:
+        """Return the name of `db_name` for the worker `session`, cut to this family's longest name."""
         return default_rewrite_db_name(db_name, session, self.max_name_bytes)
 
     def default_should_reroute(self, db_name: str) -> bool:
+        """Return whether to reroute `db_name`: false for this family's system databases."""
         return db_name not in self.system_databases
 
     def bypass(self) -> AbstractContextManager[None]:
-        """No rerouting inside, in this thread or task only."""
+        """Return a context manager inside which this family is not rerouted, in this thread or task only."""
         return runtime.bypass(self)
 
     def maybe_reroute(self, name: str) -> str:
-        """This worker's form of the name, ready for use by the current test."""
+        """Return this worker's name for the database `name`, and make it ready for the current test."""
         router = self._router()
         if router is None or name is None:
             return name
@@ -132,31 +173,39 @@ class DbConfig:
         return router.reroute(name)
 
     def maybe_reroute_uri(self, uri: str) -> str:
-        """The URL of this worker's database, on the harness's server if it provides one."""
+        """Return `uri` changed to this worker's database, on the harness's server if it provides one."""
         return self._change_url(uri, manual=False)
 
     def get_manual_init_db_name(self, name: str) -> str:
-        """This worker's form of the name. `prepare` is skipped for it in this test."""
+        """Return this worker's name for the database `name`, and skip its `prepare` in this test."""
         router = self._router()
         return name if router is None else router.manual(str(name))
 
     def get_manual_init_db_url(self, url: str) -> str:
+        """Return `url` changed to this worker's database, and skip its `prepare` in this test."""
         return self._change_url(url, manual=True)
 
     def truncate(self, db_name: str, **connect_kwargs: Any) -> TruncateResult:
-        """Empty all user tables of exactly this database, whoever made it."""
+        """Empty all user tables of the database `db_name`, whoever made it.
+
+        The name is not rerouted. `connect_kwargs`, such as `host`, `port`, `user` and `password`, say where
+        the server is. The result tells whether the database existed, and which tables were emptied.
+        """
         run = runtime.current()
         if run is None:
             raise HarnessError("truncate() works only during a pytest run with the dbharness plugin loaded.")
         return run.router(self).truncate(str(db_name), connect_kwargs)
 
     def restart_server(self) -> None:
-        """Restart the server that the harness started. Only for a test marked `db_node_mutex`."""
+        """Restart the server that the harness started. Only a test marked `db_node_mutex` may do so."""
         if (run := runtime.current()) is not None:
             run.router(self).restart()
 
     def create_worker_init(self, databases: Iterable[str], **connect_kwargs: Any) -> Callable[[int], None]:
-        """A `worker_init` that creates, marks and migrates this worker's copy of each database."""
+        """Return a `worker_init` that creates, marks and migrates the worker's copy of each of `databases`.
+
+        `connect_kwargs`, such as `host`, `port`, `user` and `password`, say where the server is.
+        """
         wanted = names(databases)
 
         def worker_init(worker_num: int) -> None:
@@ -168,9 +217,9 @@ class DbConfig:
     # What a driver hook calls
 
     def route(self, address: Address, *, late: bool = False) -> Route | None:
-        """Where a connection to `address` must go instead. `None` leaves the call exactly as it was.
+        """Return where a connection to `address` must go instead, or `None` to leave the call as it is.
 
-        With `late`, a reset may be left to the route's `finish`.
+        With `late`, the database may not have been reset yet. The hook must then call the route's `finish`.
         """
         router = self._router()
         if router is None:
@@ -182,16 +231,17 @@ class DbConfig:
         return None if route is None or (route.address is address and not route.moved) else route
 
     def rerouted_names(self) -> list[str]:
-        """The application's names that are known so far, for a hook that looks for them in statements."""
+        """Return the application's database names so far, for a hook that looks for them in statements."""
         router = self._router()
         return [] if router is None else router.names()
 
     def target(self, address: Address) -> Target | None:
-        """The database behind `address`, for a driver that is recorded above its protocol."""
+        """Return the database behind `address`, for a driver that is recorded above its protocol."""
         router = self._router()
         return None if router is None else router.target(address)
 
     def address_of(self, url: str) -> Address:
+        """Parse `url` into an `Address`. Raise `ConfigError` if its port is not valid."""
         parts = urlsplit(url)
         query = dict(parse_qsl(parts.query, keep_blank_values=True))
         try:
@@ -203,7 +253,10 @@ class DbConfig:
         return self.with_keywords(address, query)
 
     def with_keywords(self, address: Address, keywords: dict[str, Any]) -> Address:
-        """`address`, changed by a driver's usual keyword arguments."""
+        """Return `address`, changed by a driver's keyword arguments `keywords`.
+
+        A keyword that names no field of `Address` becomes an option. A value of `None` is ignored.
+        """
         fields: dict[str, Any] = {"options": dict(address.options)}
         for key, value in keywords.items():
             if value is None:
@@ -219,6 +272,7 @@ class DbConfig:
         return replace(address, **fields)
 
     def server_at(self, address: Address) -> Server:
+        """Return the server at `address`, with `localhost` and the family's port as the defaults."""
         host, port = address.host or "localhost", address.port or self.default_port
         login = address.user, address.password
         return Server(self.family, self.scheme, host, port, *login, "url", address.database, address.options)
@@ -258,7 +312,13 @@ class DbConfig:
 
 
 def default_rewrite_db_name(db_name: str, session: Worker, max_bytes: int = 63) -> str:
-    """`myapp` gives `myapp_jw03`. A name that would be too long is cut, and a hash keeps it distinct."""
+    """Return a worker's name for a database: `myapp` becomes `myapp_jw03`.
+
+    Args:
+        db_name: The name that the application uses.
+        session: The worker, whose `worker_suffix` is appended.
+        max_bytes: The longest name that the server allows. A longer one is cut, and a hash keeps it distinct.
+    """
     suffix = session.worker_suffix
     if len(f"{db_name}{suffix}".encode()) <= max_bytes:
         return db_name + suffix

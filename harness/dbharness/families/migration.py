@@ -1,4 +1,8 @@
-"""A `migrate` argument, resolved: what to run, and a key that changes when its inputs do."""
+"""Turn the `migrate` argument of `configure()` into what an admin needs: what to run, and a cache key.
+
+An admin runs the migrations once and keeps the result as a template. The key is a hash of the input files, so
+the template is built again when one of them changes.
+"""
 
 from __future__ import annotations
 
@@ -24,21 +28,31 @@ _BOMS = (
 
 @dataclass(frozen=True)
 class Migration:
+    """What builds the baseline of one database.
+
+    Args:
+        database: The name that the application uses.
+        key: Equal keys leave equal baselines, so a template with this key can be used again.
+        project: Identifies the checkout, so that a run drops only its own outdated templates.
+        files: The scripts to run, in order.
+        call: Runs the project's `migrate` function on the database of the given name, on the admin's server.
+        lasting: False if the key holds for this run only, so that the template is of no use afterwards.
+    """
+
     database: str
-    """The name that the application uses."""
     key: str = "empty"
-    """Equal keys leave equal baselines, so a template with this key can be used again."""
     project: str = ""
-    """Tells this checkout's templates from another's, so that only its own outdated ones are dropped."""
     files: tuple[Path, ...] = ()
     call: Callable[[str], None] | None = None
-    """Runs the user's callable against the database of the given name, on the admin's server."""
     lasting: bool = True
-    """False when the key holds for this run only, so that the template is of no use afterwards."""
 
 
 def find_files(root: Path, patterns: Iterable[Pattern], argument: str) -> tuple[Path, ...]:
-    """The files that the patterns name, each pattern's in name order. A directory means its `.sql` files."""
+    """Return the files that `patterns` name under `root`, each pattern's in name order.
+
+    `argument` is the name of the argument of `configure()`. For `migrate`, a directory means its `.sql`
+    files, and otherwise all files below it. A pattern that matches nothing raises `ConfigError`.
+    """
     found: list[Path] = []
     for pattern in patterns:
         literal = root / pattern
@@ -58,7 +72,7 @@ def find_files(root: Path, patterns: Iterable[Pattern], argument: str) -> tuple[
 
 
 def digest(files: Iterable[Path]) -> str:
-    """A hash of the files' names and content that is the same under any line ending."""
+    """Return a hash of the files' names and content that is the same under any line ending."""
     total = hashlib.sha256()
     for path in files:
         content = path.read_bytes().removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
@@ -67,7 +81,7 @@ def digest(files: Iterable[Path]) -> str:
 
 
 def read_sql(path: Path) -> str:
-    """The text of a `.sql` file in UTF-8, UTF-16 or UTF-32, with `\\n` line ends."""
+    """Return the text of a script in UTF-8, UTF-16 or UTF-32, with Unix line endings."""
     raw = path.read_bytes()
     encoding = next((name for bom, name in _BOMS if raw.startswith(bom)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:

@@ -1,4 +1,4 @@
-"""The arguments of `configure()`, checked."""
+"""Hold and check the arguments of `DbConfig.configure()`, which describes each of them."""
 
 from __future__ import annotations
 
@@ -14,11 +14,15 @@ from dbharness.settings import Worker
 
 
 class Default(Enum):
+    """The default of `prepare`. It cannot be `None`, because `None` means that nothing is done."""
+
     RESET = "return to the baseline"
 
 
 @dataclass(frozen=True)
 class Options:
+    """The arguments of one call of `configure()`. `migrate` is split into its files and its function."""
+
     databases: tuple[str, ...] = ()
     migrate_files: tuple[Pattern, ...] = ()
     migrate_call: Callable[[str, str], object] | None = None
@@ -40,6 +44,7 @@ class Options:
 
     @property
     def migrates(self) -> bool:
+        """Whether there are migrations to run."""
         return bool(self.migrate_files or self.migrate_call)
 
     @property
@@ -49,11 +54,12 @@ class Options:
 
     @property
     def provides_server(self) -> bool:
-        """False for a project that brings its own server, and only wants names changed."""
+        """Whether the harness provides the server. If not, the project has one, and only names change."""
         return bool(self.databases) or self.worker_init is None
 
 
 def names(value: Any) -> tuple[str, ...]:
+    """Check the argument `databases`, and return its names as text without duplicates."""
     if isinstance(value, str | bytes) or not isinstance(value, Iterable):
         raise ConfigError(f"databases={value!r} must be a list of names, such as [{value!r}].")
     given = list(value)
@@ -63,6 +69,7 @@ def names(value: Any) -> tuple[str, ...]:
 
 
 def patterns(value: Any, argument: str) -> tuple[Pattern, ...]:
+    """Check the value of `argument`, a path or glob or a list of them, and return it as a tuple."""
     if value is None:
         return ()
     given = tuple(value) if isinstance(value, list | tuple) else (value,)

@@ -1,4 +1,7 @@
-"""What the config instances and driver hooks may ask of a run."""
+"""Declare what the configs and driver hooks may ask of the current pytest run.
+
+The package `run` implements these protocols. It imports this package, so it cannot be imported from here.
+"""
 
 from __future__ import annotations
 
@@ -14,53 +17,72 @@ if TYPE_CHECKING:
 
 
 class Router(Protocol):
-    """One family's state in one process."""
+    """Decides, for one family in one process, which database each name and address stands for."""
 
-    def names(self) -> list[str]: ...
+    def names(self) -> list[str]:
+        """Return the application's database names that are known so far."""
 
-    def reroute(self, name: str) -> str: ...
+    def reroute(self, name: str) -> str:
+        """Return the worker's name for the database `name`, and make it ready for the current test."""
 
-    def manual(self, name: str) -> str: ...
+    def manual(self, name: str) -> str:
+        """Return the worker's name for the database `name`, and skip its `prepare` in this test."""
 
     def recreating(self, name: str) -> None:
-        """The application is about to create its database itself, which leaves the copy without its mark."""
+        """Expect the application to create its database itself, which leaves the worker's copy unmarked."""
 
-    def route(self, address: Address, *, late: bool = False) -> Route: ...
+    def route(self, address: Address, *, late: bool = False) -> Route:
+        """Return where a connection to `address` goes. With `late`, the reset may be left to the route."""
 
-    def target(self, address: Address) -> Target: ...
+    def target(self, address: Address) -> Target:
+        """Return the database that `address` stands for, without starting a server."""
 
-    def truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult: ...
+    def truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult:
+        """Empty the user tables of the database `name`, on the server that `connect_kwargs` describe."""
 
-    def restart(self) -> None: ...
+    def restart(self) -> None:
+        """Restart the server that the harness started."""
 
-    def create(self, names: Sequence[str], connect_kwargs: Mapping[str, Any]) -> None: ...
+    def create(self, names: Sequence[str], connect_kwargs: Mapping[str, Any]) -> None:
+        """Create the worker's copy of each database, on the server that `connect_kwargs` describe."""
 
 
 class Runtime(Protocol):
-    @property
-    def settings(self) -> Settings: ...
+    """The state of one pytest run in one process."""
 
     @property
-    def deck(self) -> Deck: ...
+    def settings(self) -> Settings:
+        """The run's flags and ini settings."""
 
     @property
-    def holds_node_mutex(self) -> bool: ...
+    def deck(self) -> Deck:
+        """The manager of the run's cassettes, which knows the one that is in use."""
 
     @property
-    def has_cassettes(self) -> bool: ...
+    def holds_node_mutex(self) -> bool:
+        """Whether the running test is marked `db_node_mutex`, and so has the servers to itself."""
 
     @property
-    def after_test(self) -> list[Callable[[str], None]]: ...
+    def has_cassettes(self) -> bool:
+        """Whether any test of the run is on cassette."""
 
-    def warn(self, text: str) -> None: ...
+    @property
+    def after_test(self) -> list[Callable[[str], None]]:
+        """The functions to call with each test's node id, after its function fixtures are torn down."""
+
+    def warn(self, text: str) -> None:
+        """Report `text` to the user as a warning."""
 
     def catch_up(self, store: str) -> None:
         """Send a database that is never reset what the living fixtures have so far only replayed."""
 
     def replaced_environment(self) -> Mapping[str, tuple[str, str | None]]:
-        """The variables that are set for child programs now: each one's value, and the value that it had."""
+        """Return the variables that are set for child programs now: each one's value, and the value that it
+        had.
+        """
 
     def configured(self, config: DbConfig) -> None:
-        """`configure()` was called."""
+        """Start rerouting the family of `config`, whose `configure()` has just been called."""
 
-    def router(self, config: DbConfig) -> Router: ...
+    def router(self, config: DbConfig) -> Router:
+        """Return the router of the family of `config`."""

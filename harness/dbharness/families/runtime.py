@@ -1,4 +1,8 @@
-"""How the config instances reach the run that is in progress, without importing it."""
+"""Let the configs find the pytest run that is in progress, and turn rerouting off for a block.
+
+The plugin registers its run in `providers`. In a test's Python child process, an attribute of `sys` leads to
+the parent's run instead.
+"""
 
 from __future__ import annotations
 
@@ -13,10 +17,10 @@ if TYPE_CHECKING:
     from dbharness.families.protocols import Runtime
 
 providers: list[Callable[[], Runtime]] = []
-"""The last gives the current run. There are several only while pytest runs inside pytest."""
+"""Functions that return a run. The last is current; there are several only if pytest runs inside pytest."""
 
 early: list[DbConfig] = []
-"""Configured before pytest had loaded the plugin."""
+"""The configs whose `configure()` was called before pytest had loaded the plugin."""
 
 bypassed: ContextVar[frozenset[object]] = ContextVar("dbharness_bypassed", default=frozenset())
 """The configs whose hooks are off in this context."""
@@ -28,6 +32,7 @@ _PARENT = "_dbharness_parent"
 
 
 def current() -> Runtime | None:
+    """Return the run that is in progress, or `None` outside pytest."""
     if providers:
         return providers[-1]()
     parent = vars(sys).get(_PARENT)
@@ -35,13 +40,14 @@ def current() -> Runtime | None:
 
 
 def leave_parent() -> None:
-    """A pytest that a test starts is a run of its own."""
+    """Stop using the parent process's run. A pytest that a test starts is a run of its own."""
     if (parent := vars(sys).pop(_PARENT, None)) is not None:
         parent.leave()
 
 
 @contextlib.contextmanager
 def bypass(which: object = EVERY_FAMILY) -> Iterator[None]:
+    """Turn rerouting off in this thread or task, for the config `which` or for every family."""
     token = bypassed.set(bypassed.get() | {which})
     try:
         yield

@@ -1,4 +1,9 @@
-"""A transaction that has only read may outlive its test. It is ended once a later test waits for it."""
+"""End a transaction that an earlier test left open, once a later test has to wait for it.
+
+A reset leaves a transaction open if it has only read. Its locks could still block a later test for ever, for
+example in `ALTER TABLE`. So while such transactions exist, a thread asks the server at intervals whether any
+of them blocks another session. The family supplies the function that asks, and ends them.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +18,18 @@ from dbharness.families.background import start_thread
 K = TypeVar("K", bound=Hashable)
 
 INTERVAL = 1.0
-"""Seconds from a reset to the first look, and between looks. Quicker tests cost the server nothing."""
+"""Seconds from a reset to the first check, and between checks. Quicker tests cost the server nothing."""
 
 
 class IdleTransactionWatchdog(Generic[K]):
+    """Watches the idle transactions of one database from one reset to the next."""
+
     def __init__(self, end_blockers: Callable[[Collection[K]], Iterable[tuple[K, str]]]) -> None:
-        """`end_blockers` runs in another thread. It gives those that it has ended, each with its report."""
+        """Take the function that ends blocking transactions.
+
+        `end_blockers` runs in another thread. It gets the keys of the watched transactions, and returns the
+        key and a report of each that it has ended.
+        """
         self._end_blockers = end_blockers
         self._resets_survived: dict[K, int] = {}
         self._ended: list[str] = []
@@ -26,14 +37,17 @@ class IdleTransactionWatchdog(Generic[K]):
         self._thread: threading.Thread | None = None
 
     def watch(self, open_transactions: Iterable[K]) -> None:
-        """Call it after a reset. A transaction's key must change when its session is used."""
+        """Start watching the transactions that a reset left open.
+
+        The key of a transaction must change when its session is used, so that one in use is not ended.
+        """
         self._resets_survived = {key: self._resets_survived.get(key, 0) + 1 for key in open_transactions}
         if self._resets_survived and self._thread is None:
             self._done.clear()
             self._thread = start_thread("watchdog", self._poll)
 
     def stop(self) -> list[str]:
-        """The reports of those that were ended."""
+        """Stop watching, and return the reports of the transactions that were ended."""
         if self._thread is not None:
             self._done.set()
             self._thread.join()

@@ -1,1 +1,1 @@
-"""What the isolation fixtures are made of."""
+"""The code behind the fixtures `free_port` and `db_session`, apart from what depends on pytest."""

@@ -1,7 +1,7 @@
-"""Ports that no other worker, and no other run of this user, is given.
+"""Hand out TCP ports that no other worker, and no other run of this user, is given.
 
-They lie below the range from which the kernel picks the ports of outgoing connections. A claim is a lock on
-one byte of a shared file, and goes with the process.
+The ports lie below the range that the kernel uses for outgoing connections. A process claims a port by
+locking one byte of a shared file, so its claims end when it does.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from dbharness.servers.home import find_home
 
 _FIRST, _COUNT = 20000, 12000
 _KEPT = 300
-"""A claim outlasts its test, since a server that the test stopped may hold the port a little longer."""
+"""How many claims are kept. A server that a test has stopped may hold its port a little longer."""
 
 _claims: deque[int] = deque()
 
@@ -29,6 +29,7 @@ def _file() -> int:
 
 
 def claim() -> int:
+    """Claim and return a port that is free on loopback."""
     if len(_claims) >= _KEPT:
         fcntl.lockf(_file(), fcntl.LOCK_UN, 1, _claims.popleft())
     start = secrets.randbelow(_COUNT)  # Not `random`, which plugins seed alike in every worker.

@@ -1,4 +1,9 @@
-"""Make a savepoint behave, towards a session, as a transaction of its own would."""
+"""Make the savepoint in which `db_session` runs behave like a real transaction.
+
+The session's `commit()` only releases a savepoint, so that the test can be rolled back as a whole. Two things
+need help. Releasing a savepoint does not check Postgres's deferred constraints, so they are checked here. A
+raw `COMMIT`, or DDL on MySQL, destroys the savepoints, so they are created again.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +37,7 @@ _MYSQL_ENDS = frozenset(
 
 
 class Savepoints:
-    """Watches one connection, on which a session's transaction is the outermost savepoint."""
+    """Listens to one connection, on which a session's transaction is the outermost savepoint."""
 
     def __init__(self, connection: Connection) -> None:
         self._postgres = connection.dialect.name == "postgresql"
@@ -49,8 +54,8 @@ class Savepoints:
         if made := _SAVEPOINT.fullmatch(statement):
             self._open.append(made[1])
         elif self._ends_transaction(statement):
-            # The savepoints went with it. Make them again, so that the session can go on.
-            # The reset does the rest.
+            # The savepoints ended with the transaction. Create them again, so that the session can go on.
+            # The next reset undoes what was committed.
             self._restarting = True
             try:
                 for command in ["BEGIN", *(f"SAVEPOINT {name}" for name in self._open)]:

@@ -1,1 +1,1 @@
-"""Connection pools. They work as a plain library outside pytest."""
+"""Connection pools for ADBC and PyMySQL, built on SQLAlchemy's `QueuePool`. They work outside pytest too."""

@@ -1,6 +1,7 @@
-"""Which test has which pooled connection, so that one that it keeps can be named and taken back.
+"""Take back the pooled connections that a test did not return, and warn about them.
 
-What a shared fixture checks out is the fixture's own affair.
+Each checkout is stored with the test or fixture that was running. After a test, the connections that it still
+holds are closed, so that they cannot exhaust the pool. Those of shared fixtures are left alone.
 """
 
 from __future__ import annotations
@@ -22,16 +23,20 @@ class _Checkout:
 
 
 class CheckoutTracker:
+    """Tracks the checkouts of all pools in a run. The run calls it with a test's node id after the test."""
+
     def __init__(self, run: Runtime) -> None:
         self._run = run
         self._checkouts: dict[object, _Checkout] = {}
         self._dropped: Counter[str] = Counter()
 
     def checked_out(self, record: object, connection: Any) -> None:
+        """Remember who has checked out `connection`. `record` is the pool's entry for it."""
         owner = self._run.deck.tape.label.title
         self._checkouts[record] = _Checkout(owner, threading.current_thread(), weakref.ref(connection))
 
     def returned(self, record: object) -> None:
+        """Forget the checkout of the pool's entry `record`, which has come back."""
         if (checkout := self._checkouts.pop(record, None)) is not None and checkout.connection() is None:
             self._dropped[checkout.owner] += 1  # It was the garbage collector that returned it.
 
@@ -58,6 +63,7 @@ class CheckoutTracker:
 
 
 def tracker_for(run: Runtime) -> CheckoutTracker:
+    """Return the run's tracker, and register one if it has none."""
     tracker = next((action for action in run.after_test if isinstance(action, CheckoutTracker)), None)
     if tracker is None:
         run.after_test.append(tracker := CheckoutTracker(run))

@@ -1,4 +1,8 @@
-"""What a pool connects to, and how it is tuned. Reading a config imports no driver."""
+"""The configs that say what a pool connects to, and how large it is.
+
+Each config checks its fields when it is made, and describes the ADBC `connect()` call that opens the pool's
+source connection. No driver is imported until that call is made.
+"""
 
 from __future__ import annotations
 
@@ -17,6 +21,8 @@ _MEMORY = ":memory:"
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
+    """The size and timeouts of a pool. `create_pool()` describes each field."""
+
     pool_size: int = 5
     max_overflow: int = 3
     timeout: float = 30
@@ -41,23 +47,32 @@ class Tuning:
 
 @dataclass(frozen=True, kw_only=True)
 class PoolConfig(Tuning):
+    """The base class of the configs that `create_pool()` takes."""
+
     def call(self) -> Call:
-        """How the source connection is made."""
+        """Return the `connect()` call that opens the source connection."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True, kw_only=True)
 class PostgreSQLConfig(PoolConfig):
+    """A pool of connections to Postgres through `adbc-driver-postgresql`.
+
+    `uri` is any libpq connection string. The keywords `pool_size`, `max_overflow`, `timeout`, `recycle` and
+    `pre_ping` are as in `create_pool()`.
+    """
+
     uri: str = field(repr=False, kw_only=False)
 
     def call(self) -> Call:
+        """Return the `connect()` call that opens the source connection."""
         return Call(POSTGRES, kwargs={"uri": self.uri})
 
 
 @dataclass(frozen=True, kw_only=True)
 class _MaybeInMemory(PoolConfig):
     pool_size: int = None  # type: ignore[assignment]
-    """By default 1 in memory, and otherwise 5."""
+    """The default is 1 for a database in memory, and otherwise 5."""
 
     def __post_init__(self) -> None:
         if self.pool_size is None:
@@ -71,9 +86,17 @@ class _MaybeInMemory(PoolConfig):
 
 @dataclass(frozen=True, kw_only=True)
 class SQLiteConfig(_MaybeInMemory):
+    """A pool of connections to SQLite through `adbc-driver-sqlite`.
+
+    `database` is a path, a `file:` URI, or `:memory:` for one database in memory that the pool's connections
+    share. The keywords `pool_size`, `max_overflow`, `timeout`, `recycle` and `pre_ping` are as in
+    `create_pool()`.
+    """
+
     database: str | os.PathLike[str] = field(default=_MEMORY, kw_only=False)
 
     def call(self) -> Call:
+        """Return the `connect()` call that opens the source connection."""
         # To the driver, ":memory:" means a database for each clone, so the rows would come and go.
         uri = _path(self.database)
         if uri == _MEMORY:
@@ -83,10 +106,17 @@ class SQLiteConfig(_MaybeInMemory):
 
 @dataclass(frozen=True, kw_only=True)
 class DuckDBConfig(_MaybeInMemory):
+    """A pool of connections to DuckDB.
+
+    `database` is a path or `:memory:`, and `read_only` opens it for reading only. The keywords `pool_size`,
+    `max_overflow`, `timeout`, `recycle` and `pre_ping` are as in `create_pool()`.
+    """
+
     database: str | os.PathLike[str] = field(default=_MEMORY, kw_only=False)
     read_only: bool = False
 
     def call(self) -> Call:
+        """Return the `connect()` call that opens the source connection."""
         options = {"path": _path(self.database)}
         if self.read_only:
             options["access_mode"] = "READ_ONLY"
@@ -95,12 +125,23 @@ class DuckDBConfig(_MaybeInMemory):
 
 @dataclass(frozen=True, kw_only=True)
 class AdbcConfig(_MaybeInMemory):
+    """A pool of connections through any ADBC driver.
+
+    Args:
+        driver: A Python package such as `adbc_driver_snowflake`, or the name of a manifest or the path of a
+            library that the driver manager can load.
+        db_kwargs: The driver's database options, such as `uri`.
+        entrypoint: The name of the library's initialisation function, if it is not the usual one.
+
+    The keywords `pool_size`, `max_overflow`, `timeout`, `recycle` and `pre_ping` are as in `create_pool()`.
+    """
+
     driver: str | os.PathLike[str] = field(kw_only=False)
-    """A Python package such as `adbc_driver_snowflake`, or whatever the driver manager can load."""
     db_kwargs: Mapping[str, Any] = field(default_factory=dict, repr=False, kw_only=False)
     entrypoint: str | None = None
 
     def call(self) -> Call:
+        """Return the `connect()` call that opens the source connection."""
         given = {"driver": os.fspath(self.driver), "entrypoint": self.entrypoint}
         return Call(MANAGER, kwargs=given | {"db_kwargs": dict(self.db_kwargs)}, function=_connect_any)
 
@@ -118,7 +159,7 @@ def _connect_duckdb(db_kwargs: Mapping[str, Any]) -> Any:
 
 
 def _connect_any(driver: str, entrypoint: str | None = None, **rest: Any) -> Any:
-    """A driver's wheel keeps its library where the driver manager does not look."""
+    """Connect through the driver manager, and find the library first if it is inside a Python package."""
     name = driver_name(driver)
     package = f"adbc_driver_{name}"
     if (

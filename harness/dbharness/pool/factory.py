@@ -1,4 +1,8 @@
-"""Pools of clones of one ADBC connection. In a pytest run they are rerouted, recorded and replayed."""
+"""Create and close pools of ADBC connections.
+
+A pool opens one source connection, and each pooled connection is a clone of it. In a pytest run, the source
+is rerouted, recorded and replayed like any other ADBC connection, and so are its clones.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +31,18 @@ def create_pool(
     recycle: float | None = None,
     pre_ping: bool | None = None,
 ) -> QueuePool:
-    """A keyword beats the config's field. The defaults are 5, 3, 30 s, 3600 s and no ping."""
+    """Return a SQLAlchemy `QueuePool` of clones of one ADBC connection. Close it with `close_pool()`.
+
+    Each keyword overrides the field of the same name in `config`.
+
+    Args:
+        config: A `PostgreSQLConfig`, `SQLiteConfig`, `DuckDBConfig` or `AdbcConfig`.
+        pool_size: How many idle connections to keep. The default is 5. A database in memory allows only 1.
+        max_overflow: How many more to open under load, or -1 for no limit. The default is 3.
+        timeout: How many seconds to wait for a free connection. The default is 30.
+        recycle: After how many seconds to replace a connection, or -1 for never. The default is 3600.
+        pre_ping: Whether to test a connection at each checkout and replace a dead one. The default is false.
+    """
     if not isinstance(config, PoolConfig):
         raise ConfigError(
             f"create_pool() was given a {type(config).__module__}.{type(config).__name__}; it takes "
@@ -46,6 +61,7 @@ def create_pool(
 
 
 def pool_of_clones(source: Any, config: Tuning) -> QueuePool:
+    """Return a pool of clones of the open connection `source`, which the pool then owns."""
     try:
         pool = build(source.adbc_clone, _ping, config)
     except BaseException:
@@ -56,7 +72,7 @@ def pool_of_clones(source: Any, config: Tuning) -> QueuePool:
 
 
 def close_pool(pool: QueuePool) -> None:
-    """Close the pool's connections and their source. One that is checked out closes when it comes back."""
+    """Close the connections of `pool` and their source. One that is checked out closes when it comes back."""
     try:
         pool.dispose()
     finally:
@@ -65,7 +81,10 @@ def close_pool(pool: QueuePool) -> None:
 
 @contextlib.contextmanager
 def managed_pool(config: PoolConfig, **tuning: Any) -> Iterator[QueuePool]:
-    """`create_pool`, and `close_pool` on the way out."""
+    """Create a pool for a `with` block, and close it at the block's end.
+
+    `config` and the keywords in `tuning` are the arguments of `create_pool()`.
+    """
     pool = create_pool(config, **tuning)
     try:
         yield pool

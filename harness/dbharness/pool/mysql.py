@@ -1,4 +1,4 @@
-"""A pool of PyMySQL connections."""
+"""Create the pool of PyMySQL connections that the fixture `mysql_pool` gives."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ else:
 
 
 class _Connection(Connection):
-    """Knows its cursors, as an ADBC connection does, so that the pool can close them."""
+    """A PyMySQL connection that tracks its cursors, as an ADBC one does, so that the pool can close them."""
 
     def __init__(self, **arguments: Any) -> None:
         self._cursors: weakref.WeakSet[Any] = weakref.WeakSet()
@@ -31,7 +31,10 @@ class _Connection(Connection):
 
 
 def create_mysql_pool(address: Address) -> QueuePool:
-    """It pings, because the harness ends the session of a test that leaves a transaction open."""
+    """Return a pool of connections to `address`.
+
+    It pings at each checkout, because a reset may end the session of a test that left a transaction open.
+    """
     login = {"host": address.host, "port": address.port, "user": address.user, "password": address.password}
     return build(lambda: _Connection(**login, database=address.database), _ping, Tuning(pre_ping=True))
 

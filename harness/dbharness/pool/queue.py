@@ -1,7 +1,7 @@
-"""SQLAlchemy's `QueuePool`, set up for bare DB-API connections.
+"""Set up SQLAlchemy's `QueuePool` for bare DB-API connections, with no engine.
 
-A connection that comes back has its cursors closed and its transaction rolled back, in that order: a
-half-read result keeps a Postgres connection busy.
+When a connection comes back, its cursors are closed and then its transaction is rolled back. The order
+matters, because a half-read result keeps a Postgres connection busy.
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ class _Dialect(DefaultDialect):
 
 
 class _PooledConnection(pool.base._ConnectionFairy):
-    """Before 2.1, SQLAlchemy's own is no context manager."""
+    """A checked-out connection that is a context manager, which SQLAlchemy's own is only since 2.1."""
 
     __slots__ = ()
 
@@ -50,6 +50,7 @@ class _PooledConnection(pool.base._ConnectionFairy):
 
 
 def build(creator: Callable[[], Any], ping: Callable[[Any], bool], config: Tuning) -> pool.QueuePool:
+    """Return a pool that opens connections with `creator` and tests them with `ping`."""
     made = pool.QueuePool(
         lambda: creator(),  # SQLAlchemy reads the creator's signature.
         pool_size=config.pool_size,
@@ -76,7 +77,7 @@ def build(creator: Callable[[], Any], ping: Callable[[Any], bool], config: Tunin
 
 
 def _close_returned_after_dispose(made: pool.QueuePool) -> None:
-    """`dispose()` reaches only idle connections. The others would go back into the pool, and stay open."""
+    """Close a connection that comes back after `dispose()`, which itself closes only the idle ones."""
     out: set[Any] = set()
     late: set[Any] = set()
     dispose = made.dispose

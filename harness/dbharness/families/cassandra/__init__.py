@@ -1,1 +1,1 @@
-"""Cassandra: a keyspace per worker."""
+"""Cassandra. Each worker gets a keyspace of its own for each that the application uses."""

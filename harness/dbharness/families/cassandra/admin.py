@@ -1,7 +1,7 @@
-"""Make, lease and reset keyspaces.
+"""Create, lease and reset Cassandra keyspaces.
 
-One that exists is taken over only if it has the mark. While its lease is held it is ours even without, so a
-test may drop its keyspace and create it again.
+The mark is an unused type in the keyspace, and an existing keyspace is taken over only if it has that mark.
+While its lease is held, a keyspace is ours even without the mark, so a test may drop it and create it again.
 """
 
 from __future__ import annotations
@@ -25,12 +25,15 @@ _LONGEST_NAME = 48
 
 
 class CassandraAdmin:
+    """The `Admin` of a Cassandra node."""
+
     def __init__(self, server: Server) -> None:
         self._session = connect(server)
         self._leases: CassandraLeases | None = None
         self._leased: list[Keyspace] = []
 
     def acquire(self, wanted: str, migration: Migration) -> Keyspace:
+        """Lease a database that holds what `migration` leaves, named `wanted` if that is free."""
         leases = self._leases = self._leases or CassandraLeases(self._session)
         others = (f"{wanted[: _LONGEST_NAME - 3]}_{number}" for number in range(2, _MOST_RUNS))
         for name in (wanted, *others):
@@ -50,6 +53,7 @@ class CassandraAdmin:
         raise ServerError(f"{_MOST_RUNS} keyspaces named after {wanted!r} are in use. Let some runs end.")
 
     def truncate(self, name: str) -> TruncateResult:
+        """Empty the database called `name`, whoever made it."""
         if not content.exists(self._session, name):
             return TruncateResult(existed=False)
         tables = content.tables(content.schema(self._session, name))
@@ -58,6 +62,7 @@ class CassandraAdmin:
         return TruncateResult(True, tuple(sorted(table.strip('"') for table in tables)))
 
     def close(self) -> None:
+        """Drop the leased databases, and disconnect."""
         while self._leased:
             self._leased.pop().drop()
         if self._leases is not None:
@@ -66,16 +71,20 @@ class CassandraAdmin:
 
 
 class Keyspace:
+    """The `Database` for one leased keyspace. Its baseline is held in this process."""
+
     def __init__(self, session: Any, leases: CassandraLeases, name: str) -> None:
         self.name = name
         self._session, self._leases = session, leases
         self._baseline: MappingBaseline[tuple[str, str], Any] = MappingBaseline({})
 
     def is_foreign(self) -> bool:
+        """Return whether the keyspace exists without the harness's mark."""
         session, name = self._session, self.name
         return content.exists(session, name) and ("type", content.MARK) not in content.schema(session, name)
 
     def build(self, migration: Migration) -> None:
+        """Create the keyspace anew, run `migration` in it, and take the result as the baseline."""
         name = cql.quote(self.name)
         self._session.execute(f"DROP KEYSPACE IF EXISTS {name}")
         self._session.execute(f"CREATE KEYSPACE {name} WITH replication = {REPLICATION}")
@@ -104,6 +113,7 @@ class Keyspace:
         return self._leases.renew(self.name) or (not self.is_foreign() and self._leases.take(self.name))
 
     def reset(self) -> list[str]:
+        """Return to the baseline, and return a report of each thing that had to be ended."""
         if not self._is_ours():
             raise OwnershipError(
                 f"The lease on the keyspace {self.name!r} ran out, and someone else has it now. "
@@ -113,12 +123,15 @@ class Keyspace:
         return []
 
     def checkpoint(self) -> object | None:
+        """Add what changed since the last reset to the baseline. Return that layer, or `None`."""
         return self._baseline.add_difference(self._read())
 
     def release(self, layer: object) -> None:
+        """Remove `layer` from the baseline. The next reset shows the effect."""
         self._baseline.remove(layer)
 
     def keep(self, label: str) -> str:
+        """Copy the present content to a database that outlives the run, and return its name."""
         name = f"{OWN_PREFIX}kept_{secrets.token_hex(6)}"
         copy = dict(self._read())
         for key, statement in copy.items():
@@ -128,6 +141,7 @@ class Keyspace:
         return name
 
     def drop(self) -> None:
+        """Drop the keyspace if it is still ours, and give up its lease."""
         with contextlib.suppress(Exception):  # The driver's errors share no base class.
             if self._is_ours():
                 self._session.execute(f"DROP KEYSPACE IF EXISTS {cql.quote(self.name)}")

@@ -1,3 +1,5 @@
+"""Define `CASSANDRA_CONFIG`. The driver is imported only when a server is needed."""
+
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
@@ -12,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class CassandraConfig(DbConfig):
-    """Its databases are keyspaces."""
+    """The Cassandra family, whose databases are keyspaces. Use `CASSANDRA_CONFIG`."""
 
     default_port = 9042
     max_name_bytes = 48
@@ -24,11 +26,13 @@ class CassandraConfig(DbConfig):
     )
 
     def recipe(self) -> Recipe:
+        """Return the recipe for finding or starting a server."""
         from dbharness.families.cassandra.recipe import RECIPE
 
         return RECIPE
 
     def admin(self, server: Server) -> Admin:
+        """Return a new admin for `server`."""
         require("cassandra", "cassandra")
         from dbharness.families.cassandra.admin import CassandraAdmin
 

@@ -1,4 +1,7 @@
-"""Read a keyspace's schema and rows, and put them back. `DESCRIBE` needs Cassandra 4.0 or newer."""
+"""Read a keyspace's schema and rows, and restore them.
+
+The schema is read with `DESCRIBE`, which needs Cassandra 4.0 or newer, and the rows are read as JSON.
+"""
 
 from __future__ import annotations
 
@@ -22,16 +25,19 @@ _COUNTER = re.compile(rf"^\s+({_NAME}) counter\b", re.MULTILINE)
 
 
 def exists(session: Any, keyspace: str) -> bool:
+    """Return whether the keyspace exists."""
     query = "SELECT keyspace_name FROM system_schema.keyspaces WHERE keyspace_name = %s"
     return bool(list(session.execute(query, [keyspace])))
 
 
 def schema(session: Any, keyspace: str) -> dict[tuple[str, str], Any]:
+    """Return the `CREATE` statement of each element of the keyspace, by its kind and name."""
     described = session.execute(f"DESCRIBE KEYSPACE {quote(keyspace)}")
     return {(kind, name): statement for _, kind, name, statement in described}
 
 
 def read(session: Any, keyspace: str) -> Content:
+    """Return the keyspace's schema, and the rows of the tables that have any."""
     content = schema(session, keyspace)
     for table in tables(content):
         rows = session.execute(f"SELECT JSON * FROM {quote(keyspace)}.{table}")
@@ -41,11 +47,15 @@ def read(session: Any, keyspace: str) -> Content:
 
 
 def tables(content: Content) -> list[str]:
+    """Return the names of the tables in `content`, as they are written in CQL."""
     return [name for kind, name in content if kind == "table"]
 
 
 def restore(session: Any, keyspace: str, wanted: Content, found: Content) -> None:
-    """An added element is dropped. A changed one may have dependants, so then all are made anew."""
+    """Change the keyspace from the content `found` to the content `wanted`.
+
+    An added element is dropped. A changed one may have dependants, so the whole keyspace is then made again.
+    """
     log = ResetLog("cassandra", keyspace)
     if wanted == found:
         log.debug("nothing differs from the baseline")

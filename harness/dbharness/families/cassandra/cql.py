@@ -1,6 +1,7 @@
-"""Just enough of CQL's grammar to split a script and to find the keyspaces that a statement names.
+"""Split CQL scripts, and rename the keyspaces that a statement names.
 
-Strings, comments and quoted names are never looked into.
+A regular expression splits the text into tokens, and the neighbours of a name show whether it is a keyspace.
+The content of strings, comments and quoted names is never taken for CQL.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ _BEFORE_QUALIFIED = frozenset(
 
 
 def quote(name: str) -> str:
+    """Return `name` as a quoted CQL identifier."""
     return '"{}"'.format(name.replace('"', '""'))
 
 
@@ -33,7 +35,7 @@ def _tokens(text: str) -> list[re.Match[str]]:
 
 
 def rename(text: str, new_name: Callable[[str], str]) -> str:
-    """The text, with each keyspace changed to `new_name(keyspace)`."""
+    """Return the text, with each keyspace changed to `new_name(keyspace)`."""
     tokens = _tokens(text)
     words = [token[0].lower() for token in tokens]
     pieces, done = [], 0
@@ -56,7 +58,7 @@ def _is_keyspace(words: list[str], at: int) -> bool:
 
 
 def split(script: str) -> list[tuple[int, str]]:
-    """Each statement, and the number of the line where it starts. A batch is one statement."""
+    """Return each statement with the number of the line where it starts. A batch is one statement."""
     statements = []
     tokens: list[re.Match[str]] = []
     for token in [*_tokens(script), None]:
@@ -71,5 +73,6 @@ def split(script: str) -> list[tuple[int, str]]:
 
 
 def creates_or_drops_keyspace(statement: str) -> bool:
+    """Return whether the statement is `CREATE KEYSPACE` or `DROP KEYSPACE`."""
     words = [token[0].lower() for token in _tokens(statement)[:2]]
     return words in (["create", "keyspace"], ["drop", "keyspace"])

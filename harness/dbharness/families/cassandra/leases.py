@@ -1,4 +1,8 @@
-"""Leases on keyspace names: rows that expire unless a thread renews them, as CQL has no session locks."""
+"""Lease keyspace names, so that two runs never share a keyspace.
+
+CQL has no locks that end with a session. A lease is therefore a row with a time to live, which a thread
+renews. The row of a killed run expires.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +22,8 @@ _SECONDS = 60
 
 
 class CassandraLeases:
+    """The leases that one admin holds."""
+
     def __init__(self, session: Any) -> None:
         self._session = session
         self._owner = secrets.token_hex(16)
@@ -28,17 +34,19 @@ class CassandraLeases:
         start_thread("leases", self._keep_alive)
 
     def take(self, name: str) -> bool:
+        """Try to lease `name`, and return whether that worked."""
         insert = f"INSERT INTO {_TABLE} (name, owner) VALUES (%s, %s) IF NOT EXISTS USING TTL {_SECONDS}"
         if taken := self._applied(insert, name, self._owner):
             self._held.add(name)
         return taken
 
     def renew(self, name: str) -> bool:
-        """False if the lease has run out, as it does while a laptop sleeps."""
+        """Extend the lease on `name`. Return false if it has expired, as it does while a laptop sleeps."""
         update = f"UPDATE {_TABLE} USING TTL {_SECONDS} SET owner = %s WHERE name = %s IF owner = %s"
         return self._applied(update, self._owner, name, self._owner)
 
     def give_up(self, name: str) -> None:
+        """End the lease on `name`."""
         self._held.discard(name)
         self._applied(f"DELETE FROM {_TABLE} WHERE name = %s IF owner = %s", name, self._owner)
 
@@ -52,4 +60,5 @@ class CassandraLeases:
                     self.renew(name)
 
     def close(self) -> None:
+        """Stop renewing the leases."""
         self._closed.set()

@@ -1,4 +1,4 @@
-"""The harness's own session, which talks to the one node that it was given and to none of its peers."""
+"""Open the harness's own session to Cassandra."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from dbharness.servers.server import Server
 
 
 def connect(server: Server) -> Any:
+    """Return a session that talks only to the node `server`, and to none of its peers."""
     profile = ExecutionProfile(
         WhiteListRoundRobinPolicy([server.host]),
         consistency_level=ConsistencyLevel.QUORUM,

@@ -1,7 +1,10 @@
-"""What the server tells of a database's tables without reading them, and when that proves one unwritten.
+"""Tell from the server's statistics which tables cannot have been written, so that a reset need not read
+them.
 
-InnoDB keeps the second of each table's last committed write, in memory. It forgets it when the table is
-made anew or leaves its cache, which a table that was used cannot do until the server closes it.
+InnoDB keeps the time of each table's last committed write, in memory and to the second. It forgets that time
+when the table is created again or leaves its cache, and a table that was used stays in the cache until the
+server closes it. The server's counts of statements show whether any table may have been closed, changed or
+truncated.
 """
 
 from __future__ import annotations
@@ -44,8 +47,10 @@ _TABLES = (
 
 
 class LastWrite(NamedTuple):
+    """The time of a table's last write, and how many seconds ago that was."""
+
     time: str
-    """Empty if the server has forgotten it, and yet counts rows."""
+    """The time as text. It is empty if the server has forgotten it, although the table has rows."""
     age: int
 
 
@@ -54,21 +59,24 @@ _NEVER = LastWrite("never", 0)
 
 @dataclass(frozen=True)
 class Activity:
+    """One reading of the server's statistics for a database."""
+
     changes: int | None
-    """Counts the server's statements that can change a schema, but for this session's setting of counters."""
+    """How many statements on the server could change a schema, apart from our setting of counters."""
     epoch: int | None
-    """The same while no table on the server has been closed or changed. MySQL is not asked."""
+    """A count that stays the same while no table is closed or changed. Only MariaDB is asked for it."""
     truncations: int | None
-    """Counts the TRUNCATE statements so far. They leave the time of a table's last write as it was."""
+    """How many TRUNCATE statements the server has run. They do not change the time of a last write."""
     alone: bool
-    """No other process of the harness's uses the server."""
+    """True if no other process of the harness uses the server."""
     counters: dict[str, int]
     """Each table's next AUTO_INCREMENT value, where that is not 1."""
     writes: dict[str, LastWrite]
-    """Without the tables that show no sign of a write."""
+    """The last write of each table that shows a sign of one."""
 
 
 def read(session: Session, database: str) -> Activity:
+    """Return the server's present statistics for `database`, in one round trip."""
     listing = _TABLES.format(literal(database))
     # Two readings: one that meets a connection as it closes counts its statements twice, or not at all.
     if session.is_mariadb:
@@ -98,21 +106,22 @@ def _agreed_count(first: int | None, second: int | None, own: int) -> int | None
 
 
 class WriteTimes:
-    """The rows that each table was last found to hold, and the time of its last write then."""
+    """Remembers the rows that each table was last found to hold, and the time of its last write then."""
 
     def __init__(self) -> None:
         self._found: dict[MysqlTable, tuple[MysqlRows | None, str]] = {}
         self._epoch: int | None = None
         self._truncations: int | None = None
         self._intact: set[MysqlTable] = set()
-        """Not truncated since they were found, if the server's count is `_truncations`."""
+        """The tables that were not truncated since their check, while the count is `_truncations`."""
 
     def retain(self, unchanged: set[str]) -> None:
+        """Forget all tables but those named in `unchanged`, whose definitions are the same as before."""
         self._found = {table: found for table, found in self._found.items() if table.name in unchanged}
         self._intact &= self._found.keys()
 
     def unwritten(self, activity: Activity, wanted: Mapping[str, MysqlRows]) -> set[MysqlTable]:
-        """The tables that still hold the wanted rows, unless they were truncated."""
+        """Return the tables that still hold the wanted rows, unless they were truncated."""
         if activity.epoch is None or activity.epoch != self._epoch:
             # A time that is the same was not forgotten, but two tables of one shape may have swapped names.
             large = [table for table, (rows, _) in self._found.items() if rows and len(rows.values) >= LARGE]
@@ -130,12 +139,15 @@ class WriteTimes:
         }
 
     def may_be_truncated(self, table: MysqlTable) -> bool:
+        """Return whether the table may have been truncated since its rows were checked."""
         return table not in self._intact
 
     def not_truncated(self, tables: Iterable[MysqlTable]) -> None:
+        """Remember that the tables were found not to have been truncated."""
         self._intact.update(tables)
 
     def forget(self, names: Collection[str]) -> None:
+        """Forget the named tables, so that the next reset checks them."""
         for table in [table for table in self._found if table.name in names]:
             del self._found[table]
 
@@ -146,10 +158,10 @@ class WriteTimes:
         wanted: Mapping[str, MysqlRows],
         oldest: int | None,
     ) -> None:
-        """These tables were found to hold the wanted rows after `activity` was read.
+        """Remember that the tables were found to hold the wanted rows after `activity` was read.
 
-        A commit is dated by its transaction's start. So a time counts only if no later write can repeat it,
-        which depends on `oldest`: the seconds for which any open transaction has run, if that is known.
+        A commit gets the time of its transaction's start. So a time counts only if no later write can repeat
+        it. That depends on `oldest`, the age in seconds of the oldest open transaction, if it is known.
         """
         for table in tables:
             rows, write = wanted.get(table.name), activity.writes.get(table.name, _NEVER)

@@ -1,7 +1,8 @@
-"""The MySQL and MariaDB admin: leases worker databases, and sweeps what earlier runs left.
+"""Lease MySQL and MariaDB databases for one process, and drop the obsolete ones that earlier runs left.
 
-A database is dropped only under its lease, after its mark was read under that lease. Sweeping and choosing a
-name share one lock, so that a sweeper's brief lease never makes a worker take another name than it wants.
+A database is dropped only under its lease, and only after its mark was read under that lease. Dropping and
+choosing a name share one lock. Otherwise, the brief lease of a process that is cleaning up could make a
+worker take another name than it wants.
 """
 
 from __future__ import annotations
@@ -34,6 +35,8 @@ _LONGEST_LIFE = 7 * 24 * 3600
 
 
 class MysqlAdmin:
+    """The `Admin` of a MySQL or MariaDB server."""
+
     def __init__(self, server: Server) -> None:
         self._session = Session(server)
         self._databases: list[MysqlDatabase] = []
@@ -41,6 +44,7 @@ class MysqlAdmin:
         """The present template of each origin that this admin has served."""
 
     def acquire(self, wanted: str, migration: Migration) -> MysqlDatabase:
+        """Lease a database that holds what `migration` leaves, named `wanted` if that is free."""
         session, origin = self._session, templates.origin(migration)
         self._templates[origin] = templates.template_name(migration)
         mark = Mark("leased", secrets.token_hex(8))
@@ -56,6 +60,7 @@ class MysqlAdmin:
         return database
 
     def truncate(self, name: str) -> TruncateResult:
+        """Empty the database called `name`, whoever made it."""
         # The database need not be ours, so no session is ended: a lock that stays is the driver's error.
         with closing(Session(self._session.server)) as session:
             if not marks.exists(session, name):
@@ -72,6 +77,7 @@ class MysqlAdmin:
             return TruncateResult(existed=True, tables=tuple(kinds))
 
     def close(self) -> None:
+        """Drop the leased databases, and disconnect."""
         databases, self._databases = self._databases, []
         with closing(self._session) as session:
             for database in databases:

@@ -1,4 +1,5 @@
-"""The application's direct connections in this process.
+"""Keep track of the application's direct MySQL connections in this process, so that a reset can roll them
+back.
 
 The server can end another session's transaction only by closing the session. Through the driver it can be
 rolled back instead, so that a connection which the application keeps goes on working in the next test.
@@ -16,11 +17,12 @@ _servers: weakref.WeakKeyDictionary[Any, tuple[str, int]] = weakref.WeakKeyDicti
 
 
 def note(connection: Any, address: Address) -> None:
+    """Remember that the driver's `connection` is connected to `address`. It is held weakly."""
     _servers[connection] = address.host, address.port
 
 
 def roll_back(server: Server, session_id: int) -> bool:
-    """Whether that session, which must be idle, is one of these and has been rolled back."""
+    """Roll back the idle session `session_id` if this process has its connection. Return whether it has."""
     for connection, place in list(_servers.items()):
         try:
             if (

@@ -1,3 +1,5 @@
+"""Define `MYSQL_CONFIG`. PyMySQL is imported only when a server is needed."""
+
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
@@ -13,27 +15,34 @@ if TYPE_CHECKING:
 
 
 class MysqlConfig(DbConfig):
+    """The family of MySQL and MariaDB. Use its instance `MYSQL_CONFIG`."""
+
     default_port = 3306
     max_name_bytes = 64
     system_databases = frozenset({"information_schema", "mysql", "performance_schema", "sys"})
 
     def recreating(self, name: str) -> None:
-        """For a hook that has sent the application's `CREATE DATABASE` to the worker's copy."""
+        """Tell the harness that a hook has sent the application's `CREATE DATABASE name` to the worker's
+        copy.
+        """
         if (router := self._router()) is not None:
             router.recreating(name)
 
     def recipe(self) -> Recipe:
+        """Return the recipe for finding or starting a server."""
         from dbharness.families.mysql.recipe import RECIPE
 
         return RECIPE
 
     def admin(self, server: Server) -> Admin:
+        """Return a new admin for `server`."""
         require("pymysql", "mysql")
         from dbharness.families.mysql.admin import MysqlAdmin
 
         return MysqlAdmin(server)
 
     def wire(self) -> Wire:
+        """Return what records and replays the protocol."""
         from dbharness.families.mysql.wire import MysqlWire
 
         return MysqlWire()

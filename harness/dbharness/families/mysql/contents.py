@@ -1,8 +1,8 @@
-"""Tell which tables hold other rows than they should, and mend them.
+"""Find the MySQL tables that hold other rows than they should, and rewrite them.
 
-A table is compared by a digest that the server works out, against the one it had when it was known to hold
-the wanted rows. A table is not read again while InnoDB's time of its last write stands still. A large one is
-mended only in the ranges of its key that differ.
+The server computes a digest of a table, which is compared with the digest that the table had when it was
+known to hold the wanted rows. A table is not read at all while InnoDB's time of its last write is unchanged.
+A large table has a digest for each range of its key, and only the ranges that differ are rewritten.
 
 No digest is kept that may include a row which another session committed meanwhile.
 """
@@ -31,17 +31,20 @@ class _KnownRows:
 
 
 class TableContents:
+    """Reads, compares and writes the rows of one database's tables, and remembers their digests."""
+
     def __init__(self, session: Session) -> None:
         self._session = session
         self._known: dict[MysqlTable, _KnownRows] = {}
         self.write_times = WriteTimes()
 
     def retain(self, unchanged: set[str]) -> None:
+        """Forget all tables but those named in `unchanged`, whose definitions are the same as before."""
         self._known = {table: known for table, known in self._known.items() if table.name in unchanged}
         self.write_times.retain(unchanged)
 
     def read(self, present: list[MysqlTable]) -> dict[str, MysqlRows]:
-        """Rows that are the known ones come back as the same object."""
+        """Return the rows of the tables that have any. Unchanged rows are the same object as before."""
         rows = {}
         for table, digest in tables.evaluate(
             self._session, {table: table.digest for table in present}
@@ -60,7 +63,10 @@ class TableContents:
         activity: Activity,
         oldest: int | None,
     ) -> set[str]:
-        """`oldest` is the age in seconds of the oldest open transaction, if that is known."""
+        """Return the names of the `present` tables that may not hold their `wanted` rows.
+
+        `oldest` is the age in seconds of the oldest open transaction, if that is known.
+        """
         unwritten = self.write_times.unwritten(activity, wanted)
         same, checks, expected = set(), {}, {}
         for table in present:
@@ -103,7 +109,10 @@ class TableContents:
             self._write_and_take_digests(without_digest, emptied)
 
     def _write_and_take_digests(self, wanted: dict[MysqlTable, MysqlRows], emptied: list[MysqlTable]) -> None:
-        """Until the commit, other sessions can add rows but not change ours. The count shows an added one."""
+        """Fill the tables, and remember their digests from inside the same transaction.
+
+        Until the commit, other sessions can add rows but not change ours. The count shows an added one.
+        """
         session = self._session
         with session.transaction():
             session.run(
@@ -119,7 +128,7 @@ class TableContents:
                 self._known[table] = _KnownRows(rows, digests[table], ranges.get(table, {}), repeats)
 
     def _read(self, table: MysqlTable, digest: str) -> _KnownRows:
-        """`digest` is from before the rows are read, and the ranges count only if they add up to it."""
+        """Read a table whose digest was `digest`. Keep the ranges' digests only if they add up to it."""
         rows = table.read(self._session)
         ranges = self._ranges(table) if _is_ranged(table, rows) else {}
         if sum(map(int, ranges.values())) != int(digest):
@@ -160,5 +169,5 @@ def _is_ranged(table: MysqlTable, rows: MysqlRows) -> bool:
 
 
 def _range_of(key: int) -> int:
-    """As DIV does it, towards zero."""
+    """Return the number of the key's range. It rounds towards zero, as `DIV` does."""
     return key // _RANGE if key >= 0 else -(-key // _RANGE)

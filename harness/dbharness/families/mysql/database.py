@@ -1,7 +1,8 @@
-"""One worker's leased MySQL database: its baseline, and the layers that fixtures put on it.
+"""Reset one worker's leased MySQL database.
 
-The baseline is held in this process, so the database can be made again from nothing. Every operation starts
-by making sure of the lease and the mark.
+A reset ends the transactions that tests left open, has `MysqlSnapshotter` compare the database with the
+baseline, and restores what differs. The baseline is held in this process, so the database can be created
+again from nothing. Every operation starts by checking the lease and the mark.
 """
 
 from __future__ import annotations
@@ -33,6 +34,8 @@ _LEASE_WAIT = 2
 
 @dataclass(frozen=True, eq=False)
 class MysqlLayer:
+    """The changes that a fixture made, as the snapshots from before and after it."""
+
     before: MysqlSnapshot
     after: MysqlSnapshot
     transactions: list[MysqlTransaction]
@@ -41,6 +44,7 @@ class MysqlLayer:
     """The tables that the fixture left locked."""
 
     def apply(self, snapshot: MysqlSnapshot) -> MysqlSnapshot:
+        """Return `snapshot` with the fixture's changes."""
         return overlay(snapshot, self.before, self.after)
 
 
@@ -57,8 +61,10 @@ def drop(session: Session, name: str) -> None:
 
 
 class MysqlDatabase:
+    """The `Database` for one leased MySQL database."""
+
     def __init__(self, session: Session, name: str, mark: Mark, origin: str) -> None:
-        """`origin` tells this checkout and application database from others."""
+        """Take over the database `name`. `origin` identifies the checkout and the application's database."""
         self.name = name
         self._log = ResetLog("mysql", name)
         self._session = session
@@ -73,18 +79,21 @@ class MysqlDatabase:
         )
 
     def start_from(self, snapshot: MysqlSnapshot) -> None:
+        """Fill the database with `snapshot`, which the migrations left, and make that the baseline."""
         self._baseline.set_base(snapshot)
         self.reset()
         self._last_seen = self._with_lease(self._snapshotter.capture, [])
         self._baseline.set_base(self._last_seen)
 
     def reset(self) -> list[str]:
+        """Return to the baseline, and return a report of each thing that had to be ended."""
         ended = self._watchdog.stop()
         self._watchdog.watch(self._with_lease(lambda: self._reset(ended), ended))
         self._last_seen = self._baseline.content
         return ended
 
     def checkpoint(self) -> MysqlLayer | None:
+        """Add what changed since the last reset to the baseline. Return that layer, or `None`."""
         before, after = self._last_seen, self._with_lease(self._snapshotter.capture, [])
         _, opened = self._session.retrying(self._transactions)
         locked = self._session.retrying(self._locked_tables)
@@ -96,9 +105,11 @@ class MysqlDatabase:
         return layer
 
     def release(self, layer: object) -> None:
+        """Remove `layer` from the baseline. The next reset shows the effect."""
         self._baseline.remove(layer)
 
     def keep(self, label: str) -> str:
+        """Copy the present content to a database that outlives the run, and return its name."""
         words = re.sub(r"[^a-z0-9]+", "_", label.rpartition("::")[2].lower())[:30].strip("_")
         name = f"{OWN_PREFIX}kept_{words}_{short_hash(self._origin, label)}"
         snapshot = self._with_lease(self._snapshotter.capture, []).moved([self.name], name)
@@ -117,16 +128,18 @@ class MysqlDatabase:
         return name
 
     def expect_recreation(self) -> None:
+        """Accept the database as ours without its mark, until the next check of the mark."""
         self._recreated = True
 
     def close(self) -> None:
+        """Drop the database, and give up its lease."""
         self._watchdog.stop()
         self._ensure_lease()
         drop(self._session, self.name)
         self._session.unlock(self.name)
 
     def _reset(self, ended: list[str]) -> set[IdleKey]:
-        """Returns the readers that it has left open."""
+        """Restore the baseline. Return the keys of the reading transactions that are left open."""
         opened, oldest = transactions.open_and_oldest_age(self._session, self.name)
         spared, left = self._split_by_owner(opened)
         readers = {found.connection for found in left if not found.holds_rows}
@@ -168,19 +181,21 @@ class MysqlDatabase:
         return self._split_by_owner(transactions.open_on(self._session, self.name))
 
     def _locked_tables(self) -> set[str]:
-        """But for those that a live layer holds."""
+        """Return the locked tables, apart from those that a living fixture holds."""
         found = transactions.locked_tables(self._session, self.name)
         return found.difference(*(layer.locked_tables for layer in self._baseline.layers))
 
     def _split_by_owner(
         self, found: list[MysqlTransaction]
     ) -> tuple[list[MysqlTransaction], list[MysqlTransaction]]:
-        """Those that belong to a live layer, and the others."""
+        """Split the transactions into those of living fixtures, and the others."""
         known = [earlier for layer in self._baseline.layers for earlier in layer.transactions]
         spared = [one for one in found if any(map(one.continues, known))]
         return spared, [one for one in found if one not in spared]
 
     def _with_lease(self, work: Callable[[], T], ended: list[str]) -> T:
+        """Call `work` under the lease, and add to `ended` a report of each session that blocked it."""
+
         def attempt() -> T:
             self._ensure_lease()
             result = transactions.unblocked(self._session, self.name, work, ended)
@@ -190,6 +205,9 @@ class MysqlDatabase:
         return self._session.retrying(attempt)
 
     def _ensure_lease(self) -> None:
+        """Check the lease and the mark, and restore them where that is safe. Otherwise raise
+        `OwnershipError`.
+        """
         session, name = self._session, self.name
         leased = session.holds(name)
         if not leased:

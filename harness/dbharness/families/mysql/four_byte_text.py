@@ -1,7 +1,7 @@
-"""A table's definition with all of its characters.
+"""Recover the four-byte characters that `SHOW CREATE TABLE` loses.
 
-`SHOW CREATE TABLE` prints `?` for a four-byte character in a member of an ENUM or SET, and MariaDB also in a
-default. The true text is read from a temporary table with the same column.
+It prints `?` for such a character in a member of an `ENUM` or `SET`, and MariaDB does so in a default too.
+The true text is read from a temporary table that has the same column.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ class _Column:
 
 
 def exact_definition(session: Session, table: str, shown: str) -> str:
-    """`table` is in the session's current database."""
+    """Return the definition `shown` with its true characters. `table` is in the current database."""
     if "?" not in shown:
         return shown
     fixes: list[tuple[Token, object]] = []
@@ -40,7 +40,7 @@ def exact_definition(session: Session, table: str, shown: str) -> str:
 
 
 def _sample(session: Session, table: str, column: str, numbers: list[int | None]) -> list[object]:
-    """The column's value for each number."""
+    """Return the column's value for each number."""
     name = quote(column)
     session.run(f"CREATE TEMPORARY TABLE {_SAMPLE} SELECT {name} FROM {quote(table)} LIMIT 0")
     try:
@@ -72,7 +72,7 @@ def _columns(shown: str) -> Iterator[_Column]:
 
 
 def _parts(shown: str) -> Iterator[list[Token]]:
-    """The columns, keys and constraints."""
+    """Yield the tokens of each column, key and constraint."""
     depth, part = 0, list[Token]()
     for token in tokens(shown):
         if depth == 1 and token.keyword in {",", ")"}:

@@ -1,7 +1,7 @@
-"""Values of MySQL's binary JSON type as SQL that gives them back.
+"""Write values of MySQL's binary JSON type as SQL that gives exactly the same values back.
 
-Their text may not: it has no decimals, dates or binary strings, and the server's JSON parser can miss a
-double's last digit. Such a value is written as its text, with those parts set again from SQL literals.
+A value's text may not do that. It has no decimals, dates or binary strings, and the server's JSON parser can
+miss a double's last digit. Such a value is written as its text, with those parts set again from SQL literals.
 """
 
 from __future__ import annotations
@@ -25,29 +25,33 @@ class _Number(str):
 
 
 def is_lossy(column: str) -> str:
-    """An expression: whether the value's text stands for another value."""
+    """Return an SQL expression for whether the text of the column's value parses to another value."""
     again = f"CAST(CAST({column} AS CHAR) AS JSON)"
     text_differs = f"CAST({column} AS BINARY) <> CAST({again} AS BINARY)"
     return f"({column} <> {again} OR {text_differs} OR {size(column)} <> JSON_STORAGE_SIZE({again}))"
 
 
 def size(column: str) -> str:
-    """An expression that tells most values of one text apart. An update in place leaves free space."""
+    """Return an SQL expression for the value's stored size, which tells most values of one text apart.
+
+    It leaves out the free space that an update in place leaves.
+    """
     return f"(JSON_STORAGE_SIZE({column}) /*!80002 - JSON_STORAGE_FREE({column}) */)"
 
 
 def leaves(text: str) -> Leaves:
+    """Return the numbers and strings in a JSON text that may have another type than their text suggests."""
     return dict(_walk("$", json.loads(text, parse_int=_Number, parse_float=_Number)))
 
 
 def types_at(column: str, paths: list[str]) -> str:
-    """An expression: for a lossy value, the types at these paths, with commas between."""
+    """Return an SQL expression that gives, for a lossy value, the types at `paths`, separated by commas."""
     types = "".join(f", IFNULL(JSON_TYPE(JSON_EXTRACT({column}, {literal(path)})), '')" for path in paths)
     return f"IF({is_lossy(column)}, CAST(CONCAT_WS(',', ''{types}) AS CHAR), NULL)"
 
 
 def exact(text: str, paths: list[str], types: str) -> str:
-    """`types` is the value of `types_at` for the paths."""
+    """Return SQL for the exact value with this text. `types` is the value of `types_at()` for `paths`."""
     found = dict(zip(paths, types.split(",")[1:], strict=True))
     typed = ((path, _typed(leaf, found.get(path, ""))) for path, leaf in leaves(text).items())
     parts = "".join(f", {literal(path)}, {value}" for path, value in typed if value)
@@ -66,7 +70,7 @@ def _walk(path: str, value: object) -> Iterator[tuple[str, str]]:
 
 
 def _typed(leaf: str, kind: str) -> str:
-    """Empty if the text will do."""
+    """Return SQL for a leaf of the JSON type `kind`, or an empty string if its text is exact."""
     if kind == "DOUBLE":
         return leaf if "e" in leaf.lower() else f"{leaf}e0"
     if kind == "DECIMAL":

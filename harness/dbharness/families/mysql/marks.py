@@ -1,9 +1,10 @@
-"""The mark that makes a database the harness's own.
+"""Write and read the mark that says that a MySQL database is the harness's own.
 
-A mark lives in its database and names it, so it goes when the database is dropped and is void in a copy.
-MariaDB holds it in the schema's comment, which is set by the very statement that creates the database.
-MySQL has no such comment, so there it is the comment of an empty procedure. Until that exists, the database
-has a collation that nobody chooses: one that has it and is empty was left half-made by a killed run.
+A mark is stored in its database and names it, so it goes when the database is dropped and is not valid in a
+copy. On MariaDB it is the database's comment, which the statement that creates the database also sets. MySQL
+has no such comment, so there it is the comment of an empty procedure. Until that procedure exists, the
+database has a collation that nobody chooses. An empty database with that collation was left half-made by a
+killed run.
 """
 
 from __future__ import annotations
@@ -29,6 +30,8 @@ _ABSENT = {1044, 1049, 1305}
 
 @dataclass(frozen=True)
 class Mark:
+    """What the harness made a database for, and when."""
+
     kind: Literal["leased", "template", "kept"]
     owner: str = ""
     """A leased database's holder; for a template, the checkout and application database that built it."""
@@ -37,11 +40,12 @@ class Mark:
 
 
 def has_comments(session: Session) -> bool:
+    """Return whether the server's databases can have comments."""
     return session.is_mariadb
 
 
 def create(session: Session, name: str, mark: Mark) -> None:
-    """Fails if the database exists."""
+    """Create a database with its mark. This fails if the database exists."""
     if has_comments(session):
         session.run(f"CREATE DATABASE {quote(name)} COMMENT {_text(name, mark)}")
     else:
@@ -52,6 +56,7 @@ def create(session: Session, name: str, mark: Mark) -> None:
 
 
 def put(session: Session, name: str, mark: Mark) -> None:
+    """Mark an existing database."""
     if has_comments(session):
         session.run(f"ALTER DATABASE {quote(name)} COMMENT {_text(name, mark)}")
     else:
@@ -59,7 +64,7 @@ def put(session: Session, name: str, mark: Mark) -> None:
 
 
 def read(session: Session, name: str) -> Mark | None:
-    """A half-made database counts as leased by nobody."""
+    """Return the database's mark, or `None`. A half-made database counts as leased by nobody."""
     holder = "DATABASE {}" if has_comments(session) else f"PROCEDURE {{}}.{PROCEDURE}"
     try:
         shown = session.rows(f"SHOW CREATE {holder.format(quote(name))}")[0]
@@ -79,7 +84,7 @@ def read(session: Session, name: str) -> Mark | None:
 
 
 def find(session: Session) -> dict[str, Mark]:
-    """Without the databases that another session is just changing or dropping."""
+    """Return the marks of our databases, apart from those that another session is changing or dropping."""
     if has_comments(session):
         query = "SELECT schema_name FROM information_schema.schemata WHERE schema_comment LIKE '%dbharness%'"
     else:
@@ -96,12 +101,14 @@ def find(session: Session) -> dict[str, Mark]:
 
 
 def exists(session: Session, name: str) -> bool:
+    """Return whether the database exists."""
     return bool(
         session.rows(f"SELECT 1 FROM information_schema.schemata WHERE schema_name = {literal(name)}")
     )
 
 
 def is_empty(session: Session, name: str) -> bool:
+    """Return whether the database has no table, view, routine or event."""
     queries = (
         f"SELECT 1 FROM information_schema.{kind}s WHERE {kind}_schema = {literal(name)} LIMIT 1"
         for kind in ("table", "routine", "event")

@@ -1,4 +1,8 @@
-"""A database's objects as the statements that create them, and the way from one such set to another."""
+"""Read the objects of a MySQL database with `SHOW CREATE`, and drop and create them.
+
+A schema is a mapping from each object's kind and name to the statement that creates it. The database's own
+collation and its `READ ONLY` setting are treated as two more objects.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,7 @@ KINDS = (
     "DATABASE", "SEQUENCE", "TABLE", "FUNCTION", "PROCEDURE", "PACKAGE", "PACKAGE BODY",
     "VIEW", "TRIGGER", "EVENT", "READ ONLY",
 )  # fmt: skip
-"""In the order of their creation."""
+"""The kinds of object, in the order in which they are created."""
 
 _TABLE_KINDS = {"VIEW": "VIEW", "SEQUENCE": "SEQUENCE"}
 _COUNTER = re.compile(r"^(\).*? ENGINE=\w+.*?) AUTO_INCREMENT=\d+", re.MULTILINE)
@@ -24,20 +28,25 @@ _MISSING_DEPENDENCY = {1054, 1146, 1305, 1356}
 
 
 class ObjectKey(NamedTuple):
+    """The kind and the name of an object."""
+
     kind: str
     name: str
 
     @property
     def has_rows(self) -> bool:
+        """Whether the object stores rows. A MariaDB sequence stores its state as one."""
         return self.kind in {"TABLE", "SEQUENCE"}
 
 
 class MysqlDefinition(NamedTuple):
+    """The statement that creates an object, and what else is needed to create it exactly."""
+
     sql: str
     settings: str = ""
     """The session variables that the object remembers from its creation."""
     table: str = ""
-    """This and the following are a trigger's."""
+    """For a trigger, its table. `event` and `order` also apply only to triggers."""
     event: str = ""
     order: int = 0
 
@@ -50,9 +59,9 @@ READ_ONLY = ObjectKey("READ ONLY", "")
 def read(
     session: Session, database: str, exact_definitions: dict[str, str] | None = None
 ) -> dict[ObjectKey, MysqlDefinition]:
-    """The objects of the session's current database, which is `database`, without the mark.
+    """Return the objects of `database`, without the mark. It must be the session's current database.
 
-    `exact_definitions` caches the results of `exact_definition`, since each call counts as a schema change.
+    `exact_definitions` caches the results of `exact_definition()`, since each call counts as a schema change.
     """
     name = literal(database)
     collation, tables, routines, events, triggers = session.run(
@@ -82,7 +91,7 @@ def read(
 
 
 def is_read_only(session: Session, database: str) -> bool:
-    """MariaDB has no such setting."""
+    """Return whether the database is set to `READ ONLY`. MariaDB has no such setting."""
     if session.is_mariadb or not marks.exists(session, database):
         return False
     shown: str = session.rows(f"SHOW CREATE DATABASE {quote(database)}")[0][1]
@@ -127,11 +136,13 @@ def _definition(key: ObjectKey, row: Row) -> MysqlDefinition:
 
 
 def triggers_of(schema: Schema, tables: Iterable[str]) -> set[ObjectKey]:
+    """Return the triggers on these tables."""
     names = set(tables)
     return {key for key, found in schema.items() if key.kind == "TRIGGER" and found.table in names}
 
 
 def drop(session: Session, keys: Iterable[ObjectKey]) -> None:
+    """Drop the objects from the session's current database."""
     ordered = sorted(keys, key=lambda key: KINDS.index(key.kind), reverse=True)
     session.run(*(_dropping(key) for key in ordered if key != DATABASE))
 
@@ -143,7 +154,10 @@ def _dropping(key: ObjectKey) -> str:
 
 
 def create(session: Session, schema: Schema, keys: Iterable[ObjectKey]) -> None:
-    """Views may need each other, so they are tried until none is left but those whose tables are gone."""
+    """Create the objects `keys` of `schema` in the session's current database.
+
+    Views may need each other, so they are tried repeatedly, until only those whose tables are gone are left.
+    """
     waiting = sorted(keys, key=lambda key: (KINDS.index(key.kind), schema[key].order, key.name))
     while waiting:
         failed = [key for key in waiting if not _create(session, key, schema[key])]

@@ -1,7 +1,8 @@
 """The admin's connection to a MySQL or MariaDB server, and the named locks that serve as leases.
 
-A lock lasts as long as the connection, which the server never closes for being idle. Values come back
-unconverted, as `str`, `bytes` or `None`, so that they can be written again exactly.
+A lock lasts as long as the connection, and the session's timeout is set so that the server does not close it
+for being idle. Values come back unconverted, as `str`, `bytes` or `None`, so that they can be written again
+exactly.
 """
 
 from __future__ import annotations
@@ -47,6 +48,7 @@ _MOST_PREPARED = 64
 
 
 def literal(value: str | bytes | None) -> str:
+    """Return `value` as an SQL literal."""
     if value is None:
         return "NULL"
     if isinstance(value, str):
@@ -72,18 +74,22 @@ def batches(texts: Iterable[str]) -> Iterator[list[str]]:
 
 
 def code(error: pymysql.Error) -> int:
+    """Return the error's MySQL number, or 0."""
     return error.args[0] if error.args and isinstance(error.args[0], int) else 0
 
 
 def is_blocked(error: pymysql.Error) -> bool:
+    """Return whether the error is a lock timeout or a deadlock."""
     return code(error) in _LOCK_ERRORS
 
 
 def is_lost(error: pymysql.Error) -> bool:
+    """Return whether the error means that the connection is gone."""
     return isinstance(error, pymysql.InterfaceError) or code(error) in _CONNECTION_LOST
 
 
 def connect(server: Server, database: str | None = None) -> pymysql.Connection[Any]:
+    """Open a connection in autocommit that takes several statements at once and converts no values."""
     options: dict[str, Any] = {key: server.options[key] for key in _TLS_FILES if key in server.options}
     for key in _TLS_FLAGS:
         if key in server.options:
@@ -107,7 +113,7 @@ def connect(server: Server, database: str | None = None) -> pymysql.Connection[A
 
 
 class Session:
-    """Connects at its first use, and again after `retrying` found the connection lost."""
+    """A connection that opens at its first use, and again after it was lost."""
 
     def __init__(self, server: Server) -> None:
         self.server = server
@@ -120,6 +126,7 @@ class Session:
 
     @property
     def connection(self) -> pymysql.Connection[Any]:
+        """The driver's connection, which is opened and set up if need be."""
         if self._connection is None:
             self._connection = connect(self.server)
             self.run(_SETUP)
@@ -131,14 +138,16 @@ class Session:
 
     @property
     def is_open(self) -> bool:
+        """Whether there is a connection now."""
         return self._connection is not None
 
     @property
     def is_mariadb(self) -> bool:
+        """Whether the server is MariaDB rather than MySQL."""
         return "mariadb" in self.connection.get_server_info().lower()
 
     def run(self, *statements: str) -> list[tuple[Row, ...]]:
-        """The rows of each statement, in few round trips."""
+        """Run the statements in few round trips, and return the rows of each."""
         results = []
         cursor = self.connection.cursor()
         try:
@@ -155,15 +164,17 @@ class Session:
         return results
 
     def rows(self, query: str) -> tuple[Row, ...]:
+        """Run one query, and return its rows."""
         return self.run(query)[0]
 
     def value(self, query: str) -> Any:
+        """Run one query, and return its first value, or `None`."""
         rows = self.rows(query)
         return rows[0][0] if rows else None
 
     @contextmanager
     def undecoded(self) -> Iterator[None]:
-        """Inside, text comes as `bytes`."""
+        """Return text as `bytes` inside the block."""
         connection = self.connection
         connection.use_unicode = False
         try:
@@ -172,17 +183,18 @@ class Session:
             connection.use_unicode = True
 
     def use(self, database: str) -> None:
+        """Select `database`, until `leave_database()`."""
         self._inside = True
         self.run(f"USE {quote(database)}")
 
     def leave_database(self) -> None:
-        """A test that counts or ends the sessions on its database must not meet the one with the lease."""
+        """Deselect the database, so that a test that counts or ends its sessions does not meet this one."""
         if self._inside:
             self.run("USE information_schema")
             self._inside = False
 
     def prepared(self, query: str) -> tuple[Row, ...]:
-        """The rows of a query whose names are qualified, which the server parses only the first time."""
+        """Return the rows of a query, which the server parses only once. Its names must be qualified."""
         try:
             if query not in self._prepared:
                 if len(self._prepared) == _MOST_PREPARED:
@@ -201,6 +213,7 @@ class Session:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
+        """Run the block in a transaction."""
         self.run("BEGIN")
         try:
             yield
@@ -220,22 +233,25 @@ class Session:
         return work()
 
     def holds(self, name: str) -> bool:
+        """Return whether this session has the lock `name`."""
         return name.lower() in self._locks
 
     def lock(self, name: str, wait: int = 0) -> bool:
-        """Take the lock, unless some session has it, this one included."""
+        """Take the lock within `wait` seconds. Return false if any session, even this one, has it."""
         if self.holds(name) or self.value(f"SELECT GET_LOCK({_lock_name(name)}, {wait})") != "1":
             return False
         self._locks.add(name.lower())
         return True
 
     def unlock(self, name: str) -> None:
+        """Release the lock, if this session has it."""
         if self.holds(name):
             self._locks.remove(name.lower())
             self.run(f"DO RELEASE_LOCK({_lock_name(name)})")
 
     @contextmanager
     def locked(self, name: str, wait: int) -> Iterator[None]:
+        """Hold the lock for the block. Raise `ServerError` if it is not free within `wait` seconds."""
         if not self.lock(name, wait):
             holder = self.value(f"SELECT IS_USED_LOCK({_lock_name(name)})")
             raise ServerError(
@@ -248,6 +264,7 @@ class Session:
             self.unlock(name)
 
     def close(self) -> None:
+        """Close the connection, which releases its locks."""
         connection, self._connection = self._connection, None
         self._locks.clear()
         self._prepared.clear()

@@ -1,6 +1,7 @@
-"""The whole content of a database as a value, and how a fixture's changes are laid over another one.
+"""Represent the content of a MySQL database as plain values, and apply a fixture's changes to it.
 
-Snapshots are never changed, so those that follow each other share the rows of untouched tables.
+Rows are merged by their primary key, column by column. Snapshots are never modified, so those that follow
+each other share the rows of untouched tables. This module does no I/O.
 """
 
 from __future__ import annotations
@@ -21,13 +22,17 @@ Values = tuple[str, ...]
 
 @dataclass(frozen=True)
 class MysqlSnapshot:
+    """The schema, rows and `AUTO_INCREMENT` counters of a database at one moment."""
+
     schema: Schema = field(default_factory=dict)
     rows: Mapping[str, MysqlRows] = field(default_factory=dict)
-    """Only for tables that have some."""
+    """The rows of each table that has any."""
     counters: Mapping[str, int] = field(default_factory=dict)
 
     def moved(self, sources: Collection[str], target: str) -> MysqlSnapshot:
-        """With every name that is qualified with one of the source databases pointing to the target."""
+        """Return a copy in which each name that is qualified with one of `sources` is qualified with
+        `target`.
+        """
         schema = {
             key: found._replace(sql=requalify(found.sql, sources, target))
             for key, found in self.schema.items()
@@ -35,10 +40,12 @@ class MysqlSnapshot:
         return replace(self, schema=schema)
 
     def to_bytes(self) -> bytes:
+        """Serialise the snapshot, for a template."""
         return zlib.compress(json.dumps([list(self.schema.items()), self.rows, self.counters]).encode(), 1)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> MysqlSnapshot:
+        """Read what `to_bytes()` wrote."""
         schema, rows, counters = json.loads(zlib.decompress(data))
         return cls(
             {ObjectKey(*key): MysqlDefinition(*definition) for key, definition in schema},
@@ -51,7 +58,7 @@ class MysqlSnapshot:
 
 
 def overlay(base: MysqlSnapshot, before: MysqlSnapshot, after: MysqlSnapshot) -> MysqlSnapshot:
-    """`base` with the changes that led from `before` to `after`."""
+    """Return `base` with the changes that led from `before` to `after`."""
     if base is before:
         return after
     schema_changes = MappingLayer.between(before.schema, after.schema)

@@ -1,8 +1,8 @@
-"""Take a snapshot of one database, and bring the database to a snapshot by changing only what differs.
+"""Take a snapshot of one MySQL database, and restore one by changing only what differs.
 
-Nothing is installed in the database: every difference is found by looking. What is remembered between calls
-only saves work, and is checked against the server before it is believed. A restore that was cut short can be
-run again. The caller has checked the mark and holds the lease.
+Nothing is installed in the database: `compare()` finds every difference by querying the server. What is
+remembered between calls only saves work, and is checked against the server before it is used. A restore that
+was interrupted can be run again. The caller must have checked the mark, and must hold the lease.
 """
 
 from __future__ import annotations
@@ -26,18 +26,22 @@ _FEW_ROWS = 200
 
 @dataclass(frozen=True)
 class SnapshotDifference:
+    """What differs from a snapshot: objects, and the names of tables with other rows or counters."""
+
     objects: set[ObjectKey]
-    """To be dropped, created, or both."""
+    """The objects to drop, to create, or both."""
     rows: set[str]
     counters: set[str]
     prefer_delete: frozenset[str] = frozenset()
-    """Those for which DELETE and ALTER TABLE are quicker than TRUNCATE."""
+    """The tables for which DELETE and ALTER TABLE are quicker than TRUNCATE."""
 
     def __bool__(self) -> bool:
         return bool(self.objects or self.rows or self.counters)
 
 
 class MysqlSnapshotter:
+    """Captures, compares and restores the database `name`."""
+
     def __init__(self, session: Session, name: str) -> None:
         self._session = session
         self._name = name
@@ -47,14 +51,15 @@ class MysqlSnapshotter:
         self._tables: dict[str, MysqlTable] = {}
         self._exact_definitions: dict[str, str] = {}
         self._shown_as: dict[MysqlDefinition, MysqlDefinition] = {}
-        """A server may word a definition otherwise than the statement that made it."""
+        """How the server shows each definition that it words differently from the creating statement."""
 
     def forget(self) -> None:
-        """The server may have restarted, and so have begun to count anew."""
+        """Forget the server's statistics, since it may have restarted and begun to count again."""
         self._changes = None
         self._contents.write_times = WriteTimes()
 
     def capture(self) -> MysqlSnapshot:
+        """Return a snapshot of the database."""
         counters = self._read_activity().counters
         for table in self._tables.values():
             if table.engine == "sequence":
@@ -67,7 +72,10 @@ class MysqlSnapshotter:
     def compare(
         self, wanted: MysqlSnapshot, *, no_transactions: bool = False, oldest: int | None = None
     ) -> SnapshotDifference:
-        """`no_transactions` says that none is open on the database. `oldest` is the age of any other."""
+        """Return how the database differs from `wanted`.
+
+        `no_transactions` says that none is open on the database. `oldest` is the age of any other.
+        """
         seen = self._read_activity()
         objects = self._changed_objects(wanted.schema)
         remade = {key.name for key in objects if key.has_rows}
@@ -81,7 +89,10 @@ class MysqlSnapshotter:
         return SnapshotDifference(objects, rows, counters, self._prefer_delete(to_empty, wanted, seen))
 
     def restore(self, wanted: MysqlSnapshot, difference: SnapshotDifference, *, force: bool = True) -> None:
-        """Without `force`, a counter stays as it is if an open transaction uses its table."""
+        """Undo `difference`, which `compare()` gave for `wanted`.
+
+        Without `force`, a counter stays as it is if an open transaction uses its table.
+        """
         reset_by_truncate = self._counters_to_reset_by_truncate(wanted, difference) if force else set()
         emptied = reset_by_truncate | self._tables_that_need_truncate(difference)
         objects = difference.objects | _triggers_in_the_way(wanted, difference.rows, emptied)
@@ -123,7 +134,7 @@ class MysqlSnapshotter:
         return (names & difference.rows) - recreated
 
     def _read_activity(self) -> Activity:
-        """Also reads the schema, unless no schema on the server can have changed."""
+        """Return the server's statistics. Read the schema too, unless no schema on the server has changed."""
         seen = activity.read(self._session, self._name)
         if seen.changes is not None and seen.changes == self._changes:
             return seen
@@ -149,13 +160,16 @@ class MysqlSnapshotter:
         return changed | schema.triggers_of(now, owners) | schema.triggers_of(wanted, owners)
 
     def _tables_to_empty(self, counters: set[str], wanted: MysqlSnapshot) -> set[str]:
-        """Of the tables whose counter has moved, those that are best emptied whatever they hold."""
+        """Return those of the tables with a moved counter that are best emptied whatever they hold."""
         watched = _with_triggers(wanted) & wanted.rows.keys()
         assumed = SnapshotDifference(set(), counters, counters)
         return {name for name in counters - watched if self._truncate_resets_counter(name, wanted, assumed)}
 
     def _prefer_delete(self, to_empty: set[str], wanted: MysqlSnapshot, seen: Activity) -> frozenset[str]:
-        """None beside other workers: an ALTER TABLE has each of them read its whole schema again."""
+        """Return the tables for which `DELETE` and `ALTER TABLE` are quicker than `TRUNCATE`.
+
+        There are none while other workers run, since `ALTER TABLE` makes each of them read its schema again.
+        """
         if not to_empty or not seen.alone or self._alters_slowly:
             return frozenset()
         return frozenset(
@@ -168,13 +182,16 @@ class MysqlSnapshotter:
 
     @cached_property
     def _alters_slowly(self) -> bool:
-        """As a MariaDB does that syncs its files of definitions. MySQL has no such files."""
+        """Whether the server is a MariaDB that syncs its definition files. MySQL has no such files."""
         return self._session.rows("SHOW GLOBAL VARIABLES LIKE 'sync_frm'") == (("sync_frm", "ON"),)
 
     def _truncate_resets_counter(
         self, name: str, wanted: MysqlSnapshot, difference: SnapshotDifference
     ) -> bool:
-        """Whether TRUNCATE would do. It is quicker than an ALTER TABLE that has to sync."""
+        """Return whether truncating and refilling the table gives the wanted counter.
+
+        That is quicker than an `ALTER TABLE` that has to sync.
+        """
         table, rows = self._tables.get(name), wanted.rows.get(name, MysqlRows())
         if table is None or table.versioned or ObjectKey("TABLE", name) in difference.objects:
             return False
@@ -198,7 +215,7 @@ class MysqlSnapshotter:
             self._session.counters_set += len(values)
 
     def _return_cached_values(self, sequence: str) -> None:
-        """A sequence's row is ahead of its next value by what the server has cached: give that back."""
+        """Make a sequence's row show its next value. The row is ahead by what the server has cached."""
         try:
             value = self._session.value(f"SELECT NEXTVAL({sequence})")
             self._session.run(
@@ -214,7 +231,7 @@ def _with_triggers(snapshot: MysqlSnapshot) -> set[str]:
 
 
 def _triggers_in_the_way(wanted: MysqlSnapshot, written: set[str], emptied: set[str]) -> set[ObjectKey]:
-    """No setting turns triggers off, so those that the restore would fire are dropped and made again."""
+    """Return the triggers that the restore would fire. No setting turns them off, so they are dropped."""
     fired = {(name, "DELETE") for name in written - emptied}
     fired |= {(name, "INSERT") for name in written if name in wanted.rows}
     return {key for key, found in wanted.schema.items() if (found.table, found.event) in fired}

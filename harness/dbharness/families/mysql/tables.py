@@ -1,7 +1,7 @@
-"""The SQL that reads, digests and writes a table.
+"""Build the SQL that reads, digests and writes a MySQL table.
 
 Values are held as SQL literals that give the same stored value back. A table whose engine keeps its rows
-elsewhere (MERGE, FEDERATED, CONNECT) is never described, because those rows need not be ours.
+elsewhere (`MERGE`, `FEDERATED`, `CONNECT`) is left out, because those rows need not be ours.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ LOCAL_ENGINES = {"innodb", "myisam", "aria", "memory", "csv", "archive", "rocksd
 EMPTY = "0"
 """What `any_row` and `digest` give for a table with no rows."""
 LARGE = 1000
-"""From this many rows on, a table is mended in parts."""
+"""From this many rows on, a table is compared and rewritten in ranges of its key."""
 
 _DOCUMENT_ID = "FTS_DOC_ID"
 _TEXT = {"char", "varchar", "tinytext", "text", "mediumtext", "longtext"}
@@ -30,6 +30,8 @@ _EXPRESSIONS_A_QUERY = 100
 
 
 class MysqlRows(NamedTuple):
+    """The rows of a table, with each value as an SQL literal."""
+
     columns: tuple[str, ...] = ()
     key: tuple[str, ...] = ()
     """The columns of the primary key."""
@@ -37,6 +39,8 @@ class MysqlRows(NamedTuple):
 
 
 class Column(NamedTuple):
+    """A column that is not generated. `counts` says that it is the `AUTO_INCREMENT` column."""
+
     name: str
     type: str
     in_key: bool
@@ -44,14 +48,14 @@ class Column(NamedTuple):
 
     @property
     def exact(self) -> str:
-        """An expression that loses nothing: no character set conversion, and not a FLOAT's last digits."""
+        """An SQL expression for the value, with no character set conversion and all digits of a float."""
         if self.type in _TEXT:
             return f"CAST({quote(self.name)} AS BINARY)"
         return f"{quote(self.name)} + 0e0" if self.type == "float" else quote(self.name)
 
     @property
     def digest_input(self) -> str:
-        """Text that differs for each value, NULL included, and stays far below `max_allowed_packet`."""
+        """An SQL expression whose text differs for each value and NULL, and is far below a packet's size."""
         if self.type in _SHORT:
             return f"QUOTE({self.exact})"
         name = quote(self.name)
@@ -63,10 +67,12 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MysqlTable:
+    """A table or MariaDB sequence, and the SQL for it."""
+
     database: str
     name: str
     columns: tuple[Column, ...]
-    """Without the generated ones."""
+    """The columns, without the generated ones."""
     engine: str
     """`sequence` for a MariaDB sequence, whose state is its one row."""
     versioned: bool = False
@@ -74,29 +80,36 @@ class MysqlTable:
 
     @cached_property
     def path(self) -> str:
+        """The quoted name, qualified with the database."""
         return f"{quote(self.database)}.{quote(self.name)}"
 
     @cached_property
     def any_row(self) -> str:
+        """An SQL expression for whether the table has a row."""
         return f"EXISTS(SELECT 1 FROM {self._source})"
 
     @cached_property
     def row_hash(self) -> str:
+        """An SQL expression for the hash of one row."""
         values = ", ".join(column.digest_input for column in self.columns) or "''"
         return f"CAST(CONV(LEFT(SHA2(CONCAT_WS(',', {values}), 256), 15), 16, 10) AS UNSIGNED)"
 
     @cached_property
     def digest(self) -> str:
-        """Changes with the content. `CHECKSUM TABLE` would miss a character that moved between columns."""
+        """An SQL expression for a hash of all rows.
+
+        `CHECKSUM TABLE` would miss a character that moved from one column to the next.
+        """
         return f"(SELECT IFNULL(SUM({self.row_hash}), 0) FROM {self._source})"
 
     @property
     def row_count(self) -> str:
+        """An SQL expression for the number of rows."""
         return f"(SELECT COUNT(*) FROM {self._source})"
 
     @property
     def integer_key(self) -> str:
-        """The name of an integer column of the primary key, by which rows can be deleted for good."""
+        """The name of an integer column of the primary key, if any. A table with history has none."""
         names = (column.name for column in self.columns if column.in_key and column.type in _INTEGERS)
         return "" if self.versioned else next(names, "")
 
@@ -107,7 +120,10 @@ class MysqlTable:
 
     @property
     def needs_truncate(self) -> bool:
-        """ARCHIVE has no DELETE, and a full-text index takes document ids only in rising order."""
+        """Whether only `TRUNCATE` can empty the table for a restore.
+
+        ARCHIVE has no DELETE, and a full-text index takes document ids only in rising order.
+        """
         return self.engine == "archive" or self._has_document_ids
 
     @property
@@ -119,6 +135,7 @@ class MysqlTable:
         return self.path + (" FOR SYSTEM_TIME ALL" if self.versioned else "")
 
     def read(self, session: Session) -> MysqlRows:
+        """Return the table's rows."""
         paths: dict[int, list[str]] = {at: [] for at, c in enumerate(self.columns) if c.type == "json"}
         found = self._select(session, paths)
         for number, at in enumerate(paths):
@@ -133,7 +150,7 @@ class MysqlTable:
         )
 
     def _select(self, session: Session, paths: dict[int, list[str]]) -> list[tuple[Row, Row]]:
-        """Each row's values, and for each JSON column the types at its paths."""
+        """Return each row's values, and for each JSON column the types at its paths."""
         types = (json_values.types_at(quote(self.columns[at].name), paths[at]) for at in paths)
         listed = ", ".join(["1", *(column.exact for column in self.columns), *types])
         order = f" ORDER BY {_DOCUMENT_ID}" if self._has_document_ids else ""
@@ -141,19 +158,23 @@ class MysqlTable:
         return [(row[1:end], row[end:]) for row in session.rows(f"SELECT {listed} FROM {self.path}{order}")]
 
     def delete(self) -> list[str]:
+        """Return the statements that delete all rows, and their history."""
         if self.engine == "sequence":
             return []
         history = [f"DELETE HISTORY FROM {self.path}"] if self.versioned else []
         return [f"DELETE FROM {self.path}", *history]
 
     def insert(self, rows: MysqlRows) -> list[str]:
+        """Return the statements that insert `rows`."""
         # Layers that are put together anew may collide on a unique key: the newer row wins.
         verb = "INSERT" if self.engine in {"sequence", "archive"} else "REPLACE"
         head = f"{verb} INTO {self.path} ({','.join(map(quote, rows.columns))}) VALUES "
         return [head + ",".join(batch) for batch in batches(f"({','.join(row)})" for row in rows.values)]
 
     def counter_after(self, rows: MysqlRows) -> int | None:
-        """The next AUTO_INCREMENT value once these rows are in the truncated table, if that can be told."""
+        """Return the next `AUTO_INCREMENT` value of the truncated table with these rows, or `None` if
+        unknown.
+        """
         column = next((column for column in self.columns if column.counts), None)
         if not rows.values:
             return 1
@@ -173,11 +194,12 @@ def _literals(values: Row, paths: dict[int, list[str]], types: Row) -> tuple[str
 
 
 def integer(value: str) -> int:
+    """Return the integer in a quoted SQL literal."""
     return int(value.strip("'"))
 
 
 def describe(session: Session, names: set[str], database: str) -> dict[str, MysqlTable]:
-    """Those of the named tables and sequences whose rows are in the database."""
+    """Return those of the named tables and sequences whose rows are in the database."""
     if not names:
         return {}
     columns = defaultdict(list)
@@ -206,6 +228,7 @@ def describe(session: Session, names: set[str], database: str) -> dict[str, Mysq
 def evaluate(
     session: Session, expressions: dict[MysqlTable, str], *, recurring: bool = False
 ) -> dict[MysqlTable, str]:
+    """Return the value of one SQL expression for each table. A `recurring` query is prepared."""
     texts, values = list(expressions.values()), []
     for at in range(0, len(texts), _EXPRESSIONS_A_QUERY):
         # One column holds them all, as the driver is slow at describing columns.

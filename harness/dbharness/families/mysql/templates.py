@@ -1,7 +1,8 @@
-"""Run migrations once for a server, and keep what they leave.
+"""Run the migrations once for a MySQL server, and store what they leave.
 
-They run in a leased scratch database. Its snapshot is stored in the template, a database of one table, by a
-single transaction: a template has all of it or nothing, and no event or leaked connection can change it.
+MySQL cannot clone a database. So the migrations run in a leased scratch database, and a snapshot of it is
+stored in the template, which is a database with one table. One transaction stores it, so a template has all
+of the snapshot or nothing. No event or leaked connection can change it afterwards.
 """
 
 from __future__ import annotations
@@ -21,18 +22,19 @@ _FORMAT = "2"
 
 
 def origin(migration: Migration) -> str:
+    """Return a hash that identifies the checkout and the application's database."""
     return short_hash(migration.project, migration.database)
 
 
 def template_name(migration: Migration) -> str:
-    """Empty if there is nothing to run."""
+    """Return the name of the migration's template, or an empty string if there is nothing to run."""
     if not migration.files and not migration.call:
         return ""
     return f"{OWN_PREFIX}template_{short_hash(_FORMAT, migration.database, migration.key)}"
 
 
 def ensure_baseline(session: Session, migration: Migration, target: str) -> MysqlSnapshot:
-    """What the migration leaves, as it would be in the database `target`."""
+    """Return what the migration leaves, as it would be in the database `target`. Run it if need be."""
     template = template_name(migration)
     if not template:
         return MysqlSnapshot()

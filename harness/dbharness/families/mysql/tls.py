@@ -1,4 +1,4 @@
-"""TLS towards a MySQL server."""
+"""Turn the `ssl_*` options of a MySQL URL into settings for Python's `ssl` module."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from dbharness.families.address import is_on
 
 
 def tls_context(options: Mapping[str, str]) -> ssl.SSLContext | None:
-    """What the `ssl_*` options of a server's URL ask for."""
+    """Return the context that the options ask for, or `None` if they ask for no TLS."""
     if is_on(options, "ssl_disabled") or not any(
         key.startswith("ssl") for key in options.keys() - {"ssl_disabled"}
     ):

@@ -1,7 +1,7 @@
-"""Find and end what other sessions left open on one of the harness's databases.
+"""Find and end the transactions and locks that other sessions left on one of the harness's MySQL databases.
 
-Only a session that has this database selected is ever ended. Transactions are read from InnoDB's status
-text, because `information_schema.innodb_trx` is a cache that is not refreshed while anyone keeps reading it.
+Only a session that has this database selected is ever ended. Transactions are read from InnoDB's status text,
+because `information_schema.innodb_trx` is a cache that is not refreshed while anyone keeps reading it.
 """
 
 from __future__ import annotations
@@ -37,19 +37,23 @@ _OUTSIDER_TRIES = 3
 
 @dataclass(frozen=True)
 class MysqlTransaction:
+    """Another session's open transaction."""
+
     connection: int
     id: str | None
-    """InnoDB gives it one at its first write."""
+    """The transaction's id, which InnoDB assigns at its first write."""
     began: float
-    """By this process's monotonic clock, to about a second."""
+    """When it began, by this process's monotonic clock and to about a second."""
     wrote: bool
     locked_rows: bool = False
 
     @property
     def holds_rows(self) -> bool:
+        """Whether it has written or locked rows."""
         return self.wrote or self.locked_rows
 
     def continues(self, earlier: MysqlTransaction) -> bool:
+        """Return whether this is the same transaction as `earlier`, which was seen before."""
         if self.connection != earlier.connection:
             return False
         if earlier.id:
@@ -62,7 +66,7 @@ class MysqlTransaction:
 
 
 def connections(session: Session, database: str) -> list[int]:
-    """The other sessions on the database, the most recently active first."""
+    """Return the ids of the other sessions on the database, the most recently active first."""
     idle = "time_ms" if session.is_mariadb else "time"
     rows = session.rows(
         f"SELECT id FROM information_schema.processlist WHERE id <> CONNECTION_ID() AND "
@@ -73,11 +77,12 @@ def connections(session: Session, database: str) -> list[int]:
 
 
 def open_on(session: Session, database: str) -> list[MysqlTransaction]:
+    """Return the open transactions of the sessions on the database."""
     return open_and_oldest_age(session, database)[0]
 
 
 def open_and_oldest_age(session: Session, database: str) -> tuple[list[MysqlTransaction], int | None]:
-    """The database's open transactions, and the age in seconds of the server's oldest, if it can be told."""
+    """Return the database's open transactions, and the age in seconds of the server's oldest, if known."""
     found = parse_status(status := _status(session))
     if not session.is_mariadb:
         listed = {one.connection for one in found}
@@ -88,7 +93,7 @@ def open_and_oldest_age(session: Session, database: str) -> tuple[list[MysqlTran
 
 
 def _from_performance_schema(session: Session) -> list[MysqlTransaction]:
-    """MySQL's status text leaves out the transactions that have only read."""
+    """Return the open transactions, with those that have only read, which MySQL's status text omits."""
     rows = _if_allowed(
         session,
         "SELECT processlist_id, timer_wait, 0 /*!80000 OR thread_id IN "
@@ -113,7 +118,7 @@ def _if_allowed(session: Session, query: str) -> tuple[Row, ...]:
 
 
 def _status(session: Session) -> str:
-    """Empty for an account without the PROCESS privilege."""
+    """Return InnoDB's status text. It is empty for an account without the `PROCESS` privilege."""
     try:
         # The text quotes other sessions' statements, which need not be valid UTF-8.
         with session.undecoded():
@@ -126,6 +131,7 @@ def _status(session: Session) -> str:
 
 
 def parse_status(status: str) -> list[MysqlTransaction]:
+    """Return the active transactions that InnoDB's status text lists."""
     found = []
     for entry in status.split("\n---TRANSACTION ")[1:]:
         header, thread = _HEADER.match(entry), _THREAD.search(entry)
@@ -138,7 +144,7 @@ def parse_status(status: str) -> list[MysqlTransaction]:
 
 
 def locked_tables(session: Session, database: str) -> set[str]:
-    """Those that are held between statements, as by LOCK TABLES."""
+    """Return the tables that are held between statements, as by `LOCK TABLES`."""
 
     def in_use() -> set[str]:
         rows = session.rows(f"SHOW OPEN TABLES FROM {quote(database)} WHERE In_use > 0")
@@ -154,7 +160,7 @@ def locked_tables(session: Session, database: str) -> set[str]:
 
 
 def wait_for_tables(session: Session, database: str, names: Collection[str]) -> None:
-    """Is blocked while another session holds one of them."""
+    """Lock and unlock each table. This fails with a lock timeout while another session holds one."""
     for name in names:
         session.run(f"LOCK TABLES {quote(database)}.{quote(name)} WRITE", "UNLOCK TABLES")
 
@@ -165,7 +171,7 @@ def _idle(session: Session) -> set[int]:
 
 
 def idle_keys(session: Session, sessions: Collection[int]) -> set[IdleKey]:
-    """Of those sessions that are idle."""
+    """Return a key for each of `sessions` that is idle. The key changes when the session is used."""
     if not sessions:
         return set()
     if session.is_mariadb:
@@ -179,7 +185,10 @@ def idle_keys(session: Session, sessions: Collection[int]) -> set[IdleKey]:
 
 
 def end_idle_blockers(server: Server, database: str, left: Collection[IdleKey]) -> list[tuple[IdleKey, str]]:
-    """If a session on the database waits for a table, end all of these that are still resting."""
+    """If a session on the database waits for a table, end those in `left` that are still idle.
+
+    Return the key and a report of each.
+    """
     with closing(Session(server)) as session:
         if not session.rows(
             f"SELECT 1 FROM information_schema.processlist WHERE db = {literal(database)} "
@@ -193,7 +202,7 @@ def end_idle_blockers(server: Server, database: str, left: Collection[IdleKey]) 
 
 
 def roll_back(session: Session, database: str, targets: Collection[int]) -> None:
-    """End these connections' transactions, and leave open those connections that can be."""
+    """End the transactions of the connections `targets`, and keep the connections open where possible."""
     idle = _idle(session)
     to_close = []
     for target in targets:
@@ -217,10 +226,10 @@ def end(session: Session, database: str, targets: Collection[int]) -> None:
 
 
 def unblocked(session: Session, database: str, work: Callable[[], T], ended: list[str]) -> T:
-    """Do the work, ending sessions until it is no longer blocked, and add those to `ended`.
+    """Call `work`, ending sessions until it is no longer blocked, and add a report of each to `ended`.
 
-    The server does not say who holds a table's lock, so the likeliest go first, in growing numbers: those
-    in a transaction, then the most recently active.
+    The server does not say who holds a table's lock. So the likeliest sessions are ended first, in growing
+    numbers: those in a transaction, and then the most recently active.
     """
     count, tries = 1, _OUTSIDER_TRIES
     while True:

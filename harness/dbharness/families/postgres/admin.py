@@ -1,4 +1,8 @@
-"""One process's session with a Postgres server, version 13 or newer."""
+"""Lease Postgres databases for one process, on a server of version 13 or newer.
+
+Before it leases one, the admin drops the databases that killed runs left. If the wanted name is foreign or
+leased, it tries the name with `_1`, `_2` and so on.
+"""
 
 from __future__ import annotations
 
@@ -17,11 +21,14 @@ from dbharness.servers.server import Server
 
 
 class PostgresAdmin:
+    """The `Admin` of a Postgres server."""
+
     def __init__(self, server: Server) -> None:
         self._cluster = Cluster(server)
         self._databases: list[PostgresDatabase] = []
 
     def acquire(self, wanted: str, migration: Migration) -> PostgresDatabase:
+        """Lease a database that holds what `migration` leaves, named `wanted` if that is free."""
         self._drop_abandoned()
         names = itertools.chain([wanted], (fit_name(wanted, f"_{number}") for number in itertools.count(1)))
         name = next(name for name in names if self._lease(name))
@@ -34,11 +41,13 @@ class PostgresAdmin:
         return database
 
     def truncate(self, name: str) -> TruncateResult:
+        """Empty the database called `name`, whoever made it."""
         if self._cluster.find(name) is None:
             return TruncateResult(existed=False)
         return TruncateResult(existed=True, tables=truncate(self._cluster, name))
 
     def close(self) -> None:
+        """Drop the leased databases, and disconnect."""
         while self._databases:
             with suppress(psycopg.Error, OwnershipError):
                 self._databases.pop().drop()

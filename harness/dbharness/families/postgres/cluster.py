@@ -1,9 +1,9 @@
-"""Create, mark and drop databases. Nothing else in the family does.
+"""Create, mark and drop Postgres databases. No other module does.
 
-The mark is a comment that repeats the database's name, so a copy or a renamed database is no longer ours.
-`CREATE DATABASE` cannot set a comment, so a database begins as a draft: under a name of our own, with a
-connection limit that serves as its mark. One transaction then gives it its name and its comment.
-A database is dropped only under its lease.
+The mark is a comment that repeats the database's name, so a copied or renamed database is no longer ours.
+`CREATE DATABASE` cannot set a comment, and a run could be killed before it adds one. A database therefore
+begins as a draft, which has a name of our own and an unusual connection limit as its mark. One transaction
+then gives it its final name and its comment. A database is dropped only under its lease.
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ _SUBSCRIPTIONS = (
 
 @dataclass(frozen=True)
 class DatabaseInfo:
-    """A database on the server."""
+    """What `pg_database` says about one database."""
 
     name: str
     oid: int
@@ -51,25 +51,29 @@ class DatabaseInfo:
 
     @property
     def kind(self) -> str | None:
-        """`draft`, `worker`, `template` or `kept`. `None` for a foreign database."""
+        """The kind of our database (`draft`, `worker`, `template` or `kept`), or `None` if foreign."""
         return self.mark.get("dbharness")
 
 
 class Cluster:
+    """The databases of one Postgres server."""
+
     def __init__(self, server: Server) -> None:
         self.server = server
         self.leases = PostgresLeases(server)
 
     def entries(self) -> list[DatabaseInfo]:
+        """Return all databases of the server."""
         return [_entry(*row) for row in self.leases.query(_LIST)]
 
     def find(self, name: str) -> DatabaseInfo | None:
+        """Return the database called `name`, or `None`."""
         rows = self.leases.query(f"{_LIST} WHERE datname::text = %s", [name])
         return _entry(*rows[0]) if rows else None
 
     @contextmanager
     def draft(self, source: str) -> Iterator[str]:
-        """A copy of `source`, which is dropped unless it gets published."""
+        """Clone `source` and yield the clone's name. The clone is dropped unless the block publishes it."""
         name = _DRAFT_PREFIX + secrets.token_hex(8)
         with self.leases.holding(name):
             try:
@@ -84,6 +88,7 @@ class Cluster:
                     self._drop(name)
 
     def publish(self, draft: str, name: str, kind: str, **facts: object) -> None:
+        """Give a draft its final name, and a mark that holds `kind` and `facts`."""
         self.leases.query(f"ALTER DATABASE {draft} ALLOW_CONNECTIONS false")
         self.disconnect(draft)
         self.leases.query(
@@ -91,6 +96,7 @@ class Cluster:
         )
 
     def disconnect(self, name: str) -> None:
+        """End every user's session in the database."""
         self.leases.query(
             "SELECT pg_terminate_backend(pid) FROM pg_stat_activity"
             " WHERE datname = %s AND usesysid IS NOT NULL",
@@ -106,6 +112,7 @@ class Cluster:
             self._drop(name)
 
     def drop_if_unused(self, entry: DatabaseInfo) -> None:
+        """Drop one of our databases, unless a run holds its lease."""
         if self.leases.take(entry.name):
             # A leftover that resists is no reason to fail this run.
             with suppress(psycopg.Error):
@@ -135,7 +142,7 @@ class Cluster:
 
 
 def mark_statements(name: str, kind: str, **facts: object) -> str:
-    """The statements that mark a database. No session may enter a template, so none can block a clone."""
+    """Return the SQL that marks a database. A template refuses sessions, which would block a clone."""
     mark = json.dumps({"dbharness": kind, "name": name, "made": time.time(), **facts})
     return (
         f"COMMENT ON DATABASE {quote(name)} IS {literal(mark)};"
@@ -144,6 +151,7 @@ def mark_statements(name: str, kind: str, **facts: object) -> str:
 
 
 def ownership_error(name: str) -> OwnershipError:
+    """Return the error for a database that is no longer the one that this run made."""
     return OwnershipError(
         f"The Postgres database {name!r} is no longer the one that this run made, so it is left as it is. "
         "If a test dropped and created it, give that test a database of another name."
@@ -151,11 +159,12 @@ def ownership_error(name: str) -> OwnershipError:
 
 
 def fit_name(stem: str, ending: str) -> str:
-    """Join the two, cutting the stem to keep within the 63 bytes of a name."""
+    """Join `stem` and `ending`, cutting the stem to keep within the 63 bytes of a name."""
     return stem.encode()[: 63 - len(ending.encode())].decode(errors="ignore") + ending
 
 
 def own_name(kind: str, readable: str, *identity: str) -> str:
+    """Return the name for a template or a kept copy: `readable`, and a hash that includes `identity`."""
     digest = hashlib.sha256(json.dumps([readable, *identity]).encode()).hexdigest()[:12]
     plain = "".join(c if c.isascii() and c.isalnum() else "_" for c in readable.lower())
     return fit_name(f"{OWN_PREFIX}{kind}_{plain}", f"_{digest}")

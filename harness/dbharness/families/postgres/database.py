@@ -1,7 +1,10 @@
-"""One worker's leased database: reset in place where that is exact, and cloned anew where it is not.
+"""Reset one worker's leased Postgres database. A reset takes the cheapest of three ways that is exact:
+    1. If no transaction on the server has written since the last reset, it does nothing.
+    2. Otherwise, `PostgresSnapshotter` restores what differs, in place, and open connections survive.
+    3. If that fails, the template is cloned again, and the fixtures' layers are restored on the clone.
 
-The baseline lives in this process, so it outlasts a lost session and a server that lost its data.
-An open session proves which database it is in. Whenever there is none, the lease and the mark are checked.
+The baseline is held in this process, so it survives a lost session and a server that lost its data. An open
+session proves which database it is in. Whenever there is none, the lease and the mark are checked again.
 """
 
 from __future__ import annotations
@@ -32,10 +35,12 @@ from dbharness.families.reset_log import ResetLog
 from dbharness.families.watchdog import IdleTransactionWatchdog
 
 _LEASE_TIMEOUT = 3.0
-"""Seconds for the server to end our lost session, or for another run's sweep to finish."""
+"""Seconds for the server to end our lost session, or for another run to finish cleaning up."""
 
 
 class PostgresDatabase:
+    """The `Database` for one leased Postgres database. Making one clones the template."""
+
     _started_from: PostgresSnapshot
     """What the database held at the last reset or checkpoint."""
 
@@ -50,10 +55,11 @@ class PostgresDatabase:
             partial(end_idle_blockers, cluster.server)
         )
         self._unchanged_at: int | None = None
-        """The server's clock, at which nothing has been written here since the last look."""
+        """If the server's count of transaction ids is still this, nothing has been written."""
         self._clone()
 
     def reset(self) -> list[str]:
+        """Return to the baseline, and return a report of each thing that had to be ended."""
         overdue = self._watchdog.stop()
         try:
             self._reconnect()
@@ -66,6 +72,7 @@ class PostgresDatabase:
         return overdue + ended
 
     def checkpoint(self) -> PostgresLayer | None:
+        """Add what changed since the last reset to the baseline. Return that layer, or `None`."""
         self._reconnect()
         activity = self._transactions.activity()
         if (
@@ -84,9 +91,11 @@ class PostgresDatabase:
         return layer
 
     def release(self, layer: object) -> None:
+        """Remove `layer` from the baseline. The next reset shows the effect."""
         self._baseline.remove(layer)
 
     def keep(self, label: str) -> str:
+        """Copy the present content to a database that outlives the run, and return its name."""
         name = own_name("kept", label, self._migration.project, self._migration.database)
         self._reconnect()
         with self._cluster.leases.holding(name):
@@ -102,6 +111,7 @@ class PostgresDatabase:
         return name
 
     def drop(self) -> None:
+        """Drop the database, if it is still ours."""
         self._watchdog.stop()
         self._disconnect()
         self._lease()

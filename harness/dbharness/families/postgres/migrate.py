@@ -1,6 +1,8 @@
-"""Run a `.sql` file as `psql -v ON_ERROR_STOP=1 -f` would, but always in the one database it is given.
+"""Run a `.sql` file as `psql -v ON_ERROR_STOP=1 -f` would, but always in the one database that it is given.
 
-Each file has a session of its own, so a dump's empty `search_path` does not reach the next file.
+A statement that creates, drops or enters a database is skipped, and one that alters the application's
+database is redirected. Errors that only mean that a dump comes from another server, such as a missing role,
+are ignored. Each file has a session of its own, so a dump's empty `search_path` does not reach the next file.
 """
 
 from __future__ import annotations

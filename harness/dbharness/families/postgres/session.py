@@ -1,4 +1,8 @@
-"""The harness's own sessions: in autocommit, and proof against the settings of a role or a database."""
+"""Open the harness's own Postgres sessions, and quote names and values for them.
+
+The sessions are in autocommit. They set every parameter that the reset depends on, so that the settings of a
+role or a database cannot change its result.
+"""
 
 from __future__ import annotations
 
@@ -42,7 +46,10 @@ _SETTINGS = {
 
 
 def connect(server: Server, database: str | None = None) -> Session:
-    """A session as the application would get it, but in autocommit. The default is the login's database."""
+    """Return a session in autocommit, with the application's settings.
+
+    The default database is that of the server's URL.
+    """
     if database is None:
         database = server.database or "postgres"
     defaults = {"connect_timeout": "5", "keepalives_idle": "60", "application_name": "dbharness"}
@@ -53,6 +60,7 @@ def connect(server: Server, database: str | None = None) -> Session:
 
 
 def open_session(server: Server, database: str | None = None) -> Session:
+    """Return a session with the harness's fixed settings."""
     session = connect(server, database)
     session.execute(
         "SELECT pg_catalog.set_config(name, value, false)"
@@ -64,9 +72,9 @@ def open_session(server: Server, database: str | None = None) -> Session:
 
 
 def is_alive(session: Session) -> bool:
-    """Whether the server has not hung up, told without a round trip."""
+    """Return whether the server still has the session open, without a round trip."""
     try:
-        # The first read may bring only the server's last words.
+        # The first read may bring only the server's closing error message.
         session.pgconn.consume_input()
         session.pgconn.consume_input()
     except psycopg.OperationalError:
@@ -75,13 +83,15 @@ def is_alive(session: Session) -> bool:
 
 
 def quote(name: str) -> str:
+    """Return `name` as a quoted identifier."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def literal(text: str) -> str:
+    """Return `text` as a string literal."""
     return "'" + text.replace("'", "''") + "'"
 
 
 def array(plain_values: Iterable[object]) -> str:
-    """An array literal of values that need no quotes."""
+    """Return an array literal of values that need no quotes."""
     return literal("{" + ",".join(map(str, plain_values)) + "}")

@@ -1,4 +1,7 @@
-"""What `ALTER DATABASE ... SET` and `GRANT ... ON DATABASE` leave. A clone does not inherit it."""
+"""Read and write what `ALTER DATABASE ... SET` and `GRANT ... ON DATABASE` leave.
+
+A clone does not inherit these from its template, so the harness copies them.
+"""
 
 from __future__ import annotations
 
@@ -22,11 +25,13 @@ _LISTS = {"search_path", "temp_tablespaces", "session_preload_libraries", "local
 
 
 def read_settings(session: Session, database: str) -> Settings:
+    """Return the database's parameters and grants."""
     rows = session.execute(_READ, {"name": database})
     return {(verb, role, name): value for verb, role, name, value in rows}
 
 
 def write_settings(session: Session, database: str, wanted: Settings) -> None:
+    """Change the database's parameters and grants to `wanted`."""
     present = read_settings(session, database)
     target = f"DATABASE {quote(database)}"
     for key in [key for key in present | wanted if present.get(key) != wanted.get(key)]:

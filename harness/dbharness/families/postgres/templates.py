@@ -1,7 +1,7 @@
-"""Run migrations once a server, into a template that is named after their inputs.
+"""Run the migrations once for a Postgres server, into a template database that the workers clone.
 
-A template gets its name only when it is complete. Whoever uses one holds a shared lease on it, and only
-templates that nobody holds are dropped.
+The template's name holds a hash of the migrations' inputs, and it gets that name only when it is complete. A
+run that uses a template holds a shared lease on it. Only templates that nobody holds are dropped.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ _LONGEST_RUN = 3600
 
 
 def ensure_template(cluster: Cluster, migration: Migration) -> str:
+    """Return the name of the template for `migration`, and build the template if it is missing."""
     if not migration.files and migration.call is None:
         return EMPTY_TEMPLATE
     origin = [migration.project, migration.database, cluster.server.user]

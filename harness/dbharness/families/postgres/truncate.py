@@ -1,4 +1,4 @@
-"""Empty the user tables of a database, on the user's own order."""
+"""Empty the user tables of a Postgres database, for `PG_CONFIG.truncate()`. The reset does not use this."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ ORDER BY 2
 
 
 def truncate(cluster: Cluster, database: str) -> tuple[str, ...]:
-    """The names of the tables that were emptied. Those of extensions are not the user's."""
+    """Empty the database's tables, apart from those of extensions, and return their names."""
     with open_session(cluster.server, database) as session:
         tables: dict[str, str] = dict(session.execute(_TABLES).fetchall())
         if tables:

@@ -1,1 +1,1 @@
-"""RabbitMQ: a virtual host per worker."""
+"""RabbitMQ. Each worker gets a virtual host of its own for each that the application uses."""

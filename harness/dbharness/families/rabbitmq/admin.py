@@ -1,7 +1,7 @@
-"""Make, lease and reset virtual hosts.
+"""Create, lease and reset RabbitMQ virtual hosts.
 
-The mark is the virtual host's description. A reset changes only what differs from the baseline, so
-connections and the consumers of shared fixtures outlive it.
+The mark is the virtual host's description, and the lease is an exclusive queue in it. A reset changes only
+what differs from the baseline, so connections and the consumers of shared fixtures survive it.
 """
 
 from __future__ import annotations
@@ -33,6 +33,8 @@ VirtualHostState = Mapping[tuple[str, str], Any]
 
 
 class RabbitmqAdmin:
+    """The `Admin` of a RabbitMQ broker."""
+
     def __init__(self, server: Server) -> None:
         self.server = server
         self.management = Management(server)
@@ -40,6 +42,7 @@ class RabbitmqAdmin:
         self._leased: list[VirtualHost] = []
 
     def acquire(self, wanted: str, migration: Migration) -> VirtualHost:
+        """Lease a database that holds what `migration` leaves, named `wanted` if that is free."""
         for name in (wanted, *(f"{wanted}_{number}" for number in range(2, _MOST_RUNS))):
             if (session := self.lease(name)) is not None:
                 vhost = VirtualHost(self, name, session)
@@ -53,7 +56,9 @@ class RabbitmqAdmin:
         raise ServerError(f"{_MOST_RUNS} virtual hosts named after {wanted!r} are in use. Let some runs end.")
 
     def lease(self, name: str) -> AmqpSession | None:
-        """Make the virtual host if it is missing. `None` if it is not ours, or another run holds it."""
+        """Lease the virtual host, creating it if need be. Return `None` if it is foreign or another run has
+        it.
+        """
         description = self.description(name)
         if description is None:
             self.management.call("PUT", "vhosts", name, body={"description": MARK})
@@ -71,15 +76,18 @@ class RabbitmqAdmin:
         return None
 
     def description(self, name: str) -> str | None:
+        """Return the virtual host's description, or `None` if it does not exist."""
         found = self.management.call("GET", "vhosts", name, query="disable_stats=true")
         return None if found is None else str(found.get("description", ""))
 
     def enter(self, name: str) -> AmqpSession:
+        """Give the account all permissions on the virtual host, and return a session in it."""
         everything = dict.fromkeys(("configure", "write", "read"), ".*")
         self.management.call("PUT", "permissions", name, self.server.user, body=everything)
         return AmqpSession(self.server, name)
 
     def truncate(self, name: str) -> TruncateResult:
+        """Purge the queues of the virtual host `name`, whoever made it. Streams are left alone."""
         if self.description(name) is None:
             return TruncateResult(existed=False)
         found = topology.read(self.management, name)
@@ -91,12 +99,15 @@ class RabbitmqAdmin:
         return TruncateResult(True, tuple(queues))
 
     def close(self) -> None:
+        """Drop the leased databases, and disconnect."""
         while self._leased:
             self._leased.pop().drop()
         self.management.close()
 
 
 class VirtualHost:
+    """The `Database` for one leased virtual host. Its baseline is held in this process."""
+
     def __init__(self, admin: RabbitmqAdmin, name: str, session: AmqpSession) -> None:
         self.name = name
         self._log = ResetLog("rabbitmq", name)
@@ -104,6 +115,7 @@ class VirtualHost:
         self._baseline: MappingBaseline[tuple[str, str], Any] = MappingBaseline({})
 
     def migrate(self, migration: Migration) -> None:
+        """Empty the virtual host, run `migration` in it, and take the result as the baseline."""
         self.reset()  # A killed run may have left it.
         for path in migration.files:
             try:
@@ -119,6 +131,7 @@ class VirtualHost:
         )
 
     def reset(self) -> list[str]:
+        """Return to the baseline, and return a report of each thing that had to be ended."""
         self._make_sure_of_lease()
         wanted, found = self._baseline.content, topology.read(self._management, self.name)
         unwanted = {key: it for key, it in found.items() if wanted.get(key) != it}
@@ -172,12 +185,15 @@ class VirtualHost:
         return state
 
     def checkpoint(self) -> object | None:
+        """Add what changed since the last reset to the baseline. Return that layer, or `None`."""
         return self._baseline.add_difference(self._state())
 
     def release(self, layer: object) -> None:
+        """Remove `layer` from the baseline. The next reset shows the effect."""
         self._baseline.remove(layer)
 
     def keep(self, label: str) -> str:
+        """Copy the present content to a database that outlives the run, and return its name."""
         name = f"{OWN_PREFIX}kept_{secrets.token_hex(6)}"
         self._management.call("PUT", "vhosts", name, body={"description": _KEPT + label})
         with contextlib.closing(self._admin.enter(name)) as session:
@@ -185,6 +201,7 @@ class VirtualHost:
         return name
 
     def drop(self) -> None:
+        """Delete the virtual host if it is still ours, and close the session."""
         with contextlib.suppress(AMQPError, OSError, ServerError):
             if self._admin.description(self.name) == MARK and self._session.lease():
                 self._management.call("DELETE", "vhosts", self.name)

@@ -1,4 +1,4 @@
-"""What the harness does over AMQP: hold a lease, and read and write the messages of a queue.
+"""Do the part of a RabbitMQ reset that needs AMQP: hold the lease, and read and write messages.
 
 A lease is an exclusive queue, so the broker ends it when its holder dies.
 """
@@ -36,7 +36,7 @@ def _connect(server: Server, vhost: str) -> Any:
 
 
 def cluster_name(server: Server) -> str:
-    """Log in and out. Empty if the account is good but has no access to the virtual host."""
+    """Log in and return the cluster's name. It is empty if the account may not use the virtual host."""
     try:
         with _connect(server, server.database or "/") as connection:
             return str(connection._impl.server_properties.get("cluster_name", ""))
@@ -45,6 +45,8 @@ def cluster_name(server: Server) -> str:
 
 
 class AmqpSession:
+    """The harness's own connection to one virtual host."""
+
     def __init__(self, server: Server, vhost: str) -> None:
         self._connection = _connect(server, vhost)
         self._channel: Any = None
@@ -61,21 +63,21 @@ class AmqpSession:
                 raise
 
     def lease(self) -> bool:
-        """Take the lease, or make sure that we still have it."""
+        """Take the lease or confirm that we have it. Return false if another connection has it."""
         with self._using(_LOCKED) as channel:
             channel.queue_declare(LEASE, exclusive=True)
             return True
         return False
 
     def counts(self, queue: str) -> tuple[int, int]:
-        """Its ready messages and its consumers, which the management API gives only with a delay."""
+        """Return the queue's numbers of ready messages and consumers, which the HTTP API gives late."""
         with self._using(_NOT_FOUND) as channel:
             found = channel.queue_declare(queue, passive=True).method
             return found.message_count, found.consumer_count
         return 0, 0
 
     def read(self, queue: str) -> list[Message]:
-        """The ready messages, which stay in the queue."""
+        """Return the queue's ready messages, and leave them in the queue."""
         messages = []
         if count := self.counts(queue)[0]:
             with self._connection.channel() as channel:  # Closing it gives them back.
@@ -86,14 +88,17 @@ class AmqpSession:
         return messages
 
     def purge(self, queue: str) -> None:
+        """Delete the queue's ready messages, if the queue exists."""
         with self._using(_NOT_FOUND) as channel:
             channel.queue_purge(queue)
 
     def write(self, queue: str, messages: Sequence[Message]) -> None:
+        """Publish the messages to the queue through the default exchange."""
         with self._using(_NOT_FOUND) as channel:
             for encoded, body in messages:
                 channel.basic_publish("", queue, body, pika.BasicProperties().decode(encoded))
 
     def close(self) -> None:
+        """Close the connection, which ends the lease."""
         with contextlib.suppress(AMQPError, OSError):
             self._connection.close()

@@ -1,3 +1,5 @@
+"""Define `RABBITMQ_CONFIG`. The client library is imported only when a server is needed."""
+
 from __future__ import annotations
 
 from dataclasses import replace
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class RabbitmqConfig(DbConfig):
-    """Its databases are virtual hosts."""
+    """The RabbitMQ family, whose databases are virtual hosts. Use `RABBITMQ_CONFIG`."""
 
     scheme = "amqp"
     default_port = 5672
@@ -23,17 +25,20 @@ class RabbitmqConfig(DbConfig):
     database_keywords = ("virtual_host", "virtualhost", "vhost")
 
     def recipe(self) -> Recipe:
+        """Return the recipe for finding or starting a server."""
         from dbharness.families.rabbitmq.recipe import RECIPE
 
         return RECIPE
 
     def admin(self, server: Server) -> Admin:
+        """Return a new admin for `server`."""
         require("pika", "rabbitmq")
         from dbharness.families.rabbitmq.admin import RabbitmqAdmin
 
         return RabbitmqAdmin(server if server.user else replace(server, user="guest", password="guest"))
 
     def address_of(self, url: str) -> Address:
+        """Parse `url` into an `Address`. A URL without a path means the virtual host `/`."""
         address = super().address_of(url)
         return replace(address, database=address.database or "/")
 

@@ -1,7 +1,7 @@
-"""The management HTTP API, which alone can make a virtual host and list what is in it.
+"""Call RabbitMQ's management HTTP API, the only way to create a virtual host and list what is in it.
 
-It is used only after it has given the same cluster name as the AMQP port. A container need not publish its
-port: the connection is then carried by `docker exec`.
+The API's address is often guessed, so it is used only after it has given the same cluster name as the AMQP
+port. A container need not publish the API's port: the connection then goes through `docker exec`.
 """
 
 from __future__ import annotations
@@ -64,6 +64,8 @@ class _Tunnel(http.client.HTTPConnection):
 
 
 class Management:
+    """A client of one broker's management API."""
+
     def __init__(self, server: Server) -> None:
         named = os.environ.get(VARIABLE, "") if server.source == "url" else ""
         url = urlsplit(named)
@@ -81,6 +83,7 @@ class Management:
         )
 
     def verify(self, cluster_name: str) -> None:
+        """Raise `ServerError` unless the API belongs to the broker with this cluster name."""
         found = self.call("GET", "cluster-name")
         if found is None or (cluster_name and found["name"] != cluster_name):
             raise ServerError(
@@ -92,7 +95,7 @@ class Management:
         return f"{self._http.host}:{self._http.port}"
 
     def call(self, method: str, *path: str, body: object = None, query: str = "") -> Any:
-        """The answer's JSON. `None` for a 404, and `{}` for no content."""
+        """Send a request, and return the answer's JSON. A 404 gives `None`, and an empty answer `{}`."""
         target = self._prefix + "/".join(quote(part, safe="") for part in path)
         payload = None if body is None else json.dumps(body).encode()
         try:
@@ -125,6 +128,7 @@ class Management:
             raise
 
     def close(self) -> None:
+        """Close the HTTP connection."""
         self._http.close()
 
 

@@ -1,4 +1,7 @@
-"""What is declared in a virtual host. Exclusive queues are left out: they go with their connection."""
+"""Read, delete and declare the topology of a virtual host: its policies, exchanges, queues and bindings.
+
+All of it goes through the management API. Exclusive queues are left out, as they end with their connection.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +24,7 @@ KINDS = tuple(_FIELDS)
 
 
 def read(management: Management, vhost: str) -> Topology:
+    """Return the virtual host's topology, without what the broker declares by itself."""
     found: dict[tuple[str, str], Any] = {}
     exclusive = set()
     for kind, fields in _FIELDS.items():
@@ -38,15 +42,17 @@ def read(management: Management, vhost: str) -> Topology:
 
 
 def names(topology: Topology, kind: str) -> list[str]:
+    """Return the names of the entries of one kind, such as `queues`."""
     return [name for found, name in topology if found == kind]
 
 
 def is_stream(queue: Mapping[str, Any]) -> bool:
-    """A stream can be neither purged nor read with `basic.get`."""
+    """Return whether the queue is a stream, which can be neither purged nor read with `basic.get`."""
     return bool(queue["arguments"].get("x-queue-type") == "stream")
 
 
 def delete(management: Management, vhost: str, unwanted: Topology) -> None:
+    """Delete the entries of `unwanted`, starting with the bindings."""
     for (kind, name), it in reversed(list(unwanted.items())):
         if kind == "bindings":
             ends = "e", it["source"], it["destination_type"][0], it["destination"]
@@ -56,13 +62,14 @@ def delete(management: Management, vhost: str, unwanted: Topology) -> None:
 
 
 def declare(management: Management, vhost: str, wanted: Topology) -> None:
+    """Declare the entries of `wanted`."""
     if wanted:
         definitions = {kind: [wanted[kind, name] for name in names(wanted, kind)] for kind in KINDS}
         management.call("POST", "definitions", vhost, body=definitions)
 
 
 def has_both_ends(key: tuple[str, str], topology: Topology) -> bool:
-    """False for a binding whose exchange or queue has left the baseline."""
+    """Return false for a binding whose exchange or queue is not in `topology`, and true for all else."""
     if key[0] != "bindings":
         return True
     binding = topology[key]

@@ -1,4 +1,8 @@
-"""The Redis and Valkey admin: leases a slot for each worker and logical number."""
+"""Lease Redis slots for a worker, and fill them with the seed keys.
+
+A slot is one of the server's numbered databases. Slots cannot be created or named, so the admin takes a free
+one for each number that the application uses.
+"""
 
 from __future__ import annotations
 
@@ -22,13 +26,16 @@ _USUAL_SLOTS = 16
 
 
 class RedisAdmin:
+    """The `Admin` of a Redis or Valkey server."""
+
     def __init__(self, server: Server, numbers: Iterable[str] = ()) -> None:
-        """`numbers` are those that the application is known to use."""
+        """Prepare to connect to `server`. `numbers` are those that the application is known to use."""
         self._connection = Link(server)
         self._numbers = set(numbers)
         self._databases: list[RedisDatabase] = []
 
     def acquire(self, wanted: str, migration: Migration) -> RedisDatabase:
+        """Lease a free slot, and fill it with the keys that `migration` leaves."""
         if migration.files:
             raise ConfigError(
                 f"Redis cannot run {migration.files[0].name}. "
@@ -56,13 +63,14 @@ class RedisAdmin:
         return database
 
     def _ambiguous(self, wanted: str, number: str) -> set[int]:
-        """The application's numbers, and those that stand in for them until they have a slot."""
+        """Return the application's numbers, and those that stand in for them until they have a slot."""
         numbers = {int(each) for each in self._numbers if each.isdecimal()}
         if not (wanted.isdecimal() and number.isdecimal()):
             return numbers
         return numbers | {int(wanted) - int(number) + each for each in {*numbers, *range(_USUAL_SLOTS)}}
 
     def truncate(self, name: str) -> TruncateResult:
+        """Delete all keys of the slot with the number `name`, whoever wrote them."""
         if not name.isdecimal():
             raise ConfigError(f"A Redis database is a number, such as 0, not {name!r}.")
         with closing(Link(self._connection.server)) as connection:
@@ -77,6 +85,7 @@ class RedisAdmin:
         return TruncateResult(True, tuple(key.decode(errors="backslashreplace") for key in sorted(keys)))
 
     def close(self) -> None:
+        """Empty and give up the leased slots, and disconnect."""
         while self._databases:
             _close(self._databases.pop())
         self._connection.close()

@@ -1,4 +1,7 @@
-"""The keys of a slot as a value: read, written, and told apart by fingerprints."""
+"""Read the keys of a Redis slot with `DUMP`, and write them back with `RESTORE`.
+
+Each key also gets a fingerprint, a hash of its name and value, which shows whether it has changed.
+"""
 
 from __future__ import annotations
 
@@ -13,17 +16,20 @@ _UNORDERED = {b"set": "SMEMBERS", b"hash": "HGETALL"}
 
 
 class KeyDump(NamedTuple):
+    """One key's serialised value, time to live and fingerprint."""
+
     dump: bytes
     ttl: int
-    """Milliseconds; 0 if it does not expire."""
+    """The time to live in milliseconds, or 0 if the key does not expire."""
     fingerprint: str
-    """Of the name and the value."""
+    """A hash of the key's name and value."""
 
 
 Content = Mapping[bytes, KeyDump]
 
 
 def pages(connection: Link, slot: int) -> Iterator[list[bytes]]:
+    """Yield the names of the slot's keys, one `SCAN` reply at a time."""
     cursor = b"0"
     while True:
         ((cursor, keys),) = connection.in_slot(slot, [["SCAN", cursor, "COUNT", _PAGE]])
@@ -33,6 +39,7 @@ def pages(connection: Link, slot: int) -> Iterator[list[bytes]]:
 
 
 def entries(connection: Link, slot: int) -> Iterator[tuple[bytes, KeyDump]]:
+    """Yield each key of the slot with its dump."""
     for keys in pages(connection, slot):
         replies = connection.pipeline([[verb, key] for key in keys for verb in ("TYPE", "DUMP", "PTTL")])
         kinds = dict(zip(keys, replies[::3], strict=True))
@@ -56,12 +63,15 @@ def entries(connection: Link, slot: int) -> Iterator[tuple[bytes, KeyDump]]:
 
 
 def read(connection: Link, slot: int) -> Content:
+    """Return the dumps of all keys of the slot."""
     return dict(entries(connection, slot))
 
 
 def fingerprints(connection: Link, slot: int) -> set[str]:
+    """Return the fingerprints of all keys of the slot."""
     return {entry.fingerprint for _, entry in entries(connection, slot)}
 
 
 def restore_commands(content: Content) -> list[Command]:
+    """Return the commands that write `content` to the selected slot."""
     return [["RESTORE", key, entry.ttl, entry.dump, "REPLACE"] for key, entry in content.items()]

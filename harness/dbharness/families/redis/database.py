@@ -1,8 +1,10 @@
-"""One worker's leased Redis slot: its baseline, and the layers that fixtures put on it.
+"""Reset one worker's leased Redis slot.
 
-The baseline is held in this process, and a reset writes all of it again, each key with the time to live that
-it had when it was taken. Nothing is written without the lease. A thread keeps the mark up to date with what
-the tests write, which is all that lets a later run take the slot back if this one is killed.
+The baseline is held in this process. A reset flushes the slot and writes all of the baseline again, each key
+with the time to live that it had when it was read. Nothing is written without the lease.
+
+A thread keeps the slot's mark, a list of the keys' fingerprints, up to date with what the tests write. If
+this run is killed, only that list lets a later run see that the keys are ours and take the slot back.
 """
 
 from __future__ import annotations
@@ -29,12 +31,14 @@ T = TypeVar("T")
 
 _MARK_SECONDS = 0.25
 _PAUSE_FACTOR = 20
-"""The thread rests this many times as long as it worked, so a large slot costs a bounded share of time."""
+"""The thread pauses this many times as long as it worked, so a large slot costs a bounded share of time."""
 _TTL_SLACK = 1000
 """Milliseconds by which a time to live may differ from the expected one and still count as untouched."""
 
 
 class RedisDatabase:
+    """The `Database` for one leased slot."""
+
     def __init__(self, connection: Link, slot: RedisSlot) -> None:
         self.name = str(slot.number)
         self._connection = connection
@@ -51,14 +55,17 @@ class RedisDatabase:
         start_thread("redis-mark", self._keep_mark_current)
 
     def start_from(self, base: Content) -> None:
+        """Make the seed keys `base` the baseline, and write them to the slot."""
         self._baseline.set_base(base)
         self.reset()
         self._with_lease(self._mark)
 
     def read(self) -> Content:
+        """Return the slot's present content."""
         return self._with_lease(lambda: content.read(self._connection, self._slot.number))
 
     def reset(self) -> list[str]:
+        """Flush the slot, and write the baseline's keys again."""
         self._log.debug("flushing the slot, and restoring %d keys", len(self._baseline.content))
         commands = [["FLUSHDB"], *content.restore_commands(self._baseline.content)]
         self._with_lease(lambda: self._connection.in_slot(self._slot.number, commands))
@@ -66,6 +73,7 @@ class RedisDatabase:
         return []
 
     def checkpoint(self) -> MappingLayer[bytes, KeyDump] | None:
+        """Add what changed since the last reset to the baseline. Return that layer, or `None`."""
         now = self.read()
         elapsed = (time.monotonic() - self._written_at) * 1000
         touched = {
@@ -82,10 +90,11 @@ class RedisDatabase:
         return layer
 
     def release(self, layer: object) -> None:
+        """Remove `layer` from the baseline. The next reset shows the effect."""
         self._baseline.remove(layer)
 
     def keep(self, label: str) -> str:
-        """The copy's keys do not expire, so that they are still there when someone looks."""
+        """Copy the keys to a free slot and return its number. They do not expire there."""
         keys = {key: entry._replace(ttl=0) for key, entry in self.read().items()}
         with self._lock:
             copy = slots.take(self._connection, kept_before=self._started)
@@ -98,6 +107,7 @@ class RedisDatabase:
         return str(copy.number)
 
     def close(self) -> None:
+        """Empty the slot, and give up its lease."""
         self._closed.set()
         try:
             self._with_lease(lambda: self._slot.clear(self._connection))
@@ -127,7 +137,10 @@ class RedisDatabase:
         )
 
     def _is_still_ours(self) -> bool:
-        """The address may now lead to another server, as a tunnel's can, where the slot is someone's."""
+        """Return whether the slot may be used again after its lease was lost.
+
+        The address may now lead to another server, as a tunnel's can, where the slot is someone's.
+        """
         if self._slot.is_kept(self._connection):
             return False
         process = self._server_process()
@@ -138,7 +151,7 @@ class RedisDatabase:
         return True
 
     def _server_process(self) -> bytes:
-        """Empty where the account may not ask."""
+        """Return the id of the server's process, or an empty value if the account may not ask."""
         with suppress(redis.ResponseError):
             found = re.search(rb"run_id:(\w+)", self._connection.call("INFO", "server"))
             return found[1] if found else b""

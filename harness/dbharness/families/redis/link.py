@@ -1,7 +1,7 @@
-"""Connections to a Redis or Valkey server, and the leases that are held through them.
+"""The harness's own connections to a Redis or Valkey server, and the leases that it holds through them.
 
-A lease is a subscription to a channel: it puts no key anywhere, the server's idle timeout spares it, and it
-ends with the process. Replies are plain RESP2 values.
+A lease is a subscription to a channel. It puts no key anywhere, the server's idle timeout does not end it,
+and it ends with the process. Replies are plain RESP2 values.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ Command = Sequence[str | bytes | int]
 
 
 class Link:
-    """Connects at its first use, and again after an error. Each call selects the slot that it needs."""
+    """A connection that opens at its first use, and again after an error."""
 
     def __init__(self, server: Server) -> None:
         self.server = server
@@ -45,14 +45,17 @@ class Link:
         self._connection = kind(**options)
 
     def call(self, *command: str | bytes | int) -> Any:
+        """Send one command, and return its reply."""
         return self.pipeline([command])[0]
 
     def in_slot(self, slot: int, commands: Sequence[Command]) -> list[Any]:
+        """Select `slot`, send the commands, and return their replies."""
         # On its own, so that no command runs in the slot of the last call if this one is refused.
         self.call("SELECT", slot)
         return self.pipeline(commands)
 
     def pipeline(self, commands: Sequence[Command]) -> list[Any]:
+        """Send the commands in one round trip, and return their replies."""
         if not commands:
             return []
         try:
@@ -64,6 +67,7 @@ class Link:
             raise
 
     def close(self) -> None:
+        """Disconnect. The next call connects again."""
         self._connection.disconnect()
 
 
@@ -76,13 +80,18 @@ def retrying(work: Callable[[], T]) -> T:
 
 
 class Lease:
+    """An exclusive claim on `subject` among all clients of one server, on a connection of its own."""
+
     def __init__(self, server: Server, subject: str) -> None:
         self._connection = Link(server)
         self._channel = f"dbharness:{subject}"
         self._held = False
 
     def take(self) -> bool:
-        """Count the holders and join them in one step, so that of two rivals exactly one gets it."""
+        """Try to take the lease, and return whether that worked.
+
+        One transaction counts the subscribers and subscribes, so exactly one of two contenders gets it.
+        """
         self.release()
         *_, (count, _) = self._connection.pipeline(
             [["MULTI"], ["PUBSUB", "NUMSUB", self._channel], ["SUBSCRIBE", self._channel], ["EXEC"]]
@@ -93,6 +102,7 @@ class Lease:
         return self._held
 
     def is_held(self) -> bool:
+        """Return whether the lease was taken and its connection is still alive."""
         try:
             return self._held and bool(self._connection.call("PING"))
         except redis.ConnectionError:
@@ -100,7 +110,7 @@ class Lease:
             return False
 
     def release(self) -> None:
-        """When this returns, the server knows."""
+        """Give up the lease, and wait until the server has confirmed that."""
         if self.is_held():
             self._connection.call("UNSUBSCRIBE")
         self._held = False
@@ -108,4 +118,5 @@ class Lease:
 
 
 def holders(connection: Link, subject: str) -> int:
+    """Return how many connections hold the lease on `subject`."""
     return int(connection.call("PUBSUB", "NUMSUB", f"dbharness:{subject}")[1])

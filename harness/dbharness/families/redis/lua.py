@@ -1,4 +1,8 @@
-"""Find the commands that a Lua script sends by name. One that it puts together at run time goes unseen."""
+"""Find the commands in a Lua script that would reach beyond the worker's Redis slot.
+
+The script is split into tokens, so that comments and strings do not count, and searched for calls of
+`redis.call` and its aliases. A command name that the script puts together at run time is not seen.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,7 @@ _BEYOND = r"'(select|move|swapdb|flushall)'|'(copy)'(?=(?:[^()]|\([^()]*\))*? 'd
 
 @lru_cache(maxsize=64)
 def commands_beyond_slot(source: str) -> frozenset[str]:
-    """In upper case."""
+    """Return, in upper case, the script's commands that can touch another slot than the selected one."""
     text = " ".join(filter(None, map(_normalised, _TOKEN.finditer(source))))
     callers = "|".join([_CALL, *re.findall(rf"(\w+) = {_CALL}(?! \()", text)])
     return frozenset(
@@ -25,7 +29,7 @@ def commands_beyond_slot(source: str) -> frozenset[str]:
 
 
 def _normalised(token: re.Match[str]) -> str:
-    """Nothing for a comment. A string keeps its content only if that is one word."""
+    """Return a token's text. A comment gives nothing, and a string keeps only a one-word content."""
     string = token["short"] if token["long"] is None else token["long"]
     if string is not None:
         return f"'{string.lower()}'" if string.isalpha() else "''"

@@ -1,8 +1,8 @@
-"""Small documents on the server, outside every slot.
+"""Store small JSON documents on a Redis server, outside every slot. They hold the marks and the seed keys.
 
-A note is a function library that does nothing, with the document in a comment. Like keys, it is saved and
-replicated; unlike them, it needs no slot and outlives FLUSHALL. Where the server has no FUNCTION command
-(before Redis 7) or refuses it, notes are not kept, and what they would vouch for counts as foreign.
+Each document is a comment in a function library that does nothing. Like keys, libraries are saved and
+replicated. Unlike keys, they need no slot and survive `FLUSHALL`. If the server has no `FUNCTION` command
+(before Redis 7) or refuses it, nothing is stored, and a slot with keys then counts as foreign.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ Document = dict[str, Any]
 
 
 def write(connection: Link, name: str, document: Document) -> None:
+    """Store `document` under `name`, if the server allows it."""
     library = OWN_PREFIX + name
     code = f"#!lua name={library}\nredis.register_function('{library}', function() end)\n"
     code += f"--{json.dumps(document)}"
@@ -28,10 +29,12 @@ def write(connection: Link, name: str, document: Document) -> None:
 
 
 def read(connection: Link, name: str) -> Document | None:
+    """Return the document called `name`, or `None`."""
     return find(connection, name).get(name)
 
 
 def find(connection: Link, pattern: str) -> dict[str, Document]:
+    """Return the documents whose names match the glob `pattern`, by name."""
     found = {}
     with suppress(redis.ResponseError):
         for reply in connection.call("FUNCTION", "LIST", "LIBRARYNAME", OWN_PREFIX + pattern, "WITHCODE"):
@@ -43,5 +46,6 @@ def find(connection: Link, pattern: str) -> dict[str, Document]:
 
 
 def delete(connection: Link, name: str) -> None:
+    """Delete the document called `name`, if there is one."""
     with suppress(redis.ResponseError):
         connection.call("FUNCTION", "DELETE", OWN_PREFIX + name)

@@ -1,4 +1,7 @@
-"""Run a seeding callable once for a server, and keep the keys that it leaves in a note."""
+"""Run a project's `migrate` function once for a Redis server, and store the keys that it leaves.
+
+The first worker to take the lease runs the function. The others wait, and then read the stored keys.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +19,7 @@ _LONGEST_LIFE = 7 * 24 * 3600
 
 
 def ensure_seed(connection: Link, migration: Migration, build: Callable[[], Content]) -> Content:
+    """Return the keys that `migration` leaves. Call `build` for them only if they are not stored yet."""
     name = f"seed_{short_hash(migration.database, migration.key)}"
     origin = short_hash(migration.project, migration.database)
     turn = Lease(connection.server, name)

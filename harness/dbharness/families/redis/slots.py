@@ -1,8 +1,8 @@
-"""Choose, mark and give back the numbered databases of a Redis server.
+"""Choose, mark and give back the numbered databases (slots) of a Redis server.
 
-Slot 0 is never taken. Another is taken only under its lease, and only when it is empty or its mark lists a
-fingerprint for every key in it. So a killed run's slot is taken back unless anything in it was added or
-changed after that run last looked; then the whole slot is foreign.
+Slot 0 is never taken. Another slot is taken only under its lease, and only if it is empty or its mark lists
+the fingerprint of every key in it. The slot of a killed run is therefore taken back, unless a key was added
+or changed after that run last updated the mark. In that case the whole slot is foreign.
 """
 
 from __future__ import annotations
@@ -23,23 +23,32 @@ _MOST_SLOTS = 2**20
 
 @dataclass(frozen=True)
 class RedisSlot:
+    """A slot's number, with the lease on it."""
+
     number: int
     lease: Lease
 
     def mark(self, connection: Link, fingerprints: Iterable[str], *, kept: bool = False) -> None:
+        """Store the fingerprints of the keys that are ours. `kept` marks the copy of a failed test's keys."""
         document = {"keys": sorted(fingerprints), "kept": time.time() if kept else 0}
         metadata.write(connection, _subject(self.number), document)
 
     def is_kept(self, connection: Link) -> bool:
+        """Return whether the slot is marked as the copy of a failed test's keys."""
         return bool((metadata.read(connection, _subject(self.number)) or {}).get("kept"))
 
     def clear(self, connection: Link) -> None:
+        """Delete the slot's keys and its mark."""
         connection.in_slot(self.number, [["FLUSHDB"]])
         metadata.delete(connection, _subject(self.number))
 
 
 def take(connection: Link, *, kept_before: float, last_choice: Container[int] = ()) -> RedisSlot:
-    """The highest free slot, the shunned ones last, or else the oldest copy kept before the given time."""
+    """Lease and return an empty slot, or raise `ServerError`.
+
+    The highest free slot is taken first, and those in `last_choice` last. If none is free, the oldest copy
+    that was kept before the time `kept_before` is emptied and taken.
+    """
     marks = _marks(connection)
     kept = sorted((mark["kept"], number) for number, mark in marks.items() if mark["kept"])
     count = _count(connection)
@@ -89,13 +98,17 @@ def _claim(connection: Link, number: int, kept_before: float) -> RedisSlot | Non
 
 
 def is_free(connection: Link, number: int, kept_before: float) -> bool:
+    """Return whether the slot is empty, or holds only keys that its mark lists.
+
+    A kept copy counts as free only if it was made before the time `kept_before`.
+    """
     if connection.in_slot(number, [["DBSIZE"]]) == [0]:
         return True
     return bool(_marked_keys(connection, number, kept_before))
 
 
 def _marked_keys(connection: Link, number: int, kept_before: float) -> list[bytes]:
-    """All of the slot's keys, or none if one of them is not in its mark."""
+    """Return all of the slot's keys, or none if one of them is not in its mark."""
     mark = metadata.read(connection, _subject(number))
     if mark is None or mark["kept"] > kept_before:
         return []
@@ -115,7 +128,7 @@ def _marks(connection: Link) -> dict[int, metadata.Document]:
 
 
 def _count(connection: Link) -> int:
-    """Found by trying, since CONFIG may be disabled."""
+    """Return the number of slots. It is found by trying `SELECT`, since `CONFIG` may be disabled."""
 
     def is_refused(number: int) -> bool:
         try:

@@ -1,7 +1,7 @@
-"""Find the tables whose rows have changed, without a trigger and without reading the rows.
+"""Find the tables whose rows have changed, without a trigger and without reading the rows' values.
 
-A table's stamp is a hash of its file's number and of the transactions that wrote its visible rows, in
-physical order. Every committed write changes it. A table whose file is empty needs no scan at all.
+A table's checksum is a hash of its file's number and of the ids of the transactions that wrote its visible
+rows, in physical order. Every committed write changes it. A table whose file is empty needs no scan at all.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from dbharness.families.postgres.reset.layout import PostgresTable, TableLayout
 from dbharness.families.postgres.session import array
 
 EMPTY = 1
-"""The stamp of any table without rows."""
+"""The checksum of any table without rows."""
 _BATCH = 50
 _MAY_STAT = "SELECT has_function_privilege('pg_stat_file(text, boolean)', 'EXECUTE')"
 # The first takes half the time, as it opens no table, but few accounts may use it.
@@ -20,11 +20,12 @@ _BY_OID = "o::text", "pg_relation_size(f::oid, 'main') > 0"
 
 
 def checksum(table: PostgresTable, condition: str = "true") -> str:
+    """Return an SQL expression for the checksum of the table's rows that meet `condition`."""
     return _hash(f"ARRAY(SELECT xmin FROM ONLY {table.name} WHERE {condition})", str(table.oid))
 
 
 class TableScanner:
-    """Good for as long as no table gets another file."""
+    """Computes the checksums of all tables. It is valid until a table gets another file."""
 
     def __init__(self, connection: ResetConnection, layout: TableLayout) -> None:
         self._connection = connection
@@ -39,21 +40,26 @@ class TableScanner:
         self._partial_batches: list[str] = []
 
     def size_query(self) -> str:
-        """A statement whose one value is the argument for `checksums`."""
+        """Return a statement whose one value lists the files that are no longer empty."""
         return f"{self._connection.prepared(self._size_query)}({self._empty_files})"
 
     def checksums(self, grown: list[str]) -> dict[str, int]:
-        """The stamps of the tables that have rows."""
+        """Return the checksums of the tables that have rows. `grown` is the value of `size_query()`."""
         if grown:
             self._add([self._empty_tables.pop(file) for file in grown])
         rows = self._connection.run(*map(self._connection.prepared, [*self._batches, *self._partial_batches]))
         return {self._tables[oid].name: value for oid, value in rows}
 
     def used(self) -> list[str]:
+        """Return the names of the tables whose files are not empty."""
         return [table.name for table in self._used]
 
     def _add(self, tables: list[PostgresTable]) -> None:
-        """Planning a scan costs more than running it, so newcomers get their own until a batch is full."""
+        """Include the tables in later scans.
+
+        Planning a scan costs more than running it, so new tables get a scan of their own until a batch is
+        full.
+        """
         self._empty_files = array(self._empty_tables)
         self._used += tables
         while len(waiting := self._used[len(self._batches) * _BATCH :]) >= _BATCH:

@@ -1,4 +1,8 @@
-"""The harness's session inside one database, with the statements that it has prepared."""
+"""Send the reset's statements in as few round trips as possible.
+
+Several statements are joined into one simple query. Those that recur are prepared with SQL's `PREPARE`,
+because several `EXECUTE` statements fit in one query, unlike the driver's own prepared statements.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +22,8 @@ _MOST_PREPARED = 3000
 
 
 class ResetConnection:
+    """The harness's session in one database, with the statements that it has prepared."""
+
     def __init__(self, session: Session) -> None:
         self.session = session
         self.version = session.info.server_version // 10000
@@ -29,7 +35,7 @@ class ResetConnection:
         self.run("SET plan_cache_mode = force_generic_plan; SET check_function_bodies = off; SET jit = off")
 
     def prepared(self, query: str) -> str:
-        """An `EXECUTE` of the query. Unlike the driver's prepared statements, several fit one round trip."""
+        """Prepare `query` if need be, and return the `EXECUTE` statement for it."""
         if query not in self._prepared:
             name = f"s{len(self._prepared)}"
             self.run(f"PREPARE {name} AS {query}")
@@ -37,14 +43,16 @@ class ResetConnection:
         return self._prepared[query]
 
     def prepared_on_reuse(self, statement: str) -> str:
-        """The statement itself the first time, and prepared from then on."""
+        """Return the statement itself the first time, and prepared from then on."""
         if statement in self._seen:
             return self.prepared(statement)
         self._seen.add(statement)
         return statement
 
     def trim_prepared(self) -> None:
-        """Keep a long run's prepared statements bounded. Earlier results of `prepared` become void."""
+        """Deallocate all prepared statements if there are too many. Earlier results of `prepared()` then
+        fail.
+        """
         if len(self._prepared) + len(self._seen) > _MOST_PREPARED:
             self.run("DEALLOCATE ALL")
             self._prepared.clear()
@@ -67,19 +75,22 @@ class ResetConnection:
         return rows
 
     def row(self, query: str) -> tuple[Any, ...]:
+        """Run the query, and return its first row."""
         return self.run(query)[0]
 
     @contextmanager
     def unless_blocked(self) -> Iterator[None]:
-        """For work that is not worth ending another session's transaction for."""
+        """Run the block in a transaction, and abandon it if it has to wait for a lock."""
         with suppress(psycopg.errors.LockNotAvailable), self.session.transaction():
             self.run("SET LOCAL lock_timeout = '5ms'")
             yield
 
     def copy_out(self, query: str) -> bytes:
+        """Return the query's rows in the text format of `COPY`."""
         with self._cursor.copy(f"COPY ({query}) TO STDOUT") as copy:
             return b"".join(bytes(row) for row in copy)
 
     def copy_in(self, target: str, data: bytes) -> None:
+        """Insert rows in the text format of `COPY` into `target`, a table with or without columns."""
         with self._cursor.copy(f"COPY {target} FROM STDIN") as copy:
             copy.write(data)

@@ -1,7 +1,8 @@
-"""Notice cheaply that the schema may have changed. No change is missed, but an alarm may be false.
+"""Notice cheaply that the schema may have changed. No change is missed, but there may be false alarms.
 
-Whatever alters a relation (its columns, indexes, constraints, triggers) invalidates the prepared statements
-that name it, so the large catalogs need no scan. For the rest, the versions of the catalog rows are hashed.
+Whatever alters a relation (its columns, indexes, constraints or triggers) invalidates the prepared statements
+that name it. One statement names all relations and returns the time at which it was parsed, so the large
+catalogs need no scan. For the other catalogs, the transaction ids of their rows are hashed.
 """
 
 from __future__ import annotations
@@ -47,7 +48,7 @@ FingerprintRows = list[tuple[Any, ...]]
 
 
 class Fingerprint:
-    """Of the schema as it is when this is made."""
+    """The queries that detect a change of the schema that exists when this object is made."""
 
     def __init__(self, connection: ResetConnection) -> None:
         self._connection = connection
@@ -66,24 +67,28 @@ class Fingerprint:
         self._accepted: FingerprintRows | None = None
 
     def statements(self) -> list[str]:
-        """Their rows are a reading."""
+        """Return the statements whose rows are the present fingerprint."""
         return [
             self._connection.prepared(self._invalidation_query),
             self._connection.prepared(self._versions),
         ]
 
     def accept(self) -> None:
-        """Take the schema as it is now to be the unchanged one."""
+        """Take the present fingerprint as that of the unchanged schema."""
         self._accepted = self._connection.run(*self.statements())
 
     def invalidate(self) -> None:
+        """Forget the accepted fingerprint, so that none matches."""
         self._accepted = None
 
     def matches(self, reading: FingerprintRows) -> bool:
+        """Return whether `reading`, the rows of `statements()`, is the accepted fingerprint."""
         return reading == self._accepted
 
     def drop_new_tables(self, reading: FingerprintRows) -> bool:
-        """Undo the commonest change, tables that a test left behind. Returns whether there was no other."""
+        """Drop the tables that a test added, which is the commonest change. Return whether it was the only
+        one.
+        """
         if self._accepted is None or reading[0] != self._accepted[0]:
             return False
         source = _NEW_RELATIONS.format(database=self._connection.oid)

@@ -1,4 +1,8 @@
-"""What the reset must know of a schema's tables in order to empty and fill them."""
+"""Read from the catalog what a reset must know to empty and fill a schema's tables.
+
+That is their columns and unique keys, the foreign keys between them, and the triggers, rules and row security
+that must be switched off while they are written.
+"""
 
 from __future__ import annotations
 
@@ -66,8 +70,12 @@ Switch = tuple[str, str]
 
 
 class TableLayout:
+    """The tables of one database, and the dependencies between them."""
+
     def __init__(self, connection: ResetConnection, *, replica: bool) -> None:
-        """`replica` says that the session runs as one, so that ordinary triggers and rules are off."""
+        """Read the catalog. `replica` says that the session runs as one, so ordinary triggers and rules are
+        off.
+        """
         self.tables: dict[str, PostgresTable] = {}
         for name, oid, is_view, populated, has_row_security, columns, keys in connection.run(
             connection.prepared(_TABLES)
@@ -105,7 +113,7 @@ class TableLayout:
         ]
 
     def with_children(self, names: Iterable[str]) -> set[str]:
-        """The tables and all that refer to them, however indirectly."""
+        """Return the tables, and all tables that refer to them, however indirectly."""
         found, pending = set(), list(names)
         while pending:
             if (name := pending.pop()) not in found:
@@ -114,5 +122,5 @@ class TableLayout:
         return found
 
     def trigger_switches(self, names: Iterable[str]) -> list[Switch]:
-        """The triggers and rules that would fire if these tables were written."""
+        """Return the switches of the triggers and rules that would fire if these tables were written."""
         return list(dict.fromkeys(switch for name in names for switch in self._trigger_switches[name]))

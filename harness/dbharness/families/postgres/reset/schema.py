@@ -1,6 +1,7 @@
-"""Describe a schema, and bring it back to a description.
+"""Describe a Postgres schema, and bring it back to an earlier description.
 
-A repair is believed only if describing the schema again gives what was wanted.
+`describe.sql` lists each object with the statements that create and drop it. A repair drops what differs and
+creates what is missing. It counts as a success only if describing the schema again gives what was wanted.
 """
 
 from __future__ import annotations
@@ -23,19 +24,21 @@ _UNVALIDATED = re.compile(r"ALTER (TABLE|DOMAIN) .* ADD CONSTRAINT .* NOT VALID\
 
 
 def rare_catalogs(connection: ResetConnection) -> list[str]:
-    """Those of objects that can be compared and perhaps dropped, but not created."""
+    """Return the catalogs of the objects that can be compared and perhaps dropped, but not created."""
     if connection.version >= 15:
         return [*_RARE, "pg_publication_namespace"]
     return list(_RARE)
 
 
 def subscriptions(connection: ResetConnection) -> str:
-    """A query of the columns that any account may read."""
+    """Return a query of the database's subscriptions, with the columns that any account may read."""
     columns = "subname, subowner, subenabled, subslotname, subpublications"
     return f"SELECT ROW({columns})::text FROM pg_subscription WHERE subdbid = {connection.oid}"
 
 
 class Catalog:
+    """Describes and repairs the schema of one database."""
+
     def __init__(self, connection: ResetConnection) -> None:
         self._connection = connection
         rare = " UNION ALL ".join(
@@ -54,12 +57,17 @@ class Catalog:
         return since[2] if self._connection.version >= int(since[1]) else ""
 
     def describe(self) -> Schema:
+        """Return the definition of every object that is neither built in nor temporary."""
         rows = self._connection.run(self._connection.prepared(self._describe))
         found = ((key, PostgresDefinition(*fields)) for key, *fields in rows)
         return {key: self._original_definitions.get((key, item), item) for key, item in found}
 
     def repair(self, wanted: Schema, template: Schema, empty: Callable[[set[str]], None]) -> None:
-        """Drop what differs and create what is missing. `empty` clears tables that get a constraint back."""
+        """Drop what differs from `wanted` and create what is missing, or raise `CannotRestoreError`.
+
+        `template` is the schema of a fresh clone. `empty` is called with the tables that get a constraint
+        back, since their present rows could violate it.
+        """
         present = self.describe()
         while surplus := [item for key, item in present.items() if wanted.get(key) != item]:
             self._attempt(item.drop for item in sorted(surplus, key=lambda item: -item.order))
@@ -71,7 +79,7 @@ class Catalog:
         self._create_missing(present, wanted, template)
 
     def drop_unvalidated(self, schema: Schema) -> bool:
-        """Drop its `NOT VALID` constraints, until `complete`. Returns whether it has any."""
+        """Drop the schema's `NOT VALID` constraints, until `complete()`. Return whether it has any."""
         drops = [item.drop for item in schema.values() if _UNVALIDATED.match(item.create or "")]
         self._attempt(drops)
         return bool(drops)
@@ -98,7 +106,7 @@ class Catalog:
             raise CannotRestoreError(", ".join(wrong[:3]))
 
     def _attempt(self, statements: Iterable[str]) -> list[str]:
-        """Run each, and return those that failed: one may be moot after another, or need a later one."""
+        """Run each statement, and return those that failed. One may be needless, or need a later one."""
         failed = []
         for statement in statements:
             try:

@@ -1,8 +1,8 @@
-"""Read and set sequences.
+"""Read and set the values of sequences.
 
-After `setval`, the next `nextval` writes to the log and so takes a transaction id, which is how a reset
-learns of it. An unlogged sequence does not, and one with a cache lives on in other sessions: those two
-kinds are read at every reset.
+After `setval`, the next `nextval` writes to the write-ahead log and takes a transaction id, which is how a
+reset learns of it. That does not hold for an unlogged sequence, nor for one whose values other sessions have
+cached. Those two kinds are read at every reset.
 """
 
 from __future__ import annotations
@@ -25,6 +25,8 @@ _BATCH = 50
 
 
 class Sequences:
+    """The sequences of one database. It is valid until the schema changes."""
+
     def __init__(self, connection: ResetConnection) -> None:
         self._connection = connection
         rows = connection.run(connection.prepared(_SEQUENCES))
@@ -33,16 +35,22 @@ class Sequences:
         self._not_in_wal = [name for name, _, unlogged, cached in rows if unlogged or cached]
 
     def read(self) -> SequenceValues:
+        """Return the value of each sequence."""
         return {name: (value, called) for name, (value, called, _) in self._read(list(self._oids)).items()}
 
     def differ(self, wanted: SequenceValues) -> bool:
+        """Return whether any sequence must be set to match `wanted`."""
         return bool(self._moved(list(self._oids), wanted))
 
     def moved_outside_wal(self, wanted: SequenceValues) -> bool:
+        """Return whether an unlogged or cached sequence must be set to match `wanted`."""
         return bool(self._moved(self._not_in_wal, wanted))
 
     def restart_cached(self, wanted: SequenceValues | None = None) -> bool:
-        """Restart the cached sequences, or those that moved. Returns whether there were any."""
+        """Make other sessions drop their cached values. Return whether any sequence was restarted for that.
+
+        With `wanted`, only the cached sequences that differ from it are restarted.
+        """
         names = self._cached if wanted is None else self._moved(self._cached, wanted)
         for name in names:
             with self._connection.unless_blocked():
@@ -50,13 +58,13 @@ class Sequences:
         return bool(names)
 
     def setval_statements(self, wanted: SequenceValues, names: Iterable[str] | None = None) -> list[str]:
-        """The statement that sets these sequences, by default all."""
+        """Return the statement that sets the sequences `names`, by default all, or an empty list."""
         rows = [(self._oids[name], *wanted[name]) for name in (self._oids if names is None else names)]
         arguments = ", ".join(array(column) for column in zip(*rows, strict=True))
         return [f"{self._connection.prepared(_SET)}({arguments})"] if rows else []
 
     def _moved(self, names: list[str], wanted: SequenceValues) -> list[str]:
-        """Also those that are back at their value, but would give the next without writing to the log."""
+        """Return the sequences that differ, or whose next value would not be written to the log."""
         return [name for name, row in self._read(names).items() if row != (*wanted[name], 0)]
 
     def _read(self, names: list[str]) -> dict[str, tuple[int, bool, int]]:

@@ -1,7 +1,7 @@
-"""A database's content as plain values, and the layers that fixtures add to it. No I/O.
+"""Represent the content of a Postgres database as plain values, and apply a fixture's changes to it.
 
-Everything is keyed by name and free of object ids, so a state fits any clone of the template.
-Nothing is changed once it is made.
+Everything is keyed by name and holds no object id, so a snapshot fits any clone of the template. Nothing is
+modified once it is made, and this module does no I/O.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ _NULL = rb"\N"
 
 
 class CannotRestoreError(Exception):
-    """The state cannot be reached in place. The message names what stands in the way."""
+    """A snapshot cannot be restored in place. The message names the objects that prevent it."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class PostgresDefinition:
     """One object of the schema."""
 
     create: str | None
-    """`None` if it comes with another object, or is of a kind that only a clone brings back."""
+    """The SQL that creates it. It is `None` if it comes with another object, or only with a clone."""
     detail: str | None
     """What the catalog says of it beyond `create`."""
     drop: str = field(compare=False)
@@ -47,7 +47,7 @@ class PostgresRows:
     """The columns of each unique index."""
 
     def lines(self, columns: tuple[str, ...]) -> list[bytes]:
-        """The rows with just these columns. One that the table lacks is null."""
+        """Return the rows with just these columns. A column that the table lacks is null."""
         lines = self.data.split(b"\n")[:-1]
         if columns == self.columns:
             return lines
@@ -62,12 +62,14 @@ SequenceValues = Mapping[str, tuple[int, bool]]
 
 @dataclass(frozen=True)
 class PostgresSnapshot:
+    """The schema, settings, rows and sequence values of a database at one moment."""
+
     schema: Schema
     settings: Settings
     columns: Mapping[str, tuple[str, ...]]
-    """Of each table and each populated materialised view."""
+    """The columns of each table and each populated materialised view."""
     rows: Mapping[str, PostgresRows]
-    """Of those that are not empty."""
+    """The rows of those that are not empty."""
     counters: SequenceValues
 
 
@@ -76,7 +78,7 @@ EMPTY_SNAPSHOT = PostgresSnapshot({}, {}, {}, {}, {})
 
 @dataclass(frozen=True, eq=False)
 class PostgresLayer:
-    """The step from one state to another, which can be taken from a third as well."""
+    """The changes that a fixture made, as the snapshots from before and after it."""
 
     before: PostgresSnapshot
     after: PostgresSnapshot
@@ -84,6 +86,7 @@ class PostgresLayer:
     """The identities of the transactions that the fixture left open. A reset spares them."""
 
     def apply(self, snapshot: PostgresSnapshot) -> PostgresSnapshot:
+        """Return `snapshot` with the fixture's changes, even if the fixture started from another."""
         if snapshot == self.before:
             return self.after
         before, after = self.before, self.after
@@ -111,7 +114,7 @@ def _patch(base: Mapping[K, V], before: Mapping[K, V], after: Mapping[K, V]) -> 
 def _merge(
     columns: tuple[str, ...], base: PostgresRows, before: PostgresRows, after: PostgresRows
 ) -> PostgresRows:
-    """Take from `base` the rows that went and those whose key a new row has. Append the new rows."""
+    """Return `base` without the deleted rows and those whose key a new row has, and with the new rows."""
     if base == before and after.columns == columns:
         return after
     shared = tuple(name for name in before.columns if name in after.columns and name in base.columns)

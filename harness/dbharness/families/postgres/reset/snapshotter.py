@@ -1,7 +1,12 @@
-"""One database, and what it held when the harness last looked.
+"""Take a snapshot of one Postgres database, and restore one by changing only what differs.
 
-`_known` is true of the schema while the fingerprint is unchanged, and of a table while its stamp is. Both are
-updated only after a step has succeeded, so a step that was interrupted can simply be run again.
+If the write-ahead log names the written tables and sequences, a restore handles only those. Otherwise it
+checks the schema's fingerprint and every table's checksum, repairs the schema, and rewrites the tables that
+differ.
+
+The snapshotter remembers what the database last held. That memory is true of the schema while the fingerprint
+is unchanged, and of a table while its checksum is. It is updated only after a step has succeeded, so a step
+that was interrupted can simply be run again.
 """
 
 from __future__ import annotations
@@ -29,10 +34,12 @@ from dbharness.families.postgres.settings import read_settings, write_settings
 from dbharness.families.reset_log import ResetLog
 
 _SIZE_CHECK_EVERY = 64
-"""Restores between looks at the size of tables that only rolled-back writes have grown."""
+"""How many restores pass between checks for tables that only rolled-back writes have grown."""
 
 
 class PostgresSnapshotter:
+    """Captures and restores one database. It calls `on_catalog_change` when the schema may have changed."""
+
     def __init__(
         self, connection: ResetConnection, on_catalog_change: Callable[[], None] = lambda: None
     ) -> None:
@@ -53,10 +60,11 @@ class PostgresSnapshotter:
         """The files that are not empty, until the first capture."""
 
     def holds(self, snapshot: PostgresSnapshot) -> bool:
-        """Whether the database is in this state, given that no transaction has written since."""
+        """Return whether the database holds `snapshot`, given that no transaction has written since."""
         return self._known is snapshot and not self._sequences.moved_outside_wal(snapshot.counters)
 
     def capture(self) -> PostgresSnapshot:
+        """Return a snapshot of the database. Only the tables that have changed are read."""
         before = self._known
         schema, settings = before.schema, before.settings
         unread, self._unread = self._unread, None
@@ -94,10 +102,11 @@ class PostgresSnapshotter:
         alone: bool,
         written: set[File] | None = None,
     ) -> int | None:
-        """Bring the database to `wanted`. Returns how many transaction ids that took at least, if known.
+        """Bring the database to `wanted`. Return the least number of transaction ids that this took, if
+        known.
 
-        `alone` says that no other transaction is open. `written` has every file that was written since the
-        last restore, if that is known.
+        `template` is the snapshot of a fresh clone. `alone` says that no other transaction is open. `written`
+        has every file that was written since the last restore, if that is known.
         """
         dirty = None
         if written is not None and not self._tables.touched_catalog:
@@ -130,6 +139,7 @@ class PostgresSnapshotter:
     def _restore_dirty(
         self, dirty: DirtyRelations, wanted: PostgresSnapshot, alone: bool
     ) -> tuple[bool, TableVersions]:
+        """Restore what the write-ahead log names. Return whether that wrote, and the tables' new versions."""
         self._log.debug("checking only what the write-ahead log names")
         self._connection.trim_prepared()
         versions = dict(self._versions)
@@ -144,6 +154,7 @@ class PostgresSnapshotter:
     def _restore_all(
         self, wanted: PostgresSnapshot, template: PostgresSnapshot, alone: bool
     ) -> tuple[bool, TableVersions]:
+        """Check and restore the schema and every table. The result is as for `_restore_dirty()`."""
         known = self._known
         reading, grown = self._read_schema_and_sizes()
         if known is not wanted and _schema_and_settings(known) != _schema_and_settings(wanted):
@@ -203,6 +214,10 @@ class PostgresSnapshotter:
         alone: bool,
         setval_statements: list[str],
     ) -> bool:
+        """Restore the `stale` tables and set the sequences. Update `versions`, and return whether that wrote.
+
+        `outdated` are the tables whose baseline has changed, and `filled` those that have rows now.
+        """
         tables, sequences, rows = self._tables, self._sequences, wanted.rows
         self._restores += 1
         sizes = tables.sizes(self._scanner.used()) if self._restores % _SIZE_CHECK_EVERY == 0 else {}
@@ -237,7 +252,10 @@ class PostgresSnapshotter:
         return wrote
 
     def _clear_indexes(self, names: set[str], wanted: PostgresSnapshot, alone: bool) -> TableVersions:
-        """Dead entries crowd live rows out of an approximate search. A rolled-back write leaves them too."""
+        """Remove the dead entries of the approximate indexes of the tables `names`.
+
+        Dead entries crowd live rows out of an approximate search. A rolled-back write leaves them too.
+        """
         tables, versions = self._tables, {}
         used = {name for name, size in tables.sizes(list(names)).items() if size}
         unseeded = used.difference(wanted.rows) if alone else set()
@@ -248,7 +266,7 @@ class PostgresSnapshotter:
         return versions
 
     def _read_schema_and_sizes(self) -> tuple[FingerprintRows, list[str]]:
-        """The schema's fingerprint, and the files that are no longer empty."""
+        """Return the schema's fingerprint, and the files that are no longer empty."""
         self._connection.trim_prepared()
         *reading, (grown,) = self._connection.run(*self._fingerprint.statements(), self._scanner.size_query())
         if not self._fingerprint.matches(reading):
@@ -256,7 +274,7 @@ class PostgresSnapshotter:
         return reading, grown
 
     def _reload_schema(self) -> list[str]:
-        """Learn the schema's tables and sequences anew. Returns the files that are not empty."""
+        """Read the schema's tables and sequences again. Return the files that are not empty."""
         self._fingerprint = Fingerprint(self._connection)
         self._tables = TableAccess(self._connection, replica=self._replica)
         self._tables.touched_catalog = True
@@ -265,6 +283,7 @@ class PostgresSnapshotter:
         return list(self._connection.row(self._scanner.size_query())[0])
 
     def _remember(self, snapshot: PostgresSnapshot, versions: TableVersions) -> None:
+        """Record that the database now holds `snapshot`."""
         if self._tables.touched_catalog:
             self._scanner = TableScanner(self._connection, self._tables.layout)
             self._files = RelationFiles(self._connection)

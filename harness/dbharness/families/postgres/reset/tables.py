@@ -1,7 +1,7 @@
-"""Read and write the rows of tables, with the user's triggers, rules and policies out of the way.
+"""Read and write the rows of tables, with the user's triggers, rules and row security switched off.
 
-`DELETE` is the quick way to empty a table, and `TRUNCATE` the one that leaves no trace. It is used once the
-dead rows cost more than it does, or when they have put restored rows out of order.
+`DELETE` is the quick way to empty a table, but it leaves dead rows. `TRUNCATE` leaves none, and is used once
+the dead rows cost more than it does, or when they have put the restored rows out of order.
 """
 
 from __future__ import annotations
@@ -23,16 +23,18 @@ _ROW_OVERHEAD = 32
 _APPLICATIONS_PATH = "SET LOCAL search_path TO DEFAULT"
 
 TableVersions = dict[str, tuple[int, str]]
-"""Each table's stamp, and the place of its last row."""
+"""Each table's checksum, and the position (`ctid`) of its last row."""
 
 
 class TableAccess:
+    """Reads and writes the tables of one database. `replica` says that the session runs as one."""
+
     def __init__(self, connection: ResetConnection, *, replica: bool) -> None:
         self._connection = connection
         self._replica = replica
         self.layout = TableLayout(connection, replica=replica)
         self.touched_catalog = False
-        """Set by whatever may have changed the schema's fingerprint."""
+        """True once this object may have changed the schema's fingerprint."""
 
     @contextmanager
     def without_row_security(self) -> Iterator[None]:
@@ -44,18 +46,20 @@ class TableAccess:
             yield
 
     def read(self, name: str) -> PostgresRows:
+        """Return the table's rows in physical order."""
         table = self.layout.tables[name]
         data = self._connection.copy_out(f"SELECT {', '.join(table.columns)} FROM ONLY {name}")
         return PostgresRows(table.columns, data, table.keys)
 
     def versions(self, names: Iterable[str]) -> TableVersions:
+        """Return each table's checksum, and the position of its last row."""
         tables = [self.layout.tables[name] for name in names]
         queries = (f"SELECT {checksum(t)}, (SELECT max(ctid)::text FROM ONLY {t.name})" for t in tables)
         rows = self._connection.run(*map(self._connection.prepared_on_reuse, queries))
         return {table.name: row for table, row in zip(tables, rows, strict=True)}
 
     def only_grown(self, versions: TableVersions) -> dict[str, str]:
-        """Of the tables whose marked rows are all intact, a condition that selects the rows added since."""
+        """Find the tables that only gained rows since `versions`. Return a condition for those rows."""
         if not self._replica:
             return {}
         queries = (
@@ -70,7 +74,7 @@ class TableAccess:
         return {name: f"ctid > {last!r}" for (name, (old, last)), (new,) in found if old == new}
 
     def affected(self, names: set[str], filled: Iterable[str]) -> set[str]:
-        """The tables that must be written along with these, while foreign keys are checked."""
+        """Return `names` and, if foreign keys are checked, the `filled` tables that refer to them."""
         if self._replica:
             return names
         return names | self.layout.with_children(names).intersection(filled)
@@ -78,7 +82,10 @@ class TableAccess:
     def rewrite(
         self, names: set[str], trims: Mapping[str, str], rows: Mapping[str, PostgresRows], also: list[str]
     ) -> dict[str, int]:
-        """Replace the rows of `names`, trim the others, and run `also`. Returns the tables' sizes."""
+        """Replace the rows of `names` with `rows`, and run the statements `also`. Return the tables' sizes.
+
+        From each table in `trims`, only the rows that meet its condition are deleted.
+        """
         conditions = {**dict.fromkeys(names, "true"), **trims}
         deletes = [f"DELETE FROM ONLY {name} WHERE {condition}" for name, condition in conditions.items()]
         if deletes and not self._replica:
@@ -91,10 +98,13 @@ class TableAccess:
         return dict(zip(conditions, written, strict=True))
 
     def sizes(self, names: list[str]) -> dict[str, int]:
+        """Return the size of each table's file in bytes."""
         return dict(zip(names, self._connection.row(self._size_query(names))[0], strict=True))
 
     def truncate(self, names: Iterable[str], rows: Mapping[str, PostgresRows]) -> set[str]:
-        """Truncate and fill the tables and those that refer to them. Returns them all."""
+        """Truncate the tables and those that refer to them, and fill them with `rows`. Return all their
+        names.
+        """
         if everything := self.layout.with_children(name for name in names if self._is_table(name)):
             self.touched_catalog = True
             listed = ", ".join(f"ONLY {name}" for name in everything)
@@ -108,24 +118,26 @@ class TableAccess:
         return everything
 
     def vacuum(self, names: set[str]) -> None:
+        """Vacuum the tables, which removes the dead entries of their indexes."""
         if names:
             self.touched_catalog = True
             self._connection.run(f"VACUUM (INDEX_CLEANUP true, TRUNCATE false) {', '.join(names)}")
 
     def is_bloated(self, name: str, size: int, rows: Mapping[str, PostgresRows]) -> bool:
-        """Whether the table has more dead pages than truncating it would have to write."""
+        """Return whether the table has more dead pages than truncating it would have to write."""
         if size <= _PAGE or size <= _size_allowance(rows.get(name)):
             return False
         return size > sum(_size_allowance(rows.get(other)) for other in self.layout.with_children([name]))
 
     def needs_truncate(self, name: str, rows: Mapping[str, PostgresRows]) -> bool:
-        """Whether a table that is deleted and filled would have to be truncated anyway."""
+        """Return whether a table that is deleted and filled would have to be truncated anyway."""
         if name in self.layout.approximate_indexes:
             return self._replica
         large = self._replica and name in rows and len(rows[name].data) > _LARGE_TABLE
         return large and self.is_bloated(name, 2 * _size_allowance(rows[name]), rows)
 
     def refresh(self, name: str, *, populated: bool) -> None:
+        """Refresh a materialised view, with data or without."""
         self.touched_catalog = True
         refresh = f"REFRESH MATERIALIZED VIEW {name} WITH {'' if populated else 'NO'} DATA"
         self._connection.run(_APPLICATIONS_PATH, refresh)
@@ -155,7 +167,9 @@ class TableAccess:
         return list(sizes)
 
     def _fill_order(self, names: set[str]) -> tuple[list[str], list[Switch]]:
-        """Parents first. Where they form a circle, any order, with the foreign keys deferred."""
+        """Order the tables with parents first. If they form a cycle, also return switches that defer its
+        keys.
+        """
         if self._replica:
             return list(names), []
         parents = {name: names.intersection(self.layout.parents[name]) - {name} for name in names}
@@ -176,7 +190,7 @@ class TableAccess:
 
 
 def _size_allowance(rows: PostgresRows | None) -> int:
-    """The bytes that a table with these rows may take: enough for two copies, and a page."""
+    """Return the bytes that a table with these rows may take: enough for two copies, and a page."""
     if rows is None:
         return _PAGE
     row_count = rows.data.count(b"\n")

@@ -1,4 +1,8 @@
-"""Other sessions' transactions in one database: whether any has written, and ending those in the way."""
+"""Find the transactions that other sessions have open in one Postgres database, and end those in the way.
+
+A transaction that has written is ended before a reset, since it could commit later. One that has only read is
+ended only if it blocks the reset or a later test. Each one that is ended gets a report, for a warning.
+"""
 
 from __future__ import annotations
 
@@ -53,6 +57,8 @@ _EXIT_SECONDS = 5.0
 
 @dataclass(frozen=True)
 class PostgresTransaction:
+    """Another session's open transaction."""
+
     pid: int
     identity: str
     last_statement: str
@@ -61,27 +67,35 @@ class PostgresTransaction:
 
     @property
     def idle_key(self) -> str:
-        """Stays the same until its session is used."""
+        """A value that stays the same until the transaction's session is used."""
         return f"{self.pid} {self.last_used}"
 
 
 @dataclass(frozen=True)
 class ServerActivity:
+    """A cheap summary of the server's writes, and of the other sessions in the database."""
+
     xid_count: int
-    """Goes up by one for each transaction that writes anywhere on the server."""
+    """A count that goes up by one for each transaction that writes anywhere on the server."""
     busy: bool
+    """True if another session in the database is not idle."""
     writing: bool
+    """True if an open or prepared transaction in the database has written."""
     prepared: list[str]
+    """The names of the prepared transactions."""
 
     @classmethod
     def of(cls, row: tuple[Any, ...]) -> ServerActivity:
+        """Make one from the row of `OpenTransactions.activity_query()`."""
         xid_count, others, prepared = row
         return cls(xid_count, others is not None, bool(others or prepared), prepared or [])
 
 
 class OpenTransactions:
+    """Finds and ends the transactions of the other sessions in one database."""
+
     def __init__(self, connection: ResetConnection, server: Server, ended: dict[object, str]) -> None:
-        """`ended` collects a report of each transaction that had to be ended."""
+        """Use `connection`, and add to `ended` a report of each transaction that has to be ended."""
         self._connection = connection
         self._server = server
         self._ended = ended
@@ -92,13 +106,15 @@ class OpenTransactions:
         connection.run(_SHORT_LOCK_TIMEOUT)
 
     def activity_query(self) -> str:
-        """A statement whose row is the argument for `ServerActivity.of`."""
+        """Return a statement whose row is the argument for `ServerActivity.of()`."""
         return self._connection.prepared(self._activity_query)
 
     def activity(self) -> ServerActivity:
+        """Ask the server for its present activity."""
         return ServerActivity.of(self._connection.row(self.activity_query()))
 
     def open(self) -> list[PostgresTransaction]:
+        """Return the transactions that other sessions have open."""
         rows = self._connection.run(self._connection.prepared(self._open_query))
         return [
             PostgresTransaction(pid, f"{pid} {local}", last, used, bool(wrote))
@@ -106,7 +122,7 @@ class OpenTransactions:
         ]
 
     def end_writers(self, activity: ServerActivity, spared: Collection[str]) -> list[PostgresTransaction]:
-        """End the transactions that have written, but for the spared. Returns those that are left."""
+        """End the transactions that have written, apart from `spared`. Return those that are still open."""
         for name in activity.prepared:
             self._connection.run(f"ROLLBACK PREPARED {literal(name)}")
             self._ended[name] = f"the prepared transaction {name!r}"
@@ -120,11 +136,12 @@ class OpenTransactions:
         return others
 
     def report(self, transactions: list[PostgresTransaction]) -> None:
+        """Add a report of each transaction to those of the ended ones."""
         for each in transactions:
             self._ended[each.pid] = _report(each.last_statement)
 
     def unblocked(self, work: Callable[[], T]) -> T:
-        """Do the work. If it has to wait for a lock, do it again and end whoever holds it up."""
+        """Call `work`. If it has to wait for a lock, call it again and end the sessions that block it."""
         try:
             return work()
         except psycopg.errors.LockNotAvailable:
@@ -164,7 +181,7 @@ class OpenTransactions:
 
 
 def end_idle_blockers(server: Server, idle_keys: Collection[str]) -> list[tuple[str, str]]:
-    """End those of the resting transactions that another session waits for."""
+    """End those of the idle transactions that another session waits for. Return their keys and reports."""
     with open_session(server) as session:
         rows = session.execute(_END_IDLE_BLOCKERS, [list(idle_keys)])
         return [(f"{pid} {used}", _report(last)) for pid, used, last, _ in rows]

@@ -1,7 +1,7 @@
-"""Find the files whose rows a stretch of the write-ahead log changes. No I/O.
+"""Parse a range of the write-ahead log, to find the files whose rows it changes. This module does no I/O.
 
 The layout is that of `xlogrecord.h` and `xlog_internal.h` in Postgres 15 to 18, on a little-endian machine.
-Whatever does not fit it gives `None`, and never a shorter answer.
+Input that does not fit it gives `None`, and never an incomplete answer.
 """
 
 from __future__ import annotations
@@ -24,9 +24,11 @@ _HAS_IMAGE, _HAS_HOLE, _COMPRESSED = 0x10, 0x01, 0x1C
 
 
 def written_files(log: bytes, start: int, ignored: int) -> set[File] | None:
-    """`log` holds whole records of one segment, from the position `start`. `ignored` is a transaction id.
+    """Return the files whose rows `log` changes, or `None` if it cannot be parsed.
 
-    Writes count whether or not they were committed. Row locks, pruning and vacuum change no row.
+    `log` holds whole records of one segment, from the position `start`. The writes of the transaction id
+    `ignored` are left out. Other writes count whether or not they were committed. Row locks, pruning and
+    vacuum change no row.
     """
     stream = _without_page_headers(log, start)
     if stream is None:
@@ -69,7 +71,7 @@ def _without_page_headers(log: bytes, start: int) -> bytes | None:
 
 
 def _first_file(stream: bytes, block: int) -> File:
-    """All the blocks of these kinds of record are in one file."""
+    """Return the file of a record's first block. In these kinds of record, all blocks are in one file."""
     at = block + 4
     if stream[block + 1] & _HAS_IMAGE:
         flags = stream[at + 4]

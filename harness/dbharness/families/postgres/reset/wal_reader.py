@@ -1,8 +1,9 @@
-"""Learn from the server's write-ahead log what was written since the last reset, at a cost that does not
-grow with the schema.
+"""Read the server's write-ahead log (WAL) to learn which tables and sequences were written since the last
+reset.
 
-It only narrows the search. Where the log cannot be read, is long, or shows a write to anything but a known
-table or sequence, the answer is `None`, and the caller looks at everything.
+The cost of this does not grow with the schema. It only narrows the search: if the log cannot be read, is
+long, or shows a write to anything but a known table or sequence, the answer is `None`, and the caller checks
+every table.
 """
 
 from __future__ import annotations
@@ -16,10 +17,10 @@ from dbharness.families.postgres.reset import wal
 from dbharness.families.postgres.reset.connection import FIRST_USER_OID, ResetConnection
 
 OWN_WRITES = "SELECT set_config('dbharness.xid', pg_current_xact_id()::text, false) IS NULL"
-"""Takes a transaction id, and has the journal pass over what that transaction writes."""
+"""A statement that takes a transaction id, and makes the reader skip what that transaction writes."""
 
 _LONGEST = 256 * 1024
-"""Bytes of log that take about as long to go through as a look at everything."""
+"""The number of bytes of log that take about as long to parse as a check of every table."""
 _MOST_UNLOGGED = 20
 # Under `logical`, the message that flushes the log would reach the application's subscribers.
 _READABLE = f"""
@@ -29,14 +30,15 @@ SELECT current_setting('is_superuser')::bool AND NOT pg_is_in_recovery()
 """
 _POSITION = "SELECT (pg_current_wal_insert_lsn() - '0/0')::int8"
 # The end of the log may still be in memory. A synchronous commit writes it out, if its transaction has logged
-# something. $1 is the start, $2 how far the end may be, and $3 a clock at which there is nothing to read.
+# something. $1 is the start, $2 how far the end may be, and $3 a count of transaction ids at which there
+# is nothing to read.
 _END = """
 SELECT (lsn - '0/0')::int8, current_setting('dbharness.xid', true),
-       CASE WHEN clock <> $3::int8 AND lsn - '0/0' BETWEEN $1::int8 + 1 AND $2::int8
+       CASE WHEN xid_count <> $3::int8 AND lsn - '0/0' BETWEEN $1::int8 + 1 AND $2::int8
                  AND lsn > pg_current_wal_lsn()
             THEN set_config('synchronous_commit', 'local', true)
                  || pg_logical_emit_message(true, 'dbharness', '')::text END IS NOT NULL
-FROM pg_current_wal_insert_lsn() lsn, age('3'::xid) clock
+FROM pg_current_wal_insert_lsn() lsn, age('3'::xid) xid_count
 """
 _READ = """
 SELECT CASE WHEN size BETWEEN 1 AND $2::int8 - $1::int8 THEN
@@ -54,23 +56,27 @@ WHERE datname = current_database() AND c.oid >= {FIRST_USER_OID} AND relpersiste
 
 @dataclass(frozen=True)
 class WalRange:
-    """The log from the last reset up to now."""
+    """The part of the log from the last reset up to now. `files` were written in it, if that is known."""
 
     resume_at: int
     files: set[wal.File] | None
     flushed: bool
-    """Reading it took a transaction id."""
+    """True if the log had to be flushed, which took a transaction id."""
 
 
 @dataclass(frozen=True)
 class DirtyRelations:
+    """The tables and sequences that may have been written since the last reset."""
+
     tables: set[str]
     sequences: set[str]
     unlogged: list[str]
-    """The log says nothing of these tables."""
+    """The tables about which the log says nothing."""
 
 
 class WalReader:
+    """Reads the log through the server's file functions, which needs a superuser."""
+
     def __init__(self, connection: ResetConnection) -> None:
         self._connection = connection
         self._readable, self._segment = connection.row(_READABLE)
@@ -78,10 +84,13 @@ class WalReader:
         self._start = 0
 
     def read(self, also: str, unchanged_at: int | None) -> tuple[tuple[Any, ...], WalRange | None]:
-        """Also gives the row of `also`, the look at open transactions, from the same round trip.
+        """Return the row of the query `also`, and the range of the log since the last reset.
 
-        This stretch ends after that look, so it holds all of each transaction that had ended. The next starts
-        before it, so it holds all of each that had yet to write. The next is unknown until `resume`.
+        `also` asks for the open transactions, in the same round trip. This range ends after that query, so it
+        holds all writes of each transaction that had ended. The next range starts before it, so it holds all
+        writes of each that had yet to write. The next range is unknown until `resume()` is called.
+
+        If the server's count of transaction ids is still `unchanged_at`, the log is not flushed.
         """
         start, self._start = self._start, 0
         if not self._readable:
@@ -112,12 +121,16 @@ class WalReader:
         return row, WalRange(resume_at, files, flushed)
 
     def resume(self, wal_range: WalRange) -> None:
-        """All that the stretch shows has been undone, and no transaction that wrote in it is still open."""
+        """Start the next range where `wal_range` says.
+
+        Call it only when all writes in the range are undone, and no transaction that wrote in it is still
+        open.
+        """
         self._start = wal_range.resume_at
 
 
 class RelationFiles:
-    """Whose each file is. Good for as long as the catalog is unchanged."""
+    """Maps the files of a database to its tables and sequences. It is valid until the catalog changes."""
 
     def __init__(self, connection: ResetConnection) -> None:
         self._databases = (0, connection.oid)
@@ -126,6 +139,7 @@ class RelationFiles:
         self._unlogged = [name for *_, name, _, unlogged in rows if unlogged]
 
     def dirty_relations(self, files: set[wal.File]) -> DirtyRelations | None:
+        """Return the relations that own `files`, or `None` if every table must be checked."""
         owners = [self._owners.get(file) for file in files if file[1] in self._databases]
         if None in owners or len(self._unlogged) > _MOST_UNLOGGED:
             return None
