@@ -73,7 +73,7 @@ def stack_in(folder, generation, *services):
 
 
 @pytest.fixture(scope="module")
-def stack(tmp_path_factory):
+def stack(server_programs, tmp_path_factory):
     folder = tmp_path_factory.mktemp("checkout")
     with stack_in(folder, "2") as run:
         yield folder, run
