@@ -13,7 +13,7 @@ Json = Any
 NOT_SQL = "-"
 """The dialect of a request whose text is not SQL, so that only equal text matches."""
 
-SECRET_MARK, DATABASE_MARK = "REDACTED_", "{{database "
+SECRET_MARK, DATABASE_MARK, PATH_MARK = "REDACTED_", "{{database ", "{{path "
 """How the stand-ins start that a stored reply may hold."""
 
 _SORTED = json.JSONEncoder(sort_keys=True, ensure_ascii=False, check_circular=False)

@@ -1,14 +1,14 @@
-"""Store a worker's database names in a form that any worker can replay."""
+"""Store a worker's database names and folders in a form that any worker, on any machine, can replay."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from dbharness.cassette import cells
 from dbharness.cassette.literals import to_bytes
-from dbharness.cassette.model import DATABASE_MARK, Reply, Request
+from dbharness.cassette.model import DATABASE_MARK, PATH_MARK, Reply, Request
 
 
 class _Substitution:
@@ -42,8 +42,33 @@ class _Substitution:
         return any(name in json_text for name in self._in_json)
 
 
+class NeutralPaths:
+    """Stand-ins for the folders that differ from run to run, such as `tmp_path`."""
+
+    def __init__(self) -> None:
+        self.apply: Callable[[], bool] = lambda: False
+        """Whether the current cassette uses them. One without fixed inputs holds each path as it was sent."""
+        self._folders: dict[str, str] = {}
+        self._none = self._to_neutral = self._to_actual = _Substitution({}, whole_words=True)
+
+    def add(self, name: str, folder: str) -> None:
+        """Store `folder` under `name` from now on, in place of any earlier folder of that name."""
+        self._folders[f"{PATH_MARK}{name}}}}}"] = folder
+        self._to_neutral = _Substitution(
+            {path: mark for mark, path in self._folders.items()}, whole_words=True
+        )
+        self._to_actual = _Substitution(self._folders, whole_words=False)
+
+    def to_neutral(self) -> _Substitution:
+        return self._to_neutral if self.apply() else self._none
+
+    def to_actual(self) -> _Substitution:
+        return self._to_actual if self.apply() else self._none
+
+
 class NeutralNames:
     def __init__(self) -> None:
+        self.paths = NeutralPaths()
         self._neutral: dict[str, str] = {}
         self._actual: dict[str, dict[str, str]] = {"": {}}
         self._to_neutral = _Substitution({}, whole_words=True)
@@ -66,11 +91,12 @@ class NeutralNames:
         return actual in self._neutral
 
     def request(self, request: Request) -> Request:
-        return self._to_neutral.request(request)
+        return self._to_neutral.request(self.paths.to_neutral().request(request))
 
     def stored(self, reply: Reply) -> Reply:
-        return self._to_neutral.reply(reply)
+        return self._to_neutral.reply(self.paths.to_neutral().reply(reply))
 
     def replayed(self, request: Request, reply: Reply) -> Reply:
         """Two families may each have a database of one name, and call it differently."""
-        return self._to_actual.get(request.database.partition("/")[0], self._to_actual[""]).reply(reply)
+        names = self._to_actual.get(request.database.partition("/")[0], self._to_actual[""])
+        return self.paths.to_actual().reply(names.reply(reply))

@@ -15,7 +15,17 @@ from itertools import count, islice
 from typing import Any, NamedTuple
 
 from dbharness.cassette.cells import as_text
-from dbharness.cassette.model import DATABASE_MARK, SECRET_MARK, Contents, Effect, Entry, Json, Reply, Request
+from dbharness.cassette.model import (
+    DATABASE_MARK,
+    PATH_MARK,
+    SECRET_MARK,
+    Contents,
+    Effect,
+    Entry,
+    Json,
+    Reply,
+    Request,
+)
 
 FORMAT = 2
 _FIRST = "-- dbharness cassette, format "
@@ -35,7 +45,7 @@ _ESCAPED = re.compile(rf"[{_CONTROLS}\n]")
 _MARKER = re.compile(rf"\n(?:{_CONFLICT})")
 _BODY_END = re.compile(r"\n--[?>|] ")
 _SIDE_FILE = re.compile(r"-- (results|replies): (\1-[0-9a-f]{12}\.(?:arrow|jsonl))")
-_MARKS = [(mark, mark.encode()) for mark in (SECRET_MARK, DATABASE_MARK)]
+_MARKS = [(mark, mark.encode()) for mark in (SECRET_MARK, DATABASE_MARK, PATH_MARK)]
 _FIELDS: dict[str, Any] = {
     **dict.fromkeys(("via", "db", "effect", "op", "context", "begin", "owner"), ""),
     **dict.fromkeys(("first", "loose", "teardown", "escaped"), False),

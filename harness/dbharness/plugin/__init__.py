@@ -55,13 +55,13 @@ finally:
 
 @pytest.hookimpl(wrapper=True)
 def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None, Any, Any]:
-    state.attach(early_config)
+    state.attach(early_config, early=True)
     return (yield)
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config: pytest.Config) -> None:
-    state.attach(config)  # Not yet done, if a conftest.py named the plugin.
+    state.attach(config, early=False)  # Not yet done, if a conftest.py named the plugin.
     for marker in options.MARKERS:
         config.addinivalue_line("markers", marker)
     state.keep_terminal(config)

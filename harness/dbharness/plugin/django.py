@@ -13,6 +13,8 @@ from typing import Any
 import pytest
 
 from dbharness.families.builtin import CONFIGS
+from dbharness.inputs import caches
+from dbharness.plugin import cache_restorer, state
 
 _FAMILIES = {"postgresql": "postgres", "mysql": "mysql"}
 
@@ -107,7 +109,7 @@ def _only(connection: Any, method: str) -> Any:
 
 
 def _forget_content_types() -> None:
-    """With a warm cache, what a test sends would depend on the tests before it."""
+    """A replay does not migrate, so the cache must not hold what the migration has looked up."""
     if models := sys.modules.get("django.contrib.contenttypes.models"):
         models.ContentType.objects.clear_cache()
 
@@ -122,13 +124,6 @@ def pytest_sessionstart(session: pytest.Session) -> None:
     config.add_cleanup(patch.undo)
     project.take_over(patch)
     project.configure()
-
-
-@pytest.fixture(scope="class", autouse=True)
-def _dbharness_django_class() -> None:
-    _forget_content_types()
-
-
-@pytest.fixture(autouse=True)
-def _dbharness_django_test() -> None:
-    _forget_content_types()
+    state.get_run(config)
+    restorer: Any = config.pluginmanager.get_plugin(cache_restorer.NAME)
+    restorer.caches.add(caches.CONTENT_TYPES)

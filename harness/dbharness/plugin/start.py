@@ -13,6 +13,7 @@ import pytest
 from dbharness.families import runtime
 from dbharness.families.builtin import CONFIGS
 from dbharness.plugin import expected_misses, options, state, tracebacks
+from dbharness.plugin.cache_restorer import CacheRestorer
 from dbharness.plugin.child_processes import ChildProcesses
 from dbharness.plugin.collection import Collection
 from dbharness.plugin.distributed.worker import Scheduling
@@ -34,7 +35,9 @@ def start(config: pytest.Config, progress: Callable[[str], None]) -> None:
     collection = Collection(run, config)
     lifecycle = Lifecycle(run, collection)
     shared = SharedFixtures(run, collection, lifecycle)
-    for plugin in (scheduling, collection, lifecycle, shared, Masking(run.deck.secrets)):
+    # pytest calls the last one first. So those for inputs come first here, and find each scope made.
+    for_inputs = _input_plugins(config, run, collection)
+    for plugin in (*for_inputs, scheduling, collection, lifecycle, shared, Masking(run.deck.secrets)):
         config.pluginmanager.register(plugin, f"dbharness-{type(plugin).__name__.lower()}")
     config.pluginmanager.register(ChildProcesses(run, collection), "dbharness-children")
     config.pluginmanager.register(tracebacks)
@@ -43,6 +46,19 @@ def start(config: pytest.Config, progress: Callable[[str], None]) -> None:
     if run.settings.all_on_cassette:
         for family in CONFIGS.values():
             run.hook(family)
+
+
+def _input_plugins(config: pytest.Config, run: Run, collection: Collection) -> list[object]:
+    restorer = CacheRestorer(run)
+    if state.INPUT_HOOKS not in config.stash:
+        return [restorer]
+    from dbharness.plugin.deterministic import Deterministic
+    from dbharness.plugin.real_clock_retry import RealClockRetry
+
+    deterministic = Deterministic(run, collection, config.stash[state.INPUT_HOOKS], restorer)
+    if run.deck.recording:
+        return [restorer, deterministic, RealClockRetry(run, deterministic)]
+    return [restorer, deterministic]
 
 
 def _worker(config: pytest.Config, given: dict[str, Any]) -> Worker:

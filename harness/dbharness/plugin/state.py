@@ -14,11 +14,14 @@ from dbharness.families import runtime
 from dbharness.plugin import options
 
 if TYPE_CHECKING:
+    from dbharness.inputs.hooks import InputHooks
     from dbharness.run.state import Run
 
 RUN: pytest.StashKey[Run] = pytest.StashKey()
 COLLECTED: pytest.StashKey[list[pytest.Item]] = pytest.StashKey()
 """Every collected test, the deselected ones too."""
+INPUT_HOOKS: pytest.StashKey[InputHooks] = pytest.StashKey()
+"""Absent if the run has real inputs throughout."""
 _ATTACHED: pytest.StashKey[bool] = pytest.StashKey()
 _TERMINAL: pytest.StashKey[int] = pytest.StashKey()
 
@@ -29,14 +32,15 @@ _FIXTURES = frozenset(
 )
 
 
-def attach(config: pytest.Config) -> None:
-    """Point the config instances at this pytest run."""
+def attach(config: pytest.Config, *, early: bool) -> None:
+    """Point the config instances at this pytest run. `early` says that no conftest file has been loaded."""
     if _ATTACHED in config.stash:
         return
     config.stash[_ATTACHED] = True
     options.check(config)
     provider = functools.partial(get_run, config)
     runtime.leave_parent()
+    notes = _fix_inputs(config, early=early) if config.getini("db_deterministic") else []
     runtime.providers.append(provider)
     config.add_cleanup(functools.partial(_detach, config, provider))
     if config.getini("db_volatile"):  # A conftest.py may generate ids before it configures a family.
@@ -44,10 +48,22 @@ def attach(config: pytest.Config) -> None:
         from dbharness.cassette.volatile import ids
 
         config.add_cleanup(ids.track())
-    if runtime.early or config.getini("adbc_auto_patch") or config.getini("db_cassettes") == "all":
+    on_cassette = config.getini("adbc_auto_patch") or config.getini("db_cassettes") == "all"
+    if runtime.early or on_cassette or config.getini("db_deterministic"):
         run = get_run(config)
+        run.notes += notes
         while runtime.early:
             run.configured(runtime.early.pop())
+
+
+def _fix_inputs(config: pytest.Config, *, early: bool) -> list[str]:
+    _OwnFinder.install()
+    from dbharness.plugin import input_hooks
+
+    hooks, notes = input_hooks.install(config, early=early)
+    if hooks is not None:
+        config.stash[INPUT_HOOKS] = hooks
+    return notes
 
 
 def _detach(config: pytest.Config, provider: functools.partial[Run]) -> None:

@@ -117,12 +117,17 @@ class Backend:
     def migration(self, name: str, server: Server, building: Callable[[str], None]) -> Migration:
         """`building` is told which database stands for `name` while a callable `migrate` runs."""
         function, root = self.options.migrate_call, self.run.settings.rootdir
+        inputs = self.run.around_migration
+        key = self.migration_key or _short_hash(self.run.worker.run_id)
+        if function and inputs:  # A template that was built with real inputs has other rows.
+            key = _short_hash(f"{key} {self.run.settings.clock_start}")
 
         def call(database: str) -> None:
             assert function is not None
             building(database)
             try:
-                housekeeping.call(function, name, server.url_for(database))
+                with inputs(name) if inputs else contextlib.nullcontext():
+                    housekeeping.call(function, name, server.url_for(database))
             except Exception as error:
                 raise MigrationError(
                     f"migrate({name!r}, ...) raised {type(error).__name__}: {error}"
@@ -132,7 +137,7 @@ class Backend:
 
         return Migration(
             database=name,
-            key=self.migration_key or _short_hash(self.run.worker.run_id),
+            key=key,
             project=_short_hash(os.fspath(root)),
             files=find_files(root, self.options.migrate_files, "migrate"),
             call=call if function else None,

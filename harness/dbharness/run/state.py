@@ -51,6 +51,8 @@ class Run:
         self.pinned_to_main = False
         self.servers_may_restart = False
         """Some test takes the node mutex, so the harness's pools check a connection before they lend it."""
+        self.around_migration: Callable[[str], contextlib.AbstractContextManager[object]] | None = None
+        """Gives the context in which a callable `migrate` runs with fixed inputs, for a database's name."""
         self.after_save: list[Callable[[Label], None]] = []
         self.needed: set[DbConfig] = set()
         """The families that collected tests are known to need live."""
@@ -194,7 +196,9 @@ class Run:
         elif scope.tape.used and scope.tape.role is not Role.LIVE:
             raise ConfigError(f"{old.title} has used its cassette already, so it cannot change to {name!r}.")
         else:
+            inputs = scope.tape.inputs
             scope.tape = self.tape_for(replace(label, shared=name is not None), lasting=scope.lasting)
+            scope.tape.inputs = inputs
 
     def warn(self, text: str) -> None:
         """Safe in any thread: under `-W error` the warning fails the test, and not the harness."""
