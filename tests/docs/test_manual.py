@@ -14,7 +14,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"```(?:python|sql)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    return re.findall(r"```(?:python|sql|ini(?=\n# pytest))\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
 @pytest.mark.parametrize(

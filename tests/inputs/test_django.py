@@ -7,7 +7,8 @@ SETTINGS = """
 
     SECRET_KEY = get_random_secret_key()
     SITE_ID = 1
-    INSTALLED_APPS = [f"django.contrib.{app}" for app in ("auth", "contenttypes", "sessions", "sites")] + ["shop"]
+    INSTALLED_APPS = [f"django.contrib.{app}" for app in ("auth", "contenttypes", "sessions", "sites")]
+    INSTALLED_APPS += ["shop"]
     DATABASES = {"default": {"ENGINE": "django.db.backends.postgresql", "NAME": "app"}}
     PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 """

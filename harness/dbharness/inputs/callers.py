@@ -26,9 +26,10 @@ _TOOLS = (
     *("dbharness.", "xdist.", "execnet.", "coverage.", "hypothesis.", "psutil.", "debugpy.", "_pydevd"),
     *("psycopg.", "psycopg2.", "psycopg_pool.", "asyncpg.", "pymysql.", "MySQLdb.", "aiomysql.", "redis."),
     *("sqlalchemy.pool.", "pika.", "aiormq.", "cassandra.", "testcontainers.", "docker."),
+    *("pg8000.", "scramp.", "mysql.connector.", "asyncmy.", "valkey."),
     *("multiprocessing.", "subprocess.", "ssl."),
 )
-_SENT_BY_DRIVERS = ("redis.lock.", "redis.asyncio.lock.")
+_SENT_BY_DRIVERS = ("redis.lock.", "redis.asyncio.lock.", "valkey.lock.", "valkey.asyncio.lock.")
 """A lock's random token is stored on the server, so it is one of the application's values."""
 
 
