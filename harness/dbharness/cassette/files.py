@@ -86,9 +86,7 @@ def read_file(path: Path, *, alone: bool = False) -> Contents | None:
         cause = str(error)
     except OSError as error:
         cause = str(error.strerror)
-    raise CassetteError(
-        f"{at} cannot be read: {cause}. Restore it, or record it again with --adbc-record=all."
-    )
+    raise CassetteError(f"{at} cannot be read: {cause}. Restore it, or record it again with --db-record=all.")
 
 
 def load(path: Path, room: int | None = None) -> bytes:

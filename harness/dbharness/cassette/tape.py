@@ -221,7 +221,7 @@ class Tape:
         ):
             deck.warn(
                 f"The migrations of {store} have changed since this cassette was recorded. "
-                "Check it with --adbc-record=verify, or record it again with --adbc-record=all."
+                "Check it with --db-record=verify, or record it again with --db-record=all."
             )
 
     @cached_property
@@ -242,7 +242,7 @@ class Tape:
         elif changed:
             deck.warn(
                 f"This test's shared fixtures write other rows to {', '.join(changed)} than when it was "
-                "recorded. Check it with --adbc-record=verify, or record it again with --adbc-record=all."
+                "recorded. Check it with --db-record=verify, or record it again with --db-record=all."
             )
 
     def _unordered(self) -> bool:

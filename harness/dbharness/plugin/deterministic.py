@@ -23,6 +23,7 @@ from dbharness.cassette.model import Effect, Request
 from dbharness.cassette.tape import Role, Tape
 from dbharness.errors import CassetteError
 from dbharness.inputs import caches, stored
+from dbharness.inputs.children import answer as answer_child
 from dbharness.inputs.clock import SECOND, Clock, start_after
 from dbharness.inputs.hooks import InputHooks
 from dbharness.inputs.scope import InputScope
@@ -30,6 +31,8 @@ from dbharness.inputs.source import LEVELS
 from dbharness.plugin import prerequisites, selection
 from dbharness.plugin.cache_restorer import CacheRestorer
 from dbharness.plugin.collection import Collection
+from dbharness.run import child_inputs, children
+from dbharness.run.child import ChildRun
 from dbharness.run.scopes import Scope
 from dbharness.run.state import Run
 
@@ -56,6 +59,8 @@ class Deterministic:
         hooks.living_scopes = self._living
         run.deck.on_request = self._note_request
         run.around_migration = self._migrating
+        run.answer_about_inputs = lambda *question: answer_child(source, self._living(), *question)
+        child_inputs.pass_to_forks(source, run.patches, self._connect_child)
         restorer.caches |= {
             caches.CONTENT_TYPES,
             caches.SITES,
@@ -74,6 +79,10 @@ class Deterministic:
         for scope in (*self._run.scopes.lasting, *self._run.scopes.stack):
             if (inputs := self._inputs.get(scope)) is not None:
                 yield inputs
+
+    def _connect_child(self) -> ChildRun | None:
+        served = children.of(self._run)
+        return ChildRun(served.ticket) if served else None
 
     def _note_request(self, request: Request) -> None:
         self._hooks.cached_functions.requests += 1

@@ -57,15 +57,18 @@ class Summary:
             run.close()  # The controller does not wait long for a worker that has said it is finished.
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        for line in (*self._totals(), *dict.fromkeys(self._notes)):
+            terminalreporter.write_line(f"dbharness: {line}")
+
+    def _totals(self) -> list[str]:
         counts = self._counts + Counter(misses=len(self.missed_imports))
         if not (counts or self._servers):
-            return
+            return []
         kinds = [kind for kind in _KINDS if counts[kind] or kind in _ALWAYS_SHOWN]
         tests = ", ".join(f"{counts[kind]} {kind}" for kind in kinds)
         misses = f"{counts['misses']} miss{'' if counts['misses'] == 1 else 'es'}"
         servers = "; ".join(sorted(self._servers)) or "none"
-        for line in (f"{tests}, {misses}", f"servers: {servers}", *dict.fromkeys(self._notes)):
-            terminalreporter.write_line(f"dbharness: {line}")
+        return [f"{tests}, {misses}", f"servers: {servers}"]
 
 
 def summary_of(config: pytest.Config) -> Summary:

@@ -6,6 +6,7 @@ too, so its traffic is on the cassette of whichever test is running. `child_owne
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import json
 import os
@@ -149,4 +150,14 @@ def adopted(ticket: str) -> ChildRun:
     if "postgres" in run.ticket.families:
         adbc_patch.watch(run.patches, adbc_patch.POSTGRES)
     pass_on(lambda: run.ticket, run.patches)
+    if run.ticket.fixes_inputs and not run.ticket.housekeeping:
+        _fix_inputs(run)
     return run
+
+
+def _fix_inputs(run: ChildRun) -> None:
+    with contextlib.suppress(errors.HarnessError):  # The pytest process has just ended.
+        if (child := run.ask("inputs", "start")) is not None:
+            from dbharness.run import child_inputs
+
+            child_inputs.adopt(child, run.patches, lambda: ChildRun(run.ticket))

@@ -96,7 +96,8 @@ class Children:
         place = tempfile.gettempdir() if short else "/tmp"
         _sweep(Path(place))
         self._directory = tempfile.mkdtemp(prefix=f"{_PREFIX}{getpid()}-", dir=place)
-        self.ticket = Ticket(getpid(), os.path.join(self._directory, "socket"))
+        path = os.path.join(self._directory, "socket")
+        self.ticket = Ticket(getpid(), path, fixes_inputs=run.settings.deterministic)
         run.patches.on_undo(ids.share(self.ticket.path, self.ticket.pid))
         self._listener = socket.create_server(self.ticket.path, family=socket.AF_UNIX, backlog=128)
         self._listener.settimeout(None)
@@ -150,6 +151,8 @@ class Children:
     ) -> Any:
         if question == "holds_node_mutex":
             return self._run.holds_node_mutex
+        if question == "inputs":
+            return self._run.answer_about_inputs(arguments[0], arguments[1:])
         if question == "replaced_environment":
             return self._run.replaced_environment()
         family, *arguments = arguments

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dbharness import drivers
 from dbharness.adbc import patch as adbc_patch
@@ -21,6 +21,7 @@ from dbharness.errors import ConfigError, HarnessWarning
 from dbharness.families import runtime
 from dbharness.families.config import DbConfig
 from dbharness.imports import Patches
+from dbharness.process import getpid
 from dbharness.run import children, housekeeping, shared_pools
 from dbharness.run.copies import Copy
 from dbharness.run.router import FamilyRouter
@@ -53,6 +54,8 @@ class Run:
         """Some test takes the node mutex, so the harness's pools check a connection before they lend it."""
         self.around_migration: Callable[[str], contextlib.AbstractContextManager[object]] | None = None
         """Gives the context in which a callable `migrate` runs with fixed inputs, for a database's name."""
+        self.answer_about_inputs: Callable[[str, list[Any]], object] = lambda question, arguments: None
+        """Answers a child process's questions about its fixed inputs."""
         self.after_save: list[Callable[[Label], None]] = []
         self.needed: set[DbConfig] = set()
         """The families that collected tests are known to need live."""
@@ -68,7 +71,7 @@ class Run:
         self._progress = progress
         self._hooked: set[str] = set()
         self._lock = threading.RLock()
-        self._pid = os.getpid()
+        self._pid = getpid()
         for module in settings.auto_patch:
             self._watch_adbc(module)
 
@@ -174,7 +177,7 @@ class Run:
         return Tape(label, role_for(self.settings.mode, label.path), lasting=lasting)
 
     def save(self, tape: Tape, is_gone: Callable[[str], bool] = lambda owner: False) -> bool:
-        if saved := tape.save(is_gone):
+        if saved := tape.save(is_gone, self.deck):
             for action in self.after_save:
                 action(tape.label)
         return saved
@@ -208,7 +211,7 @@ class Run:
             self.pending_warnings.append(error)
 
     def close(self) -> None:
-        if os.getpid() != self._pid:
+        if getpid() != self._pid:
             return
         self._pid = 0
         with runtime.bypass(), contextlib.ExitStack() as closing:

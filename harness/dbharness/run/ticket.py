@@ -44,10 +44,12 @@ class Ticket:
     """Started by `migrate`, `worker_init` or `prepare`, which hold a lock that it must not wait for."""
     owner: int = 0
     """The number of the test or shared fixture that started it: see `child_owners`."""
+    fixes_inputs: bool = False
+    """The run has `db_deterministic`."""
 
     def __str__(self) -> str:
         context = {"family": self.families, "bypass": self.bypassed, "housekeeping": [1] * self.housekeeping}
-        query = urlencode({**context, "owner": self.owner}, doseq=True)
+        query = urlencode({**context, "owner": self.owner, "inputs": [1] * self.fixes_inputs}, doseq=True)
         return f"{self.pid}:{query}:{self.path}"
 
     @classmethod
@@ -55,7 +57,8 @@ class Ticket:
         pid, query, path = text.split(":", 2)
         context = parse_qs(query)
         lists = tuple(context.get("family", ())), tuple(context.get("bypass", ()))
-        return cls(int(pid), path, *lists, "housekeeping" in context, int(context.get("owner", [0])[0]))
+        owner = int(context.get("owner", [0])[0])
+        return cls(int(pid), path, *lists, "housekeeping" in context, owner, "inputs" in context)
 
     def bypasses(self, family: str) -> bool:
         return family in self.bypassed or _EVERY in self.bypassed

@@ -20,9 +20,11 @@ class Controller:
         self._numbers = itertools.count()
         self._pinned: dict[Any, list[int]] = {}
         self._errors: list[str] = []
+        self._collected = False
 
     def welcome(self, node: Any) -> None:
-        if self.main is None:
+        # `worksteal` shuts idle workers down when one dies. A main worker that goes this early runs no test.
+        if self.main is None or (self.main.shutting_down and not self._collected):
             self.main = node
         channel = node.gateway.newchannel()
         channel.setcallback(functools.partial(self._receive, node))
@@ -50,6 +52,7 @@ class Controller:
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_xdist_node_collection_finished(self, node: Any, ids: Sequence[str]) -> None:
+        self._collected = True
         if self._pinned.get(node) and self.config.getvalue("dist") != "each":
             from dbharness.plugin.distributed.pinning import PinningScheduler
 
