@@ -23,7 +23,9 @@ def test_every_mode_sees_what_the_bare_driver_sees(shop):
     assert "SQLSTATE: 23503" in bare["error_at_commit-postgresql"][0]
     assert "division by zero" in bare["error_in_mid_stream-postgresql"][0]
     for name, run in {"live": shop.run, "recorded": shop.record, "replayed": shop.replay}.items():
-        for probe, lines in seen(name, run).items():
+        probes = seen(name, run)
+        assert probes.keys() == bare.keys(), name
+        for probe, lines in probes.items():
             assert lines == bare[probe], f"{probe}, {name}"
 
 

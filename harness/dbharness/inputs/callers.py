@@ -116,7 +116,7 @@ class Callers:
             elif owner is not Owner.PASSED_OVER:
                 first = first or owner
                 from_project = from_project or owner is Owner.PROJECT
-                if len(functions) < _SITE_DEPTH and code.co_name not in _COMPREHENSIONS:
+                if len(functions) < _SITE_DEPTH and not cached_call and code.co_name not in _COMPREHENSIONS:
                     near_project = from_project
                     functions.append(f"{file}:{_function_name(code.co_qualname)}")
                 if code.co_name == "<module>" and _is_being_imported(frame):

@@ -11,7 +11,7 @@ x-health: &health
 services:
   postgres:
     image: ${DBHARNESS_POSTGRES_IMAGE:-postgres:17.7}
-    command: -c fsync=off -c synchronous_commit=off -c full_page_writes=off -c max_connections=500
+    command: -c fsync=off -c synchronous_commit=off -c full_page_writes=off -c max_connections=500 -c max_prepared_transactions=50
     environment:
       POSTGRES_PASSWORD: ${DBHARNESS_COMPOSE_PASSWORD:-insecure-dev}
       POSTGRES_INITDB_ARGS: --no-sync

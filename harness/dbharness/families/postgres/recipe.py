@@ -26,7 +26,13 @@ EXTENSIONS_VARIABLE = "DBHARNESS_POSTGRES_EXTENSIONS"
 _DEFAULT_VERSION = "17"
 # conda-forge's package for each extension, by the project's name and by the name in CREATE EXTENSION.
 _EXTENSION_PACKAGES = {"pgvector": "pgvector", "vector": "pgvector", "postgis": "postgis"}
-_SETTINGS = ("fsync=off", "synchronous_commit=off", "full_page_writes=off", "max_connections=500")
+_SETTINGS = (
+    "fsync=off",
+    "synchronous_commit=off",
+    "full_page_writes=off",
+    "max_connections=500",
+    "max_prepared_transactions=50",
+)
 _PLACES = (
     "/usr/lib/postgresql/*/bin",
     "/usr/pgsql-*/bin",
