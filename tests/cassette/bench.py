@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from dbharness.cassette import files
 from dbharness.cassette.deck import Deck
+from dbharness.cassette.effects import effect_of
 from dbharness.cassette.line import Line
 from dbharness.cassette.model import Effect, Reply, Request
-from dbharness.cassette.sql import effect_of
 from dbharness.cassette.tape import Label, Role, Tape, role_for
 from dbharness.cassette.volatile import ids
 

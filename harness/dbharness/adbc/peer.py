@@ -28,9 +28,9 @@ from dbharness.adbc.origin import Origin
 from dbharness.adbc.params import Serialisers
 from dbharness.cassette import messages, paths
 from dbharness.cassette.model import Effect, Entry, Json, Reply, Request
-from dbharness.cassette.sql import tokens
 from dbharness.cassette.tape import Label, Role, Tape
 from dbharness.errors import CassetteError, CassetteMissError
+from dbharness.sql.matching import tokens
 
 _QUERIES = "*_query.sql"
 _UNRECORDED = frozenset({"executemany", "executemany arrow", "executescript"})

@@ -8,10 +8,10 @@ from typing import Any
 
 from dbharness.cassette.arrow import preview
 from dbharness.cassette.cells import Change, in_number
-from dbharness.cassette.literals import to_bytes
 from dbharness.cassette.model import Reply
 from dbharness.cassette.volatile import values
 from dbharness.errors import require
+from dbharness.sql.literals import to_bytes
 
 pa = require("pyarrow", "adbc")
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from dbharness.cassette import literals
 from dbharness.cassette.model import NOT_SQL, Json, Request
-from dbharness.cassette.sql import tokens
+from dbharness.sql import literals
+from dbharness.sql.matching import tokens
 
 RAW = re.compile(r"[\udc80-\udcff]|\\x[0-9a-f]{2}[^0-9a-f]|_binary")
 """Found in a text that may spell out the 16 bytes of a uuid."""

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import re
 
-from dbharness.cassette.lexer import family_of, scan
+from dbharness.cassette.effects import effect_of
 from dbharness.cassette.model import NOT_SQL, Effect, Request
-from dbharness.cassette.sql import effect_of
+from dbharness.sql.lexer import family_of, scan
 
 _RUNS = frozenset({"", "arrow", "execute", "executemany", "executemany arrow"})
 """The kinds of call that run their statement. Descriptions are asked for only by cold connections."""

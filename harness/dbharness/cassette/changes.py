@@ -13,12 +13,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from dbharness.cassette.atoms import dialect_of
-from dbharness.cassette.literals import COMMAND_WORD, unquote
 from dbharness.cassette.model import NOT_SQL, Json, Request
 from dbharness.cassette.secrets import marks, slots
-from dbharness.cassette.sql import tokens
 from dbharness.cassette.volatile import values
 from dbharness.errors import Cause
+from dbharness.sql.literals import COMMAND_WORD, unquote
+from dbharness.sql.matching import tokens
 
 _ITEM = re.compile(r"""[^\s,{}\[\]()"'\\]+""")
 _LONGEST = 400

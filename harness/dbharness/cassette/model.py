@@ -8,10 +8,9 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
-Json = Any
+from dbharness.sql.lexer import NOT_SQL as NOT_SQL
 
-NOT_SQL = "-"
-"""The dialect of a request whose text is not SQL, so that only equal text matches."""
+Json = Any
 
 SECRET_MARK, DATABASE_MARK, PATH_MARK = "REDACTED_", "{{database ", "{{path "
 """How the stand-ins start that a stored reply may hold."""

@@ -16,11 +16,11 @@ from dbharness.cassette.match import Matcher, Spot
 from dbharness.cassette.model import NOT_SQL, Entry, Request
 from dbharness.cassette.secrets import marks
 from dbharness.cassette.secrets.vault import Vault
-from dbharness.cassette.sql import tokens
 from dbharness.cassette.volatile.pairing import Pairing
 from dbharness.cassette.volatile.shape import Shape, shape_of, values_in
 from dbharness.cassette.volatile.twins import Trade, Twins
 from dbharness.cassette.volatile.values import Value
+from dbharness.sql.matching import tokens
 
 _ANCHORS = 4
 """How many of an entry's values it is indexed by."""

@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from dbharness.cassette import cells
-from dbharness.cassette.literals import to_bytes
 from dbharness.cassette.model import DATABASE_MARK, PATH_MARK, Reply, Request
+from dbharness.sql.literals import to_bytes
 
 
 class _Substitution:

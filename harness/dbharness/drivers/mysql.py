@@ -9,8 +9,8 @@ from typing import Any
 from dbharness.drivers.detour import Steering, detour_of, text
 from dbharness.families.address import Address
 from dbharness.families.mysql.config import MYSQL_CONFIG
-from dbharness.families.mysql.lexer import quote
-from dbharness.families.mysql.qualifiers import requalify
+from dbharness.sql.mysql.lexer import quote
+from dbharness.sql.mysql.qualifiers import requalify
 
 CLIENT_SSL = 1 << 11
 

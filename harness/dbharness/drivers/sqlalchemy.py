@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from types import ModuleType
 
-from dbharness.families.postgres.wire.statements import PING
 from dbharness.imports import Patches
+from dbharness.sql.postgres.statements import PING
 
 
 def hook(postgresql: ModuleType, patches: Patches) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 
 from sqlalchemy import Connection, event
 
-from dbharness.cassette.sql import tokens
+from dbharness.sql.matching import tokens
 
 # A commit checks the deferred constraints, and leaves each in the mode that it was declared with.
 _CHECK_DEFERRED = """\

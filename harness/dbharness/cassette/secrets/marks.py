@@ -7,8 +7,8 @@ import re
 from collections.abc import Callable
 from urllib.parse import quote
 
-from dbharness.cassette.literals import to_bytes
 from dbharness.cassette.model import SECRET_MARK
+from dbharness.sql.literals import to_bytes
 
 REDACTED = "REDACTED"
 START = SECRET_MARK

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from dbharness.cassette import cells
-from dbharness.cassette.literals import COMMAND_WORD
 from dbharness.cassette.model import Json, Reply, Request
 from dbharness.cassette.secrets import documents, marks
 from dbharness.cassette.secrets.marks import REDACTED
 from dbharness.cassette.secrets.sent import scrub_copy
 from dbharness.cassette.secrets.slots import names_of_key
+from dbharness.sql.literals import COMMAND_WORD
 
 _TEXT_TYPES = ("text", "varchar", "bpchar", "name")
 _READS_KEY = ("GET", "GETDEL", "GETEX", "GETSET", "LRANGE", "LINDEX", "LPOP", "RPOP", "SMEMBERS")

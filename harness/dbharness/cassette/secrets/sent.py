@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from dbharness.cassette.lexer import scan
-from dbharness.cassette.literals import unquote
 from dbharness.cassette.model import NOT_SQL, Json, Request
 from dbharness.cassette.secrets import documents, slots
 from dbharness.cassette.secrets.marks import REDACTED
 from dbharness.cassette.secrets.slots import Slot
 from dbharness.errors import ConfigError
+from dbharness.sql.lexer import scan
+from dbharness.sql.literals import unquote
 
 Scrubber = Callable[[Any, str], Any]
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from dbharness.cassette.lexer import Lexeme, scan
-from dbharness.cassette.literals import COMMAND_WORD, unquote
 from dbharness.cassette.model import NOT_SQL
+from dbharness.sql.lexeme import Lexeme
+from dbharness.sql.lexer import scan
+from dbharness.sql.literals import COMMAND_WORD, unquote
 
 _VALUES = ("string", "number", "param")
 _COMPARES = frozenset({"=", ":=", "<>", "!=", "==", "<=>", "=>", "like", "ilike", "in", "to"})

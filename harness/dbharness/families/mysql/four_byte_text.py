@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from dbharness.families.admin import OWN_PREFIX
-from dbharness.families.mysql.lexer import Token, tokens
 from dbharness.families.mysql.session import Session, literal, quote
+from dbharness.sql.mysql.lexer import Token, tokens
 
 _SAMPLE = f"{OWN_PREFIX}spelling"
 _LAST_OF_THREE_BYTES = "\uffff"

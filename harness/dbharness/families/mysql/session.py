@@ -18,8 +18,8 @@ from pymysql.converters import escape_string
 from dbharness.errors import ServerError
 from dbharness.families.address import is_on
 from dbharness.families.admin import short_hash
-from dbharness.families.mysql.lexer import quote as quote
 from dbharness.servers.server import Server
+from dbharness.sql.mysql.lexer import quote as quote
 
 T = TypeVar("T")
 Row = tuple[Any, ...]

@@ -13,9 +13,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from dbharness.families.layers import MappingLayer
-from dbharness.families.mysql.qualifiers import requalify
 from dbharness.families.mysql.schema import MysqlDefinition, ObjectKey, Schema
 from dbharness.families.mysql.tables import MysqlRows
+from dbharness.sql.mysql.qualifiers import requalify
 
 Values = tuple[str, ...]
 

@@ -13,7 +13,7 @@ from dbharness.families.migration import Migration
 from dbharness.families.mysql import marks, transactions
 from dbharness.families.mysql.database import drop
 from dbharness.families.mysql.marks import Mark
-from dbharness.families.mysql.script import run_files
+from dbharness.families.mysql.migrate import run_files
 from dbharness.families.mysql.session import BATCH_CHARS, YEAR, Session, literal, quote
 from dbharness.families.mysql.snapshot import MysqlSnapshot
 from dbharness.families.mysql.snapshotter import MysqlSnapshotter

@@ -18,9 +18,9 @@ from psycopg.pq import TransactionStatus
 
 from dbharness.errors import MigrationError
 from dbharness.families.migration import read_sql
-from dbharness.families.postgres.script import Statement, Token, split
 from dbharness.families.postgres.session import Session, connect, quote
 from dbharness.servers.server import Server
+from dbharness.sql.postgres.script import Statement, Token, split
 
 _HARMLESS_COMMANDS = re.compile(
     r"\\(restrict|unrestrict|echo|qecho|warn|encoding|timing|pset|x"

@@ -10,14 +10,15 @@ import itertools
 import threading
 from dataclasses import dataclass, field
 
+from dbharness.cassette.effects import effect_of
 from dbharness.cassette.line import Line
 from dbharness.cassette.model import Effect, Json, Reply
-from dbharness.cassette.sql import effect_of
 from dbharness.cassette.tape import Role
 from dbharness.families.encoding import ProtocolError, stored, to_text
-from dbharness.families.mysql.wire import results, statements, values
+from dbharness.families.mysql.wire import results, values
 from dbharness.families.mysql.wire.packets import Fields, fixed
 from dbharness.families.mysql.wire.relay import Lines, Relay
+from dbharness.sql.mysql import statements
 
 _UNKNOWN = results.error(1243, "HY000", "Unknown prepared statement handler")
 

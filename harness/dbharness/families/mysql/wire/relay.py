@@ -12,19 +12,20 @@ from dataclasses import dataclass, field
 from functools import partial
 from weakref import WeakKeyDictionary, WeakSet
 
+from dbharness.cassette.effects import effect_of
 from dbharness.cassette.line import Line, is_savepoint_or_rollback
 from dbharness.cassette.model import Effect, Json, Reply, Request
-from dbharness.cassette.sql import effect_of
 from dbharness.cassette.tape import Tape
 from dbharness.errors import CassetteMissError
 from dbharness.families.channel import Client
 from dbharness.families.encoding import stored, to_bytes
-from dbharness.families.mysql.wire import handshake, neutral, results, settings, statements
+from dbharness.families.mysql.wire import handshake, neutral, results, settings
 from dbharness.families.mysql.wire.connection import QUERY, Connection
 from dbharness.families.mysql.wire.results import AUTOCOMMIT, IN_TRANSACTION, QUOTING, READ_ONLY
-from dbharness.families.mysql.wire.statements import Kind, Statement
 from dbharness.families.mysql.wire.upstream import State, Upstream
 from dbharness.families.wire import Link
+from dbharness.sql.mysql import statements
+from dbharness.sql.mysql.statements import Kind, Statement
 
 Lines = list[Json]
 Live = Callable[[], Lines]

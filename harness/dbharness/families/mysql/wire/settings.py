@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from dbharness.cassette.model import Json
 from dbharness.families.encoding import restored
 from dbharness.families.mysql.wire import handshake, results
-from dbharness.families.mysql.wire.statements import Statement
+from dbharness.sql.mysql.statements import Statement
 
 Settings = tuple[tuple[str, str], ...]
 """Names in order, each with its value as SQL."""

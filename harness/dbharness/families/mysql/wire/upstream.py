@@ -21,7 +21,7 @@ from dbharness.families.mysql.wire import results, settings
 from dbharness.families.mysql.wire.connection import INIT_DB, PING, QUERY, Connection, RefusedError
 from dbharness.families.mysql.wire.handshake import MULTI_STATEMENTS
 from dbharness.families.mysql.wire.results import AUTOCOMMIT, IN_TRANSACTION
-from dbharness.families.mysql.wire.statements import Statement
+from dbharness.sql.mysql.statements import Statement
 
 LOST: Json = {"lost": True}
 _ENDS_CONNECTION = frozenset({1053, 1153, 1927, 4031})

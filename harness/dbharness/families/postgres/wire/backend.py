@@ -26,7 +26,7 @@ from dbharness.families.postgres.wire.messages import FLUSH, SYNC, Message, Prot
 from dbharness.families.postgres.wire.oids import Oids
 from dbharness.families.postgres.wire.replies import Lines
 from dbharness.families.postgres.wire.state import CHANGES_SETTINGS, FAILED, IDLE, OPEN, reports_of
-from dbharness.families.postgres.wire.statements import Kind, quote_name
+from dbharness.sql.postgres.statements import Kind, quote_name
 
 _OWN_PORTAL = "dbharness"
 _BARRIER = messages.message(b"P", b"\0\0\0\0") + FLUSH

@@ -12,7 +12,7 @@ from dbharness.families.postgres.wire import values
 from dbharness.families.postgres.wire.messages import Bind
 from dbharness.families.postgres.wire.replies import Lines
 from dbharness.families.postgres.wire.state import Savepoint
-from dbharness.families.postgres.wire.statements import Sql
+from dbharness.sql.postgres.statements import Sql
 
 
 @dataclass(eq=False, slots=True)

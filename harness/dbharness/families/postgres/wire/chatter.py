@@ -11,7 +11,7 @@ from dbharness.families.postgres.wire.calls import Call, Op, Portal
 from dbharness.families.postgres.wire.exchange import Exchange
 from dbharness.families.postgres.wire.questions import Question
 from dbharness.families.postgres.wire.replies import Lines
-from dbharness.families.postgres.wire.statements import Sql
+from dbharness.sql.postgres.statements import Sql
 
 _OID_ARRAY = 1028
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 
-from dbharness.families.postgres.wire.statements import Sql
+from dbharness.sql.postgres.statements import Sql
 
 _MADE_UP = re.compile(
     r"""(?<=["'])(?:c_[0-9a-f]{6,}_[0-9a-f]+|_django_curs_\w+)(?=["'])|\b__asyncpg_portal_[0-9a-f]+__$"""

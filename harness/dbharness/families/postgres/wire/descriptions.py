@@ -13,7 +13,7 @@ from dbharness.families.postgres.wire.calls import Call, Op, Statement
 from dbharness.families.postgres.wire.exchange import Exchange
 from dbharness.families.postgres.wire.questions import question
 from dbharness.families.postgres.wire.replies import Lines
-from dbharness.families.postgres.wire.statements import Kind
+from dbharness.sql.postgres.statements import Kind
 
 PING_COLUMNS = {"columns": ["?column?"], "types": ["int4"]}
 

@@ -25,9 +25,9 @@ from dbharness.families.postgres.wire.cursors import Cursors
 from dbharness.families.postgres.wire.hub import Hub, Peer
 from dbharness.families.postgres.wire.replies import Lines
 from dbharness.families.postgres.wire.state import IDLE, State
-from dbharness.families.postgres.wire.statements import Kind
 from dbharness.families.postgres.wire.stream import readable
 from dbharness.families.wire import Link
+from dbharness.sql.postgres.statements import Kind
 
 TRACK = "postgres"
 PATIENCE = 30

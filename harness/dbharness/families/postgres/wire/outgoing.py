@@ -8,7 +8,7 @@ from dbharness.families.encoding import to_text
 from dbharness.families.postgres.wire import copydata, messages, values
 from dbharness.families.postgres.wire.calls import Call, Op, Portal, Statement
 from dbharness.families.postgres.wire.messages import Bind, Parse, message
-from dbharness.families.postgres.wire.statements import Sql
+from dbharness.sql.postgres.statements import Sql
 
 EXTENDED = frozenset({Op.EXECUTE, Op.BIND, Op.DESCRIBE, Op.DESCRIBE_CURSOR, Op.SYNC})
 """The calls that need a Sync or a Flush after them."""

@@ -10,9 +10,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
+from dbharness.cassette.effects import effect_of
 from dbharness.cassette.line import is_savepoint_or_rollback
 from dbharness.cassette.model import Effect, Json, Request
-from dbharness.cassette.sql import effect_of
 from dbharness.cassette.tape import Role
 from dbharness.errors import CassetteMissError
 from dbharness.families.postgres.wire import chatter, copydata, replies
@@ -22,7 +22,7 @@ from dbharness.families.postgres.wire.exchange import TRACK, Exchange
 from dbharness.families.postgres.wire.questions import question
 from dbharness.families.postgres.wire.replies import Lines
 from dbharness.families.postgres.wire.state import FAILED, IDLE, OPEN
-from dbharness.families.postgres.wire.statements import Kind, Sql, quote_text
+from dbharness.sql.postgres.statements import Kind, Sql, quote_text
 
 CopyIn = Callable[[Lines], tuple[bool, bytes]]
 """Sends the reply so far, and gives whether the client completed its data, and the data or its reason."""

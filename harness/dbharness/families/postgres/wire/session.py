@@ -21,8 +21,8 @@ from dbharness.families.postgres.wire.outbox import Outbox
 from dbharness.families.postgres.wire.replies import Lines
 from dbharness.families.postgres.wire.runner import ABORTED, Runner
 from dbharness.families.postgres.wire.state import FAILED, IDLE, OPEN
-from dbharness.families.postgres.wire.statements import Kind, Sql, classify, quote_name
 from dbharness.families.postgres.wire.stream import Stream
+from dbharness.sql.postgres.statements import Kind, Sql, classify, quote_name
 
 _PARSED, _BOUND, _CLOSED, _NO_DATA = (message(kind) for kind in (b"1", b"2", b"3", b"n"))
 

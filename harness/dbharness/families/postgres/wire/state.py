@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from dbharness.families.postgres.wire.statements import Kind, Sql
+from dbharness.sql.postgres.statements import Kind, Sql
 
 IDLE, OPEN, FAILED = "I", "T", "E"
 

@@ -1,4 +1,9 @@
-"""Tell the statements that steer a session from those that a cassette simply holds. No I/O."""
+"""Tell the proxy what a MySQL statement does to its session.
+
+A statement's first tokens are compared with the forms that control a transaction, a setting or the current
+database. Any other statement is `PLAIN`, and a cassette simply holds it. The commonest statements are known
+by their first word, with no lexing.
+"""
 
 from __future__ import annotations
 
@@ -8,12 +13,14 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
-from dbharness.families.encoding import is_text, to_bytes
-from dbharness.families.mysql import lexer
-from dbharness.families.mysql.lexer import Token
+from dbharness.sql.literals import to_bytes
+from dbharness.sql.mysql import lexer, splitter
+from dbharness.sql.mysql.lexer import Token
 
 
 class Kind(Enum):
+    """What a statement does to its session."""
+
     PLAIN = auto()
     BEGIN = auto()
     COMMIT = auto()
@@ -30,6 +37,8 @@ class Kind(Enum):
 
 
 class Statement(NamedTuple):
+    """What `classify` found in a statement."""
+
     kind: Kind
     detail: str = ""
     """A transaction's mode, autocommit's value, a character set, or a database, savepoint or file name."""
@@ -75,6 +84,7 @@ _CHARACTERISTICS = {
 }
 _SYNONYMS = {name: names for names in _CHARACTERISTICS.values() for name in names}
 _PURE_CALLS = frozenset({"CONCAT", "CONCAT_WS", "REPLACE", "IF", "NULLIF", "SELECT", "=", "(", ","})
+_NOT_TEXT = re.compile("[\x00-\x08\x0e-\x1f\x7f\udc80-\udcff]")
 _HEAD = 40
 
 
@@ -83,7 +93,7 @@ def _spelt(tokens: list[Token]) -> str:
 
 
 def classify(sql: str) -> Statement:
-    """What a single statement is."""
+    """Return what `sql`, which is a single statement, does. Short statements are cached."""
     if _COMMON.match(sql):
         return PLAIN
     return _classify(sql) if len(sql) < 4096 else _classify.__wrapped__(sql)
@@ -99,12 +109,8 @@ def _classify(sql: str) -> Statement:
     if tokens and tokens[-1].text == ";":
         tokens.pop()
     text = _spelt(tokens)
-    if match := _BEGIN.fullmatch(text):
-        return Statement(Kind.BEGIN, (match[1] or "").replace(" ,", ","))
-    if match := _END.fullmatch(text):
-        return Statement(Kind.COMMIT if match[1] == "COMMIT" else Kind.ROLLBACK)
-    if match := _AUTOCOMMIT.fullmatch(text):
-        return Statement(Kind.AUTOCOMMIT, "1" if match[1] else "0")
+    if control := _transaction_control(text):
+        return control
     if _PROBE.fullmatch(text):
         return Statement(Kind.PROBE)
     if first == "USE" and len(tokens) == 2 and tokens[1].name:
@@ -113,18 +119,34 @@ def _classify(sql: str) -> Statement:
         return Statement(Kind.SAVEPOINT, name)
     if _LOCAL_FILE.match(text):
         return Statement(Kind.LOCAL_FILE, next(token.text for token in tokens if token.kind == "string"))
-    if first == "SET" and len(tokens) > 2 and not any(token.text == ";" for token in tokens):
+    if first == "SET":
         return _set(tokens[1:])
-    return OPAQUE if first in ("CALL", "EXECUTE", "SET") else PLAIN
+    return OPAQUE if first in ("CALL", "EXECUTE") else PLAIN
+
+
+def _transaction_control(text: str) -> Statement | None:
+    if match := _BEGIN.fullmatch(text):
+        return Statement(Kind.BEGIN, (match[1] or "").replace(" ,", ","))
+    if match := _END.fullmatch(text):
+        return Statement(Kind.COMMIT if match[1] == "COMMIT" else Kind.ROLLBACK)
+    if match := _AUTOCOMMIT.fullmatch(text):
+        return Statement(Kind.AUTOCOMMIT, "1" if match[1] else "0")
+    return None
 
 
 def _set(tokens: list[Token]) -> Statement:
     words = [token.keyword for token in tokens]
+    if len(words) < 2 or ";" in words:
+        return OPAQUE
     if words[0] in _NOT_VARIABLES:
         return PLAIN
     if words[0] in ("SESSION", "LOCAL") and words[1] == "TRANSACTION":
         names = tuple(name for word in words for name in _CHARACTERISTICS.get(word, ()))
         return Statement(Kind.SET, variables=names, pure=True)
+    return _set_variables(tokens)
+
+
+def _set_variables(tokens: list[Token]) -> Statement:
     charset, pure, is_global = "", True, False
     variables: list[str] = []
     defaults: list[str] = []
@@ -172,15 +194,18 @@ def _is_pure(assignment: list[Token]) -> bool:
 
 
 def split(sql: str, backslash_escapes: bool) -> list[str]:
-    """The statements of a script, if any of them steers the session. A stored program takes all the rest."""
-    pieces, position = [], 0
-    for piece, _ in lexer.statements(sql, lambda: backslash_escapes):
-        start = sql.index(piece, position)
+    """Return the statements of `sql` if any of them is not `PLAIN`, and otherwise the whole text.
+
+    A stored program holds semicolons of its own, so it is returned together with all that follows it.
+    `backslash_escapes` is false under NO_BACKSLASH_ESCAPES.
+    """
+    pieces = []
+    for start, end in splitter.extents(sql, backslash_escapes=backslash_escapes):
+        piece = sql[start:end].rstrip()
         if _COMPOUND.match(_spelt(list(itertools.islice(lexer.tokens(piece), _HEAD))) + " "):
             pieces.append(sql[start:])
             break
         pieces.append(piece)
-        position = start + len(piece)
     steers = len(pieces) > 1 and any(classify(piece).kind is not Kind.PLAIN for piece in pieces)
     return pieces if steers else [sql]
 
@@ -189,18 +214,19 @@ _ESCAPES = {"0": "\0", "b": "\b", "n": "\n", "r": "\r", "t": "\t", "Z": "\x1a", 
 
 
 def unquote(literal: str, backslash_escapes: bool) -> str:
+    """Return the value of the string `literal`. `backslash_escapes` is false under NO_BACKSLASH_ESCAPES."""
     quote = literal[0]
     pattern = rf"\\(.)|{quote}{quote}" if backslash_escapes else f"{quote}{quote}()"
     return re.sub(pattern, lambda m: _ESCAPES.get(m[1], m[1]) if m[1] else quote, literal[1:-1], flags=re.S)
 
 
 def readable(sql: str, backslash_escapes: bool) -> str:
-    """With each literal that is not text written in hex."""
-    if is_text(sql) or not backslash_escapes:
+    """Return `sql` with each string that holds binary data in hex. Without `backslash_escapes`, keep it."""
+    if not backslash_escapes or not _NOT_TEXT.search(sql):
         return sql
     out, position = [], 0
     for token in lexer.tokens(sql):
-        if token.kind == "string" and not is_text(token.text):
+        if token.kind == "string" and _NOT_TEXT.search(token.text):
             out += [sql[position : token.start], f" X'{to_bytes(unquote(token.text, True)).hex()}'"]
             position = token.start + len(token.text)
     return "".join([*out, sql[position:]])

@@ -11,7 +11,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
-from dbharness.families.mysql.lexer import Token, quote, tokens
+from dbharness.sql.mysql.lexer import Token, quote, tokens
 
 _BEFORE_TABLES = {
     "FROM", "JOIN", "STRAIGHT_JOIN", "UPDATE", "DELETE", "INSERT", "REPLACE", "INTO", "TABLE",
@@ -39,33 +39,27 @@ _EDGE = Token("sign", " ", 0)
 
 
 def requalify(sql: str, sources: Collection[str], target: str) -> str:
+    """Return `sql` with the database `target` wherever it names one of the databases in `sources`."""
     return _replace(sql, {source.lower() for source in sources}, quote(target))
 
 
 def _replace(sql: str, names: set[str], replacement: str, *, may_be_prose: bool = False) -> str:
-    lowered = sql.lower()
-    if not any(name in lowered or "`" in name or '"' in name for name in names):
+    if not _may_mention(sql, names):
         return sql
     found = [_EDGE, *tokens(sql), _EDGE, _EDGE, _EDGE]
     places = _places(found)
     hits = {at for at, token in enumerate(found) if (token.name or "").lower() in names}
     bare = {at for at in hits if _is_database(found, at)}
     has_table = any(found[at + 1].text != "." and not places[at] for at in hits - bare)
-    keywords = {token.keyword for token in found}
-    is_dynamic = (
-        found[1].keyword == "SET"
-        or (found[1].keyword == "SELECT" and ("INTO" in keywords or ":=" in sql))
-        or not keywords.isdisjoint({"PREPARE", "EXECUTE"})
-    )
+    is_dynamic = _may_prepare(sql, found)
     pieces, copied = [], 0
     for at, token in enumerate(found):
         if at in bare:
             text = replacement
         elif at in hits and found[at + 1].text == "." and found[at - 1].text != ".":
-            if may_be_prose and found[at - 1].kind == "word" and found[at - 1].keyword not in _BEFORE_NAMES:
+            if may_be_prose and _follows_prose(found, at):
                 continue
-            is_column = places[at] or found[at + 2].text == "*"
-            if has_table and is_column and found[at + 3].text not in {".", "("}:
+            if has_table and _may_be_column(found, places, at):
                 continue
             text = replacement
         elif is_dynamic and _STATEMENT_IN_A_STRING.match(token.text):
@@ -76,6 +70,32 @@ def _replace(sql: str, names: set[str], replacement: str, *, may_be_prose: bool 
         pieces += [sql[copied : token.start], text]
         copied = token.start + len(token.text)
     return "".join(pieces) + sql[copied:]
+
+
+def _may_mention(sql: str, names: set[str]) -> bool:
+    """Return whether one of the names may be in the text. A name with a quote is written differently."""
+    lowered = sql.lower()
+    return any(name in lowered or "`" in name or '"' in name for name in names)
+
+
+def _may_prepare(sql: str, found: list[Token]) -> bool:
+    """Return whether a string in the statement may be meant for PREPARE."""
+    keywords = {token.keyword for token in found}
+    return (
+        found[1].keyword == "SET"
+        or (found[1].keyword == "SELECT" and ("INTO" in keywords or ":=" in sql))
+        or not keywords.isdisjoint({"PREPARE", "EXECUTE"})
+    )
+
+
+def _follows_prose(found: list[Token], at: int) -> bool:
+    """Return whether the word before a name is one that SQL does not put there."""
+    return found[at - 1].kind == "word" and found[at - 1].keyword not in _BEFORE_NAMES
+
+
+def _may_be_column(found: list[Token], places: list[bool], at: int) -> bool:
+    """Return whether a name before a dot may be a table, with its column after the dot."""
+    return (places[at] or found[at + 2].text == "*") and found[at + 3].text not in {".", "("}
 
 
 def _is_database(found: list[Token], at: int) -> bool:
@@ -89,28 +109,34 @@ def _places(found: list[Token]) -> list[bool]:
     """For each token, whether it is in an expression and not in a list of tables."""
     clauses, places = ["tables"], []
     for at, token in enumerate(found):
-        word, before = token.keyword if found[at - 1].text != "." else "", found[at - 1].keyword
-        is_function = word in {"INSERT", "REPLACE", "TRUNCATE"} and found[at + 1].text == "("
-        is_modifier = (word == "STRAIGHT_JOIN" and clauses[-1] == "expression") or (
-            word == "BY" and found[at - 2].keyword == "FOR"
-        )
+        word = token.keyword if found[at - 1].text != "." else ""
         if word == "(":
             clauses.append(_opened(found, at, clauses[-1]))
         elif word == ")":
             del clauses[max(1, len(clauses) - 1) :]
-        elif clauses[-1] == "arguments" or is_modifier:
-            pass
-        elif word in _BEFORE_EXPRESSIONS or (word == "UPDATE" and before == "KEY"):
-            clauses[-1] = "expression"
-        elif word == "ON":
-            clauses[-1] = "condition" if clauses[-1] in {"join", "condition"} else "tables"
-        elif word in _BEFORE_TABLES and not is_function and found[at + 1].text != "(":
-            clauses[-1] = "join" if word.endswith("JOIN") else "tables"
-        elif word in _BEFORE_JOINED or (word == "," and clauses[-1] == "condition"):
-            clauses[-1] = "join"
-        is_sequence = before == "FOR" and found[at - 2].keyword == "VALUE"
+        elif word and clauses[-1] != "arguments":
+            clauses[-1] = _clause_after(found, at, clauses[-1])
+        is_sequence = found[at - 1].keyword == "FOR" and found[at - 2].keyword == "VALUE"
         places.append(clauses[-1] in {"expression", "condition", "arguments"} and not is_sequence)
     return places
+
+
+def _clause_after(found: list[Token], at: int, clause: str) -> str:
+    """Return the kind of clause that follows the keyword at this place, which is in `clause`."""
+    word = found[at].keyword
+    if word == "STRAIGHT_JOIN" and clause == "expression":  # It modifies a SELECT.
+        return clause
+    if word == "BY" and found[at - 2].keyword == "FOR":  # It is part of an index hint.
+        return clause
+    if word in _BEFORE_EXPRESSIONS or (word == "UPDATE" and found[at - 1].keyword == "KEY"):
+        return "expression"
+    if word == "ON":
+        return "condition" if clause in {"join", "condition"} else "tables"
+    if word in _BEFORE_TABLES and found[at + 1].text != "(":
+        return "join" if word.endswith("JOIN") else "tables"
+    if word in _BEFORE_JOINED or (word == "," and clause == "condition"):
+        return "join"
+    return clause
 
 
 def _opened(found: list[Token], at: int, clause: str) -> str:

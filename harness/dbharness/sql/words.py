@@ -1,4 +1,7 @@
-"""The SQL words that matching and `effect_of` know. A word that is missing here only makes them stricter."""
+"""The lists of SQL words that `matching` and `reads` use.
+
+A word that is missing only makes them stricter: its case counts in a match, or its statement is a write.
+"""
 
 from __future__ import annotations
 

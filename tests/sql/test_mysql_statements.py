@@ -2,8 +2,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbharness.families.mysql.wire import neutral, statements
-from dbharness.families.mysql.wire.statements import Kind
+from dbharness.families.mysql.wire import neutral
+from dbharness.sql.mysql import statements
+from dbharness.sql.mysql.statements import Kind
 
 WORDS = "SET SESSION GLOBAL TRANSACTION NAMES USE SELECT SAVEPOINT x @@x @y = , ; ( ) ' ` /* */ -- \\ \n"
 

@@ -2,9 +2,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbharness.cassette.lexer import scan
+from dbharness.cassette.effects import effect_of
 from dbharness.cassette.model import Effect
-from dbharness.cassette.sql import effect_of, tokens
+from dbharness.sql.lexer import scan
+from dbharness.sql.matching import tokens
 
 DIALECTS = ("postgres", "mysql", "sqlite", "duckdb", "")
 EVERY = " ".join(dialect or "other" for dialect in DIALECTS)

@@ -19,9 +19,10 @@ from pymysql.constants import SERVER_STATUS
 from dbharness.errors import MigrationError
 from dbharness.families.migration import read_sql
 from dbharness.families.mysql import schema
-from dbharness.families.mysql.lexer import Statement, statements, tokens
-from dbharness.families.mysql.qualifiers import requalify
 from dbharness.families.mysql.session import Session, code, connect, literal, quote
+from dbharness.sql.mysql.lexer import tokens
+from dbharness.sql.mysql.qualifiers import requalify
+from dbharness.sql.mysql.script import Statement, statements
 
 _DECLARES_ENCODING = re.compile(r"^(/\*!\d+)? *SET +(NAMES|character_set_client)\b", re.MULTILINE | re.I)
 _RAW_BYTE = re.compile("[\udc80-\udcff]")
@@ -43,6 +44,7 @@ class _Command(NamedTuple):
 
 
 def run_files(session: Session, files: Iterable[Path], application: str, scratch: str) -> None:
+    """Run `files` in the database `scratch` of `session`'s server. They call that database `application`."""
     for path in files:
         _run_file(session, path, application, scratch)
 

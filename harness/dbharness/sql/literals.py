@@ -1,11 +1,14 @@
-"""The values behind quoted literals, in SQL and in a command as redis-cli takes it."""
+"""Give the value of a quoted literal, in SQL or in a Redis command that is written as redis-cli takes it.
+
+The quotes are removed and the common escapes are undone. Bytes that are not UTF-8 are held in a string as
+lone surrogates.
+"""
 
 from __future__ import annotations
 
 import re
 
-from dbharness.cassette.lexer import family_of
-from dbharness.cassette.model import NOT_SQL
+from dbharness.sql.lexer import NOT_SQL, family_of
 
 COMMAND_WORD = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*(?:"|\\?\Z)|\n|[^ \n]+', re.DOTALL)
 
@@ -13,6 +16,7 @@ _LETTERS = {"0": "\0", "a": "\a", "b": "\b", "n": "\n", "r": "\r", "t": "\t", "Z
 
 
 def to_bytes(text: str) -> bytes:
+    """Return `text` in UTF-8, with the bytes that its lone surrogates stand for."""
     try:
         return text.encode("utf-8", "surrogateescape")
     except UnicodeEncodeError:
@@ -20,7 +24,7 @@ def to_bytes(text: str) -> bytes:
 
 
 def unquote(literal: str, dialect: str) -> str:
-    """Bytes that are not UTF-8 come as lone surrogates. What is not quoted is its own value."""
+    """Return the value of `literal` in `dialect`. A literal that has no quotes is its own value."""
     if dialect != NOT_SQL and (dollars := re.match(r"\$\w*\$", literal)):
         return literal[dollars.end() : -dollars.end()]
     opening = re.match('"' if dialect == NOT_SQL else r"""\w*['"]""", literal)

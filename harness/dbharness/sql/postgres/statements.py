@@ -1,6 +1,8 @@
-"""What a statement means for the session that sends it. No I/O.
+"""Tell the proxy what a Postgres statement does to its session, and what its reply may depend on.
 
-Only forms that are fully understood get a kind of their own. The rest is `OTHER`, which is always recorded.
+The text is split into statements without comments, and each is compared with the forms that control a
+transaction, a setting, a channel or a prepared statement. Only a form that is fully understood gets a kind of
+its own. The rest is `OTHER`, which is always recorded.
 """
 
 from __future__ import annotations
@@ -10,6 +12,8 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import lru_cache
 
+from dbharness.sql.postgres.splitter import split
+
 PING = "SELECT 1 /* dbharness ping */"
 """What a pool's hook sends in place of `SELECT 1`. It needs no recording."""
 
@@ -17,6 +21,8 @@ _POOL_RESET = "SELECT pg_advisory_unlock_all();\nCLOSE ALL;\nUNLISTEN *;\nRESET 
 
 
 class Kind(Enum):
+    """What a statement does to its session. A BATCH is a text with several statements."""
+
     OTHER = auto()
     EMPTY = auto()
     PING = auto()
@@ -43,6 +49,8 @@ class Kind(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Sql:
+    """A text that a client sent, and what `classify` found in it."""
+
     text: str
     kind: Kind = Kind.OTHER
     verb: str = ""
@@ -60,16 +68,10 @@ class Sql:
 
     @property
     def each(self) -> tuple[Sql, ...]:
+        """The statements of a batch, or else this one alone."""
         return self.parts or (self,)
 
 
-_PIECE = re.compile(
-    r"""(?P<comment>--[^\n]*|/\*(?:(?!/\*|\*/).|)*+\*/)|(?P<nested>/\*)
-    |(?<![\w$])[eE]'(?:[^'\\]|\\.|''|)*+'?|'[^']*+'?|"[^"]*+"?
-    |(?<![\w$])\$(?P<tag>[^\W\d]\w*+|)\$.*?(?:\$(?P=tag)\$|\Z)|(?P<end>;)""",
-    re.VERBOSE | re.DOTALL,
-)
-_COMMENT_EDGE = re.compile(r"/\*|\*/")
 _NAME = r'(?:"(?:[^"]|"")+"|[^\W\d][\w$]*)'
 _SETTING = rf"(?P<name>{_NAME}(?:\.{_NAME})*)"
 _WORK = r"(?:\s+(?:work|transaction))?"
@@ -132,6 +134,7 @@ _ASCII_LOWER = {code: code + 32 for code in range(65, 91)}
 
 
 def classify(text: str) -> Sql:
+    """Return what `text`, which holds any number of statements, does. Short texts are cached."""
     return _remembered(text) if len(text) < 4096 else _classify(text)
 
 
@@ -148,28 +151,6 @@ def _classify(text: str) -> Sql:
 
 
 _remembered = lru_cache(maxsize=1024)(_classify)
-
-
-def split(text: str) -> list[str]:
-    """The statements in `text`, without their comments."""
-    if ";" not in text and "--" not in text and "/*" not in text:
-        return [text.strip()] if text.strip() else []
-    parts: list[list[str]] = [[]]
-    at = 0
-    while match := _PIECE.search(text, at):
-        skipped = match["comment"] or match["nested"] or match["end"]
-        parts[-1].append(text[at : match.start()] + (" " if skipped else match[0]))
-        at = match.end()
-        if match["end"]:
-            parts.append([])
-        elif match["nested"]:
-            depth = 1
-            while depth and (edge := _COMMENT_EDGE.search(text, at)):
-                depth, at = depth + (1 if edge[0] == "/*" else -1), edge.end()
-            if depth:
-                parts[-1].append("/*")  # The server must see it, and object.
-    parts[-1].append(text[at:])
-    return [joined for part in parts if (joined := "".join(part).strip())]
 
 
 def _one(text: str) -> Sql:
@@ -196,14 +177,16 @@ def _one(text: str) -> Sql:
 
 
 def identifier(written: str) -> str:
-    """The name as the server keeps it."""
+    """Return the name that the server keeps for the identifier `written`: unquoted or folded, and cut."""
     name = written[1:-1].replace('""', '"') if written.startswith('"') else written.translate(_ASCII_LOWER)
     return name if len(name) < 16 else name.encode("utf-8", "replace")[:63].decode("utf-8", "ignore")
 
 
 def quote_name(name: str) -> str:
+    """Return `name` as a quoted identifier."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def quote_text(text: str) -> str:
+    """Return `text` as a string literal that is right under any `standard_conforming_strings`."""
     return "E'" + text.replace("\\", "\\\\").replace("'", "''") + "'"

@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dbharness
-from dbharness.families.mysql.lexer import statements, tokens
-from dbharness.families.mysql.qualifiers import requalify
+from dbharness.sql.mysql.lexer import tokens
+from dbharness.sql.mysql.qualifiers import requalify
+from dbharness.sql.mysql.script import statements
 
 PIECES = [
     "a",

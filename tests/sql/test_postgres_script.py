@@ -1,7 +1,7 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbharness.families.postgres.script import split
+from dbharness.sql.postgres.script import split
 
 quick = settings(derandomize=True, max_examples=200, deadline=None, database=None)
 noise = st.lists(st.sampled_from([*";'\"\\$()\n é", "--", "/*", "*/", "$a$", "begin atomic", "end"])).map(

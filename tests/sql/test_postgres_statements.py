@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbharness.families.postgres.wire.statements import Kind, classify, split
+from dbharness.sql.postgres.splitter import split
+from dbharness.sql.postgres.statements import Kind, classify
 
 
 @pytest.mark.parametrize(
