@@ -40,10 +40,11 @@ def test_a_miss_reads_as_the_manual_shows(bench):
         db.send(update, ["cancelled", 7])
     assert miss_of(bench, lambda db: db.send(update, ["refunded", 7])).splitlines() == [
         "test_x sent a statement that its cassette does not hold.",
-        f"  sent      {update}    ('refunded', 7)",
-        f"  nearest   {update}    ('cancelled', 7)",
-        "  cassette  cassettes/test_x",
-        "If the change is meant: pytest t.py::test_x --adbc-record=all",
+        f"  statement  {update}",
+        "  state      recorded 'cancelled', sent 'refunded'",
+        "  cassette   cassettes/test_x",
+        "If the value changes from run to run, set db_deterministic = true before you record again.",
+        "If the change is meant: pytest t.py::test_x --db-record=all",
     ]
 
 
