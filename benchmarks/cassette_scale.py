@@ -16,10 +16,10 @@ from types import SimpleNamespace
 import pyarrow
 
 from dbharness.adbc.replies import of_batches, reader_of
-from dbharness.cassette.deck import Deck
-from dbharness.cassette.line import Line
+from dbharness.cassette.cassette import Label, Tape, role_for
+from dbharness.cassette.manager import Deck
 from dbharness.cassette.model import Effect, Reply, Request
-from dbharness.cassette.tape import Label, Tape, role_for
+from dbharness.cassette.recorder import Line
 from dbharness.cassette.volatile import ids
 
 

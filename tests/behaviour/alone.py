@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-for module in [*sys.argv[1].split(","), "dbharness.plugin.start", "dbharness.wire.endpoint"]:
+for module in [*sys.argv[1].split(","), "dbharness.plugin.start", "dbharness.proxy.server"]:
     importlib.import_module(module)
 gc.freeze()  # Or each fork would go through all of that when pytest collects garbage.
 

@@ -3,12 +3,12 @@
 import contextlib
 from dataclasses import dataclass
 
-from dbharness.cassette import files
-from dbharness.cassette.deck import Deck
+from dbharness.cassette.cassette import Label, Role, Tape, role_for
 from dbharness.cassette.effects import effect_of
-from dbharness.cassette.line import Line
+from dbharness.cassette.manager import Deck
 from dbharness.cassette.model import Effect, Reply, Request
-from dbharness.cassette.tape import Label, Role, Tape, role_for
+from dbharness.cassette.recorder import Line
+from dbharness.cassette.storage import files
 from dbharness.cassette.volatile import ids
 
 

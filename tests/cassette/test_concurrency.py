@@ -7,7 +7,7 @@ import threading
 
 import pytest
 
-from dbharness.cassette.concurrency import Concurrency, has_child_processes, note_event_loop
+from dbharness.cassette.matching.concurrency import Concurrency, has_child_processes, note_event_loop
 
 
 def test_a_thread_that_the_test_starts_counts_while_it_runs():

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbharness.cassette import files, paths, text
 from dbharness.cassette.model import Contents, Effect, Entry, Reply, Request
+from dbharness.cassette.storage import files, paths, text
 from dbharness.errors import CassetteError, ConfigError
 
 ENTRIES = [

@@ -6,10 +6,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from dbharness.cassette import files
-from dbharness.cassette.show import show
+from dbharness.cassette.storage import files
+from dbharness.cassette.storage.show import show
 from dbharness.errors import CassetteError
-from dbharness.plugin.distributed.courier import Courier, deliver
+from dbharness.plugin.distributed.uploader import Courier, deliver
 from tests.cassette.bench import Bench
 
 A, B = [{"clock": 1}, {"pid": 2}], [{"clock": 3}]

@@ -12,13 +12,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbharness.cassette import files
-from dbharness.cassette.deck import Deck
+from dbharness.cassette.cassette import Label, Role, Tape, role_for
+from dbharness.cassette.manager import Deck
 from dbharness.cassette.model import NOT_SQL, Effect
-from dbharness.cassette.tape import Label, Role, Tape, role_for
+from dbharness.cassette.storage import files
 from dbharness.cassette.volatile import clock
 from dbharness.errors import CassetteMissError
-from dbharness.plugin.distributed.courier import Courier, deliver
+from dbharness.plugin.distributed.uploader import Courier, deliver
 from tests.cassette.bench import Bench, Connection, Store
 from tests.cassette.test_inputs import Inputs
 

@@ -4,10 +4,10 @@ import contextlib
 import socket
 from dataclasses import dataclass, replace
 
-from dbharness.cassette.deck import Deck
-from dbharness.cassette.tape import Label, Role, Tape
+from dbharness.cassette.cassette import Label, Role, Tape
+from dbharness.cassette.manager import Deck
 from dbharness.families.address import Address
-from dbharness.wire.endpoint import HOST, Endpoint
+from dbharness.proxy.server import HOST, Endpoint
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbharness.cassette import changes
-from dbharness.cassette.line import is_savepoint_or_rollback
+from dbharness.cassette.misses import changes
 from dbharness.cassette.model import NOT_SQL, Effect, Request
+from dbharness.cassette.recorder import is_savepoint_or_rollback
 from dbharness.errors import CassetteMissError, Cause
 from dbharness.settings import PerDriver
 

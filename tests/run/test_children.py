@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbharness.run.ticket import SITE, Ticket
+from dbharness.run.parent_handle import SITE, Ticket
 from tests.drivers.support import Application, dead_port
 
 

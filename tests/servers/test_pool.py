@@ -12,7 +12,7 @@ from dataclasses import replace
 import psutil
 import pytest
 
-from dbharness.cassette.concurrency import Concurrency
+from dbharness.cassette.matching.concurrency import Concurrency
 from dbharness.errors import ConfigError, MissingExtraError, ServerError
 from dbharness.servers.instance import instances
 from dbharness.servers.recipe import Recipe

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbharness.families.mysql.wire import neutral
+from dbharness.proxy.mysql import neutral
 from dbharness.sql.mysql import statements
 from dbharness.sql.mysql.statements import Kind
 

@@ -16,9 +16,9 @@ from dbharness.adbc import failures, handles, params, replies
 from dbharness.adbc.link import Link, Options
 from dbharness.adbc.rows import Row, Rows
 from dbharness.adbc.standin import StandIn
+from dbharness.cassette.cassette import Role
 from dbharness.cassette.effects import effect_of
 from dbharness.cassette.model import Effect, Json, Reply
-from dbharness.cassette.tape import Role
 
 if TYPE_CHECKING:
     from dbharness.adbc.connection import Connection

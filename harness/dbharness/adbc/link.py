@@ -16,9 +16,9 @@ from typing import Any, TypeVar
 
 from dbharness.adbc import failures
 from dbharness.adbc.origin import Origin
-from dbharness.cassette.line import Line, is_savepoint_or_rollback
+from dbharness.cassette.cassette import Role, Tape
 from dbharness.cassette.model import NOT_SQL, Effect, Json, Reply, Request
-from dbharness.cassette.tape import Role, Tape
+from dbharness.cassette.recorder import Line, is_savepoint_or_rollback
 from dbharness.errors import CassetteMissError, HarnessError, NotReplayableError
 
 T = TypeVar("T")

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from dbharness.cassette import files
-from dbharness.cassette.tape import Role, Tape
+from dbharness.cassette.cassette import Role, Tape
+from dbharness.cassette.storage import files
 
 if TYPE_CHECKING:
     from dbharness.adbc.call import Call

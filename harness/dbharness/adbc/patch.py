@@ -14,7 +14,7 @@ from typing import Any
 
 from dbharness.families import runtime
 from dbharness.families.protocols import Runtime
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 MANAGER = "adbc_driver_manager.dbapi"
 POSTGRES = "adbc_driver_postgresql.dbapi"

@@ -26,9 +26,10 @@ from dbharness.adbc import replies
 from dbharness.adbc.call import driver_name
 from dbharness.adbc.origin import Origin
 from dbharness.adbc.params import Serialisers
-from dbharness.cassette import messages, paths
+from dbharness.cassette.cassette import Label, Role, Tape
+from dbharness.cassette.misses import messages
 from dbharness.cassette.model import Effect, Entry, Json, Reply, Request
-from dbharness.cassette.tape import Label, Role, Tape
+from dbharness.cassette.storage import paths
 from dbharness.errors import CassetteError, CassetteMissError
 from dbharness.sql.matching import tokens
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from dbharness.adbc import failures
 from dbharness.cassette.arrow import preview
-from dbharness.cassette.files import LIMIT
 from dbharness.cassette.model import Json, Reply
+from dbharness.cassette.storage.files import LIMIT
 from dbharness.errors import NotReplayableError, require
 
 

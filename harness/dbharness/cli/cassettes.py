@@ -24,7 +24,7 @@ def add_commands(subparsers: Any) -> None:
 
 
 def _show(given: argparse.Namespace) -> int:
-    from dbharness.cassette.show import show
+    from dbharness.cassette.storage.show import show
 
     try:
         for line in show(given.path):
@@ -36,7 +36,7 @@ def _show(given: argparse.Namespace) -> int:
 
 
 def _prune(given: argparse.Namespace) -> int:
-    from dbharness.cassette import orphans
+    from dbharness.cassette.storage import orphans
     from dbharness.plugin.owners import collect
 
     owners = collect(given.arguments)

@@ -6,7 +6,7 @@ import functools
 import importlib
 from types import ModuleType
 
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 _HOOKS = {
     "postgres": {

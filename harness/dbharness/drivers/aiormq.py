@@ -10,7 +10,7 @@ from urllib.parse import quote
 from dbharness.drivers.detour import Steering
 from dbharness.families.address import Address, Route
 from dbharness.families.rabbitmq.config import RABBITMQ_CONFIG
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 
 def _address(connection: Any) -> Address:

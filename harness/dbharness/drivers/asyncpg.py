@@ -12,7 +12,7 @@ from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 from dbharness.drivers import libpq
 from dbharness.families.address import Address, Route, is_local
 from dbharness.families.postgres.config import PG_CONFIG
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 _deadline: ContextVar[Any] = ContextVar("dbharness_asyncpg_deadline", default=None)
 """The timeout of the connect in progress, which must not count the time that a server takes to start."""

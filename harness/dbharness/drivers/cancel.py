@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from dbharness.drivers import native
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 
 def hook(module: ModuleType, patches: Patches) -> None:

@@ -10,7 +10,7 @@ from dbharness.drivers.detour import Steering, detour_of
 from dbharness.families.address import Address, Route, is_local
 from dbharness.families.cassandra import cql
 from dbharness.families.cassandra.config import CASSANDRA_CONFIG
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 _KEYSPACE = "_dbharness_keyspace"
 

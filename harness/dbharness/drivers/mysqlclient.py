@@ -14,7 +14,7 @@ from dbharness.drivers.detour import Steering, text
 from dbharness.families.address import Address, Route
 from dbharness.families.mysql import clients
 from dbharness.families.mysql.config import MYSQL_CONFIG
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 _ARGUMENTS = "_dbharness_arguments"
 _POSITIONAL = ("host", "user", "password", "database", "port", "unix_socket", "conv", "connect_timeout")

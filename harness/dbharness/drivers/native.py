@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 
 from dbharness.errors import HarnessError
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 _IMMUTABLE = 1 << 8
 _FIELDS_BEFORE_FLAGS = 19

@@ -8,7 +8,7 @@ from typing import Any
 
 from dbharness.families.address import Address, Route
 from dbharness.families.rabbitmq.config import RABBITMQ_CONFIG
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 
 def hook(pika: ModuleType, patches: Patches) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 
 from dbharness.drivers import libpq
 from dbharness.families.address import Route
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 _route: ContextVar[Route | None] = ContextVar("dbharness_psycopg_route", default=None)
 """Carries the route from a connect's parameters to the connection that it makes."""

@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import Any
 
 from dbharness.drivers import libpq, native
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 
 def hook(psycopg2: ModuleType, patches: Patches) -> None:

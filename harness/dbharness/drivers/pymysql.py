@@ -11,7 +11,7 @@ from dbharness.families.address import Address, Route
 from dbharness.families.mysql import clients
 from dbharness.families.mysql.config import MYSQL_CONFIG
 from dbharness.families.mysql.tls import tls_context
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 
 def _address(connection: Any) -> Address:

@@ -11,7 +11,7 @@ from dbharness.drivers.detour import Steering, detour_of, text
 from dbharness.drivers.redis_commands import confine
 from dbharness.families.address import Address, Route
 from dbharness.families.redis.config import REDIS_CONFIG
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 _TRANSPORTS = ("Connection", "SSLConnection", "UnixDomainSocketConnection")
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from types import ModuleType
 
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 from dbharness.sql.postgres.statements import PING
 
 

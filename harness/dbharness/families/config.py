@@ -8,6 +8,7 @@ unchanged when there is no run or inside `bypass()`.
 from __future__ import annotations
 
 import hashlib
+import pkgutil
 import re
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
@@ -26,7 +27,6 @@ from dbharness.settings import Worker
 
 if TYPE_CHECKING:
     from dbharness.families.protocols import Router
-    from dbharness.families.wire import Wire
     from dbharness.servers.recipe import Recipe
 
 _LOGIN_KEYWORDS = {"host": "host", "user": "user", "username": "user", "password": "password"}
@@ -36,11 +36,13 @@ class DbConfig:
     """A database family. It is abstract: a subclass sets the class attributes and overrides what it supports.
 
     A family that overrides nothing only renames databases. With `recipe()` and `admin()`, the harness can
-    provide its server and databases. With `wire()`, its traffic can be recorded and replayed.
+    provide its server and databases. With `proxy_class`, its traffic can be recorded and replayed.
     """
 
     family: ClassVar[str] = ""
     """The name in settings and variables. The default is the class's name without `Config`, in lower case."""
+    proxy_class: ClassVar[str] = ""
+    """The class that records and replays the family's protocol, as `module:name`. It is imported on need."""
     scheme: ClassVar[str] = ""
     """The scheme of the family's URLs. The default is `family`."""
     default_port: ClassVar[int] = 0
@@ -83,9 +85,9 @@ class DbConfig:
             f"{type(self).__name__} cannot make databases: override admin(), or give worker_init."
         )
 
-    def wire(self) -> Wire | None:
-        """Return what records and replays the family's protocol, or `None` if it has no cassettes."""
-        return None
+    def wire(self) -> Any:
+        """Return a new instance of `proxy_class`, or `None` if the family has no cassettes."""
+        return pkgutil.resolve_name(self.proxy_class)() if self.proxy_class else None
 
     def child_environment(self, address: Address) -> dict[str, str]:
         """Return the environment variables that send the family's command-line clients to `address`."""

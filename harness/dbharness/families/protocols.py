@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
-    from dbharness.cassette.deck import Deck
+    from dbharness.cassette.manager import Deck
     from dbharness.families.address import Address, Route, Target
     from dbharness.families.admin import TruncateResult
     from dbharness.families.config import DbConfig

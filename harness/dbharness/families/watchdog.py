@@ -13,7 +13,7 @@ from contextlib import suppress
 from typing import Generic, TypeVar
 
 from dbharness.families.admin import Overdue
-from dbharness.families.background import start_thread
+from dbharness.threads import start_thread
 
 K = TypeVar("K", bound=Hashable)
 

@@ -12,9 +12,9 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from dbharness.imports import Patches
 from dbharness.inputs.caches import Cache, Entries
 from dbharness.inputs.source import InputSource
+from dbharness.patching import Patches
 
 _NOTHING = object()
 

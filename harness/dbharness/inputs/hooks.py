@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
-from dbharness.imports import Patches
 from dbharness.inputs import identity, randomness, senders, sequences, time_hooks
 from dbharness.inputs.cached_functions import CachedFunctions
 from dbharness.inputs.native import NativeHooks
@@ -13,6 +12,7 @@ from dbharness.inputs.scope import InputScope
 from dbharness.inputs.source import InputSource
 from dbharness.inputs.temporary import TemporaryFolder
 from dbharness.inputs.time_zone import TimeZone
+from dbharness.patching import Patches
 
 
 class InputHooks:

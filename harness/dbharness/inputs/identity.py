@@ -17,10 +17,10 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
-from dbharness.imports import Patches
 from dbharness.inputs.callers import Owner
 from dbharness.inputs.replace import Replacer
 from dbharness.inputs.source import InputSource
+from dbharness.patching import Patches
 
 HOST_NAME = "localhost"
 """It resolves on every machine, as an application may expect of its own host name."""

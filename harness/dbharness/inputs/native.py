@@ -16,8 +16,8 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
-from dbharness.imports import Patches
 from dbharness.inputs.source import InputSource
+from dbharness.patching import Patches
 
 _ASYMMETRIC = "cryptography.hazmat.primitives.asymmetric"
 _RAW_KEYS = {

@@ -17,9 +17,9 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
-from dbharness.imports import Patches
 from dbharness.inputs.replace import Replacer
 from dbharness.inputs.source import InputSource
+from dbharness.patching import Patches
 
 _SHARED_GENERATORS = {
     "faker.generator": "random",

@@ -15,17 +15,16 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
-from dbharness.imports import Patches
 from dbharness.inputs.source import InputSource
-
-_HARNESS_THREAD = "dbharness-"
+from dbharness.patching import Patches
+from dbharness.threads import THREAD_PREFIX
 
 
 def install(source: InputSource, patches: Patches) -> None:
     start = threading.Thread.start
 
     def hooked_start(thread: threading.Thread) -> None:
-        if not thread.name.startswith(_HARNESS_THREAD) and not source.is_harness_at_work():
+        if not thread.name.startswith(THREAD_PREFIX) and not source.is_harness_at_work():
             name = source.new_sender(f"thread {_name_of(getattr(thread, '_target', None) or type(thread))}")
             vars(thread)["_dbharness_sender"] = name or f"unnamed {id(thread)}"
         start(thread)

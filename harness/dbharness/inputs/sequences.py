@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterable
 from types import ModuleType
 from typing import Any
 
-from dbharness.imports import Patches
 from dbharness.inputs.scope import InputScope
 from dbharness.inputs.source import InputSource
+from dbharness.patching import Patches
 
 
 def install(source: InputSource, patches: Patches, living: Callable[[], Iterable[InputScope]]) -> None:

@@ -9,8 +9,8 @@ from __future__ import annotations
 import shutil
 import tempfile
 
-from dbharness.imports import Patches
 from dbharness.inputs.source import InputSource
+from dbharness.patching import Patches
 from dbharness.process import getpid
 
 

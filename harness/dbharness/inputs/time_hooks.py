@@ -16,11 +16,11 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
-from dbharness.imports import Patches
 from dbharness.inputs.callers import Owner
 from dbharness.inputs.clock import SECOND
 from dbharness.inputs.replace import Replacer
 from dbharness.inputs.source import InputSource
+from dbharness.patching import Patches
 
 _MONOTONIC_ZERO = 1_000_000_000 * SECOND
 """A moment in 2001. Monotonic readings count from it, so they stay positive and fit a float."""

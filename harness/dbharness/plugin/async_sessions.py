@@ -24,7 +24,7 @@ def _make(kind: str) -> Callable[..., AsyncIterator[AsyncSession]]:
     async def session_fixture(async_db_engine: AsyncEngine) -> AsyncIterator[AsyncSession]:
         from sqlalchemy.ext.asyncio import AsyncSession
 
-        from dbharness.isolation.savepoints import Savepoints
+        from dbharness.plugin.savepoints import Savepoints
 
         # Nothing expires at a commit: reading an expired attribute would need an `await`.
         if kind == "real":

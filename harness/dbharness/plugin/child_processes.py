@@ -14,7 +14,7 @@ from typing import Any
 
 import pytest
 
-from dbharness.cassette import files
+from dbharness.cassette.storage import files
 from dbharness.errors import ConfigError
 from dbharness.plugin import selection
 from dbharness.plugin.collection import Collection

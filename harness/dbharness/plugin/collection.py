@@ -11,12 +11,12 @@ from typing import Any
 
 import pytest
 
-from dbharness.cassette.tape import Label, role_for
+from dbharness.cassette.cassette import Label, role_for
 from dbharness.errors import ConfigError
 from dbharness.families.builtin import CONFIGS
 from dbharness.families.config import DbConfig
 from dbharness.plugin import adbc, scrubbing, selection, state
-from dbharness.plugin.import_tapes import ImportTapes
+from dbharness.plugin.import_cassettes import ImportTapes
 from dbharness.run.state import Run
 
 

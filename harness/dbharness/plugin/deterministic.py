@@ -19,8 +19,8 @@ from typing import Any
 import pytest
 
 from dbharness import node_patterns
+from dbharness.cassette.cassette import Role, Tape
 from dbharness.cassette.model import Effect, Request
-from dbharness.cassette.tape import Role, Tape
 from dbharness.errors import CassetteError
 from dbharness.inputs import caches, stored
 from dbharness.inputs.children import answer as answer_child

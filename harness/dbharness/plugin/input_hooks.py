@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from dbharness.cassette import files, paths
+from dbharness.cassette.storage import files, paths
 from dbharness.families import runtime
-from dbharness.imports import Patches
 from dbharness.inputs.hooks import InputHooks
 from dbharness.inputs.source import InputSource
+from dbharness.patching import Patches
 from dbharness.plugin import hash_seed, options
 
 

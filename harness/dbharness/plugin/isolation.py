@@ -24,7 +24,7 @@ def isolated_env() -> Iterator[MutableMapping[str, str]]:
 @pytest.fixture
 def free_port() -> int:
     """A TCP port that is free on loopback, and that no other worker is given."""
-    from dbharness.isolation.ports import claim
+    from dbharness.plugin.ports import claim
 
     return claim()
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import pytest
 
-from dbharness.cassette.tape import Role, Tape
+from dbharness.cassette.cassette import Role, Tape
 from dbharness.errors import (
     CassetteDriftError,
     CassetteError,

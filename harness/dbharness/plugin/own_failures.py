@@ -23,9 +23,9 @@ from types import TracebackType
 
 import pytest
 
-from dbharness.cassette import callers
-from dbharness.cassette.callers import Position
-from dbharness.cassette.concurrency import package_of
+from dbharness.cassette.matching.concurrency import package_of
+from dbharness.cassette.misses import senders
+from dbharness.cassette.misses.senders import Position
 from dbharness.errors import CassetteMissError
 
 _NOT_FAILURES = (pytest.skip.Exception, pytest.xfail.Exception, unittest.SkipTest)
@@ -55,7 +55,7 @@ class EarlierErrors:
     def now(cls, rootdir: Path, item: pytest.Item | None) -> EarlierErrors:
         """Call this while the sender of the request waits for its answer."""
         found = cls(rootdir, [info.value for info in getattr(item, "_excinfo", None) or ()])
-        for stack in callers.stacks():
+        for stack in senders.stacks():
             frames = [frame for frame, _ in stack.positions]
             for frame in frames:
                 # pytest runs every finalizer, and raises their errors together at the end.
@@ -111,7 +111,7 @@ def _in_test(positions: list[Position], rootdir: Path) -> list[Position]:
     for position in positions:
         if package_of(position.frame) == "pluggy":
             kept = []
-        elif kept or callers.is_own(position.frame, rootdir):
+        elif kept or senders.is_own(position.frame, rootdir):
             kept.append(position)
     return kept
 

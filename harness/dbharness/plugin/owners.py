@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import pytest
 
-from dbharness.cassette.orphans import Owners
+from dbharness.cassette.storage.orphans import Owners
 from dbharness.errors import ConfigError
 from dbharness.plugin import options, selection
 

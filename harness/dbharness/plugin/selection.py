@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import pytest
 
-from dbharness.cassette import paths
-from dbharness.cassette.tape import Label
+from dbharness.cassette.cassette import Label
+from dbharness.cassette.storage import paths
 from dbharness.errors import ConfigError
 from dbharness.plugin.options import VOLATILE
 from dbharness.settings import Settings

@@ -44,7 +44,7 @@ def db_session(db_engine: Engine) -> Iterator[Session]:
     """A session in a savepoint: `commit()` is allowed, and undone after the test."""
     from sqlalchemy.orm import Session
 
-    from dbharness.isolation.savepoints import Savepoints
+    from dbharness.plugin.savepoints import Savepoints
 
     with db_engine.connect() as connection:
         Savepoints(connection)

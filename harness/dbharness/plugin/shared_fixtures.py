@@ -8,8 +8,8 @@ from typing import Any
 
 import pytest
 
-from dbharness.cassette import files
-from dbharness.cassette.tape import Label, Role, Tape, role_for
+from dbharness.cassette.cassette import Label, Role, Tape, role_for
+from dbharness.cassette.storage import files
 from dbharness.plugin import selection
 from dbharness.plugin.collection import Collection
 from dbharness.plugin.lifecycle import Lifecycle, Test

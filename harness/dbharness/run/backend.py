@@ -17,7 +17,7 @@ from dbharness.families.admin import Admin
 from dbharness.families.config import DbConfig
 from dbharness.families.migration import Migration, digest, find_files
 from dbharness.families.options import Options
-from dbharness.run import housekeeping
+from dbharness.run import user_callbacks
 from dbharness.servers.server import Server
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ class Backend:
             building(database)
             try:
                 with inputs(name) if inputs else contextlib.nullcontext():
-                    housekeeping.call(function, name, server.url_for(database))
+                    user_callbacks.call(function, name, server.url_for(database))
             except Exception as error:
                 raise MigrationError(
                     f"migrate({name!r}, ...) raised {type(error).__name__}: {error}"

@@ -23,9 +23,9 @@ from dbharness.families import runtime
 from dbharness.families.address import Address, Route
 from dbharness.families.admin import TruncateResult
 from dbharness.families.config import DbConfig
-from dbharness.imports import Patches
-from dbharness.run import housekeeping
-from dbharness.run.ticket import Ticket, pass_on
+from dbharness.patching import Patches
+from dbharness.run import user_callbacks
+from dbharness.run.parent_handle import Ticket, pass_on
 
 
 class ChildRun:
@@ -46,7 +46,7 @@ class ChildRun:
             os.close(line.detach())
 
     def ask(self, question: str, *arguments: object) -> Any:
-        tidying = self.ticket.housekeeping or housekeeping.active.get()
+        tidying = self.ticket.housekeeping or user_callbacks.active.get()
         owner = self.ticket.owner_here()
         request = json.dumps([question, tidying, owner, arguments], default=str).encode() + b"\n"
         with self._lock:

@@ -10,10 +10,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from dbharness.errors import HarnessError
-from dbharness.imports import Patches
 from dbharness.inputs import children, randomness
 from dbharness.inputs.hooks import InputHooks
 from dbharness.inputs.source import InputSource
+from dbharness.patching import Patches
 
 if TYPE_CHECKING:
     from dbharness.run.child import ChildRun

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 
 from dbharness.errors import HarnessError
 from dbharness.families.address import Address
-from dbharness.run.gateways import Gateways
+from dbharness.run.proxies import Gateways
 
 _REMEDY = (
     "Wait for the process before its test or fixture ends. "

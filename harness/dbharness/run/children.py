@@ -19,16 +19,16 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from dbharness.cassette.concurrency import THREAD_PREFIX
 from dbharness.cassette.volatile import ids
 from dbharness.errors import HarnessError
 from dbharness.families import runtime
 from dbharness.families.address import Address
 from dbharness.process import getpid
-from dbharness.run import housekeeping
+from dbharness.run import user_callbacks
 from dbharness.run.child import ChildRun
 from dbharness.run.child_owners import ChildOwners
-from dbharness.run.ticket import VARIABLE, Ticket, pass_on
+from dbharness.run.parent_handle import VARIABLE, Ticket, pass_on
+from dbharness.threads import THREAD_PREFIX
 
 if TYPE_CHECKING:
     from dbharness.families.protocols import Runtime
@@ -133,7 +133,7 @@ class Children:
             line.settimeout(None)
             for request in requests:
                 question, tidying, owner, arguments = json.loads(request)
-                housekeeping.active.set(tidying)
+                user_callbacks.active.set(tidying)
                 try:
                     reply = {
                         "answer": self._answer(line, watched, 0 if tidying else owner, question, arguments)
@@ -168,7 +168,7 @@ class Children:
         route = router.config.route(asked)
         if route is not None:
             key = (family, route.address.database)
-            if key not in watched and not housekeeping.active.get():
+            if key not in watched and not user_callbacks.active.get():
                 watched.add(key)
                 route.watch(line, self._lines.__contains__)
         address = asked if route is None else route.address

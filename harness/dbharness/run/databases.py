@@ -10,9 +10,9 @@ from dbharness.errors import ConfigError, ServerError
 from dbharness.families.address import Address
 from dbharness.families.admin import OWN_PREFIX
 from dbharness.families.config import DbConfig
-from dbharness.run import housekeeping
+from dbharness.run import user_callbacks
 from dbharness.run.backend import Backend
-from dbharness.run.copies import ANY_HOST, Copy
+from dbharness.run.worker_database import ANY_HOST, Copy
 from dbharness.servers.server import Server
 
 
@@ -118,7 +118,7 @@ class Databases:
             return
         self._initialised = True
         try:
-            housekeeping.call(self._options.worker_init, self.run.worker.worker_num)
+            user_callbacks.call(self._options.worker_init, self.run.worker.worker_num)
         except Exception as error:
             self._init_error = error
             raise

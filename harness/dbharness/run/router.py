@@ -11,19 +11,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from dbharness.cassette.concurrency import note_event_loop
+from dbharness.cassette.cassette import Role
+from dbharness.cassette.matching.concurrency import note_event_loop
 from dbharness.cassette.model import NOT_SQL, Effect, Reply, Request
-from dbharness.cassette.tape import Role
 from dbharness.errors import ConfigError, HarnessError, NotReplayableError, ServerError
 from dbharness.families.address import Address, Route, is_local
 from dbharness.families.admin import OWN_PREFIX, Recreatable, TruncateResult
 from dbharness.families.config import DbConfig
-from dbharness.run import housekeeping
+from dbharness.run import user_callbacks
 from dbharness.run.backend import Backend
-from dbharness.run.copies import Copy
 from dbharness.run.databases import Databases
-from dbharness.run.gateways import Gateways
+from dbharness.run.proxies import Gateways
 from dbharness.run.targets import PROVIDED, Destination, Origin
+from dbharness.run.worker_database import Copy
 
 if TYPE_CHECKING:
     from dbharness.run.state import Run
@@ -44,7 +44,7 @@ class FamilyRouter:
 
     def names(self) -> list[str]:
         copies = list(self.databases.copies.values())
-        if housekeeping.active.get() and not any(copy.building for copy in copies):
+        if user_callbacks.active.get() and not any(copy.building for copy in copies):
             return []  # A `worker_init` may be copying from the real one.
         return sorted({*self.backend.options.databases, *(copy.app_name for copy in copies)})
 
@@ -61,7 +61,7 @@ class FamilyRouter:
             # The hook's connection cannot be watched.
             # A reset too many is harmless; a user's `prepare` may not be.
             lasting = self.run.scopes.current.lasting
-            copy.unwatched |= not housekeeping.active.get() and (copy.resets or lasting)
+            copy.unwatched |= not user_callbacks.active.get() and (copy.resets or lasting)
         self.databases.show(copy)
         return copy.name
 
@@ -155,7 +155,7 @@ class FamilyRouter:
         if self._goes_live() and ours and not finish:
             # Here, so that a slow start meets no connect timeout and an error is the caller's.
             target.touch()
-        if at_endpoint and not housekeeping.active.get():
+        if at_endpoint and not user_callbacks.active.get():
             proper = self.gateways.address(target.origin, target.name)
             if address.user and address.user == proper.user and address.password in self._stand_ins:
                 return Route(proper, moved=True)
@@ -179,7 +179,7 @@ class FamilyRouter:
 
     @property
     def uses_endpoint(self) -> bool:
-        return self.run.has_cassettes and self.gateways.available and not housekeeping.active.get()
+        return self.run.has_cassettes and self.gateways.available and not user_callbacks.active.get()
 
     def _goes_live(self) -> bool:
         """Whether the caller's connection will reach a server, as it must for a family with no cassettes."""
@@ -232,7 +232,7 @@ class FamilyRouter:
                 copy.touch()
             return self._truncate(name, connect_kwargs)
 
-        from dbharness.cassette.line import Line
+        from dbharness.cassette.recorder import Line
 
         def live() -> Reply:
             result = self._truncate(name, connect_kwargs)

@@ -9,13 +9,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from dbharness.cassette.deck import Deck
-from dbharness.cassette.tape import Label, Role, Tape
-from dbharness.run import housekeeping
+from dbharness.cassette.cassette import Label, Role, Tape
+from dbharness.cassette.manager import Deck
+from dbharness.run import user_callbacks
 from dbharness.settings import Settings
 
 if TYPE_CHECKING:
-    from dbharness.run.copies import Copy
+    from dbharness.run.worker_database import Copy
 
 
 @dataclass(eq=False)
@@ -108,7 +108,7 @@ class ScopedDeck(Deck):
 
     @property
     def tape(self) -> Tape:
-        return self._scopes.off_tape if housekeeping.active.get() else self._scopes.stack[-1].tape
+        return self._scopes.off_tape if user_callbacks.active.get() else self._scopes.stack[-1].tape
 
     @tape.setter
     def tape(self, tape: Tape) -> None:

@@ -12,8 +12,8 @@ from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from dbharness.cassette.tape import Role
-from dbharness.run import housekeeping
+from dbharness.cassette.cassette import Role
+from dbharness.run import user_callbacks
 
 if TYPE_CHECKING:
     from dbharness.run.state import Run
@@ -36,7 +36,7 @@ def _hook_sqlalchemy(run: Run, sqlalchemy: ModuleType) -> None:
         dialect, pool = engine.dialect, engine.pool
         if dialect.name not in _DIALECTS:
             return pooled(engine, *args, **kwargs)
-        if housekeeping.active.get():
+        if user_callbacks.active.get():
             if getattr(dialect, "server_version_info", None) is None:
                 introduced.add(dialect)
             return sqlalchemy.pool.NullPool(pool._creator, dialect=dialect, _dispatch=pool.dispatch).connect()
@@ -66,7 +66,7 @@ def _hook_redis(run: Run, redis: ModuleType) -> None:
         def get_connection(pool: Any, *args: Any, **kwargs: Any) -> Any:
             before = run.direct_connections
             connection = get(pool, *args, **kwargs)
-            if housekeeping.active.get() or (connection in direct and run.deck.tape.role is not Role.LIVE):
+            if user_callbacks.active.get() or (connection in direct and run.deck.tape.role is not Role.LIVE):
                 direct.discard(connection)
                 connection.disconnect()
                 connection.connect()
@@ -75,7 +75,7 @@ def _hook_redis(run: Run, redis: ModuleType) -> None:
             return connection
 
         def release_closed(pool: Any, connection: Any) -> Any:
-            if housekeeping.active.get():
+            if user_callbacks.active.get():
                 connection.disconnect()
             return release(pool, connection)
 

@@ -14,18 +14,18 @@ from typing import TYPE_CHECKING, Any
 
 from dbharness import drivers
 from dbharness.adbc import patch as adbc_patch
-from dbharness.cassette import paths
-from dbharness.cassette.tape import Label, Role, Tape, role_for
+from dbharness.cassette.cassette import Label, Role, Tape, role_for
+from dbharness.cassette.storage import paths
 from dbharness.cassette.volatile import ids
 from dbharness.errors import ConfigError, HarnessWarning
 from dbharness.families import runtime
 from dbharness.families.config import DbConfig
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 from dbharness.process import getpid
-from dbharness.run import children, housekeeping, shared_pools
-from dbharness.run.copies import Copy
+from dbharness.run import children, shared_pools, user_callbacks
 from dbharness.run.router import FamilyRouter
 from dbharness.run.scopes import ScopedDeck, Scopes
+from dbharness.run.worker_database import Copy
 from dbharness.settings import Settings, Worker
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ class Run:
         """Install the hooks on the application's pools and threads, once."""
         if "pools" not in self._hooked:
             self._hooked.add("pools")
-            housekeeping.follow_threads(self.patches)
+            user_callbacks.follow_threads(self.patches)
             shared_pools.install(self)
 
     def router(self, config: DbConfig) -> FamilyRouter:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from dbharness.families.address import Address
 from dbharness.run.backend import Backend
-from dbharness.run.copies import Copy
+from dbharness.run.worker_database import Copy
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
-from dbharness.cassette import files
 from dbharness.cassette.model import Contents, Entry, Json
 from dbharness.cassette.rerecord.equivalence import Circumstances, Comparison
+from dbharness.cassette.storage import files
 from dbharness.errors import CassetteError
 
 

@@ -22,12 +22,12 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
-from dbharness.cassette import files, paths
 from dbharness.cassette.model import Contents, Entry, Reply, Request
 from dbharness.cassette.rerecord import readings, tokens
 from dbharness.cassette.rerecord.equivalence import Baseline, Circumstances, Comparison
 from dbharness.cassette.rerecord.recording import Recording, read_if_whole
 from dbharness.cassette.rerecord.tokens import TokenMap
+from dbharness.cassette.storage import files, paths
 from dbharness.cassette.volatile import clock, values
 
 

@@ -11,7 +11,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from dbharness.cassette import atoms, cells, drift
+from dbharness.cassette import atoms, cells
+from dbharness.cassette.misses import drift
 from dbharness.cassette.model import Entry, Json, Reply, Request, leaves
 from dbharness.cassette.volatile import values
 from dbharness.cassette.volatile.table import Table

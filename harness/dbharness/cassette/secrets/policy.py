@@ -11,9 +11,9 @@ from urllib.parse import unquote
 from dbharness.cassette.model import Effect, Reply, Request
 from dbharness.cassette.secrets.marks import REDACTED, SPELLINGS
 from dbharness.cassette.secrets.received import Receipt
+from dbharness.cassette.secrets.secret_map import Vault
 from dbharness.cassette.secrets.sent import Scrubber, Scrubbing
 from dbharness.cassette.secrets.sweep import Sweep
-from dbharness.cassette.secrets.vault import Vault
 from dbharness.settings import PerDriver
 
 _DISTINCT = 12

@@ -9,7 +9,7 @@ from dbharness.cassette import cells
 from dbharness.cassette.model import Entry, Json, Reply, Request
 from dbharness.cassette.secrets import marks
 from dbharness.cassette.secrets.finder import Finder
-from dbharness.cassette.secrets.vault import UNKEYED
+from dbharness.cassette.secrets.secret_map import UNKEYED
 
 _STRUCTURE = frozenset({"types", "of", "done", "as"})
 """Keys of a reply line whose values are the protocol's words."""

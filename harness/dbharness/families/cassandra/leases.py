@@ -12,7 +12,7 @@ import threading
 from typing import Any
 
 from dbharness.families.admin import OWN_PREFIX
-from dbharness.families.background import start_thread
+from dbharness.threads import start_thread
 
 REPLICATION = "{'class': 'SimpleStrategy', 'replication_factor': 1}"
 

@@ -10,7 +10,6 @@ from dbharness.families.config import DbConfig
 from dbharness.servers.server import Server
 
 if TYPE_CHECKING:
-    from dbharness.families.wire import Wire
     from dbharness.servers.recipe import Recipe
 
 
@@ -18,6 +17,7 @@ class MysqlConfig(DbConfig):
     """The family of MySQL and MariaDB. Use its instance `MYSQL_CONFIG`."""
 
     default_port = 3306
+    proxy_class = "dbharness.proxy.mysql:MysqlProxy"
     max_name_bytes = 64
     system_databases = frozenset({"information_schema", "mysql", "performance_schema", "sys"})
 
@@ -40,12 +40,6 @@ class MysqlConfig(DbConfig):
         from dbharness.families.mysql.admin import MysqlAdmin
 
         return MysqlAdmin(server)
-
-    def wire(self) -> Wire:
-        """Return what records and replays the protocol."""
-        from dbharness.families.mysql.wire import MysqlWire
-
-        return MysqlWire()
 
 
 MYSQL_CONFIG = MysqlConfig()

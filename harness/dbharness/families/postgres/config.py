@@ -11,7 +11,6 @@ from dbharness.families.config import DbConfig
 from dbharness.servers.server import Server
 
 if TYPE_CHECKING:
-    from dbharness.families.wire import Wire
     from dbharness.servers.recipe import Recipe
 
 
@@ -21,6 +20,7 @@ class PostgresConfig(DbConfig):
     family = "postgres"
     scheme = "postgresql"
     default_port = 5432
+    proxy_class = "dbharness.proxy.postgres:PostgresProxy"
     system_databases = frozenset({"postgres", "template0", "template1"})
 
     def recipe(self) -> Recipe:
@@ -35,12 +35,6 @@ class PostgresConfig(DbConfig):
         from dbharness.families.postgres.admin import PostgresAdmin
 
         return PostgresAdmin(server)
-
-    def wire(self) -> Wire:
-        """Return what records and replays the protocol."""
-        from dbharness.families.postgres.wire import PostgresWire
-
-        return PostgresWire()
 
     def child_environment(self, address: Address) -> dict[str, str]:
         """Return the `PG*` variables that send `psql` and other libpq programs to `address`."""

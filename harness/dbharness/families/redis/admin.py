@@ -16,9 +16,9 @@ from dbharness.errors import ConfigError, HarnessError
 from dbharness.families.admin import TruncateResult
 from dbharness.families.migration import Migration
 from dbharness.families.redis import content, slots
+from dbharness.families.redis.connection import Link, retrying
 from dbharness.families.redis.content import Content
 from dbharness.families.redis.database import RedisDatabase
-from dbharness.families.redis.link import Link, retrying
 from dbharness.families.redis.seeds import ensure_seed
 from dbharness.servers.server import Server
 

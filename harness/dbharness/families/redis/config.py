@@ -10,7 +10,6 @@ from dbharness.families.config import DbConfig
 from dbharness.servers.server import Server
 
 if TYPE_CHECKING:
-    from dbharness.families.wire import Wire
     from dbharness.servers.recipe import Recipe
 
 
@@ -18,6 +17,7 @@ class RedisConfig(DbConfig):
     """The family of Redis and Valkey, whose databases are numbered slots. Use `REDIS_CONFIG`."""
 
     default_port = 6379
+    proxy_class = "dbharness.proxy.redis:RedisProxy"
     default_database = "0"
     numbered = True
     endpoint_user = ""
@@ -34,12 +34,6 @@ class RedisConfig(DbConfig):
         from dbharness.families.redis.admin import RedisAdmin
 
         return RedisAdmin(server, self.options.databases if self.options else ())
-
-    def wire(self) -> Wire:
-        """Return what records and replays the protocol."""
-        from dbharness.families.redis.wire import RedisWire
-
-        return RedisWire()
 
 
 REDIS_CONFIG = RedisConfig()

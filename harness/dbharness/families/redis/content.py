@@ -9,7 +9,7 @@ import hashlib
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from dbharness.families.redis.link import Command, Link
+from dbharness.families.redis.connection import Command, Link
 
 _PAGE = 1000
 _UNORDERED = {b"set": "SMEMBERS", b"hash": "HGETALL"}

@@ -19,13 +19,13 @@ from typing import TypeVar
 import redis
 
 from dbharness.errors import OwnershipError
-from dbharness.families.background import start_thread
 from dbharness.families.layers import MappingBaseline, MappingLayer
 from dbharness.families.redis import content, slots
+from dbharness.families.redis.connection import Link, retrying
 from dbharness.families.redis.content import Content, KeyDump
-from dbharness.families.redis.link import Link, retrying
 from dbharness.families.redis.slots import RedisSlot
 from dbharness.families.reset_log import ResetLog
+from dbharness.threads import start_thread
 
 T = TypeVar("T")
 

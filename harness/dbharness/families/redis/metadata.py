@@ -14,7 +14,7 @@ from typing import Any
 import redis
 
 from dbharness.families.admin import OWN_PREFIX
-from dbharness.families.redis.link import Link
+from dbharness.families.redis.connection import Link
 
 Document = dict[str, Any]
 

@@ -28,7 +28,7 @@ _CONFIG = 'requirepass {password}\ndatabases 1024\nsave ""\nappendonly no\n'
 def _probe(server: Server) -> None:
     import redis
 
-    from dbharness.families.redis.link import Link
+    from dbharness.families.redis.connection import Link
 
     try:
         with closing(Link(server)) as link:

@@ -12,8 +12,8 @@ from collections.abc import Callable
 from dbharness.families.admin import short_hash
 from dbharness.families.migration import Migration
 from dbharness.families.redis import metadata
+from dbharness.families.redis.connection import Lease, Link
 from dbharness.families.redis.content import Content, KeyDump
-from dbharness.families.redis.link import Lease, Link
 
 _LONGEST_LIFE = 7 * 24 * 3600
 

@@ -16,7 +16,7 @@ import redis
 
 from dbharness.errors import ServerError
 from dbharness.families.redis import content, metadata
-from dbharness.families.redis.link import Lease, Link, holders
+from dbharness.families.redis.connection import Lease, Link, holders
 
 _MOST_SLOTS = 2**20
 

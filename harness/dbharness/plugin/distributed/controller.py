@@ -42,7 +42,7 @@ class Controller:
             self._pinned[node] = message["pinned"]
             return
         from dbharness.errors import HarnessError
-        from dbharness.plugin.distributed.courier import deliver
+        from dbharness.plugin.distributed.uploader import deliver
         from dbharness.plugin.options import settings_of
 
         try:

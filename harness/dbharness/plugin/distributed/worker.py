@@ -27,7 +27,7 @@ class Scheduling:
         self._mutex: NodeMutex | None = None
         self._courier = None
         if given.get("remote") and run.deck.recording:
-            from dbharness.plugin.distributed.courier import Courier
+            from dbharness.plugin.distributed.uploader import Courier
 
             self._courier = Courier(run.settings.cassette_dir, self._channel)
             run.after_save.append(self._courier.send)

@@ -15,10 +15,10 @@ from typing import Any, TypeVar
 
 import psycopg
 
-from dbharness.families.background import start_thread
 from dbharness.families.postgres.reset.connection import ResetConnection
 from dbharness.families.postgres.session import literal, open_session
 from dbharness.servers.server import Server
+from dbharness.threads import start_thread
 
 T = TypeVar("T")
 

@@ -1,0 +1,165 @@
+"""Choose the stored entry for a request, trying the cheapest comparison first.
+
+That is the exact text; then the tokens; then, only where the cassette or the settings call for it, the
+request without its generated values, and the entries from which a secret was cut. The tape's lock guards
+all this.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+from dbharness.cassette.atoms import dialect_of, stored_dialect
+from dbharness.cassette.matching.matcher import Matcher, Spot
+from dbharness.cassette.model import NOT_SQL, Entry, Request
+from dbharness.cassette.secrets import marks
+from dbharness.cassette.secrets.secret_map import Vault
+from dbharness.cassette.volatile.pairing import Pairing
+from dbharness.cassette.volatile.shape import Shape, shape_of, values_in
+from dbharness.cassette.volatile.swaps import Trade, Twins
+from dbharness.cassette.volatile.values import Value
+from dbharness.sql.matching import tokens
+
+_ANCHORS = 4
+"""How many of an entry's values it is indexed by."""
+
+
+class Choice(NamedTuple):
+    position: int
+    recorded: list[Value] = []  # noqa: RUF012
+    sent: list[Value] = []  # noqa: RUF012
+    trade: Trade | None = None
+    secrets: dict[str, str] = {}  # noqa: RUF012
+
+
+class Playback:
+    def __init__(self, matcher: Matcher, pairing: Pairing, vault: Vault, *, may_trade: bool) -> None:
+        self.matcher, self._pairing, self._vault, self._may_trade = matcher, pairing, vault, may_trade
+        self._shapes: dict[tuple[int, str], Shape] = {}
+        self._twins: Twins | None = None
+
+    def choose(self, request: Request, spot: Spot) -> Choice | None:
+        """The entry for this request at this spot: one that no write has passed, if there is any."""
+        passed = None
+        for choice in self._choices(request, spot):
+            if choice is not None:
+                if not self.matcher.is_passed(choice.position):
+                    return choice
+                passed = passed or choice
+        return passed
+
+    def take(self, choice: Choice, spot: Spot) -> Entry:
+        if choice.trade is not None:
+            self.matcher.move(choice.trade.entries)
+            for first, second in choice.trade.values:
+                self._pairing.exchange(first, second)
+        entry = self.matcher.take(choice.position, spot)
+        self._pairing.bind(entry, choice.recorded, choice.sent)
+        self._vault.bind(choice.secrets.items())
+        return entry
+
+    def _choices(self, request: Request, spot: Spot) -> Iterator[Choice | None]:
+        entries, pairing = self.matcher.entries, self._pairing
+        dialect = dialect_of(request)
+        if pairing.kinds:
+            pairing.adopt(entries)
+        if pairing.kinds and any(map(pairing.varies, values_in(request))):
+            yield self._by_shape(request, dialect, spot)
+        else:
+            found = self.matcher.candidates(
+                "exact", lambda i: [entries[i].request.key()], request.key(), spot
+            )
+            yield next(map(Choice, found), None)
+            if dialect != NOT_SQL:
+                found = self.matcher.candidates(
+                    ("tokens", dialect),
+                    lambda i: [_by_tokens(entries[i].request, dialect)],
+                    _by_tokens(request, dialect),
+                    spot,
+                )
+                yield next(map(Choice, found), None)
+        if self._marked:
+            yield self._by_marks(request, dialect, spot)
+
+    def _shape(self, index: int, dialect: str) -> Shape:
+        if (index, dialect) not in self._shapes:
+            request = self.matcher.entries[index].request
+            self._shapes[index, dialect] = shape_of(request, dialect, self._pairing.varies)
+        return self._shapes[index, dialect]
+
+    def _by_shape(self, request: Request, dialect: str, spot: Spot) -> Choice | None:
+        entries, pairing = self.matcher.entries, self._pairing
+
+        def keys_of(index: int) -> set[Hashable]:
+            shape = self._shape(index, dialect)
+            key = entries[index].request.key()[:-2], shape.atoms
+            return {(key, None), *((key, value.key) for value in shape.values[:_ANCHORS])}
+
+        sent = shape_of(request, dialect, pairing.varies)
+        key = request.key()[:-2], sent.atoms
+        known = (pairing.old_of.get(value) for value in sent.values[:_ANCHORS] if value.is_distinct)
+        anchor = next((old.key for old in known if old and old.is_distinct), None)
+        for narrowed in dict.fromkeys([anchor, None]):
+            for index in self.matcher.candidates(("shape", dialect), keys_of, (key, narrowed), spot):
+                if choice := self._paired(index, dialect, sent):
+                    return choice
+        if anchor is not None and self._may_trade:
+            for index in self.matcher.candidates(("shape", dialect), keys_of, (key, None), spot):
+                if entries[index].loose and (choice := self._traded(index, dialect, sent)):
+                    return choice
+        return None
+
+    def _paired(self, index: int, dialect: str, sent: Shape) -> Choice | None:
+        recorded, pairing = self._shape(index, dialect).values, self._pairing
+        if len(recorded) != len(sent.values) or pairing.conflicts(recorded, sent.values):
+            return None
+        fits = pairing.may_pair(self.matcher.entries[index], recorded, sent.values)
+        return Choice(index, recorded, sent.values) if fits else None
+
+    def _traded(self, index: int, dialect: str, sent: Shape) -> Choice | None:
+        recorded, pairing = self._shape(index, dialect).values, self._pairing
+        if not pairing.may_pair(self.matcher.entries[index], recorded, sent.values):
+            return None
+        conflicts = pairing.conflicts(recorded, sent.values)
+        wanted = [(held, old) for old, new in conflicts if (held := pairing.old_of.get(new))]
+        if len(wanted) != len(conflicts):
+            return None
+        self._twins = self._twins or Twins(self.matcher, self._own_shape)
+        trade = self._twins.trade(wanted)
+        if trade is None or index in trade.entries:
+            return None
+        moved = {value.key for pair in trade.values for value in pair}
+        settled = (old for old, new in zip(recorded, sent.values, strict=True) if (old, new) not in conflicts)
+        return (
+            None if any(old.key in moved for old in settled) else Choice(index, recorded, sent.values, trade)
+        )
+
+    def _own_shape(self, index: int) -> Shape:
+        return self._shape(index, stored_dialect(self.matcher.entries[index].request))
+
+    @cached_property
+    def _marked(self) -> set[int]:
+        keys = (entry.request.key() for entry in self.matcher.entries)
+        return {index for index, key in enumerate(keys) if marks.START in key[-2] or marks.START in key[-1]}
+
+    def _by_marks(self, request: Request, dialect: str, spot: Spot) -> Choice | None:
+        def keys_of(index: int) -> list[Hashable]:
+            head = self.matcher.entries[index].request.key()[:-2]
+            return [(head, len(self._shape(index, dialect).atoms))] if index in self._marked else []
+
+        sent = shape_of(
+            request, dialect, lambda value: self._pairing.varies(value) and not self._vault.has(value.text)
+        )
+        key = request.key()[:-2], len(sent.atoms)
+        for index in self.matcher.candidates(("marks", dialect), keys_of, key, spot):
+            found = self._vault.fill(self._shape(index, dialect).atoms, sent.atoms)
+            if found is not None and (choice := self._paired(index, dialect, sent)):
+                return choice._replace(secrets=found)
+        return None
+
+
+def _by_tokens(request: Request, dialect: str) -> Hashable:
+    key = request.key()
+    return key[:-2], key[-1], tokens(request.text, dialect)

@@ -1,0 +1,183 @@
+"""Find the entry that answers a request.
+
+An entry answers once, and only at its place: after the same writes of the same kind of transaction. Equal
+requests are answered in recorded order. Across transactions, the writes to one database also keep their order
+towards everything else, unless several threads or tasks are at work.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+
+from dbharness.cassette.atoms import stored_dialect
+from dbharness.cassette.matching.indexes import batches
+from dbharness.cassette.model import Entry
+from dbharness.cassette.volatile.shape import shape_of
+
+Place = int
+"""Where a connection stands in its transaction."""
+
+OUTSIDE: Place = 0
+
+
+@dataclass(eq=False, slots=True)
+class Spot:
+    """An open transaction on a tape."""
+
+    place: Place = OUTSIDE
+    index: int | None = None
+    """The entry that answered it last."""
+    texts: list[str] = field(default_factory=list)
+    """What it has sent so far."""
+
+
+def likeness(entry: Entry) -> Hashable:
+    """Equal for entries whose requests differ in nothing but generated values."""
+    request = entry.request
+    if not entry.fresh:
+        return request.key()
+    shape = shape_of(request, stored_dialect(request), lambda value: value.text in entry.fresh)
+    return request.key()[:-2], shape.atoms
+
+
+class Places:
+    """Numbers each distinct history of a transaction: how it began, and its writes so far."""
+
+    def __init__(self) -> None:
+        self._known: dict[Hashable, Place] = {}
+
+    def start(self, begin: str) -> Place:
+        return self._known.setdefault(begin, len(self._known) + 1)
+
+    def after(self, place: Place, entry: Entry) -> Place:
+        if place == OUTSIDE or not entry.required:
+            return place
+        return self._known.setdefault((place, likeness(entry)), len(self._known) + 1)
+
+
+@dataclass(slots=True)
+class _Queue:
+    """Entries in recorded order, with marks that spare a second look at the used ones."""
+
+    items: list[int] = field(default_factory=list)
+    first: int = 0
+    ahead: int = 0
+    moves: int = 0
+
+
+class Matcher:
+    def __init__(self, entries: Sequence[Entry], places: Places) -> None:
+        self.entries = entries
+        self.used = [False] * len(entries)
+        self.places: list[Place] = []
+        self._after: list[Place] = []
+        self._ranks: list[int] = []
+        self._following: dict[int, int] = {}
+        self._spots: dict[int, Spot] = {}
+        self._indexes: dict[Hashable, dict[Hashable, _Queue]] = {}
+        self._last_write: dict[str, int] = {}
+        self._writes: dict[str, _Queue] = defaultdict(_Queue)
+        self._moves = 0
+        latest: dict[tuple[str, int], int] = {}
+        for index, entry in enumerate(entries):
+            place = OUTSIDE
+            if entry.transaction:
+                previous = latest.get((entry.owner, entry.transaction))
+                latest[entry.owner, entry.transaction] = index
+                place = places.start(entry.begin) if previous is None else self._after[previous]
+                if previous is not None:
+                    self._following[previous] = index
+            self.places.append(place)
+            self._after.append(places.after(place, entry))
+            joined = index and entry.loose and entries[index - 1].loose
+            self._ranks.append(self._ranks[-1] if joined else index)
+            if entry.required:
+                self._writes[entry.request.database].items.append(index)
+        self._batches = {index: batch for batch in batches(entries) for index in batch}
+        for index, batch in self._batches.items():
+            self.places[index], self._ranks[index] = self.places[batch[0]], self._ranks[batch[0]]
+
+    def candidates(
+        self, form: Hashable, keys_of: Callable[[int], Iterable[Hashable]], key: Hashable, spot: Spot
+    ) -> Iterator[int]:
+        """The unused entries at the spot's place that have `key` among their keys, the likeliest first.
+
+        `form` names the kind of key, whose index is built on first use. A key must tell the database.
+        """
+        if form not in self._indexes:
+            queues: dict[Hashable, _Queue] = defaultdict(_Queue)
+            for index, place in enumerate(self.places):
+                for each in keys_of(index):
+                    queues[place, each].items.append(index)
+            self._indexes[form] = queues
+        queue = self._indexes[form].get((spot.place, key))
+        if queue is None:
+            return
+        items, used = self._skip_used(queue), self.used
+        following = self._following.get(-1 if spot.index is None else spot.index)
+        if following is not None and not used[following]:
+            at = bisect_left(items, following)
+            if items[at : at + 1] == [following]:
+                yield following
+        while queue.ahead < len(items) and (used[items[queue.ahead]] or self.is_passed(items[queue.ahead])):
+            queue.ahead += 1
+        for at in chain(range(queue.ahead, len(items)), range(queue.first, queue.ahead)):
+            if not used[items[at]]:
+                yield items[at]
+
+    def _skip_used(self, queue: _Queue) -> list[int]:
+        if queue.moves != self._moves:
+            queue.first, queue.ahead, queue.moves = 0, 0, self._moves
+        while queue.first < len(queue.items) and self.used[queue.items[queue.first]]:
+            queue.first += 1
+        return queue.items
+
+    def is_passed(self, index: int) -> bool:
+        """Whether a write that was recorded after this entry has been made."""
+        last = self._last_write.get(self.entries[index].request.database)
+        return last is not None and self._ranks[last] > self._ranks[index]
+
+    def crossed(self, index: int) -> Entry | None:
+        """The write that this entry would move across if it answered now."""
+        database = self.entries[index].request.database
+        writes = self._writes[database]
+        items = self._skip_used(writes)
+        if writes.first < len(items) and self._ranks[items[writes.first]] < self._ranks[index]:
+            return self.entries[items[writes.first]]
+        return self.entries[self._last_write[database]] if self.is_passed(index) else None
+
+    def take(self, index: int, spot: Spot) -> Entry:
+        entry = self.entries[index]
+        self.used[index] = True
+        if entry.required:
+            database = entry.request.database
+            self._last_write[database] = max(index, self._last_write.get(database, 0))
+        if batch := self._batches.get(index):  # It is one step, which its last member to be sent completes.
+            if not all(self.used[member] for member in batch):
+                return entry
+            index = batch[-1]
+        if spot.place != OUTSIDE:
+            spot.place, spot.index = self._after[index], index
+            self._spots[index] = spot
+        return entry
+
+    def move(self, moves: Mapping[int, int]) -> None:
+        """Take it that each of these entries' answers was given by its twin instead."""
+        used = {target: self.used[source] for source, target in moves.items()}
+        spots = {
+            target: spot
+            for source, target in moves.items()
+            if (spot := self._spots.pop(source, None)) and spot.index == source
+        }
+        for index, was_used in used.items():
+            self.used[index] = was_used
+        for index, spot in spots.items():
+            spot.index, self._spots[index] = index, spot
+        self._moves += 1
+
+    def unused(self) -> list[Entry]:
+        return [entry for entry, used in zip(self.entries, self.used, strict=True) if not used]

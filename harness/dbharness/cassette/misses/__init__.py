@@ -1,0 +1,1 @@
+"""Explain to the user why a request and its cassette disagree."""

@@ -1,0 +1,1 @@
+"""How cassettes are laid out on disk, read and written."""

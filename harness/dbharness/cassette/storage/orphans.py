@@ -1,0 +1,112 @@
+"""Find and delete the cassettes that no test owns.
+
+A cassette is an orphan only if that is certain: whatever could own it was either collected whole or is gone.
+Nothing is deleted but a cassette's own files, and no symbolic link is followed.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from dbharness.cassette.storage import files, paths
+from dbharness.cassette.storage.migration_hashes import Ledger
+from dbharness.errors import CassetteError
+
+
+@dataclass
+class Owners:
+    """What a collection of the project's tests has shown."""
+
+    rootdir: Path
+    root: Path
+    paths: set[Path | None] = field(default_factory=set)
+    """The cassettes of the collected tests, also the skipped and deselected ones."""
+    unnamed: set[str] = field(default_factory=set)
+    """The tests whose marker names no cassette. They may name one while they run."""
+    collected: set[Path] = field(default_factory=set)
+    """The files whose tests and fixtures are all known."""
+    fixtures: set[str] = field(default_factory=set)
+
+
+def _sources(directory: Path) -> Iterator[Path]:
+    seen: set[str] = set()
+    for folder, folders, names in os.walk(directory, followlinks=True):
+        real = os.path.realpath(folder)
+        if real in seen or "pyvenv.cfg" in names:
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = [name for name in folders if name not in (".git", "node_modules", "__pycache__")]
+        yield from (Path(folder, name) for name in names if name.endswith(".py"))
+
+
+class _Judge:
+    def __init__(self, owners: Owners) -> None:
+        self._owners = owners
+        sources = list(_sources(owners.rootdir))
+        self._unknown = [file for file in sources if file not in owners.collected]
+        self._modules = {place for file in sources for place in self._places(file)}
+        self._shielded = {place for file in self._unknown for place in self._places(file)}
+
+    def _places(self, file: Path) -> set[Path]:
+        node_id = file.relative_to(self._owners.rootdir).as_posix()
+        return {paths.for_id(Path(), node_id, rootdir) for rootdir in (None, self._owners.rootdir)}
+
+    def _is_mentioned(self, text: str) -> bool:
+        """Whether a file that was not collected holds the text."""
+        for file in self._unknown:
+            with contextlib.suppress(OSError):
+                if text.encode() in file.read_bytes():
+                    return True
+        return False
+
+    def is_orphan(self, cassette: Path) -> bool:
+        owners, below = self._owners, cassette.relative_to(self._owners.root)
+        kind, inner = below.parts[0], Path(*below.parts[1:])
+        if cassette in owners.paths or kind == paths.SHARED:
+            return False
+        if len(below.as_posix()) > paths.LONGEST - 66 and not self._modules.intersection(below.parents):
+            return False  # Its path may have been shortened, so that it no longer shows the module.
+        if kind == paths.IMPORTS:
+            return inner != Path("conftest") and inner not in self._modules
+        if kind == paths.FIXTURES:
+            stem, hashed, _ = inner.name.partition("-")
+            known = (hashed and len(stem) >= 48) or any(
+                f"_{name.strip('_')}_" in f"_{stem}_" for name in owners.fixtures
+            )
+            return not (known or self._shielded.intersection(inner.parents) or self._is_mentioned(stem))
+        if self._shielded.intersection(below.parents):
+            return False
+        try:
+            contents = files.read_file(cassette / files.MAIN, alone=True)
+        except CassetteError:
+            return bool(self._modules.intersection(below.parents))
+        tests = contents.owners() - {""} if contents else set()
+        if not tests:
+            return True
+        homes = {owners.rootdir / test.partition("::")[0] for test in tests}
+        unsure = any(home.exists() and home not in owners.collected for home in homes)
+        is_fixtures = any("::" not in test for test in tests)
+        return not (unsure or is_fixtures or tests & owners.unnamed or self._is_mentioned(below.as_posix()))
+
+
+def find(owners: Owners) -> list[Path]:
+    judge = _Judge(owners)
+    cassettes = (Path(folder) for folder, _, names in os.walk(owners.root) if files.MAIN in names)
+    return sorted(cassette for cassette in cassettes if cassette != owners.root and judge.is_orphan(cassette))
+
+
+def delete(root: Path, cassettes: Sequence[Path]) -> None:
+    ledger = Ledger(root)
+    for cassette in cassettes:
+        with files.locked(cassette):
+            files.write(cassette, [])
+        ledger.note(cassette, {})
+        with contextlib.suppress(OSError):
+            for folder in cassette.parents[: len(cassette.parts) - len(root.parts) - 1]:
+                folder.rmdir()
+    ledger.flush()

@@ -1,0 +1,47 @@
+"""The requests that belong to no test: logins and what drivers ask on a new connection.
+
+Each has a file of its own, named after the request, so parallel writers never lose each other's.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+from pathlib import Path
+
+from dbharness.cassette.model import Contents, Entry, Reply, Request
+from dbharness.cassette.storage import files, paths
+
+
+class Chatter:
+    def __init__(self, directory: Path) -> None:
+        self.directory = directory
+        self._known: dict[tuple[str, ...], Reply] = {}
+        self._saved: set[tuple[str, ...]] = set()
+
+    def find(self, request: Request) -> Reply | None:
+        key = request.key()
+        if key not in self._known and (stored := files.read_file(self._path(request))) and stored.entries:
+            self._known[key] = stored.entries[0].reply
+        return self._known.get(key)
+
+    def wants(self, request: Request, *, again: bool) -> bool:
+        """Whether to store the server's answer. `again` has this run's first replace an earlier run's."""
+        return request.key() not in self._saved and (again or self.find(request) is None)
+
+    def save(self, request: Request, shown: Request, reply: Reply) -> None:
+        """`shown` is the request as the file spells it."""
+        path, contents = self._path(request), Contents([Entry(shown, reply)])
+        if not files.holds(path, contents):
+            files.write_file(path, contents)
+        self._saved.add(request.key())
+        self._known[request.key()] = reply
+
+    def _path(self, request: Request) -> Path:
+        name = hashlib.sha256(json.dumps(request.key()).encode()).hexdigest()[:16]
+        return self.directory / _folder(request.track) / f"{name}.sql"
+
+
+def _folder(track: str) -> str:
+    return track if re.fullmatch(r"[a-z][a-z0-9_.]{0,60}", track) else paths.segment(track)

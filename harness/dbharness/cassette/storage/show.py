@@ -1,0 +1,98 @@
+"""Cassettes as statements and result tables, for a terminal or for git's diff."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from dbharness.cassette import arrow
+from dbharness.cassette.model import Contents, Entry, Json
+from dbharness.cassette.storage import files
+from dbharness.cassette.storage.text import printable, to_json
+from dbharness.errors import CassetteError, require
+
+_WIDEST = 40
+"""A longer value is shown whole, but does not widen its column."""
+
+
+def show(path: Path) -> Iterator[str]:
+    """A file is shown from its own content alone, since git gives its textconv one file at a time."""
+    if path.is_dir():
+        found = sorted(path.rglob(files.MAIN)) or sorted(path.rglob("*.sql"))
+        if not found:
+            raise CassetteError(f"{path} holds no cassette.")
+        for file in found:
+            yield from (f"== {file.parent if file.name == files.MAIN else file}", "")
+            yield from _contents(files.read_file(file) or Contents())
+    elif not path.exists():
+        raise CassetteError(f"{path} does not exist.")
+    elif path.suffix == ".arrow":
+        yield from _streams(path)
+    elif path.suffix in (".jsonl", ".json"):
+        yield from map(printable, files.load(path).decode(errors="replace").splitlines())
+    elif path.stat().st_size:
+        yield from _contents(files.read_file(path, alone=True) or Contents())
+
+
+def _contents(contents: Contents) -> Iterator[str]:
+    yield from _entries(contents.entries)
+    for owner, lines in contents.inputs.items():
+        title = f"inputs of {owner}" if owner else "inputs"
+        yield printable(f"-- {title}: {len(lines)} line{'' if len(lines) == 1 else 's'}")
+        yield ""
+
+
+def _entries(entries: Sequence[Entry]) -> Iterator[str]:
+    for entry in entries:
+        request, reply = entry.request, entry.reply
+        facts = [request.database, request.effect.value, request.op, request.context, entry.owner]
+        facts += ["in a transaction"] if entry.transaction else []
+        yield printable(f"-- {', '.join(filter(None, facts))}")
+        yield from map(printable, request.text.split("\n"))
+        if request.params is not None:
+            yield f"  parameters: {to_json(request.params)}"
+        lines = list(_lines(reply.lines))
+        lines += _table(arrow.grid(reply.blob)) if reply.blob else map(printable, reply.preview)
+        yield from (f"  {line}" for line in lines)
+        yield ""
+
+
+def _lines(lines: Sequence[Json]) -> Iterator[str]:
+    rows: list[Sequence[str]] = []
+    for line in lines:
+        if rows and isinstance(line, list) and len(line) == len(rows[0]):
+            rows.append([_cell(value) for value in line])
+            continue
+        yield from _table(rows)
+        columns = line.get("columns") if isinstance(line, dict) else None
+        rows = [[_cell(name) for name in columns]] if isinstance(columns, list) else []
+        if not rows:
+            yield to_json(line)
+    yield from _table(rows)
+
+
+def _cell(value: Json) -> str:
+    return "NULL" if value is None else printable(value) if isinstance(value, str) else to_json(value)
+
+
+def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [min(_WIDEST, max(map(len, column))) for column in zip(*rows, strict=True)]
+    for number, row in enumerate(rows):
+        yield " | ".join(map(str.ljust, row, widths)).rstrip()
+        if not number:
+            yield "-+-".join("-" * width for width in widths)
+
+
+def _streams(path: Path) -> Iterator[str]:
+    pa, content = require("pyarrow", "adbc"), files.load(path)
+    source = pa.BufferReader(content)
+    try:
+        if content.startswith(b"ARROW1"):  # As pytest-adbc-replay wrote it.
+            yield from _table(arrow.grid(pa.ipc.open_file(source).read_all()))
+            return
+        while source.tell() < len(content):
+            table = pa.ipc.open_stream(source).read_all()
+            table.validate(full=True)
+            yield from (*_table(arrow.grid(table)), "")
+    except (pa.ArrowException, OSError):
+        raise CassetteError(f"{path} cannot be read: it is cut short, or is not Arrow data.") from None

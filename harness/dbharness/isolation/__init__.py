@@ -1,1 +1,0 @@
-"""The code behind the fixtures `free_port` and `db_session`, apart from what depends on pytest."""

@@ -1,0 +1,238 @@
+"""One client's messages, from its login until it leaves.
+
+Names of statements and portals stay here. Parse, Bind and Close are acknowledged at once, so an error in a
+statement comes when it is described or run. Every request is answered, also when the cassette has no
+answer.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from dbharness.cassette.cassette import Role
+from dbharness.cassette.model import Effect
+from dbharness.errors import CassetteMissError, HarnessError
+from dbharness.proxy.encoding import to_bytes
+from dbharness.proxy.postgres import messages, replies
+from dbharness.proxy.postgres.calls import Call, Op, Portal, Statement
+from dbharness.proxy.postgres.exchange import Exchange
+from dbharness.proxy.postgres.messages import Bind, Parse, ProtocolError, message
+from dbharness.proxy.postgres.outbox import Outbox
+from dbharness.proxy.postgres.replies import Lines
+from dbharness.proxy.postgres.runner import ABORTED, Runner
+from dbharness.proxy.postgres.state import FAILED, IDLE, OPEN
+from dbharness.proxy.postgres.stream import Stream
+from dbharness.sql.postgres.statements import Kind, Sql, classify, quote_name
+
+_PARSED, _BOUND, _CLOSED, _NO_DATA = (message(kind) for kind in (b"1", b"2", b"3", b"n"))
+
+
+class _RefusedError(Exception):
+    """A request that the server would refuse without running anything."""
+
+    def __init__(self, code: str, text: str) -> None:
+        self.lines = [replies.report("ERROR", code, text)]
+
+
+def error_line(severity: str, error: HarnessError) -> Lines:
+    text = f"{type(error).__name__}: {error}".encode("utf-8", "backslashreplace").decode()
+    return [replies.report(severity, "XX000", text)]
+
+
+class Session:
+    def __init__(self, stream: Stream, exchange: Exchange, outbox: Outbox) -> None:
+        self._stream, self._exchange, self._out = stream, exchange, outbox
+        self._state = exchange.state
+        self._runner = Runner(exchange, self._copy_in)
+        self._statements: dict[str, Statement] = {}
+        self._portals: dict[str, Portal] = {}
+        self._skipping = False
+        """After an error in the extended protocol, until Sync."""
+        self._handlers: dict[bytes, Callable[[bytes], None]] = {
+            b"Q": self._query,
+            b"P": self._parse,
+            b"B": self._bind,
+            b"D": self._describe,
+            b"E": self._execute,
+            b"C": self._close,
+            b"S": self._sync,
+            b"F": self._function,
+            b"H": lambda _: outbox.flush(),
+            **dict.fromkeys((b"d", b"c", b"f"), lambda _: None),  # What is left of a COPY that failed.
+        }
+
+    def serve(self) -> None:
+        stream = self._stream
+        while True:
+            self._out.wait()
+            kind, body = stream.read()
+            if kind == b"X":
+                return
+            if kind not in self._handlers:
+                raise ProtocolError(f"no message has the type {kind!r}")
+            if self._skipping and kind != b"S":
+                continue
+            try:
+                self._handlers[kind](body)
+            except _RefusedError as refusal:
+                self._reply(refusal.lines)
+            except HarnessError as error:
+                self._exchange.line.deck.tape.fail(error)
+                self._reply(error_line("ERROR", error), missed=isinstance(error, CassetteMissError))
+            if kind in b"QSF":
+                self._ready()
+
+    def _reply(self, lines: Lines, *, columns: bool = True, missed: bool = False) -> bool:
+        """Whether the request succeeded."""
+        failed = replies.find(lines, "error") is not None
+        if failed:
+            self._runner.failed(missed=missed)
+        self._exchange.settle()
+        self._out.reply(lines, columns=columns)
+        if replies.find(lines[-1:], "closed"):
+            self._out.flush()
+            raise EOFError
+        if failed:
+            self._skipping = True
+            self._out.flush()
+        return not failed
+
+    def _ready(self) -> None:
+        self._skipping = False
+        if (cancelled := self._exchange.peer.cancelled).is_set():
+            cancelled.clear()
+        if self._state.status == IDLE:
+            self._portals.clear()
+        self._runner.descriptions.synced()
+        self._out.ready()
+
+    def _run(self, call: Call, *, alone: bool = True) -> Lines:
+        sql = call.sql
+        if (
+            sql.kind is Kind.DEALLOCATE
+            and self._state.status != FAILED
+            and sql.name in self._statements.keys() - {""}
+        ):
+            del self._statements[sql.name]
+            return [{"done": "DEALLOCATE"}]
+        lines = self._runner.run(call, alone=alone)
+        if sql.kind in (Kind.DEALLOCATE, Kind.DISCARD_ALL) and not sql.name and replies.find(lines, "done"):
+            self._statements.clear()
+        return lines
+
+    def _query(self, body: bytes) -> None:
+        sql = classify(messages.read_query(body))
+        self._statements.pop("", None)
+        if self._reply(self._run(Call(Op.QUERY, sql))) and self._state.implicit:
+            self._reply(self._runner.sync())
+
+    def _parse(self, body: bytes) -> None:
+        name, text, types = Parse.read(body)
+        if name and name in self._statements:
+            raise _RefusedError("42P05", f'prepared statement "{name}" already exists')
+        self._statements[name] = statement = Statement(classify(text), types)
+        self._runner.descriptions.inherit(statement)
+        self._out.add(_PARSED)
+
+    def _statement(self, name: str) -> Statement:
+        if name not in self._statements:
+            raise _RefusedError("26000", f'prepared statement "{name}" does not exist')
+        return self._statements[name]
+
+    def _bind(self, body: bytes) -> None:
+        bind = Bind.read(body)
+        self._portals[bind.portal] = Portal(self._statement(bind.statement), bind)
+        self._out.add(_BOUND)
+
+    def _describe(self, body: bytes) -> None:
+        is_portal, name = messages.read_subject(body)
+        if not is_portal:
+            statement = self._statement(name)
+            refused = self._runner.refuses(statement.sql)
+            lines = [ABORTED] if refused else self._runner.descriptions.describe(statement)
+            if name and replies.find(lines, "error"):
+                del self._statements[name]  # The server would have refused its Parse.
+        elif (portal := self._portals.get(name)) is None:
+            call = Call(Op.DESCRIBE_CURSOR, Sql(quote_name(name), verb="fetch"), data=to_bytes(name))
+            lines = self._exchange.stored(call, Effect.READ)
+        elif (following := self._stream.peek())[0] == b"E" and messages.read_execute(following[1])[0] == name:
+            self._execute(self._stream.read()[1], describe=True)
+            return
+        else:
+            lines = self._open(portal)
+        if self._reply(lines) and not replies.find(lines, "columns"):
+            self._out.add(_NO_DATA)
+
+    def _open(self, portal: Portal) -> Lines:
+        """Have the server bind the portal, which fixes the rows that it will see."""
+        statement = portal.statement
+        if self._runner.refuses(statement.sql):
+            return [ABORTED]
+        if statement.sql.kind is not Kind.OTHER:
+            return self._runner.descriptions.describe(statement)[1:]
+        stale = [] if portal.opened else self._runner.descriptions.check(statement)
+        portal.opened = True
+        return stale or self._exchange.stored(
+            Call(Op.BIND, statement.sql, portal=portal), Effect.READ, portal.params()
+        )
+
+    def _execute(self, body: bytes, *, describe: bool = False) -> None:
+        name, limit = messages.read_execute(body)
+        if (portal := self._portals.get(name)) is None:
+            raise _RefusedError("34000", f'portal "{name}" does not exist')
+        statement = portal.statement
+        alone = self._state.status == IDLE and self._stream.peek()[0] == b"S"
+        checked = portal.opened or self._runner.refuses(statement.sql)
+        lines = [] if checked else self._runner.descriptions.check(statement)
+        portal.opened = True
+        if describe and statement.sql.verb == "copy":
+            self._out.add(_NO_DATA)
+            describe = False
+        lines = lines or self._run(Call(Op.EXECUTE, statement.sql, portal=portal, limit=limit), alone=alone)
+        portal.rows += limit
+        if describe and not any(type(x) is dict and "columns" in x for x in lines):
+            self._out.add(_NO_DATA * bool(replies.find(lines, "done") or replies.find(lines, "empty")))
+        self._reply(lines, columns=describe)
+
+    def _close(self, body: bytes) -> None:
+        is_portal, name = messages.read_subject(body)
+        if is_portal:
+            self._portals.pop(name, None)
+            self._exchange.peer.backend.close_portal(name)
+        else:
+            self._statements.pop(name, None)
+        self._out.add(_CLOSED)
+
+    def _sync(self, _: bytes) -> None:
+        if self._state.implicit:
+            self._reply(self._runner.sync())
+        for portal in list(self._portals.values()):
+            if not portal.opened and self._state.status == OPEN:
+                self._reply(self._open(portal), columns=False)
+
+    def _function(self, body: bytes) -> None:
+        line = self._exchange.line
+        if line.role is not Role.LIVE:
+            raise line.refuse(
+                "it uses the fast-path calls of libpq's large objects; lo_get() and lo_put() replay"
+            )
+        self._reply(
+            self._exchange.stored(Call(Op.FUNCTION, Sql("-- function call"), data=body), Effect.WRITE)
+        )
+
+    def _copy_in(self, lines: Lines) -> tuple[bool, bytes]:
+        self._out.reply(lines)
+        self._out.flush()
+        chunks: list[bytes] = []
+        while True:
+            kind, body = self._stream.read()
+            if kind == b"d":
+                chunks.append(body)
+            elif kind == b"c":
+                return True, b"".join(chunks)
+            elif kind == b"f":
+                return False, to_bytes(messages.read_query(body))
+            elif kind == b"X":
+                raise EOFError
+            elif kind not in b"HS":
+                raise ProtocolError(f"a message of type {kind!r} came during a COPY")

@@ -1,0 +1,95 @@
+"""Commands that wait for data.
+
+A cassette notes that the command was sent, once, and each answer that brought data. How often a background
+consumer timed out, and whether it was still waiting when the test ended, depends on timing and is not stored.
+In replay, data that the test itself provided is held back until the test has written to the key.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import time
+
+from dbharness.cassette.cassette import Role
+from dbharness.cassette.model import Effect, Json, Reply, Request
+from dbharness.proxy.redis import commands
+from dbharness.proxy.redis.commands import Words
+from dbharness.proxy.redis.relay import Relay
+from dbharness.proxy.sockets import ClientLeftError
+
+PATIENCE = 30.0
+"""Seconds after which a replayed wait, if the cassette has no answer for it, is a miss."""
+_POLL = 0.002
+_NOTHING: Json = {"null": "array"}
+_AFTER_WRITE, _TIMED_OUT = "after a write", "timed out"
+
+
+def send(relay: Relay, name: str, words: Words, seconds: float) -> Json:
+    line = relay.line
+    wait = relay.request(words, Effect.READ, "wait")
+    if (key := (line.store.label, wait.text)) not in relay.history.waits:
+        relay.history.waits.add(key)
+        _note_wait(relay, wait)
+    return _live(relay, name, words) if line.in_step else _replayed(relay, name, words, seconds)
+
+
+def _note_wait(relay: Relay, wait: Request) -> None:
+    """Store or match the entry which says that the command was sent.
+
+    The command races the write that it waits for, which may come from a child process. So in replay it counts
+    as overlapping other requests, and its place among them is not checked. The place of its answer is.
+    """
+    in_flight = relay.link.deck.in_flight
+    if relay.line.role is not Role.RECORD:
+        in_flight.add(relay)
+    try:
+        relay.line.exchange(wait, Reply)
+    finally:
+        in_flight.discard(relay)
+
+
+def _with_data(relay: Relay, name: str, words: Words) -> Request:
+    fed = not relay.history.written.isdisjoint(commands.awaited_keys(name, words))
+    return relay.request(words, commands.effect_of(name), _AFTER_WRITE if fed else "")
+
+
+def _live(relay: Relay, name: str, words: Words) -> Json:
+    line, deck = relay.line, relay.link.deck
+    reply = line.aside(functools.partial(relay.run, relay.state, deck.tape, name, words))
+    assert reply is not None
+    if not line.in_step:
+        raise ClientLeftError  # A test that is replayed has begun. A consumer will connect again.
+    if reply.lines[0] in ({"value": None}, {"value": _NOTHING}):
+        if deck.tape.concurrent():
+            return relay.value(reply)
+        request = relay.request(words, Effect.READ, _TIMED_OUT)
+    else:
+        request = _with_data(relay, name, words)
+    return relay.value(line.exchange(request, lambda: reply))
+
+
+def _replayed(relay: Relay, name: str, words: Words, seconds: float) -> Json:
+    line, deck = relay.line, relay.link.deck
+    tape, started = deck.tape, time.monotonic()
+    timed_out = relay.request(words, Effect.READ, _TIMED_OUT)
+    relay.client.send()
+    while not line.holds(request := _with_data(relay, name, words)):
+        if line.in_step:
+            return send(relay, name, words, seconds)
+        if deck.tape is not tape:
+            tape, started = deck.tape, time.monotonic()
+        alone, waited = not tape.concurrent(), time.monotonic() - started
+        if (alone or waited >= seconds) and line.holds(timed_out):
+            return relay.value(line.exchange(timed_out, lambda: Reply([{"value": _NOTHING}])))
+        if waited >= seconds and not alone:
+            return _NOTHING
+        overdue = waited >= min(seconds, PATIENCE) and (alone or seconds == math.inf)
+        if overdue or (alone and tape.role is Role.EXTEND):
+            break
+        time.sleep(min(_POLL + waited / 20, 0.05))
+        if relay.client.has_left():  # Asked last: the next test may have begun during the sleep.
+            raise ClientLeftError
+    else:
+        words = commands.impatient(name, words)  # If the server has to catch up, that must not hang.
+    return relay.value(line.exchange(request, functools.partial(relay.run, relay.state, tape, name, words)))

@@ -1,0 +1,138 @@
+"""What a child process inherits: where to ask, and in what context it was started.
+
+It travels in one environment variable, beside a PYTHONPATH entry for `child_site/sitecustomize.py`, which
+reads the first and last of its three fields.
+"""
+
+from __future__ import annotations
+
+import functools
+import os
+import shlex
+import subprocess
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import Any
+from urllib.parse import parse_qs, urlencode
+
+from dbharness.families import runtime
+from dbharness.patching import Patches
+from dbharness.process import getpid
+from dbharness.run import user_callbacks
+
+VARIABLE = "DBHARNESS_PARENT"
+SITE = os.path.join(os.path.dirname(__file__), "child_site")
+_EVERY = "*"
+_ENV_POSITION = 9
+"""Of `env` among the arguments that follow Popen's first."""
+_OWNER = "_dbharness_owner"
+"""The attribute in which a `multiprocessing.Process` carries its owner's number to the child."""
+_POOLS = ("multiprocessing.pool", "concurrent.futures.process", "loky.process_executor")
+
+
+@dataclass(frozen=True)
+class Ticket:
+    pid: int
+    path: str
+    """The parent's socket."""
+    families: tuple[str, ...] = ()
+    """Those whose drivers are hooked."""
+    bypassed: tuple[str, ...] = ()
+    housekeeping: bool = False
+    """Started by `migrate`, `worker_init` or `prepare`, which hold a lock that it must not wait for."""
+    owner: int = 0
+    """The number of the test or shared fixture that started it: see `child_owners`."""
+    fixes_inputs: bool = False
+    """The run has `db_deterministic`."""
+
+    def __str__(self) -> str:
+        context = {"family": self.families, "bypass": self.bypassed, "housekeeping": [1] * self.housekeeping}
+        query = urlencode({**context, "owner": self.owner, "inputs": [1] * self.fixes_inputs}, doseq=True)
+        return f"{self.pid}:{query}:{self.path}"
+
+    @classmethod
+    def parse(cls, text: str) -> Ticket:
+        pid, query, path = text.split(":", 2)
+        context = parse_qs(query)
+        lists = tuple(context.get("family", ())), tuple(context.get("bypass", ()))
+        owner = int(context.get("owner", [0])[0])
+        return cls(int(pid), path, *lists, "housekeeping" in context, owner, "inputs" in context)
+
+    def bypasses(self, family: str) -> bool:
+        return family in self.bypassed or _EVERY in self.bypassed
+
+    def here(self) -> Ticket:
+        """For a child that is started in the present context."""
+        bypassed = {getattr(config, "family", _EVERY) for config in runtime.bypassed.get()}
+        tidying = self.housekeeping or user_callbacks.active.get()
+        families = tuple(sorted({*self.bypassed, *bypassed}))
+        return replace(self, bypassed=families, housekeeping=tidying, owner=self.owner_here())
+
+    def owner_here(self) -> int:
+        """The owner of this process, and so of those that it starts.
+
+        A child of `multiprocessing` may come from a fork server, whose environment is an earlier test's.
+        So such a child goes by its `Process` object, and has no owner until it has been given that.
+        """
+        if getpid() == self.pid:
+            return self.owner
+        module = sys.modules.get("multiprocessing.process")
+        if module is not None and hasattr(module.current_process(), _OWNER):
+            return int(getattr(module.current_process(), _OWNER))
+        if any(argument.startswith("from multiprocessing.") for argument in sys.orig_argv):
+            return 0
+        return self.owner
+
+    def environment(self, base: Mapping[str, str]) -> dict[str, str]:
+        """The variables to set on top of `base`."""
+        others = [entry for entry in base.get("PYTHONPATH", "").split(os.pathsep) if entry != SITE]
+        return {VARIABLE: str(self), "PYTHONPATH": os.pathsep.join([SITE, *(others if any(others) else ())])}
+
+
+def pass_on(ticket: Callable[[], Ticket], patches: Patches) -> None:
+    """Give children the ticket where `os.environ` cannot: in a context, or with their own environment."""
+    init, system = subprocess.Popen.__init__, os.system
+
+    def ticketed_init(process: Any, args: Any, *more: Any, **kwargs: Any) -> None:
+        given = kwargs.get("env")
+        if len(more) <= _ENV_POSITION:
+            base = {
+                os.fsdecode(k): os.fsdecode(v) for k, v in (os.environ if given is None else given).items()
+            }
+            if given is None or VARIABLE in base or _is_python(args):
+                changed = base | ticket().here().environment(base)
+                kwargs["env"] = given if changed == base else changed
+        init(process, args, *more, **kwargs)
+
+    def ticketed_system(command: Any) -> int:
+        if (here := ticket().here()) != ticket():
+            command = f"export {VARIABLE}={shlex.quote(str(here))}; {os.fsdecode(command)}"
+        return system(command)
+
+    patches.set(subprocess.Popen, "__init__", functools.wraps(init)(ticketed_init))
+    patches.set(os, "system", ticketed_system)
+    patches.when_imported("multiprocessing.process", functools.partial(_pass_on_owner, ticket, patches))
+
+
+def _pass_on_owner(ticket: Callable[[], Ticket], patches: Patches, module: ModuleType) -> None:
+    start = module.BaseProcess.start
+
+    @functools.wraps(start)
+    def start_with_owner(process: Any) -> Any:
+        # A pool starts its workers on demand, and they work for whichever test gives them a task.
+        target = getattr(process, "_target", None)
+        in_pool = str(getattr(target, "__module__", "")).endswith(_POOLS)
+        setattr(process, _OWNER, 0 if in_pool else ticket().owner_here())
+        return start(process)
+
+    patches.set(module.BaseProcess, "start", start_with_owner)
+
+
+def _is_python(args: Any) -> bool:
+    program = args[0] if isinstance(args, list | tuple) and args else args
+    if not isinstance(program, str | bytes | os.PathLike):
+        return False
+    program = os.fsdecode(program)
+    return program.startswith(sys.executable) or os.path.basename(program).startswith("python")

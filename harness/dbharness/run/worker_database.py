@@ -1,0 +1,216 @@
+"""This worker's copy of one of the application's databases, and when it is prepared.
+
+It is prepared at its first use in a turn. The endpoint and ADBC report each use. A direct connection reports
+only its opening, so while one is open, or a child program may have the URL, each turn counts as a use.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import time
+import weakref
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from dbharness.cassette.cassette import Role
+from dbharness.errors import HarnessError, MigrationError
+from dbharness.families.admin import Database, Overdue
+from dbharness.families.options import Default
+from dbharness.run import user_callbacks
+from dbharness.run.backend import Backend
+from dbharness.run.scopes import Turn
+from dbharness.servers.server import Server
+
+PATIENCE = 30
+ANY_HOST = "*"
+_REMEMBERED = 1000
+_UNKNOWN = "An earlier test"
+_BUILDS = 2
+"""A first failure may be the server's. After that, a broken migration must not run for every test."""
+
+
+class Copy:
+    def __init__(self, backend: Backend, app_name: str, wanted: str, start: Callable[[Copy], None]) -> None:
+        self.app_name = app_name
+        self.wanted = wanted
+        self.label = f"{backend.config.family}/{app_name}"
+        self.database: Database | None = None
+        """`None` until it is made, and for ever if the project makes it with tools of its own."""
+        self.server: Server | None = None
+        self.building = ""
+        self.handed_out = False
+        """The current test has its direct URL."""
+        self.unwatched = False
+        """A connection that cannot be watched has been opened to it."""
+        self.shown: set[str] = set()
+        """For a numbered slot: the hosts with which the project has been told its number, or `ANY_HOST`."""
+        self.asked_on_server = False
+        """The application has named it at the address of the server that holds it."""
+        self._backend, self._scopes, self._start = backend, backend.run.scopes, start
+        self._connections: list[tuple[weakref.ref[Any], Callable[[Any], bool]]] = []
+        self._turn: Turn | None = None
+        self._titles: deque[str] = deque(maxlen=_REMEMBERED)
+        """Of the turn before each reset, the latest first."""
+        self._epoch = -1
+        self._preparing_since = 0.0
+        self._failures: list[MigrationError] = []
+        self._publish()
+        if backend.options.migrates:
+            with contextlib.suppress(HarnessError):  # Replay does without them; a live run reports it.
+                backend.run.deck.migrations[self.label] = backend.migration_key
+
+    @property
+    def name(self) -> str:
+        return self.database.name if self.database else self.building or self.wanted
+
+    @property
+    def resets(self) -> bool:
+        return self._backend.options.prepare is Default.RESET
+
+    @property
+    def only_needs_reset(self) -> bool:
+        """Whether it has been used before, so that `touch` is quick and runs none of the project's code."""
+        live = self._scopes.current.tape.role is Role.LIVE and not user_callbacks.active.get()
+        return live and self.resets and self.database is not None and self._turn is not None
+
+    @property
+    def used_in_turn(self) -> bool:
+        return self._turn is self._scopes.turn
+
+    def _publish(self) -> None:
+        if not self._backend.config.numbered:
+            self._backend.run.deck.names.add(self.app_name, self.name, self._backend.config.family)
+
+    def lease(self, server: Server) -> None:
+        backend = self._backend
+        with backend.administering(f"make the {backend.config.family} database {self.wanted!r}"):
+            if self.database is None and not self.building:
+                if len(self._failures) >= _BUILDS:
+                    raise MigrationError(str(self._failures[-1])) from self._failures[-1].__cause__
+                self.server = server
+                migration = backend.migration(
+                    self.app_name, server, lambda name: setattr(self, "building", name)
+                )
+                try:
+                    self.database = backend.admin(server).acquire(self.wanted, migration)
+                except MigrationError as error:
+                    self._failures.append(error)
+                    raise
+                self._publish()
+
+    def open(self) -> None:
+        """Make it exist."""
+        if user_callbacks.active.get():
+            if self.database is None and not self.building:
+                self._start(self)
+            return
+        with self._backend.lock:
+            self._start(self)
+
+    def touch(self) -> None:
+        scopes = self._scopes
+        if user_callbacks.active.get():
+            self.open()
+        elif self._epoch != scopes.epoch:
+            self._take_lock()
+            try:
+                epoch = scopes.epoch
+                if self._epoch != epoch:
+                    self._enter()
+                    self._epoch = epoch
+            finally:
+                self._backend.lock.release()
+
+    def _take_lock(self) -> None:
+        """`prepare` holds the lock, and may itself be waiting for this thread, which serves a connection."""
+        while not self._backend.lock.acquire(timeout=1):
+            if self._preparing_since and time.monotonic() - self._preparing_since > PATIENCE:
+                raise HarnessError(
+                    f"prepare({self.name!r}) has kept a connection waiting for {PATIENCE} s. "
+                    "If it uses a connection or pool of the tests', let it open its own."
+                )
+
+    def _enter(self) -> None:
+        self._start(self)
+        scopes = self._scopes
+        fresh = not self.used_in_turn
+        if fresh:
+            self._prepare()
+        if not fresh and scopes.current.lasting and self not in scopes.current.touched:
+            # What was written so far in this turn must not outlast those who wrote it.
+            next((s for s in reversed(scopes.stack) if self in s.touched), scopes.stack[0]).keep(self)
+        for scope in scopes.lasting:
+            if scope is not scopes.current and scope.tape.is_behind(self.label):
+                scope.tape.catch_up(self.label)
+                scope.keep(self)
+        scopes.current.touched.add(self)
+
+    def _prepare(self) -> None:
+        prepare, earlier = self._backend.options.prepare, self._turn
+        if prepare is Default.RESET:
+            if self.database is not None:
+                with self._backend.administering(f"reset {self.name!r}"):
+                    left_open = self.database.reset()
+                self._titles.appendleft(earlier.title if earlier else _UNKNOWN)
+                for note in left_open:
+                    age = note.resets if isinstance(note, Overdue) else 0
+                    title = self._titles[age] if age < len(self._titles) else _UNKNOWN
+                    self._backend.run.warn(f"{title}: {note}")
+        elif prepare is not None and self._scopes.turn.is_test:
+            self._preparing_since = time.monotonic()
+            self.shown.add(ANY_HOST)
+            try:
+                user_callbacks.call(prepare, self.name)
+            finally:
+                self._preparing_since = 0
+        self._turn = self._scopes.turn
+
+    def skip_prepare(self) -> None:
+        self._turn = self._scopes.turn
+
+    def checkpoint(self) -> object | None:
+        if self.database is None or not self.resets:
+            return None
+        with self._backend.administering(f"keep a fixture's rows in {self.name!r}"):
+            return self.database.checkpoint()
+
+    def release(self, layer: object) -> None:
+        assert self.database is not None
+        with self._backend.administering(f"remove a fixture's rows from {self.name!r}"):
+            self.database.release(layer)
+
+    def keep(self, test: str) -> str:
+        """Copy what a failed test left, and say where it is."""
+        assert self.database is not None
+        assert self.server is not None
+        with self._backend.administering(f"keep a copy of {self.name!r}"):
+            name = self.database.keep(test)
+        return f"kept the database of {test}: {replace(self.server, password='').url_for(name)}"
+
+    def watch(self, connection: object, is_open: Callable[[Any], bool]) -> None:
+        if user_callbacks.active.get():
+            return
+        try:
+            reference = weakref.ref(connection)
+        except TypeError:
+            self.unwatched = True
+            return
+        with self._backend.lock:
+            if len(self._connections) % 64 == 63:
+                self._forget_closed()
+            self._connections.append((reference, is_open))
+
+    def _forget_closed(self) -> None:
+        def alive(reference: weakref.ref[Any], is_open: Callable[[Any], bool]) -> bool:
+            with contextlib.suppress(Exception):
+                return (connection := reference()) is not None and is_open(connection)
+            return False
+
+        self._connections = [pair for pair in self._connections if alive(*pair)]
+
+    def may_be_used_unseen(self) -> bool:
+        with self._backend.lock:
+            self._forget_closed()
+            return self.handed_out or self.unwatched or bool(self._connections)
