@@ -16,10 +16,10 @@ from types import SimpleNamespace
 import pyarrow
 
 from dbharness.adbc.replies import of_batches, reader_of
-from dbharness.cassette.cassette import Label, Tape, role_for
-from dbharness.cassette.manager import Deck
+from dbharness.cassette.cassette import Cassette, CassetteSpec, mode_for
+from dbharness.cassette.manager import CassetteManager
 from dbharness.cassette.model import Effect, Reply, Request
-from dbharness.cassette.recorder import Line
+from dbharness.cassette.recorder import ConnectionRecorder
 from dbharness.cassette.volatile import ids
 
 
@@ -71,16 +71,18 @@ def peak_mib():
 def step(case, count, mode, directory):
     root, work = Path(directory), CASES[case][0]
     kinds = frozenset({"uuid"} if work is volatile_statements else ())
-    tape = Tape(Label("scale", "scale", root, root / "scale", volatile=kinds), role_for(mode, root / "scale"))
-    line = Line(
-        Deck(root, mode, tape),
+    cassette = Cassette(
+        CassetteSpec("scale", "scale", root, root / "scale", volatile=kinds), mode_for(mode, root / "scale")
+    )
+    line = ConnectionRecorder(
+        CassetteManager(root, mode, cassette),
         SimpleNamespace(label="postgres/scale", redo=False, account="", touch=lambda: None),
     )
     ids.track()
     pyarrow.array([0])  # Its first use imports pandas.
     memory, started = peak_mib(), time.process_time()
     work(line, int(count))
-    tape.save()
+    cassette.save()
     print(f"{time.process_time() - started:.3f} s | {peak_mib() - memory:.0f} MiB")
 
 

@@ -8,7 +8,7 @@ from urllib.parse import unquote, urlsplit
 
 from dbharness.families.migration import Migration
 from dbharness.families.mysql.admin import MysqlAdmin
-from dbharness.families.mysql.session import Session, quote
+from dbharness.families.mysql.session import MysqlAdminSession, quote
 from dbharness.servers.server import Server
 
 TABLES = 50
@@ -44,7 +44,7 @@ def measure() -> list[dict]:
 
 def _compare(server, seeds, writes):
     """The peer has to put the seed rows back too."""
-    with closing(MysqlAdmin(server)) as admin, closing(Session(server)) as test:
+    with closing(MysqlAdmin(server)) as admin, closing(MysqlAdminSession(server)) as test:
         ours, theirs = (admin.acquire(f"bench_{side}", Migration("bench")) for side in ("reset", "truncate"))
         for database in (ours, theirs):
             test.run(

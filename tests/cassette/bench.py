@@ -3,11 +3,11 @@
 import contextlib
 from dataclasses import dataclass
 
-from dbharness.cassette.cassette import Label, Role, Tape, role_for
+from dbharness.cassette.cassette import Cassette, CassetteMode, CassetteSpec, mode_for
 from dbharness.cassette.effects import effect_of
-from dbharness.cassette.manager import Deck
+from dbharness.cassette.manager import CassetteManager
 from dbharness.cassette.model import Effect, Reply, Request
-from dbharness.cassette.recorder import Line
+from dbharness.cassette.recorder import ConnectionRecorder
 from dbharness.cassette.storage import files
 from dbharness.cassette.volatile import ids
 
@@ -18,13 +18,13 @@ class Store:
     redo: bool = True
     account: str = ""
 
-    def touch(self):
+    def ensure_ready(self):
         pass
 
 
 class Connection:
     def __init__(self, bench, store):
-        self.bench, self.line = bench, Line(bench.deck, store)
+        self.bench, self.line = bench, ConnectionRecorder(bench.cassettes, store)
 
     def send(self, text, params=None, gives=(), **how):
         """The reply's lines or, if `gives` is a `Reply`, all of it."""
@@ -54,12 +54,12 @@ class Bench:
         self.rootdir, self.root = rootdir, rootdir / "cassettes"
         self.path = self.root / "test_x"
         self.file = self.path / files.MAIN
-        self.prepare = lambda deck: None
+        self.prepare = lambda cassettes: None
 
     @contextlib.contextmanager
     def run(self, mode, volatile=(), inputs=None, owner=None):
         """One test in a process of its own, judged as the plugin judges it."""
-        label = Label(
+        label = CassetteSpec(
             owner or "test_x",
             "t.py::test_x",
             self.rootdir,
@@ -67,19 +67,19 @@ class Bench:
             named=bool(owner),
             volatile=frozenset(volatile),
         )
-        self.tape = tape = Tape(label, role_for(mode, self.path) if mode else Role.LIVE)
-        tape.inputs = inputs
-        self.deck, self.reached = Deck(self.root, mode, tape), []
-        self.prepare(self.deck)
+        self.cassette = cassette = Cassette(label, mode_for(mode, self.path) if mode else CassetteMode.LIVE)
+        cassette.inputs = inputs
+        self.cassettes, self.reached = CassetteManager(self.root, mode, cassette), []
+        self.prepare(self.cassettes)
         untrack = ids.track()
         try:
             yield self.connect()
         finally:
             untrack()
-        if error := tape.failures[0] if tape.failures else tape.unsent(final=True):
+        if error := cassette.failures[0] if cassette.failures else cassette.unsent(final=True):
             raise error
-        tape.save(deck=self.deck)
-        self.deck.close()
+        cassette.save(cassettes=self.cassettes)
+        self.cassettes.close()
 
     def connect(self, label="postgres/shop"):
         return Connection(self, Store(label))

@@ -9,7 +9,7 @@ import pytest
 from dbharness.cassette.storage import files
 from dbharness.cassette.storage.show import show
 from dbharness.errors import CassetteError
-from dbharness.plugin.distributed.uploader import Courier, deliver
+from dbharness.plugin.distributed.uploader import CassetteUploader, deliver
 from tests.cassette.bench import Bench
 
 A, B = [{"clock": 1}, {"pid": 2}], [{"clock": 3}]
@@ -34,7 +34,7 @@ def record(bench, lines, owner=None, mode="all"):
 
 def stored(bench, owner=None):
     with bench.run("none", owner=owner):
-        return bench.tape.stored_inputs()
+        return bench.cassette.stored_inputs()
 
 
 def test_inputs_are_stored_with_the_entries_and_read_once(bench):
@@ -48,7 +48,7 @@ def test_inputs_are_stored_with_the_entries_and_read_once(bench):
     assert files.has_inputs(bench.path)
     assert "-- inputs: 2 lines" in show(bench.path)
     with bench.run("none") as db:
-        assert bench.tape.stored_inputs() == A
+        assert bench.cassette.stored_inputs() == A
         bench.file.unlink()
         assert db.send("SELECT 1") == [[1]]
 
@@ -92,7 +92,7 @@ def test_inputs_reach_the_controller(bench, tmp_path, owners):
     for number, owner in enumerate(owners):
         worker = Bench(tmp_path / f"worker{number}")
         record(worker, [{"n": number}], owner)
-        Courier(worker.root, channel).send(worker.tape.label)
+        CassetteUploader(worker.root, channel).send(worker.cassette.spec)
     assert [stored(bench, owner) for owner in owners] == [[{"n": n}] for n in range(len(owners))]
 
 

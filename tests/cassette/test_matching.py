@@ -204,9 +204,9 @@ def test_verify_shows_each_row_that_differs_and_writes_nothing(bench):
 
 def test_any_worker_replays_a_database_name_also_inside_arrow(bench):
     def play(mode, name):
-        def prepare(deck):
-            deck.names.add("shop", name, "postgres")
-            deck.names.add("shop", "other_jw09", "mysql")
+        def prepare(cassettes):
+            cassettes.names.add("shop", name, "postgres")
+            cassettes.names.add("shop", "other_jw09", "mysql")
 
         bench.prepare = prepare
         batch = pa.record_batch({name: [[{"catalog": name}], None]})
@@ -222,7 +222,7 @@ def test_any_worker_replays_a_database_name_also_inside_arrow(bench):
 
 def test_changed_migrations_warn_until_the_cassette_is_recorded_again(bench):
     def play(mode, key):
-        bench.prepare = lambda deck: deck.migrations.update({"postgres/shop": key})
+        bench.prepare = lambda cassettes: cassettes.migrations.update({"postgres/shop": key})
         with warnings.catch_warnings(record=True) as seen, bench.run(mode) as db:
             warnings.simplefilter("always")
             db.send(READ)

@@ -12,13 +12,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbharness.cassette.cassette import Label, Role, Tape, role_for
-from dbharness.cassette.manager import Deck
+from dbharness.cassette.cassette import Cassette, CassetteMode, CassetteSpec, mode_for
+from dbharness.cassette.manager import CassetteManager
 from dbharness.cassette.model import NOT_SQL, Effect
 from dbharness.cassette.storage import files
 from dbharness.cassette.volatile import clock
 from dbharness.errors import CassetteMissError
-from dbharness.plugin.distributed.uploader import Courier, deliver
+from dbharness.plugin.distributed.uploader import CassetteUploader, deliver
 from tests.cassette.bench import Bench, Connection, Store
 from tests.cassette.test_inputs import Inputs
 
@@ -51,7 +51,7 @@ def is_kept(bench, test, volatile=(), hashes=("a", "a"), between=lambda: None):
     seen = []
     for run, migrations in enumerate(hashes):
         with bench.run("all", volatile) as db:
-            bench.deck.migrations["postgres/shop"] = migrations
+            bench.cassettes.migrations["postgres/shop"] = migrations
             test(db, run)
         if not run:
             between()
@@ -292,37 +292,37 @@ class Worker:
 
     def __init__(self, root, mode="all", *, is_import=False, constant=SEEDS[0], saved=lambda label: None):
         self.root, self.mode, self.is_import, self.saved = root, mode, is_import, saved
-        self.fixture = self.tape("_imports/user" if is_import else "_fixtures/user", lasting=True)
+        self.fixture = self.cassette("_imports/user" if is_import else "_fixtures/user", long_lived=True)
         if mode == "once":
-            self.fixture.role = Role.LIVE
-        self.deck = Deck(root, mode, self.fixture)
-        self.deck.migrations["postgres/shop"] = "a"
-        self.db = Connection(SimpleNamespace(deck=self.deck, reached=[]), Store())
+            self.fixture.mode = CassetteMode.LIVE
+        self.cassettes = CassetteManager(root, mode, self.fixture)
+        self.cassettes.migrations["postgres/shop"] = "a"
+        self.db = Connection(SimpleNamespace(cassettes=self.cassettes, reached=[]), Store())
         made = table("id at c", [new_id(), now(), constant])
         self.user = self.db.send("INSERT INTO users VALUES ($1) RETURNING *", [constant], gives=made)[1]
         if is_import:
             self.save(self.fixture)
 
-    def tape(self, name, **how):
+    def cassette(self, name, **how):
         path = self.root / name
-        return Tape(Label(name, name, self.root, path), role_for(self.mode, path), **how)
+        return Cassette(CassetteSpec(name, name, self.root, path), mode_for(self.mode, path), **how)
 
-    def save(self, tape):
-        if tape.save():
-            self.saved(tape.label)
+    def save(self, cassette):
+        if cassette.save():
+            self.saved(cassette.spec)
 
     def test(self, name, sql="SELECT 1", derive=lambda key: key, is_last=False):
-        self.deck.tape = tape = self.tape(name)
+        self.cassettes.cassette = cassette = self.cassette(name)
         assert self.db.send(sql, [derive(self.user[0])], gives=[self.user]) == [self.user]
         if is_last:  # pytest tears the fixture down before the test is saved.
             self.end()
-        self.save(tape)
+        self.save(cassette)
         if is_last:
-            self.deck.close()
+            self.cassettes.close()
 
     def end(self):
         if not self.is_import:
-            self.deck.tape = self.fixture
+            self.cassettes.cassette = self.fixture
             self.db.send("DELETE FROM users WHERE id = $1", self.user[:1])
             self.save(self.fixture)
         self.fixture.end()
@@ -403,18 +403,18 @@ def test_workers_that_run_the_fixture_at_once_agree(run, tmp_path, monkeypatch, 
     workers[first].end()
     workers[1 - first].end()
     for worker in workers:
-        worker.deck.close()
+        worker.cassettes.close()
     run("none", a=EDITED, b={}, c={})
 
 
 def test_a_remote_worker_sends_again_what_it_has_renewed(tmp_path):
     there, here = tmp_path / "there", tmp_path / "here"
-    courier = Courier(there, SimpleNamespace(send=lambda message: deliver(here, message)))
+    uploader = CassetteUploader(there, SimpleNamespace(send=lambda message: deliver(here, message)))
     for how in ({}, EDITED):
-        worker = Worker(there, saved=courier.send)
+        worker = Worker(there, saved=uploader.send)
         worker.test("a")
         worker.test("b", **how, is_last=True)
-        courier.send_shared()
+        uploader.send_shared()
     worker = Worker(here, "none")
     worker.test("a")
     worker.test("b", **EDITED)

@@ -89,7 +89,7 @@ def test_the_scrubber_comes_after_the_keys_and_may_fail_only_loudly():
 @given(st.lists(st.text("'\"\\ é%\n_", max_size=4), min_size=2, max_size=2))
 def test_a_secret_is_nowhere_and_comes_back(tmp_path_factory, tails):
     bench = Bench(tmp_path_factory.mktemp("secret"))
-    bench.prepare = lambda deck: setattr(deck.secrets, "keys", TOKEN)
+    bench.prepare = lambda cassettes: setattr(cassettes.secrets, "keys", TOKEN)
     for mode, secret in zip(("all", "none"), ("hush-hush" + tails[0], "elsewise" + tails[1]), strict=True):
         literal = secret.replace("'", "''")
         batch = pa.record_batch({"a": [[f"<{secret}>"]], "b": [secret.encode()]})
@@ -106,7 +106,7 @@ def test_a_secret_is_nowhere_and_comes_back(tmp_path_factory, tails):
 
 @pytest.mark.parametrize("changed", ["'x' OR b = 'y'", "'not the secret'"])
 def test_a_mark_stands_for_the_secret_alone(bench, changed):
-    bench.prepare = lambda deck: setattr(deck.secrets, "keys", TOKEN)
+    bench.prepare = lambda cassettes: setattr(cassettes.secrets, "keys", TOKEN)
 
     def play(mode, literal):
         with bench.run(mode) as db:
@@ -119,7 +119,7 @@ def test_a_mark_stands_for_the_secret_alone(bench, changed):
 
 
 def test_result_keys_reach_the_fields_of_a_long_redis_answer(bench):
-    bench.prepare = lambda deck: setattr(deck.secrets, "result_keys", TOKEN)
+    bench.prepare = lambda cassettes: setattr(cassettes.secrets, "result_keys", TOKEN)
 
     def entries(token):
         return [{"as": "items"}, {"item": ["1-0", ["name", "token", "token", token]]}]
@@ -131,7 +131,7 @@ def test_result_keys_reach_the_fields_of_a_long_redis_answer(bench):
 
 
 def test_result_keys_blank_arrow_columns_of_any_type(bench):
-    bench.prepare = lambda deck: setattr(deck.secrets, "result_keys", PerDriver({"": ("owner",)}))
+    bench.prepare = lambda cassettes: setattr(cassettes.secrets, "result_keys", PerDriver({"": ("owner",)}))
 
     def batch(name, number, document):
         columns = [
@@ -153,11 +153,13 @@ def test_result_keys_blank_arrow_columns_of_any_type(bench):
 
 @pytest.mark.parametrize(("password", "as_data"), [("s3cr3t-pw", False), ("postgres", True)])
 def test_a_servers_password_is_not_stored(bench, password, as_data):
-    bench.prepare = lambda deck: deck.secrets.add_passwords_in({"uri": f"postgresql://u:{password}@h/db"})
+    bench.prepare = lambda cassettes: cassettes.secrets.add_passwords_in(
+        {"uri": f"postgresql://u:{password}@h/db"}
+    )
     with bench.run("all") as db:
         db.send(f"SELECT dblink('password={password}')", gives=[[f"user {password}"]])
     assert f"password={password}" not in bench.file.read_text()
     assert (f"user {password}" in bench.file.read_text()) is as_data
-    bench.prepare = lambda deck: None
+    bench.prepare = lambda cassettes: None
     with bench.run("none") as db:
         assert db.send(f"SELECT dblink('password={password}')") == [[f"user {password}"]]

@@ -1,13 +1,13 @@
-"""An endpoint in this process, whose tapes a test changes by hand."""
+"""An endpoint in this process, whose cassettes a test changes by hand."""
 
 import contextlib
 import socket
 from dataclasses import dataclass, replace
 
-from dbharness.cassette.cassette import Label, Role, Tape
-from dbharness.cassette.manager import Deck
+from dbharness.cassette.cassette import Cassette, CassetteMode, CassetteSpec
+from dbharness.cassette.manager import CassetteManager
 from dbharness.families.address import Address
-from dbharness.proxy.server import HOST, Endpoint
+from dbharness.proxy.server import HOST, ProxyServer
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Target:
     def label(self):
         return f"rig/{self.name}"
 
-    def touch(self):
+    def ensure_ready(self):
         self.rig.touches += 1
 
     def address(self):
@@ -31,19 +31,23 @@ class Target:
 class Rig:
     def __init__(self, wire, directory, real: Address, databases=None):
         self.real, self.databases, self.touches = real, databases or {}, 0
-        self.deck = Deck(directory, "all", Tape(Label("start", "start", directory), Role.LIVE))
+        self.cassettes = CassetteManager(
+            directory, "all", Cassette(CassetteSpec("start", "start", directory), CassetteMode.LIVE)
+        )
         self._wire = wire
-        self.endpoint = Endpoint(wire, self.deck, lambda name: Target(self, name))
+        self.endpoint = ProxyServer(wire, self.cassettes, lambda name: Target(self, name))
         self.login = {"host": HOST, "port": self.endpoint.port, "password": self.endpoint.password}
 
     def play(self, role, name="test"):
-        """End the playing tape and start another."""
-        self.deck.tape.save()
-        self.deck.tape = Tape(Label(name, name, self.deck.directory, self.deck.directory / name), role)
-        return self.deck.tape
+        """End the playing cassette and start another."""
+        self.cassettes.cassette.save()
+        self.cassettes.cassette = Cassette(
+            CassetteSpec(name, name, self.cassettes.directory, self.cassettes.directory / name), role
+        )
+        return self.cassettes.cassette
 
     def stored(self):
-        files = (path for path in self.deck.directory.rglob("*") if path.is_file())
+        files = (path for path in self.cassettes.directory.rglob("*") if path.is_file())
         return b"".join(path.read_bytes() for path in files)
 
     def dial(self):

@@ -23,9 +23,9 @@ def miss_of(bench, then, now, *, deterministic=False):
     with bench.run("all") as db:
         then(db)
 
-    def fix_inputs(deck, prepare=bench.prepare):
-        prepare(deck)
-        deck.tape.label = replace(deck.tape.label, deterministic=deterministic)
+    def fix_inputs(cassettes, prepare=bench.prepare):
+        prepare(cassettes)
+        cassettes.cassette.spec = replace(cassettes.cassette.spec, deterministic=deterministic)
 
     bench.prepare = fix_inputs
     with pytest.raises(CassetteMissError) as caught, bench.run("none") as db:
@@ -136,8 +136,8 @@ def test_secrets_stay_out_of_the_message(bench):
         db.send(INSERT, ["a", secret])
         db.send("INSERT INTO log (line, n) VALUES ($1, $2)", [f"{'.' * 60}{secret}{number}", number])
 
-    def scrub(deck):
-        deck.secrets.keys = PerDriver({"": ("password",)})
+    def scrub(cassettes):
+        cassettes.secrets.keys = PerDriver({"": ("password",)})
 
     bench.prepare = scrub
     miss = miss_of(

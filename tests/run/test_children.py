@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbharness.run.parent_handle import SITE, Ticket
+from dbharness.run.parent_handle import SITE, ParentHandle
 from tests.drivers.support import Application, dead_port
 
 
@@ -53,7 +53,7 @@ def test_the_environment_is_harmless_once_the_run_has_ended(project):
     )
     project.replay().assert_outcomes(passed=1)
     left = json.loads((project.path / "env.json").read_text())
-    assert not os.path.exists(os.path.dirname(Ticket.parse(left["DBHARNESS_PARENT"]).path))
+    assert not os.path.exists(os.path.dirname(ParentHandle.parse(left["DBHARNESS_PARENT"]).path))
     code = "import pymysql, sys; print('dbharness' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], env=os.environ | left, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("False\n", "")
@@ -62,13 +62,13 @@ def test_the_environment_is_harmless_once_the_run_has_ended(project):
 @settings(derandomize=True, max_examples=50, deadline=None)
 @given(st.text(), st.lists(st.text(min_size=1), max_size=3).map(tuple), st.booleans())
 def test_a_ticket_survives_the_environment(path, families, housekeeping):
-    ticket = Ticket(7, path, families, families[:1], housekeeping, len(path))
-    assert Ticket.parse(str(ticket)) == ticket
+    parent_handle = ParentHandle(7, path, families, families[:1], housekeeping, len(path))
+    assert ParentHandle.parse(str(parent_handle)) == parent_handle
 
 
 @pytest.mark.parametrize(
     ("given_path", "rest"), [("", []), (SITE, []), (f"a{os.pathsep}{SITE}{os.pathsep}", ["a", ""])]
 )
 def test_the_search_path_gains_one_entry(given_path, rest):
-    found = Ticket(7, "socket").environment({"PYTHONPATH": given_path})["PYTHONPATH"]
+    found = ParentHandle(7, "socket").environment({"PYTHONPATH": given_path})["PYTHONPATH"]
     assert found.split(os.pathsep) == [SITE, *rest]

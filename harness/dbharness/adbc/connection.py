@@ -105,15 +105,15 @@ class Connection(StandIn):
         return handles.fetch(self._link, request, call, codec)
 
     def adbc_get_info(self) -> Any:
-        return self._metadata(methodcaller("adbc_get_info"), replies.VALUE, "get_info", Effect.CHATTER)
+        return self._metadata(methodcaller("adbc_get_info"), replies.VALUE, "get_info", Effect.SHARED)
 
     def adbc_get_table_types(self) -> Any:
         call = methodcaller("adbc_get_table_types")
-        return self._metadata(call, replies.VALUE, "get_table_types", Effect.CHATTER)
+        return self._metadata(call, replies.VALUE, "get_table_types", Effect.SHARED)
 
     def adbc_get_statistic_names(self) -> Any:
         call = methodcaller("adbc_get_statistic_names")
-        return self._metadata(call, rows.READER, "get_statistic_names", Effect.CHATTER)
+        return self._metadata(call, rows.READER, "get_statistic_names", Effect.SHARED)
 
     def adbc_get_objects(
         self,
@@ -135,7 +135,7 @@ class Connection(StandIn):
         }
         call = methodcaller("adbc_get_objects", **given)
         whole_server = catalog_filter is None and self._link.origin.call.is_postgres
-        codec = catalogs.codec(self._link.line.deck.names) if whole_server else rows.READER
+        codec = catalogs.codec(self._link.line.cassettes.names) if whole_server else rows.READER
         return self._metadata(call, codec, "get_objects", Effect.READ, **given)
 
     def adbc_get_statistics(

@@ -16,7 +16,7 @@ from dbharness.adbc import failures, handles, params, replies
 from dbharness.adbc.link import Link, Options
 from dbharness.adbc.rows import Row, Rows
 from dbharness.adbc.standin import StandIn
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.effects import effect_of
 from dbharness.cassette.model import Effect, Json, Reply
 
@@ -131,11 +131,13 @@ class Cursor(StandIn):
         if isinstance(operation, bytes):
             op, operation, effect = f"{op} substrait".strip(), operation.hex(), effect or Effect.WRITE
         if effect is None:
-            tape = link.line.deck.tape
+            cassette = link.line.cassettes.cassette
             # Plain replay goes by the stored effect, and reading the SQL would take most of its time.
-            matters = tape.role is not Role.REPLAY or tape.keeps_journal
+            matters = cassette.mode is not CassetteMode.REPLAY or cassette.keeps_pending_writes
             effect = (
-                effect_of(operation, tape.label.dialect or link.origin.dialect) if matters else Effect.WRITE
+                effect_of(operation, cassette.spec.dialect or link.origin.dialect)
+                if matters
+                else Effect.WRITE
             )
         request = link.request(operation, effect, op, shown, self._options)
         return link.ask(request, self._step(call), self, given)

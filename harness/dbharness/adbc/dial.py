@@ -36,7 +36,7 @@ class _Unmanaged:
     redo: bool = False
     account: str = ""
 
-    def touch(self) -> None:
+    def ensure_ready(self) -> None:
         if self.redo:
             self.run.catch_up(self.label)
 

@@ -23,7 +23,7 @@ _HOME = "adbc_driver_manager"
 def fetch(link: Link, request: Request, step: Callable[[Any], Any], codec: replies.Codec) -> Any:
     """What `step` returns, live or from the cassette."""
     __tracebackhide__ = True
-    if request.effect is not Effect.CHATTER:
+    if request.effect is not Effect.SHARED:
         if request.op == "metadata":
             link.begin()
         if link.is_live:
@@ -104,9 +104,7 @@ class AdbcConnection(_Handle, home=_HOME):
         self._link.rollback(self._on(methodcaller("rollback")))
 
     def cancel(self) -> None:
-        self._link.do(
-            self._link.request("cancel", Effect.CHATTER, self._op), self._on(methodcaller("cancel"))
-        )
+        self._link.do(self._link.request("cancel", Effect.SHARED, self._op), self._on(methodcaller("cancel")))
 
     def close(self) -> None:
         self._link.close()
@@ -123,14 +121,14 @@ class AdbcStatement(_Handle, home=_HOME):
         return self._cursor._step(lambda cursor: call(cursor.adbc_statement))
 
     def set_options(self, **options: Any) -> None:
-        request = self._link.request("set_options", Effect.CHATTER, self._op, shown(options))
+        request = self._link.request("set_options", Effect.SHARED, self._op, shown(options))
         self._link.do(request, self._on(methodcaller("set_options", **options)))
         self._cursor._options = {**self._cursor._options, **options}
 
     def cancel(self) -> None:
         running, step = self._cursor._running, self._on(methodcaller("cancel"))
         at_work = running is not None and not running._closed
-        request = self._link.request("cancel", Effect.CHATTER, self._op)
+        request = self._link.request("cancel", Effect.SHARED, self._op)
         self._link.do(request, (lambda real: running.adbc_cancel()) if at_work else step)
 
     def close(self) -> None:

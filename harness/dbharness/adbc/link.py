@@ -16,9 +16,9 @@ from typing import Any, TypeVar
 
 from dbharness.adbc import failures
 from dbharness.adbc.origin import Origin
-from dbharness.cassette.cassette import Role, Tape
+from dbharness.cassette.cassette import Cassette, CassetteMode
 from dbharness.cassette.model import NOT_SQL, Effect, Json, Reply, Request
-from dbharness.cassette.recorder import Line, is_savepoint_or_rollback
+from dbharness.cassette.recorder import ConnectionRecorder, is_savepoint_or_rollback
 from dbharness.errors import CassetteMissError, HarnessError, NotReplayableError
 
 T = TypeVar("T")
@@ -26,7 +26,7 @@ Options = Mapping[str, Any]
 
 AUTOCOMMIT = "adbc.connection.autocommit"
 SECRET = re.compile(r"passw|pwd|secret|token|auth|credential|private|cookie|[._]key$", re.I)
-_logins: weakref.WeakKeyDictionary[Tape, Iterator[int]] = weakref.WeakKeyDictionary()
+_logins: weakref.WeakKeyDictionary[Cassette, Iterator[int]] = weakref.WeakKeyDictionary()
 
 
 def shown(options: Options) -> dict[str, str]:
@@ -39,38 +39,38 @@ class Link:
         self.origin = origin
         self.root = root
         """For a clone, the first connection."""
-        self.line = Line(origin.run.deck, origin.store)
+        self.line = ConnectionRecorder(origin.run.cassettes, origin.store)
         self.autocommit = autocommit
         self.real: Any = None
         self.closed = False
         self._options: Options = {}
         self._applied: Options = {}
         self._in_transaction = False
-        self._proven_in: Tape | None = None
-        """The tape in whose time the real connection last worked."""
+        self._proven_in: Cassette | None = None
+        """The cassette in whose time the real connection last worked."""
         with origin.lock:
             origin.links.add(self)
-        origin.peer_cassette(self.line.deck.tape)
+        origin.peer_cassette(self.line.cassettes.cassette)
         if root is None and not self.is_live:
             self._log_in()
         else:
-            self.line.aside(self._connected)
+            self.line.run_unrecorded(self._connected)
 
     @property
     def is_live(self) -> bool:
-        return self.line.deck.tape.role is Role.LIVE
+        return self.line.cassettes.cassette.mode is CassetteMode.LIVE
 
     def _log_in(self) -> None:
         """Only a connect that fails is stored, since those that succeed vary with how warm a pool is."""
         __tracebackhide__ = True
-        tape = self.line.deck.tape
+        cassette = self.line.cassettes.cassette
         request = self.request(
-            "connect", Effect.READ, "connection", [next(_logins.setdefault(tape, count(1)))]
+            "connect", Effect.READ, "connection", [next(_logins.setdefault(cassette, count(1)))]
         )
         if self.line.holds(request):
             self._raise(self.line.exchange(request, lambda: self._answer(lambda: self.origin.open().close())))
         try:
-            self.line.aside(self._connected)
+            self.line.run_unrecorded(self._connected)
         except Exception as error:
             if (stored := failures.pack(error)) is not None:
                 self.line.exchange(request, lambda: Reply([{"error": stored}]))
@@ -83,7 +83,7 @@ class Link:
             with self.origin.lock:
                 if self.real is None:
                     self.real = self.origin.open() if self.root is None else self._clone(self.root, afresh)
-                    self._applied, self._proven_in = {}, self.line.deck.tape
+                    self._applied, self._proven_in = {}, self.line.cassettes.cassette
         return self.real
 
     def _clone(self, root: Link, afresh: bool) -> Any:
@@ -106,8 +106,8 @@ class Link:
             real.close()
 
     def _run(self, step: Callable[[Any], T], options: Options) -> T:
-        tape = self.line.deck.tape
-        proven, self._proven_in = self._proven_in is tape, tape
+        cassette = self.line.cassettes.cassette
+        proven, self._proven_in = self._proven_in is cassette, cassette
         try:
             return step(self._set_up(options))
         except Exception:
@@ -145,25 +145,25 @@ class Link:
 
     def live(self, step: Callable[[Any], T]) -> T:
         """Run a step of a test that is on no cassette."""
-        self.line.deck.tape.used = True
-        return self.line.aside(lambda: self._run(step, self._options))  # type: ignore[return-value]
+        self.line.cassettes.cassette.used = True
+        return self.line.run_unrecorded(lambda: self._run(step, self._options))  # type: ignore[return-value]
 
     def probe(self, step: Callable[[Any], bool]) -> bool:
         """Try the real connection, if one is in use, without a trace on the cassette."""
-        if self.real is None or not self.line.in_step:
+        if self.real is None or not self.line.is_synced:
             return True
-        return bool(self.line.aside(lambda: step(self.real)))
+        return bool(self.line.run_unrecorded(lambda: step(self.real)))
 
     def request(
         self, text: str, effect: Effect, op: str, params: Json = None, options: Options | None = None
     ) -> Request:
         """With `options`, those of a statement, the text is SQL."""
         context = ""
-        if effect is not Effect.CHATTER and (self._options or options):
+        if effect is not Effect.SHARED and (self._options or options):
             given = {key: value for key, value in self._options.items() if key != AUTOCOMMIT}
             given |= options or {}
             context = json.dumps(shown(given), sort_keys=True) if given else ""
-        if effect is not Effect.CHATTER and self.origin.startup:
+        if effect is not Effect.SHARED and self.origin.startup:
             context = f"options={self.origin.startup} {context}".rstrip()
         dialect = NOT_SQL if options is None else self.origin.dialect
         return Request(self.origin.track, text, effect, params, op, context, dialect)
@@ -173,23 +173,23 @@ class Link:
     ) -> Reply:
         """The reply, or the error that it holds. The peer's cassettes need the cursor and parameters."""
         __tracebackhide__ = True
-        options, tape = self._options, self.line.deck.tape
+        options, cassette = self._options, self.line.cassettes.cassette
 
         def live() -> Reply:
             self._connected()  # A failure to connect is no answer to the request.
             return self._answer(lambda: self._run(step, options))
 
         try:
-            if (peer := self.origin.peer_cassette(tape)) is None:
+            if (peer := self.origin.peer_cassette(cassette)) is None:
                 reply = self.line.exchange(request, live)
-            elif self.line.deck.mode == "new_episodes":
+            elif self.line.cassettes.mode == "new_episodes":
                 reply = self.line.exchange(request, lambda: peer.result(request, asker, given) or live())
             else:
                 reply = peer.replay(request, asker, given)
         except CassetteMissError:
             if request.op or not is_savepoint_or_rollback(request.text):
                 raise
-            self.line.aside(live)  # The miss has failed the test already.
+            self.line.run_unrecorded(live)  # The miss has failed the test already.
             return Reply()
         self._raise(reply)
         return reply
@@ -222,7 +222,7 @@ class Link:
             step(real)
             return Reply()
 
-        if self.is_live and request.effect is not Effect.CHATTER:
+        if self.is_live and request.effect is not Effect.SHARED:
             self.live(step)
         else:
             self.ask(request, replied)
@@ -233,11 +233,11 @@ class Link:
             value = str(value).lower()
             if value == "true" and not self.autocommit:
                 self.commit(lambda real: real.adbc_connection.commit())
-        request = self.request("set_options", Effect.CHATTER, "connection", shown({key: value}))
+        request = self.request("set_options", Effect.SHARED, "connection", shown({key: value}))
         self.do(request, lambda real: real.adbc_connection.set_options(**{key: value}))
-        in_step = self._applied is self._options and self.line.in_step
+        is_synced = self._applied is self._options and self.line.is_synced
         self._options = {**self._options, key: value}
-        if in_step:
+        if is_synced:
             self._applied = self._options
         if key == AUTOCOMMIT:
             self.autocommit = value == "true"
@@ -249,7 +249,7 @@ class Link:
         self._finish("COMMIT", Effect.COMMIT, step, stored=self.line.has_entries)
 
     def rollback(self, step: Callable[[Any], object]) -> None:
-        if self._in_transaction and self.real is not None and not self.line.in_step:
+        if self._in_transaction and self.real is not None and not self.line.is_synced:
             with contextlib.suppress(Exception):  # It may hold the locks of an earlier, live test.
                 step(self.real)
         self._finish("ROLLBACK", Effect.READ, step, stored=False)
@@ -261,8 +261,8 @@ class Link:
         try:
             if stored or self.autocommit:  # In autocommit, the driver may call it an error.
                 self.do(self.request(text, effect, ""), step)
-            elif self._in_transaction or (self.real is not None and self.line.in_step):
-                self.line.aside(lambda: self._run(step, options))
+            elif self._in_transaction or (self.real is not None and self.line.is_synced):
+                self.line.run_unrecorded(lambda: self._run(step, options))
         finally:
             self._in_transaction = False
             self.line.end()

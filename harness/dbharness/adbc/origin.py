@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from dbharness.cassette.cassette import Role, Tape
+from dbharness.cassette.cassette import Cassette, CassetteMode
 from dbharness.cassette.storage import files
 
 if TYPE_CHECKING:
@@ -53,24 +53,28 @@ class Origin:
     lock: threading.RLock = field(default_factory=threading.RLock)
 
     def __post_init__(self) -> None:
-        self.run.deck.secrets.add_passwords_in(self.call.named)
-        self.home = self.run.deck.tape.label
+        self.run.cassettes.secrets.add_passwords_in(self.call.named)
+        self.home = self.run.cassettes.cassette.spec
         """Whose cassette was playing when the connection was made."""
-        self._peer: tuple[Tape | None, PeerCassette | None] = (None, None)
+        self._peer: tuple[Cassette | None, PeerCassette | None] = (None, None)
 
     def serialisers(self) -> Serialisers | None:
         own = self.wishes.serialisers
         return project_serialisers.get(self.run) if own is None else own
 
-    def peer_cassette(self, tape: Tape) -> PeerCassette | None:
-        """What pytest-adbc-replay recorded for this tape, while there is no cassette of ours."""
+    def peer_cassette(self, cassette: Cassette) -> PeerCassette | None:
+        """What pytest-adbc-replay recorded for this cassette, while there is no cassette of ours."""
         known, found = self._peer
-        if known is not tape:
-            path, found = tape.label.path, None
-            asks = tape.role is not Role.LIVE and self.run.settings.mode in ("none", "once", "new_episodes")
+        if known is not cassette:
+            path, found = cassette.spec.path, None
+            asks = cassette.mode is not CassetteMode.LIVE and self.run.settings.mode in (
+                "none",
+                "once",
+                "new_episodes",
+            )
             if asks and path is not None and not files.exists(path):
                 from dbharness.adbc import peer
 
-                found = peer.find(self, tape)
-            self._peer = tape, found
+                found = peer.find(self, cassette)
+            self._peer = cassette, found
         return found

@@ -26,7 +26,7 @@ from dbharness.adbc import replies
 from dbharness.adbc.call import driver_name
 from dbharness.adbc.origin import Origin
 from dbharness.adbc.params import Serialisers
-from dbharness.cassette.cassette import Label, Role, Tape
+from dbharness.cassette.cassette import Cassette, CassetteMode, CassetteSpec
 from dbharness.cassette.misses import messages
 from dbharness.cassette.model import Effect, Entry, Json, Reply, Request
 from dbharness.cassette.storage import paths
@@ -35,7 +35,7 @@ from dbharness.sql.matching import tokens
 
 _QUERIES = "*_query.sql"
 _UNRECORDED = frozenset({"executemany", "executemany arrow", "executescript"})
-_open: weakref.WeakKeyDictionary[Tape, dict[Path, PeerCassette]] = weakref.WeakKeyDictionary()
+_open: weakref.WeakKeyDictionary[Cassette, dict[Path, PeerCassette]] = weakref.WeakKeyDictionary()
 _lock = threading.Lock()
 
 
@@ -43,9 +43,9 @@ class NormalisationWarning(UserWarning):
     """Never issued, since any SQL can be matched. Warning filters written for that plugin name it."""
 
 
-def find(origin: Origin, tape: Tape) -> PeerCassette | None:
+def find(origin: Origin, cassette: Cassette) -> PeerCassette | None:
     """The test's own or, since that plugin ties a connection to one cassette, that of whoever connected."""
-    name, labels = origin.wishes.cassette_name, [tape.label, origin.home]
+    name, labels = origin.wishes.cassette_name, [cassette.spec, origin.home]
     if name is not None:
         path = paths.for_name(origin.run.settings.cassette_dir, name)
         labels.insert(0, replace(origin.home, path=path, named=True))
@@ -53,13 +53,13 @@ def find(origin: Origin, tape: Tape) -> PeerCassette | None:
     folder = next((folder for folder in folders if any(folder.glob(_QUERIES))), None)
     if folder is None:
         return None
-    if origin.run.settings.mode == "once" and not tape.used:
-        tape.role = Role.REPLAY
+    if origin.run.settings.mode == "once" and not cassette.used:
+        cassette.mode = CassetteMode.REPLAY
     with _lock:
-        return _open.setdefault(tape, {}).setdefault(folder, PeerCassette(folder, origin, tape))
+        return _open.setdefault(cassette, {}).setdefault(folder, PeerCassette(folder, origin, cassette))
 
 
-def _folders(origin: Origin, label: Label) -> Iterator[Path]:
+def _folders(origin: Origin, label: CassetteSpec) -> Iterator[Path]:
     call, root = origin.call, origin.run.settings.cassette_dir
     if label.path is None:
         return
@@ -84,12 +84,12 @@ class _Interaction:
 
 
 class PeerCassette:
-    def __init__(self, folder: Path, origin: Origin, tape: Tape) -> None:
-        self._folder, self._tape = folder, weakref.proxy(tape)
-        self._deck = origin.run.deck
+    def __init__(self, folder: Path, origin: Origin, cassette: Cassette) -> None:
+        self._folder, self._cassette = folder, weakref.proxy(cassette)
+        self._cassettes = origin.run.cassettes
         self._serialisers = origin.serialisers()
         named = origin.run.settings.dialect.of(origin.call.module)
-        self._dialect = tape.label.dialect or (named[-1] if named else None)
+        self._dialect = cassette.spec.dialect or (named[-1] if named else None)
         self._taken: Counter[Path] = Counter()
         self._taken_by: weakref.WeakKeyDictionary[Any, Counter[Path]] = weakref.WeakKeyDictionary()
         self._lacks_sqlglot = False
@@ -112,7 +112,7 @@ class PeerCassette:
 
     def replay(self, request: Request, cursor: object, given: Any) -> Reply:
         __tracebackhide__ = True
-        self._tape.used = True
+        self._cassette.used = True
         if request.op == "prepare":
             return replies.SCHEMA.pack(None)
         if request.op in _UNRECORDED or (request.text in ("COMMIT", "ROLLBACK", "cancel") and cursor is None):
@@ -124,14 +124,14 @@ class PeerCassette:
             for group in self._by_sql.values()
             for x in group
         ]
-        error = messages.miss(self._tape.label, request, known)
+        error = messages.miss(self._cassette.spec, request, known)
         if self._lacks_sqlglot:
             error = CassetteMissError(
                 f"{error}\nThe cassette holds SQL as sqlglot rewrote it: pip install sqlglot",
                 cause=error.cause,
             )
-        self._deck.on_miss(error)
-        raise self._tape.fail(error)
+        self._cassettes.on_miss(error)
+        raise self._cassette.fail(error)
 
     def result(self, request: Request, cursor: object, given: Any) -> Reply | None:
         if cursor is None or request.op.removesuffix("arrow").strip() not in ("", "schema"):
@@ -164,7 +164,7 @@ class PeerCassette:
 
     def _unreadable(self, path: Path, error: Exception) -> Exception:
         failure = CassetteError(f"{path} cannot be read: {error}. Restore it, or record it again.")
-        self._tape.fail(failure)
+        self._cassette.fail(failure)
         return failure
 
     def _keys(self, sql: str) -> Iterator[tuple[str, ...]]:

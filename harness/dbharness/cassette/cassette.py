@@ -1,6 +1,6 @@
 """One test's, or one shared fixture's, use of its cassette.
 
-All of its connections and threads share the tape. Nothing reaches the disk before `save`.
+All of its connections and threads share the cassette. Nothing reaches the disk before `save`.
 """
 
 from __future__ import annotations
@@ -14,30 +14,30 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dbharness.cassette import cells, fixture_writes
-from dbharness.cassette.matching.chooser import Choice, Playback
+from dbharness.cassette.matching.chooser import Choice, EntryChooser
 from dbharness.cassette.matching.concurrency import Concurrency, has_child_processes
-from dbharness.cassette.matching.matcher import Matcher, Places, Spot
+from dbharness.cassette.matching.matcher import Matcher, TransactionCursor, WriteHistories
 from dbharness.cassette.matching.order import merge, settle
 from dbharness.cassette.misses import explain, messages
 from dbharness.cassette.model import Contents, Effect, Entry, Json, Request
-from dbharness.cassette.normalizer import Transcript
+from dbharness.cassette.normalizer import Normalizer
 from dbharness.cassette.rerecord.equivalence import Baseline, Circumstances
 from dbharness.cassette.rerecord.recording import RecordedInputs as RecordedInputs
 from dbharness.cassette.rerecord.recording import Recording
 from dbharness.cassette.rerecord.shared import Save, SharedFixture
-from dbharness.cassette.spec import Label as Label
+from dbharness.cassette.spec import CassetteSpec as CassetteSpec
 from dbharness.cassette.storage import files, paths
 from dbharness.cassette.volatile import clock
 from dbharness.errors import CassetteDriftError, CassetteError, CassetteMissError, HarnessError
 
 if TYPE_CHECKING:
-    from dbharness.cassette.manager import Deck
+    from dbharness.cassette.manager import CassetteManager
 
 _EXPLAINED = 5
 """A test that swallows more misses than this is not kept waiting while each is explained."""
 
 
-class Role(Enum):
+class CassetteMode(Enum):
     LIVE = "live"
     RECORD = "recorded"
     REPLAY = "replayed"
@@ -47,29 +47,40 @@ class Role(Enum):
 
     @property
     def needs_server(self) -> bool:
-        return self not in (Role.REPLAY, Role.EXTEND)
+        return self not in (CassetteMode.REPLAY, CassetteMode.EXTEND)
 
 
-def role_for(mode: str, path: Path) -> Role:
+def mode_for(mode: str, path: Path) -> CassetteMode:
     if mode in ("once", "new_episodes"):
-        return Role.RECORD if not files.exists(path) else Role.REPLAY if mode == "once" else Role.EXTEND
-    return {"none": Role.REPLAY, "all": Role.RECORD, "off": Role.LIVE, "verify": Role.VERIFY}[mode]
+        return (
+            CassetteMode.RECORD
+            if not files.exists(path)
+            else CassetteMode.REPLAY
+            if mode == "once"
+            else CassetteMode.EXTEND
+        )
+    return {
+        "none": CassetteMode.REPLAY,
+        "all": CassetteMode.RECORD,
+        "off": CassetteMode.LIVE,
+        "verify": CassetteMode.VERIFY,
+    }[mode]
 
 
-class Tape:
-    def __init__(self, label: Label, role: Role, *, lasting: bool = False) -> None:
-        self.label = label
-        self.role = role
-        self.keeps_journal = lasting or role is Role.EXTEND
+class Cassette:
+    def __init__(self, spec: CassetteSpec, mode: CassetteMode, *, long_lived: bool = False) -> None:
+        self.spec = spec
+        self.mode = mode
+        self.keeps_pending_writes = long_lived or mode is CassetteMode.EXTEND
         """Whether the server may yet need what is replayed, as it may for a fixture that outlasts a test."""
         self.lock = threading.RLock()
-        self.places = Places()
+        self.places = WriteHistories()
         self.failures: list[HarnessError] = []
         """Each fails the test, whether or not the application caught it."""
-        self.late = False
+        self.in_teardown = False
         """Set when teardown starts."""
         self.used = False
-        self.in_step: set[str] = set()
+        self.synced_stores: set[str] = set()
         """The stores that have been sent everything that was replayed, and must be from now on."""
         self.seeds: fixture_writes.Seeds = ()
         """What the test's shared fixtures wrote."""
@@ -80,9 +91,9 @@ class Tape:
         self._sent: list[tuple[Entry, int | None]] = []
         self._diverged: set[str] = set()
         self._borrowed = False
-        self._lasting = lasting
+        self._long_lived = long_lived
         self._started = self._first_request = clock.elapsed()
-        self._transcript: Transcript | None = None
+        self._normalizer: Normalizer | None = None
         self._stores: set[str] = set()
         self._size = 0
         self._excused = False
@@ -100,45 +111,49 @@ class Tape:
         self._excused = True
 
     def set_up(self) -> None:
-        """The fixture or import whose tape this is has run, and tests may now use the values that it made."""
+        """The fixture or import whose cassette this is has run, and tests may now use the values that it
+        made.
+        """
         clock.note_shared(self._started)
 
     def end(self) -> None:
-        if self._transcript is not None:
-            self._transcript.end()
+        if self._normalizer is not None:
+            self._normalizer.end()
 
-    def transcript(self, deck: Deck) -> Transcript:
-        if self._transcript is None:
+    def normalizer(self, cassettes: CassetteManager) -> Normalizer:
+        if self._normalizer is None:
             with self.lock:
-                self._transcript = self._transcript or self._new_transcript(deck)
-        return self._transcript
+                self._normalizer = self._normalizer or self._new_normalizer(cassettes)
+        return self._normalizer
 
-    def _new_transcript(self, deck: Deck) -> Transcript:
+    def _new_normalizer(self, cassettes: CassetteManager) -> Normalizer:
         self._first_request = clock.elapsed()
         fixed_inputs = self.inputs is not None
-        transcript = Transcript(
-            deck, self.label, self._started, lasting=self._lasting, fixed_inputs=fixed_inputs
+        normalizer = Normalizer(
+            cassettes, self.spec, self._started, long_lived=self._long_lived, fixed_inputs=fixed_inputs
         )
-        if self._lasting and deck.recording:
-            outer = deck.fixture_values.alive_since(self._started)
-            path = self.label.path if self.role.needs_server else None
-            transcript.shared = SharedFixture(deck.directory, path, outer, partial(self._baseline, deck))
-            deck.fixture_values.register(transcript.shared)
-        return transcript
+        if self._long_lived and cassettes.recording:
+            outer = cassettes.fixture_values.alive_since(self._started)
+            path = self.spec.path if self.mode.needs_server else None
+            normalizer.shared = SharedFixture(
+                cassettes.directory, path, outer, partial(self._baseline, cassettes)
+            )
+            cassettes.fixture_values.register(normalizer.shared)
+        return normalizer
 
-    def _baseline(self, deck: Deck, entries: Sequence[Entry]) -> Baseline:
+    def _baseline(self, cassettes: CassetteManager, entries: Sequence[Entry]) -> Baseline:
         """Compare the migrations and fixtures of the entries' databases with those in the ledger."""
-        assert self.label.path is not None
-        recorded = deck.ledger.recorded(self.label.path)
+        assert self.spec.path is not None
+        recorded = cassettes.migration_hashes.recorded(self.spec.path)
         stores = {entry.request.database for entry in entries}
-        if any(recorded.get(store) != deck.migrations.get(store) for store in stores):
+        if any(recorded.get(store) != cassettes.migrations.get(store) for store in stores):
             return Baseline.CHANGED
-        migrated = stores & deck.migrations.keys()
-        if self.label.named:  # The ledger knows only of the owner that was recorded last.
+        migrated = stores & cassettes.migrations.keys()
+        if self.spec.named:  # The ledger knows only of the owner that was recorded last.
             return Baseline.UNKNOWN if migrated or self.seeds else Baseline.SAME
         if fixture_writes.changes(recorded, self.seeds, stores):
             return Baseline.CHANGED
-        if any(deck.migrations[store] is None for store in migrated):
+        if any(cassettes.migrations[store] is None for store in migrated):
             return Baseline.UNKNOWN
         return Baseline.SAME
 
@@ -148,12 +163,12 @@ class Tape:
     @cached_property
     def _stored(self) -> Contents | None:
         """The cassette as it was first read. A damaged one counts as none if it is being recorded again."""
-        if self.label.path is None:
+        if self.spec.path is None:
             return None
         try:
-            return files.read_contents(self.label.path)
+            return files.read_contents(self.spec.path)
         except CassetteError:
-            if self.role is Role.RECORD:
+            if self.mode is CassetteMode.RECORD:
                 return None
             raise
 
@@ -166,62 +181,68 @@ class Tape:
             stored = self._stored
         if stored is None:
             return None
-        if self.label.title in stored.inputs:
-            return stored.inputs[self.label.title]
+        if self.spec.title in stored.inputs:
+            return stored.inputs[self.spec.title]
         return next(iter(stored.inputs.values()), [])
 
     @cached_property
     def _matcher(self) -> Matcher:
         stored = self._stored or Contents()
-        own = stored.select(lambda owner: owner == self.label.title)
+        own = stored.select(lambda owner: owner == self.spec.title)
         self._borrowed = not own and len({entry.owner for entry in stored.entries}) > 1
         return Matcher((own or stored).entries, self.places)
 
     @cached_property
-    def _playback(self) -> Playback:
-        transcript, matcher = self._transcript, self._matcher
-        assert transcript is not None
-        if self.role is Role.EXTEND:  # New secrets must not take the names of stored ones.
-            transcript.vault.prefix += f"e{len(matcher.entries)}n"
-        return Playback(matcher, transcript.pairing, transcript.vault, may_trade=self.role is not Role.EXTEND)
+    def _chooser(self) -> EntryChooser:
+        normalizer, matcher = self._normalizer, self._matcher
+        assert normalizer is not None
+        if self.mode is CassetteMode.EXTEND:  # New secrets must not take the names of stored ones.
+            normalizer.secret_map.prefix += f"e{len(matcher.entries)}n"
+        return EntryChooser(
+            matcher, normalizer.pairing, normalizer.secret_map, may_trade=self.mode is not CassetteMode.EXTEND
+        )
 
-    def choose(self, request: Request, spot: Spot, overlapping: bool) -> tuple[Choice | None, Entry | None]:
+    def choose(
+        self, request: Request, cursor: TransactionCursor, overlapping: bool
+    ) -> tuple[Choice | None, Entry | None]:
         """The entry that would answer or, failing that, the write that keeps it from answering."""
-        playback = self._playback
-        choice = None if request.database in self._diverged else playback.choose(request, spot)
-        write = None if choice is None else playback.matcher.crossed(choice.position)
+        chooser = self._chooser
+        choice = None if request.database in self._diverged else chooser.choose(request, cursor)
+        write = None if choice is None else chooser.matcher.crossed(choice.position)
         return (choice, None) if write is None or overlapping or self._unordered() else (None, write)
 
-    def take(self, request: Request, spot: Spot, overlapping: bool) -> tuple[Entry, int] | None:
-        """The entry that answers, and its position. Unless the tape may be extended, a miss is raised."""
-        choice, write = self.choose(request, spot, overlapping)
+    def take(
+        self, request: Request, cursor: TransactionCursor, overlapping: bool
+    ) -> tuple[Entry, int] | None:
+        """The entry that answers, and its position. Unless the cassette may be extended, a miss is raised."""
+        choice, write = self.choose(request, cursor, overlapping)
         if choice is not None:
             if request.database not in self._stores:
                 self._check_migrations(request.database)
-            return self._playback.take(choice, spot), choice.position
-        if self.role is Role.EXTEND:
+            return self._chooser.take(choice, cursor), choice.position
+        if self.mode is CassetteMode.EXTEND:
             return None
-        matcher, transcript = self._matcher, self._transcript
-        assert transcript is not None
+        matcher, normalizer = self._matcher, self._normalizer
+        assert normalizer is not None
         if write is not None:
             made = all(entry is not write for entry in matcher.unused())
-            raise messages.out_of_order(self.label, request, write, made=made)
+            raise messages.out_of_order(self.spec, request, write, made=made)
         if len(self.failures) >= _EXPLAINED:
-            raise messages.missed(self.label, request, None)
-        raise explain.miss(self.label, request, spot, matcher, transcript.pairing)
+            raise messages.missed(self.spec, request, None)
+        raise explain.miss(self.spec, request, cursor, matcher, normalizer.pairing)
 
     def _check_migrations(self, store: str) -> None:
         self._stores.add(store)
-        assert self._transcript is not None
-        deck, path = self._transcript.deck, self.label.path
-        now = deck.migrations.get(store)
+        assert self._normalizer is not None
+        cassettes, path = self._normalizer.cassettes, self.spec.path
+        now = cassettes.migrations.get(store)
         if (
             path
             and now
-            and self.role is not Role.VERIFY
-            and deck.ledger.recorded(path).get(store, now) != now
+            and self.mode is not CassetteMode.VERIFY
+            and cassettes.migration_hashes.recorded(path).get(store, now) != now
         ):
-            deck.warn(
+            cassettes.warn(
                 f"The migrations of {store} have changed since this cassette was recorded. "
                 "Check it with --db-record=verify, or record it again with --db-record=all."
             )
@@ -230,28 +251,26 @@ class Tape:
     def writes(self) -> fixture_writes.Seeds:
         """What a shared fixture's set-up wrote, as its cassette has it or will."""
         with self.lock:
-            recorded = self.role is Role.RECORD or self._extended()
+            recorded = self.mode is CassetteMode.RECORD or self._extended()
             return fixture_writes.of_entries(self._recording() if recorded else self._matcher.entries)
 
     def check_seeds(self) -> None:
-        path = self.label.path
-        if self._transcript is None or path is None or self.label.named or self.role.needs_server:
+        path = self.spec.path
+        if self._normalizer is None or path is None or self.spec.named or self.mode.needs_server:
             return
-        deck = self._transcript.deck
-        changed = fixture_writes.changes(deck.ledger.recorded(path), self.seeds, self._stores)
-        if self.role is Role.REPLAY and any(changed.values()):
-            self.fail(messages.lost_seeds(self.label, [store for store in changed if changed[store]]))
+        cassettes = self._normalizer.cassettes
+        changed = fixture_writes.changes(cassettes.migration_hashes.recorded(path), self.seeds, self._stores)
+        if self.mode is CassetteMode.REPLAY and any(changed.values()):
+            self.fail(messages.lost_seeds(self.spec, [store for store in changed if changed[store]]))
         elif changed:
-            deck.warn(
+            cassettes.warn(
                 f"This test's shared fixtures write other rows to {', '.join(changed)} than when it was "
                 "recorded. Check it with --db-record=verify, or record it again with --db-record=all."
             )
 
     def _unordered(self) -> bool:
-        label = self.label
-        return (
-            not label.ordered or label.shared or self._borrowed or self.concurrent() or has_child_processes()
-        )
+        spec = self.spec
+        return not spec.ordered or spec.shared or self._borrowed or self.concurrent() or has_child_processes()
 
     def add(self, entry: Entry, position: int | None = None) -> None:
         """Note what was sent; `position` is that of the stored entry which answered, if one did."""
@@ -259,7 +278,7 @@ class Tape:
             self._size += len(entry.reply.blob or b"") + len(cells.as_text(entry.reply.lines))
             self._size += sum(map(len, entry.request.key()))
             if self._size > files.LIMIT:
-                raise files.too_large(self.label.path)
+                raise files.too_large(self.spec.path)
             entry.received = clock.elapsed()
             self._sent.append((entry, position))
             if position is None and entry.request.effect is Effect.WRITE:
@@ -278,45 +297,56 @@ class Tape:
             steps = self._journal[store]
             while steps:
                 steps.popleft()()
-            self.in_step.add(store)
+            self.synced_stores.add(store)
 
     def unsent(self, *, final: bool) -> CassetteMissError | None:
         """The error for recorded writes that were not made. Before teardown, only the overdue ones count."""
-        if self.role in (Role.LIVE, Role.RECORD) or self.label.shared or self._excused or self._extended():
+        if (
+            self.mode in (CassetteMode.LIVE, CassetteMode.RECORD)
+            or self.spec.shared
+            or self._excused
+            or self._extended()
+        ):
             return None
-        missing = [e for e in self._matcher.unused() if e.required and (final or not (e.late or e.loose))]
-        return messages.not_sent(self.label, missing) if missing and not self._borrowed else None
+        missing = [
+            e for e in self._matcher.unused() if e.required and (final or not (e.in_teardown or e.unordered))
+        ]
+        return messages.not_sent(self.spec, missing) if missing and not self._borrowed else None
 
-    def unsent_by_any(self, others: Iterable[Tape]) -> CassetteMissError | None:
+    def unsent_by_any(self, others: Iterable[Cassette]) -> CassetteMissError | None:
         """The error for an import's recorded writes that it did not make, and that the others do not hold."""
-        if self.role in (Role.LIVE, Role.RECORD) or self._extended():
+        if self.mode in (CassetteMode.LIVE, CassetteMode.RECORD) or self._extended():
             return None
         if missing := [entry for entry in self._matcher.unused() if entry.required]:
             held = {write for other in others for write in other.writes}
             missing = [entry for entry in missing if not held.issuperset(fixture_writes.of_entries([entry]))]
-        return messages.not_sent(self.label, missing) if missing else None
+        return messages.not_sent(self.spec, missing) if missing else None
 
     def _extended(self) -> bool:
-        return self.role is Role.EXTEND and any(position is None for _, position in self._sent)
+        return self.mode is CassetteMode.EXTEND and any(position is None for _, position in self._sent)
 
     def _has_new_inputs(self) -> bool:
         """Whether a test that may extend its cassette has changed the inputs that it stored there."""
-        if self.role is not Role.EXTEND or self.inputs is None or self._stored is None:
+        if self.mode is not CassetteMode.EXTEND or self.inputs is None or self._stored is None:
             return False
         stored = self._stored.inputs.get(self._owner)
         return stored is not None and not self.inputs.same_as(stored)
 
     @property
     def _owner(self) -> str:
-        return self.label.title if self.label.named else ""
+        return self.spec.title if self.spec.named else ""
 
-    def save(self, is_gone: Callable[[str], bool] = lambda owner: False, deck: Deck | None = None) -> bool:
-        """Replace the cassette, if this tape recorded. `is_gone` tells stale sharers of a named one.
+    def save(
+        self, is_gone: Callable[[str], bool] = lambda owner: False, cassettes: CassetteManager | None = None
+    ) -> bool:
+        """Replace the cassette, if this cassette recorded. `is_gone` tells stale sharers of a named one.
 
-        `deck` is needed for a tape that has inputs, since it may have been sent no request.
+        `cassettes` is needed for a cassette that has inputs, since it may have been sent no request.
         """
-        path, label = self.label.path, self.label
-        if path is None or not (self.role is Role.RECORD or self._extended() or self._has_new_inputs()):
+        path, spec = self.spec.path, self.spec
+        if path is None or not (
+            self.mode is CassetteMode.RECORD or self._extended() or self._has_new_inputs()
+        ):
             return False
         with self.lock:
             entries = self._recording()
@@ -325,34 +355,34 @@ class Tape:
             inputs = self.inputs.lines()
         if not entries and not inputs and not files.exists(path):
             return False
-        if self._transcript is not None:
-            deck = self._transcript.deck
-        if deck and not paths.is_inside(deck.directory, path):
+        if self._normalizer is not None:
+            cassettes = self._normalizer.cassettes
+        if cassettes and not paths.is_inside(cassettes.directory, path):
             raise CassetteError(
                 f"{path} is not written: a symbolic link leads it out of the cassette directory."
             )
         recording = Recording(path, self._owner, entries, self.inputs, inputs, is_gone)
-        if deck is None or self.role is Role.EXTEND:
+        if cassettes is None or self.mode is CassetteMode.EXTEND:
             with files.locked(path):
                 recording.store(None)
         else:
-            own = self._transcript.shared if self._transcript else None
-            fixtures = own.outer if own else deck.fixture_values.alive_since(self._started)
-            known = Circumstances(self._baseline(deck, entries), label.volatile)
+            own = self._normalizer.shared if self._normalizer else None
+            fixtures = own.outer if own else cassettes.fixture_values.alive_since(self._started)
+            known = Circumstances(self._baseline(cassettes, entries), spec.volatile)
             Save(recording, known, self._first_request, fixtures, own).run()
-        if label.named:
+        if spec.named:
             entries = files.read(path) or []
-        if deck:
+        if cassettes:
             stores = {entry.request.database for entry in entries}
-            hashes = {store: now for store in stores if (now := deck.migrations.get(store))}
-            hashes |= {} if label.named else fixture_writes.for_ledger(self.seeds, stores)
-            older = deck.ledger.recorded(path) if self.role is Role.EXTEND else {}
-            deck.ledger.note(path, {**hashes, **older})
+            hashes = {store: now for store in stores if (now := cassettes.migrations.get(store))}
+            hashes |= {} if spec.named else fixture_writes.to_hashes(self.seeds, stores)
+            older = cassettes.migration_hashes.recorded(path) if self.mode is CassetteMode.EXTEND else {}
+            cassettes.migration_hashes.note(path, {**hashes, **older})
         return True
 
     def _recording(self) -> list[Entry]:
-        if self.role is Role.EXTEND:
+        if self.mode is CassetteMode.EXTEND:
             entries = settle(merge(self._matcher, self._sent, self._diverged))
         else:
             entries = settle([entry for entry, _ in self._sent])
-        return self._transcript.sweep(entries).entries(entries) if self._transcript else entries
+        return self._normalizer.sweep(entries).entries(entries) if self._normalizer else entries

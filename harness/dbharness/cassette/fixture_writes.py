@@ -18,7 +18,7 @@ Seeds = Sequence[tuple[str, bytes]]
 
 
 def of_entries(entries: Iterable[Entry]) -> Seeds:
-    return [(e.request.database, _hash(e.request)) for e in entries if e.required and not e.late]
+    return [(e.request.database, _hash(e.request)) for e in entries if e.required and not e.in_teardown]
 
 
 def _hash(request: Request) -> bytes:
@@ -31,7 +31,7 @@ def _key(store: str) -> str:
     return f"fixtures of {store}"
 
 
-def for_ledger(seeds: Seeds, stores: Iterable[str]) -> dict[str, str]:
+def to_hashes(seeds: Seeds, stores: Iterable[str]) -> dict[str, str]:
     """The number of writes to each store, and a hash in which their order does not count."""
     writes = {store: sorted(digest for label, digest in seeds if label == store) for store in stores}
     return {
@@ -48,6 +48,6 @@ def changes(recorded: Mapping[str, str], seeds: Seeds, stores: Iterable[str]) ->
         number = str(line).partition(" ")[0]
         return int(number) if number.isdecimal() else 0
 
-    now = for_ledger(seeds, stores)
+    now = to_hashes(seeds, stores)
     pairs = {store: (recorded.get(_key(store)), now.get(_key(store))) for store in sorted(stores)}
     return {store: count(new) < count(old) for store, (old, new) in pairs.items() if old != new}

@@ -25,7 +25,7 @@ class Effect(StrEnum):
     """Must be sent again at replay, and nothing moves across it. When in doubt, a request is a write."""
     COMMIT = "commit"
     """A write that makes its transaction last. Not stored when the transaction holds nothing."""
-    CHATTER = "chatter"
+    SHARED = "chatter"
     """Depends on no test's state, and is sent or not as connections are cold or warm. All tests share it."""
 
 
@@ -44,7 +44,7 @@ class Request:
     dialect: str = ""
     """How to split `text` into tokens. It is not stored."""
     database: str = ""
-    """The label of the store. A `Line` fills it in."""
+    """The label of the store. A `ConnectionRecorder` fills it in."""
     _key: tuple[str, ...] = field(default=(), init=False, repr=False, compare=False)
 
     def key(self) -> tuple[str, ...]:
@@ -74,9 +74,9 @@ class Entry:
     """The same number for all of one transaction; 0 outside any."""
     begin: str = ""
     """How the transaction was opened, when not in the default way."""
-    loose: bool = False
+    unordered: bool = False
     """Sent while other threads or tasks were at work, so its place among its neighbours means nothing."""
-    late: bool = False
+    in_teardown: bool = False
     """Sent during teardown."""
     owner: str = ""
     """In a named cassette, the test that recorded it."""

@@ -1,7 +1,7 @@
 """One connection's way to the cassettes.
 
-A line outlives tests: each request goes to the tape that is playing when it is sent. The caller describes a
-request and gives a callable that would run it on the real server; the line decides whether to call it.
+A line outlives tests: each request goes to the cassette that is playing when it is sent. The caller describes
+a request and gives a callable that would run it on the real server; the line decides whether to call it.
 
 A callable that was passed over in replay may be called later, from any thread, when a request must go live
 and the server first has to catch up. So it must hold all that it needs, open the real connection if there is
@@ -17,10 +17,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
-from dbharness.cassette.cassette import Role, Tape
-from dbharness.cassette.manager import Deck
-from dbharness.cassette.matching.matcher import Spot
-from dbharness.cassette.matching.session_state import Belongings
+from dbharness.cassette.cassette import Cassette, CassetteMode
+from dbharness.cassette.manager import CassetteManager
+from dbharness.cassette.matching.matcher import TransactionCursor
+from dbharness.cassette.matching.session_state import SessionState
 from dbharness.cassette.misses import messages
 from dbharness.cassette.model import NOT_SQL, Effect, Entry, Reply, Request
 from dbharness.cassette.storage import files
@@ -42,29 +42,29 @@ def is_savepoint_or_rollback(sql: str) -> bool:
     return _SAVEPOINT_OR_ROLLBACK.fullmatch(sql) is not None
 
 
-class Line:
-    def __init__(self, deck: Deck, store: Store) -> None:
-        self.deck = deck
+class ConnectionRecorder:
+    def __init__(self, cassettes: CassetteManager, store: Store) -> None:
+        self.cassettes = cassettes
         self.store = store
         """May be replaced when the connection selects another database."""
         self.trusted = True
         """Set to False for a client that gave the wrong password: it is replayed to, but never goes live."""
         self._transaction = 0
         self._begin = ""
-        self._missed_in: Tape | None = None
-        """The tape that has had a miss while the present transaction was open."""
-        self._spots: weakref.WeakKeyDictionary[Tape, Spot] = weakref.WeakKeyDictionary()
-        self._belongings: weakref.WeakKeyDictionary[Tape, Belongings] = weakref.WeakKeyDictionary()
+        self._missed_in: Cassette | None = None
+        """The cassette that has had a miss while the present transaction was open."""
+        self._cursors: weakref.WeakKeyDictionary[Cassette, TransactionCursor] = weakref.WeakKeyDictionary()
+        self._session_states: weakref.WeakKeyDictionary[Cassette, SessionState] = weakref.WeakKeyDictionary()
 
     @property
-    def role(self) -> Role:
-        return self.deck.tape.role
+    def mode(self) -> CassetteMode:
+        return self.cassettes.cassette.mode
 
     @property
-    def in_step(self) -> bool:
+    def is_synced(self) -> bool:
         """Whether requests reach the server now."""
-        tape = self.deck.tape
-        return tape.role.needs_server or self.store.label in tape.in_step
+        cassette = self.cassettes.cassette
+        return cassette.mode.needs_server or self.store.label in cassette.synced_stores
 
     def begin(self, how: str = "") -> None:
         """A transaction is open, until `end`. `how` is what sets it apart, such as its isolation level."""
@@ -74,7 +74,7 @@ class Line:
     def end(self) -> None:
         self._transaction, self._begin = 0, ""
         self._missed_in = None
-        self._spots.clear()
+        self._cursors.clear()
 
     @property
     def in_transaction(self) -> bool:
@@ -83,193 +83,216 @@ class Line:
     @property
     def left_open(self) -> bool:
         """Whether an earlier test had a miss in the open transaction, and so may not have ended it."""
-        return self._missed_in is not None and self._missed_in is not self.deck.tape
+        return self._missed_in is not None and self._missed_in is not self.cassettes.cassette
 
     @property
     def has_entries(self) -> bool:
-        """Whether the open transaction has anything on the playing tape. If not, it ends `aside`."""
-        return self.deck.tape in self._spots
+        """Whether the open transaction has anything on the playing cassette. If not, it ends
+        `run_unrecorded`.
+        """
+        return self.cassettes.cassette in self._cursors
 
-    def aside(self, live: Callable[[], T]) -> T | None:
+    def run_unrecorded(self, live: Callable[[], T]) -> T | None:
         """Run bookkeeping that is not stored, such as BEGIN or ROLLBACK. `None` if it was passed over."""
-        tape = self.deck.tape
-        if self.in_step:
-            return self._live(tape, live)
-        self._defer(tape, live)
+        cassette = self.cassettes.cassette
+        if self.is_synced:
+            return self._live(cassette, live)
+        self._defer(cassette, live)
         return None
 
     def close(self, live: Callable[[], object]) -> None:
         """Have `live` close the real connection: now, and again after any catching up has reopened it."""
         live()
-        if self.deck.tape.is_behind(self.store.label):
-            self.deck.tape.defer(self.store.label, live)
+        if self.cassettes.cassette.is_behind(self.store.label):
+            self.cassettes.cassette.defer(self.store.label, live)
 
     def refuse(self, reason: str) -> HarnessError:
         """Fail the test for something that cannot be replayed. Not for use when the role is `LIVE`."""
-        tape = self.deck.tape
-        message = f"{tape.label.title} cannot be replayed: {reason}. Mark it db_live to run it on a server."
-        return tape.fail(NotReplayableError(message))
+        cassette = self.cassettes.cassette
+        message = (
+            f"{cassette.spec.title} cannot be replayed: {reason}. Mark it db_live to run it on a server."
+        )
+        return cassette.fail(NotReplayableError(message))
 
     def note_miss(self, miss: CassetteMissError) -> CassetteMissError:
         """Fail the test for a miss of this connection's request."""
-        tape = self.deck.tape
-        self.deck.on_miss(miss)
-        tape.fail(miss)
+        cassette = self.cassettes.cassette
+        self.cassettes.on_miss(miss)
+        cassette.fail(miss)
         if self._transaction:
-            self._missed_in = tape
+            self._missed_in = cassette
         return miss
 
     def holds(self, request: Request) -> bool:
-        """Whether `exchange` would now find the request on the tape. It takes nothing, and notes no miss."""
-        tape = self.deck.tape
-        if tape.role in (Role.LIVE, Role.RECORD):
+        """Whether `exchange` would now find the request on the cassette. It takes nothing, and notes no miss."""
+        cassette = self.cassettes.cassette
+        if cassette.mode in (CassetteMode.LIVE, CassetteMode.RECORD):
             return False
-        with tape.lock:
-            stored, _ = tape.transcript(self.deck).request(self._addressed(tape, request))
-            return tape.choose(stored, self._spot(tape), bool(self.deck.in_flight))[0] is not None
+        with cassette.lock:
+            stored, _ = cassette.normalizer(self.cassettes).request(self._addressed(cassette, request))
+            return (
+                cassette.choose(stored, self._cursor(cassette), bool(self.cassettes.in_flight))[0] is not None
+            )
 
-    def _addressed(self, tape: Tape, sent: Request) -> Request:
-        dialect = sent.dialect if sent.dialect == NOT_SQL else tape.label.dialect or sent.dialect
+    def _addressed(self, cassette: Cassette, sent: Request) -> Request:
+        dialect = sent.dialect if sent.dialect == NOT_SQL else cassette.spec.dialect or sent.dialect
         store, context = self.store, sent.context
         if store.account:
             context = f"as {store.account} {context}".rstrip()
-        if sent.effect is not Effect.CHATTER and tape.role is not Role.LIVE:
-            context = "; ".join(filter(None, [context, self._belongings_on(tape).remark(sent)]))
+        if sent.effect is not Effect.SHARED and cassette.mode is not CassetteMode.LIVE:
+            context = "; ".join(filter(None, [context, self._session_state_on(cassette).remark(sent)]))
         return Request(
             sent.track, sent.text, sent.effect, sent.params, sent.op, context, dialect, store.label
         )
 
-    def _belongings_on(self, tape: Tape) -> Belongings:
-        if (found := self._belongings.get(tape)) is None:
-            found = self._belongings[tape] = Belongings()
+    def _session_state_on(self, cassette: Cassette) -> SessionState:
+        if (found := self._session_states.get(cassette)) is None:
+            found = self._session_states[cassette] = SessionState()
         return found
 
-    def _spot(self, tape: Tape) -> Spot:
+    def _cursor(self, cassette: Cassette) -> TransactionCursor:
         if not self._transaction:
-            return Spot()
-        return self._spots.get(tape) or Spot(tape.places.start(self._begin))
+            return TransactionCursor()
+        return self._cursors.get(cassette) or TransactionCursor(cassette.places.start(self._begin))
 
     def exchange(self, request: Request, live: Callable[[], Reply]) -> Reply:
         """The answer to `request`. A `HarnessError` from here has been noted, and fails the test."""
-        deck, tape = self.deck, self.deck.tape
-        request = self._addressed(tape, request)
+        cassettes, cassette = self.cassettes, self.cassettes.cassette
+        request = self._addressed(cassette, request)
         try:
-            if request.effect is Effect.CHATTER:
-                return self._chatter(tape, request, live)
-            tape.used = True
-            deck.on_request(request)
-            if tape.role is Role.LIVE:
-                return self._unrecorded(tape, request, live)
-            self._belongings_on(tape).note(request)
-            overlaps = deck.overlaps
-            deck.overlaps += bool(deck.in_flight)
-            deck.in_flight.add(self)
+            if request.effect is Effect.SHARED:
+                return self._shared_entry(cassette, request, live)
+            cassette.used = True
+            cassettes.on_request(request)
+            if cassette.mode is CassetteMode.LIVE:
+                return self._unrecorded(cassette, request, live)
+            self._session_state_on(cassette).note(request)
+            overlaps = cassettes.overlaps
+            cassettes.overlaps += bool(cassettes.in_flight)
+            cassettes.in_flight.add(self)
             try:
-                return self._play(tape, request, live, overlaps)
+                return self._play(cassette, request, live, overlaps)
             finally:
-                deck.in_flight.discard(self)
+                cassettes.in_flight.discard(self)
         except CassetteMissError as miss:
-            if self.deck.tape is tape:
+            if self.cassettes.cassette is cassette:
                 self.note_miss(miss)
             else:
-                tape.fail(miss)
+                cassette.fail(miss)
             raise
         except HarnessError as error:
-            tape.fail(error)
+            cassette.fail(error)
             raise
 
-    def _unrecorded(self, tape: Tape, sent: Request, live: Callable[[], Reply]) -> Reply:
-        reply = self._live(tape, live)
+    def _unrecorded(self, cassette: Cassette, sent: Request, live: Callable[[], Reply]) -> Reply:
+        reply = self._live(cassette, live)
         # A live fixture, whose values a recording test may use.
-        if tape.keeps_journal and self.deck.recording:
-            with tape.lock:
-                transcript = tape.transcript(self.deck)
-                request, hidden = transcript.request(sent)
-                transcript.vault.name(hidden)
-                transcript.publish(request, reply)
+        if cassette.keeps_pending_writes and self.cassettes.recording:
+            with cassette.lock:
+                normalizer = cassette.normalizer(self.cassettes)
+                request, hidden = normalizer.request(sent)
+                normalizer.secret_map.name(hidden)
+                normalizer.publish(request, reply)
         return reply
 
-    def _play(self, tape: Tape, sent: Request, live: Callable[[], Reply], overlaps: int) -> Reply:
-        deck, role = self.deck, tape.role
-        transcript = tape.transcript(deck)
-        with tape.lock:
-            request, hidden = transcript.request(sent)
-            if self.left_open and role is Role.REPLAY:
-                self._end_if_recorded_outside(tape, request)
-            spot = self._spot(tape)
-            found = None if role is Role.RECORD else self._take(tape, request, spot, deck.overlaps > overlaps)
+    def _play(self, cassette: Cassette, sent: Request, live: Callable[[], Reply], overlaps: int) -> Reply:
+        cassettes, mode = self.cassettes, cassette.mode
+        normalizer = cassette.normalizer(cassettes)
+        with cassette.lock:
+            request, hidden = normalizer.request(sent)
+            if self.left_open and mode is CassetteMode.REPLAY:
+                self._end_if_recorded_outside(cassette, request)
+            cursor = self._cursor(cassette)
+            found = (
+                None
+                if mode is CassetteMode.RECORD
+                else self._take(cassette, request, cursor, cassettes.overlaps > overlaps)
+            )
             if found is not None:
                 entry = found[0]
-                transcript.answered(entry, hidden)
-                reply = transcript.replayed(entry)
-        loose = role in (Role.RECORD, Role.EXTEND) and tape.concurrent()
-        if found is None or role is Role.VERIFY:
-            reply = self._live(tape, live)
+                normalizer.answered(entry, hidden)
+                reply = normalizer.replayed(entry)
+        unordered = mode in (CassetteMode.RECORD, CassetteMode.EXTEND) and cassette.concurrent()
+        if found is None or mode is CassetteMode.VERIFY:
+            reply = self._live(cassette, live)
         elif self.store.redo:
-            self.aside(live)
-        with tape.lock:
+            self.run_unrecorded(live)
+        with cassette.lock:
             if found is None:
-                entry = transcript.entry(request, hidden, reply, spot)
-                spot.place, spot.index = tape.places.after(spot.place, entry), None
-            elif role is Role.VERIFY and (differences := transcript.differences(entry, reply, spot)):
-                tape.fail(messages.drift(tape.label, request, differences))
-            if role in (Role.RECORD, Role.EXTEND):
-                loose = loose or deck.overlaps > overlaps
+                entry = normalizer.entry(request, hidden, reply, cursor)
+                cursor.place, cursor.index = cassette.places.after(cursor.place, entry), None
+            elif mode is CassetteMode.VERIFY and (
+                differences := normalizer.differences(entry, reply, cursor)
+            ):
+                cassette.fail(messages.drift(cassette.spec, request, differences))
+            if mode in (CassetteMode.RECORD, CassetteMode.EXTEND):
+                unordered = unordered or cassettes.overlaps > overlaps
                 placed = replace(
-                    entry, transaction=self._transaction, begin=self._begin, loose=loose, late=tape.late
+                    entry,
+                    transaction=self._transaction,
+                    begin=self._begin,
+                    unordered=unordered,
+                    in_teardown=cassette.in_teardown,
                 )
-                tape.add(placed, found[1] if found else None)
+                cassette.add(placed, found[1] if found else None)
             if self._transaction:
-                self._spots[tape] = spot
-                spot.texts.append(request.text)
-            transcript.publish(request, reply)
+                self._cursors[cassette] = cursor
+                cursor.texts.append(request.text)
+            normalizer.publish(request, reply)
         return reply
 
-    def _end_if_recorded_outside(self, tape: Tape, request: Request) -> None:
+    def _end_if_recorded_outside(self, cassette: Cassette, request: Request) -> None:
         """End a transaction that a miss left open, if the cassette shows that it was over by now."""
-        if tape in self._spots or tape.choose(request, self._spot(tape), False)[0] is not None:
+        if (
+            cassette in self._cursors
+            or cassette.choose(request, self._cursor(cassette), False)[0] is not None
+        ):
             return
-        if tape.choose(request, Spot(), False)[0] is not None:
+        if cassette.choose(request, TransactionCursor(), False)[0] is not None:
             self.end()
 
-    def _take(self, tape: Tape, request: Request, spot: Spot, overlapping: bool) -> tuple[Entry, int] | None:
+    def _take(
+        self, cassette: Cassette, request: Request, cursor: TransactionCursor, overlapping: bool
+    ) -> tuple[Entry, int] | None:
         """Take the request's entry. A miss's message leaves out the secrets that a cassette would."""
-        transcript = tape.transcript(self.deck)
-        token = messages.without_secrets.set(lambda it: transcript.sweep([Entry(it, Reply())]).request(it))
+        normalizer = cassette.normalizer(self.cassettes)
+        token = messages.without_secrets.set(lambda it: normalizer.sweep([Entry(it, Reply())]).request(it))
         try:
-            return tape.take(request, spot, overlapping)
+            return cassette.take(request, cursor, overlapping)
         finally:
             messages.without_secrets.reset(token)
 
-    def _chatter(self, tape: Tape, sent: Request, live: Callable[[], Reply]) -> Reply:
-        deck = self.deck
-        request, hidden = deck.secrets.request(deck.names.request(sent))
-        if not self.in_step:
-            stored = deck.chatter.find(request)
+    def _shared_entry(self, cassette: Cassette, sent: Request, live: Callable[[], Reply]) -> Reply:
+        cassettes = self.cassettes
+        request, hidden = cassettes.secrets.request(cassettes.names.request(sent))
+        if not self.is_synced:
+            stored = cassettes.shared_entries.find(request)
             if stored is not None:
-                self._defer(tape, live)
-                return deck.names.replayed(request, stored)
-            if tape.role is Role.REPLAY:
-                recorded = tape.label.path is not None and files.exists(tape.label.path)
-                raise (messages.no_chatter if recorded else messages.no_cassette)(tape.label, request)
-        reply = self._live(tape, live)
-        if deck.recording and deck.chatter.wants(request, again=deck.mode == "all"):
-            with tape.lock:
-                deck.chatter.save(request, *tape.transcript(deck).chatter(request, hidden, reply))
+                self._defer(cassette, live)
+                return cassettes.names.replayed(request, stored)
+            if cassette.mode is CassetteMode.REPLAY:
+                recorded = cassette.spec.path is not None and files.exists(cassette.spec.path)
+                raise (messages.no_shared_entry if recorded else messages.no_cassette)(cassette.spec, request)
+        reply = self._live(cassette, live)
+        if cassettes.recording and cassettes.shared_entries.wants(request, again=cassettes.mode == "all"):
+            with cassette.lock:
+                cassettes.shared_entries.save(
+                    request, *cassette.normalizer(cassettes).shared_entries(request, hidden, reply)
+                )
         return reply
 
-    def _live(self, tape: Tape, live: Callable[[], T]) -> T:
+    def _live(self, cassette: Cassette, live: Callable[[], T]) -> T:
         try:
             if not self.trusted:
                 raise HarnessError("This connection gave the wrong password, so it cannot reach the server.")
-            self.store.touch()
-            if not self.in_step:
-                tape.catch_up(self.store.label)
+            self.store.ensure_ready()
+            if not self.is_synced:
+                cassette.catch_up(self.store.label)
             return live()
         except HarnessError as error:
-            tape.fail(error)
+            cassette.fail(error)
             raise
 
-    def _defer(self, tape: Tape, live: Callable[[], object]) -> None:
-        if self.store.redo and self.trusted and tape.keeps_journal:
-            tape.defer(self.store.label, live)
+    def _defer(self, cassette: Cassette, live: Callable[[], object]) -> None:
+        if self.store.redo and self.trusted and cassette.keeps_pending_writes:
+            cassette.defer(self.store.label, live)

@@ -1,4 +1,4 @@
-"""Whose cassette a tape plays."""
+"""Whose cassette a cassette plays."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 @dataclass(frozen=True)
-class Label:
+class CassetteSpec:
     """Whose cassette it is, and how they want it used."""
 
     title: str

@@ -20,5 +20,5 @@ class Store(Protocol):
     def account(self) -> str:
         """The role that the test chose to log in as, if any. Another role may get other answers."""
 
-    def touch(self) -> None:
+    def ensure_ready(self) -> None:
         """Make it ready for live use by the current test. Cheap when it is."""

@@ -64,7 +64,9 @@ class Target(Store, Protocol):
         """The name that the client is given for the database."""
 
     def address(self) -> Address:
-        """Return where the database really is. Call it only after `touch()` has made the database ready."""
+        """Return where the database really is. Call it only after `ensure_ready()` has made the database
+        ready.
+        """
 
 
 @dataclass(frozen=True)

@@ -39,13 +39,13 @@ class TruncateResult:
     tables: tuple[str, ...] = ()
 
 
-class Overdue(str):
+class LateReport(str):
     """A report of a transaction that an earlier test than the previous one left open."""
 
     resets: int
     """How many resets the transaction survived."""
 
-    def __new__(cls, text: str, resets: int) -> Overdue:
+    def __new__(cls, text: str, resets: int) -> LateReport:
         report = super().__new__(cls, text)
         report.resets = resets
         return report

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
-    from dbharness.cassette.manager import Deck
+    from dbharness.cassette.manager import CassetteManager
     from dbharness.families.address import Address, Route, Target
     from dbharness.families.admin import TruncateResult
     from dbharness.families.config import DbConfig
@@ -55,7 +55,7 @@ class Runtime(Protocol):
         """The run's flags and ini settings."""
 
     @property
-    def deck(self) -> Deck:
+    def cassettes(self) -> CassetteManager:
         """The manager of the run's cassettes, which knows the one that is in use."""
 
     @property

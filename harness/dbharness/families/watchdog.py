@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Hashable, Iterable
 from contextlib import suppress
 from typing import Generic, TypeVar
 
-from dbharness.families.admin import Overdue
+from dbharness.families.admin import LateReport
 from dbharness.threads import start_thread
 
 K = TypeVar("K", bound=Hashable)
@@ -60,5 +60,5 @@ class IdleTransactionWatchdog(Generic[K]):
             with suppress(Exception):  # A server in trouble is the test's to report.
                 for key, report in self._end_blockers(list(self._resets_survived)):
                     self._ended.append(
-                        Overdue(f"{report}. A later test had to wait for it", self._resets_survived[key])
+                        LateReport(f"{report}. A later test had to wait for it", self._resets_survived[key])
                     )

@@ -24,7 +24,7 @@ def _make(kind: str) -> Callable[..., AsyncIterator[AsyncSession]]:
     async def session_fixture(async_db_engine: AsyncEngine) -> AsyncIterator[AsyncSession]:
         from sqlalchemy.ext.asyncio import AsyncSession
 
-        from dbharness.plugin.savepoints import Savepoints
+        from dbharness.plugin.savepoints import SavepointListener
 
         # Nothing expires at a commit: reading an expired attribute would need an `await`.
         if kind == "real":
@@ -32,7 +32,7 @@ def _make(kind: str) -> Callable[..., AsyncIterator[AsyncSession]]:
                 yield session
             return
         async with async_db_engine.connect() as connection:
-            await connection.run_sync(Savepoints)
+            await connection.run_sync(SavepointListener)
             await connection.begin()
             session = AsyncSession(
                 connection, join_transaction_mode="create_savepoint", expire_on_commit=False

@@ -82,6 +82,6 @@ class CacheRestorer:
 
     def _restore(self, named: list[Scope]) -> None:
         for cache in self.caches:
-            scopes = self._run.scopes.lasting if cache.holds_data else named
+            scopes = self._run.scopes.long_lived if cache.holds_data else named
             layers = (self._left_by.get(scope, {}).get(cache, {}) for scope in scopes)
             cache.write(caches.apply(self._after_imports.get(cache, {}), layers))

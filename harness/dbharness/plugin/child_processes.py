@@ -47,7 +47,7 @@ class ChildProcesses:
         served = self._children()
         if served is None or fixturedef.scope == "function":
             return (yield)
-        asker, owner = served.ticket.owner, served.owners.add(f"the fixture {fixturedef.argname}")
+        asker, owner = served.parent_handle.owner, served.owners.add(f"the fixture {fixturedef.argname}")
         fixturedef.addfinalizer(functools.partial(served.owners.end, owner))
         served.set_owner(owner)
         try:
@@ -58,7 +58,7 @@ class ChildProcesses:
     def pytest_sessionfinish(self) -> None:
         """The last test's children are reported too, since in another order that test is not the last."""
         if (served := self._children()) is not None:
-            served.owners.keeps_out = lambda: self._run.deck.recording
+            served.owners.keeps_out = lambda: self._run.cassettes.recording
             served.owners.end(self._test)
             served.set_owner(0)
 
@@ -70,7 +70,7 @@ class ChildProcesses:
         if settings.mode == "all":
             return True
         try:
-            path = self._collection.label_of(item).path
+            path = self._collection.spec_of(item).path
             assert path is not None
             with open(path / files.MAIN, "rb") as file:
                 # A cassette of format 1 holds such traffic if there was any, and needs it again.

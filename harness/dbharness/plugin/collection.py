@@ -11,12 +11,12 @@ from typing import Any
 
 import pytest
 
-from dbharness.cassette.cassette import Label, role_for
+from dbharness.cassette.cassette import CassetteSpec, mode_for
 from dbharness.errors import ConfigError
 from dbharness.families.builtin import CONFIGS
 from dbharness.families.config import DbConfig
 from dbharness.plugin import adbc, scrubbing, selection, state
-from dbharness.plugin.import_cassettes import ImportTapes
+from dbharness.plugin.import_cassettes import ImportCassettes
 from dbharness.run.state import Run
 
 
@@ -38,8 +38,8 @@ class Collection:
         self.cassette_fixtures: dict[pytest.FixtureDef[Any], frozenset[str]] = {}
         """The fixtures that tests on cassette use, and the kinds of value that any of those lets vary."""
         self._users: Counter[Path | None] = Counter()
-        self._labels: dict[str, Label] = {}
-        self._imports = ImportTapes(run, config)
+        self._specs: dict[str, CassetteSpec] = {}
+        self._imports = ImportCassettes(run, config)
         settings = run.settings
         session = config.pluginmanager.get_plugin("session")
         if session is None or not session.testscollected:
@@ -69,10 +69,10 @@ class Collection:
         for item in self.config.stash.get(state.COLLECTED, []):
             if selection.is_on_cassette(item, settings):
                 with contextlib.suppress(ConfigError):  # The test's set-up reports it.
-                    self._labels[selection.id_of(item)] = label = selection.label_of(item, settings)
-                    self._users[label.path] += 1
+                    self._specs[selection.id_of(item)] = spec = selection.spec_of(item, settings)
+                    self._users[spec.path] += 1
                 definitions = getattr(getattr(item, "_fixtureinfo", None), "name2fixturedefs", {})
-                known = self._labels.get(selection.id_of(item))
+                known = self._specs.get(selection.id_of(item))
                 kinds = known.volatile if known else frozenset()
                 for fixture in (fixture for chain in definitions.values() for fixture in chain):
                     self.cassette_fixtures[fixture] = self.cassette_fixtures.get(fixture, kinds) | kinds
@@ -93,7 +93,7 @@ class Collection:
         adbc.demand_serialisers(session)
 
     def _foresee(self, item: pytest.Item) -> None:
-        settings, label = self.run.settings, self._labels.get(selection.id_of(item))
+        settings, spec = self.run.settings, self._specs.get(selection.id_of(item))
         families = families_of(item, "url", "server")
         if "adbc_pool" in selection.fixtures_of(item):
             families.append(CONFIGS["postgres"])
@@ -101,21 +101,21 @@ class Collection:
             self.run.hook(config)
         if item.get_closest_marker("skip") or self.run.needed.issuperset(families):
             return
-        if label is None or (label.path and role_for(settings.mode, label.path).needs_server):
+        if spec is None or (spec.path and mode_for(settings.mode, spec.path).needs_server):
             self.run.needed.update(families)
 
-    def label_of(self, item: pytest.Item) -> Label:
-        label = selection.label_of(item, self.run.settings, self._labels.get(selection.id_of(item)))
-        return replace(label, shared=True) if self._users[label.path] > 1 else label
+    def spec_of(self, item: pytest.Item) -> CassetteSpec:
+        spec = selection.spec_of(item, self.run.settings, self._specs.get(selection.id_of(item)))
+        return replace(spec, shared=True) if self._users[spec.path] > 1 else spec
 
     def has_left(self, owner: str, path: Path | None) -> bool:
         """Whether a test that once recorded into the named cassette at `path` surely no longer uses it."""
-        if owner in self._labels:
-            return self._labels[owner].path != path
+        if owner in self._specs:
+            return self._specs[owner].path != path
         function = owner.partition("[")[0]
         whole_files = not any("::" in argument for argument in self.config.args)
         file = function.partition("::")[0]
-        if whole_files and any(test.startswith(f"{file}::") for test in self._labels):
+        if whole_files and any(test.startswith(f"{file}::") for test in self._specs):
             return True
         try:
             return function.rpartition("::")[2].encode() not in (self.config.rootpath / file).read_bytes()

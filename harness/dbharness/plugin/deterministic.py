@@ -19,7 +19,7 @@ from typing import Any
 import pytest
 
 from dbharness import node_patterns
-from dbharness.cassette.cassette import Role, Tape
+from dbharness.cassette.cassette import Cassette, CassetteMode
 from dbharness.cassette.model import Effect, Request
 from dbharness.errors import CassetteError
 from dbharness.inputs import caches, stored
@@ -57,7 +57,7 @@ class Deterministic:
         """The test whose shared fixtures are being set up. Its clock starts after the last of theirs."""
         source.current = lambda: self._inputs.get(run.scopes.current, source.outside)
         hooks.living_scopes = self._living
-        run.deck.on_request = self._note_request
+        run.cassettes.on_request = self._note_request
         run.around_migration = self._migrating
         run.answer_about_inputs = lambda *question: answer_child(source, self._living(), *question)
         child_inputs.pass_to_forks(source, run.patches, self._connect_child)
@@ -67,8 +67,8 @@ class Deterministic:
             caches.LOCAL_MEMORY,
             hooks.cached_functions.cache,
         }
-        self._paths = run.deck.names.paths
-        self._paths.apply = lambda: run.deck.tape.inputs is not None
+        self._paths = run.cassettes.names.paths
+        self._paths.apply = lambda: run.cassettes.cassette.inputs is not None
         self._paths.add("temporary", hooks.temporary_folder.path)
         if len(run.settings.rootdir.parts) >= _SHORTEST_ROOTDIR:
             self._paths.add("rootdir", str(run.settings.rootdir))
@@ -76,13 +76,13 @@ class Deterministic:
     def _living(self) -> Iterator[InputScope]:
         yield self._source.outside
         yield from self._source.migrations
-        for scope in (*self._run.scopes.lasting, *self._run.scopes.stack):
+        for scope in (*self._run.scopes.long_lived, *self._run.scopes.stack):
             if (inputs := self._inputs.get(scope)) is not None:
                 yield inputs
 
     def _connect_child(self) -> ChildRun | None:
         served = children.of(self._run)
-        return ChildRun(served.ticket) if served else None
+        return ChildRun(served.parent_handle) if served else None
 
     def _note_request(self, request: Request) -> None:
         self._hooks.cached_functions.requests += 1
@@ -101,9 +101,11 @@ class Deterministic:
     def pytest_runtest_setup(self, item: pytest.Item) -> None:
         """Runs once the test has its cassette, and before any fixture."""
         scope, inputs = self._run.scopes.current, None
-        if scope.tape.role is not Role.LIVE:
+        if scope.cassette.mode is not CassetteMode.LIVE:
             test = selection.id_of(item)
-            inputs = self._new_inputs(scope.tape, test, test, "function", again=item is self.needs_real_clock)
+            inputs = self._new_inputs(
+                scope.cassette, test, test, "function", again=item is self.needs_real_clock
+            )
         self._inputs[scope] = self.test_inputs = inputs
         self._waiting, self.read_logical_clock = item, []
         self._hooks.start(inputs)
@@ -120,7 +122,7 @@ class Deterministic:
             earlier = prerequisites.of_test(self._run, item)
             self._start_after(self.test_inputs, earlier)
             self.read_logical_clock = [
-                scope.tape.label.title
+                scope.cassette.spec.title
                 for scope in earlier
                 if (inputs := self._inputs.get(scope))
                 and inputs.clock.was_read
@@ -144,7 +146,7 @@ class Deterministic:
         if scope.fixture is not fixturedef:
             self._start_test()
             return self._fixed_value(fixturedef, (yield))
-        self._inputs[scope] = inputs = self._fixture_inputs(scope.tape, fixturedef, request)
+        self._inputs[scope] = inputs = self._fixture_inputs(scope.cassette, fixturedef, request)
         self._start_after(inputs, prerequisites.of_fixture(self._run, fixturedef, request))
         try:
             return self._fixed_value(fixturedef, (yield))
@@ -153,17 +155,23 @@ class Deterministic:
             self._hooks.start(self._inputs.get(self._run.scopes.stack[-2]))
 
     def _fixture_inputs(
-        self, tape: Tape, fixture: pytest.FixtureDef[Any], request: pytest.FixtureRequest
+        self, cassette: Cassette, fixture: pytest.FixtureDef[Any], request: pytest.FixtureRequest
     ) -> InputScope | None:
         asker = self._run.scopes.stack[-2]
-        if tape.role is Role.LIVE and fixture not in self._collection.cassette_fixtures:
+        if cassette.mode is CassetteMode.LIVE and fixture not in self._collection.cassette_fixtures:
             return None
-        asker_replays_older_cassette = asker.tape.role is not Role.LIVE and self._inputs.get(asker) is None
-        if asker_replays_older_cassette and tape.role is not Role.RECORD and not _stored_lines(tape):
+        asker_replays_older_cassette = (
+            asker.cassette.mode is not CassetteMode.LIVE and self._inputs.get(asker) is None
+        )
+        if (
+            asker_replays_older_cassette
+            and cassette.mode is not CassetteMode.RECORD
+            and not _stored_lines(cassette)
+        ):
             return None
-        assert tape.label.path is not None
-        name = Path(os.path.relpath(tape.label.path, self._run.settings.cassette_dir)).as_posix()
-        return self._new_inputs(tape, name, selection.id_of(request.node), fixture.scope)
+        assert cassette.spec.path is not None
+        name = Path(os.path.relpath(cassette.spec.path, self._run.settings.cassette_dir)).as_posix()
+        return self._new_inputs(cassette, name, selection.id_of(request.node), fixture.scope)
 
     def _start_teardown(self, inputs: InputScope | None, level: str) -> None:
         if inputs is not None:
@@ -186,37 +194,44 @@ class Deterministic:
     # Clocks
 
     def _new_inputs(
-        self, tape: Tape, name: str, node_id: str, level: str, *, again: bool = False
+        self, cassette: Cassette, name: str, node_id: str, level: str, *, again: bool = False
     ) -> InputScope | None:
-        """Make the inputs of the scope that uses `tape`. `again` asks for the real clock."""
-        source, lines = self._source, None if tape.role is Role.RECORD else _stored_lines(tape)
+        """Make the inputs of the scope that uses `cassette`. `again` asks for the real clock."""
+        source, lines = (
+            self._source,
+            None if cassette.mode is CassetteMode.RECORD else _stored_lines(cassette),
+        )
         if lines == []:
             return None
-        old = _parse(tape, lines) if lines else stored.StoredInputs(None)
+        old = _parse(cassette, lines) if lines else stored.StoredInputs(None)
         wants_real = again or node_patterns.matches(node_id, self._run.settings.recorded_clock)
         recorded = old.clock is None if lines else wants_real
         clock = Clock(source.start_of(level), source.real_time, recorded=recorded, stored=old.clock)
-        tape.inputs = inputs = InputScope(name, clock, old.sequences, outlives_tests=level != "function")
+        cassette.inputs = inputs = InputScope(name, clock, old.sequences, outlives_tests=level != "function")
         inputs.needs_cassette = again
         # Fixed times are constants. Only `verify` still needs the setting, for the server's own clock.
-        volatile = tape.label.volatile if tape.role is Role.VERIFY else tape.label.volatile - {"timestamp"}
-        tape.label = replace(tape.label, deterministic=True, volatile=volatile)
+        volatile = (
+            cassette.spec.volatile
+            if cassette.mode is CassetteMode.VERIFY
+            else cassette.spec.volatile - {"timestamp"}
+        )
+        cassette.spec = replace(cassette.spec, deterministic=True, volatile=volatile)
         return inputs
 
 
-def _stored_lines(tape: Tape) -> list[Any] | None:
+def _stored_lines(cassette: Cassette) -> list[Any] | None:
     try:
-        return tape.stored_inputs()
+        return cassette.stored_inputs()
     except CassetteError:
         return None  # The replay reads the file too, and reports it.
 
 
-def _parse(tape: Tape, lines: list[Any]) -> stored.StoredInputs:
+def _parse(cassette: Cassette, lines: list[Any]) -> stored.StoredInputs:
     try:
         return stored.from_lines(lines)
     except ValueError as error:
         raise CassetteError(
-            f"{tape.label.path} cannot be read: {error}. Restore it, or record it again with --db-record=all."
+            f"{cassette.spec.path} cannot be read: {error}. Restore it, or record it again with --db-record=all."
         ) from None
 
 

@@ -23,19 +23,19 @@ def install(run: Run) -> None:
     def entering(self: Any) -> Any:
         expected = getattr(self, "expected_exceptions", None) or self.expected_exception  # Before pytest 8.4.
         if CassetteMissError in (expected if isinstance(expected, tuple) else (expected,)):
-            self._dbharness_before = len(run.deck.tape.failures)
+            self._dbharness_before = len(run.cassettes.cassette.failures)
         return enter(self)
 
     def leaving(self: Any, kind: Any, error: BaseException | None, traceback: TracebackType | None) -> Any:
         __tracebackhide__ = True
-        tape, before = run.deck.tape, getattr(self, "_dbharness_before", None)
-        noted = [] if before is None else tape.failures[before:]
+        cassette, before = run.cassettes.cassette, getattr(self, "_dbharness_before", None)
+        noted = [] if before is None else cassette.failures[before:]
         miss = next((failure for failure in noted if reports(error, failure)), None)
         if not isinstance(miss, CassetteMissError):
             return leave(self, kind, error, traceback)
         caught = leave(self, type(miss), miss, traceback)
         if caught:
-            tape.excuse(miss)
+            cassette.excuse(miss)
         return caught
 
     run.patches.set(context, "__enter__", entering)

@@ -1,4 +1,4 @@
-"""One test, from set-up to teardown: its tape, the reset before it, and the verdict after it."""
+"""One test, from set-up to teardown: its cassette, the reset before it, and the verdict after it."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import Any
 
 import pytest
 
-from dbharness.cassette.cassette import Role, Tape
+from dbharness.cassette.cassette import Cassette, CassetteMode
 from dbharness.errors import (
     CassetteDriftError,
     CassetteError,
@@ -63,7 +63,7 @@ class Lifecycle:
         """What each test has added to the summary. A test that runs again takes that back."""
         self._failed: dict[str, set[object]] = {}
         """The tests whose last round failed, each with the fixtures that it used."""
-        run.deck.on_miss = lambda miss: note_miss(run, miss, self.test.item if self.test else None)
+        run.cassettes.on_miss = lambda miss: note_miss(run, miss, self.test.item if self.test else None)
 
     def has_failed_with(self, fixture: object) -> bool:
         """Whether a test has failed that used this fixture."""
@@ -81,9 +81,11 @@ class Lifecycle:
         run = self.run
         self._abandon()
         self._failed.pop(item.nodeid, None)
-        scope = Scope(Tape(replace(run.scopes.off_tape.label, title=selection.id_of(item)), Role.LIVE))
+        scope = Scope(
+            Cassette(replace(run.scopes.off_cassette.spec, title=selection.id_of(item)), CassetteMode.LIVE)
+        )
         self.test = Test(item, scope, frozenset(selection.fixtures_of(item)))
-        run.scopes.new_turn(Turn(scope.tape.label.title, is_test=True))
+        run.scopes.new_turn(Turn(scope.cassette.spec.title, is_test=True))
         run.scopes.push(scope)
         with judged(run, scope, item):
             return (yield)
@@ -98,9 +100,9 @@ class Lifecycle:
             reason = "db_live needs a real server, and --db-servers is none"
             raise pytest.skip.Exception(reason, _use_item_location=True)
         if selection.is_on_cassette(item, run.settings):
-            test.scope.tape = run.tape_for(self.collection.label_of(item))
+            test.scope.cassette = run.cassette_for(self.collection.spec_of(item))
         elif not item.get_closest_marker("db_live"):
-            test.scope.own_label = functools.partial(self.collection.label_of, item)
+            test.scope.own_spec = functools.partial(self.collection.spec_of, item)
         for copy in run.copies():
             copy.handed_out = False
         configs = families_of(item, "url")
@@ -120,22 +122,24 @@ class Lifecycle:
         if (test := self.test) is None:
             return (yield)
         with judged(self.run, test.scope, test.item):
-            if test.scope.tape.role is not Role.LIVE:
-                test.scope.tape.seeds = [write for tape in self._shared_tapes(test) for write in tape.writes]
+            if test.scope.cassette.mode is not CassetteMode.LIVE:
+                test.scope.cassette.seeds = [
+                    write for cassette in self._shared_cassettes(test) for write in cassette.writes
+                ]
             yield
             # unittest keeps a failure or a skip to itself, and pytest would report that instead of ours.
             kept = getattr(test.item, "_excinfo", None)
-            if kept and test.scope.tape.failures:
+            if kept and test.scope.cassette.failures:
                 raise vars(test.item).pop("_excinfo")[0].value
             if not kept:
                 test.ran = True
                 require_writes(test.scope, final=False)
-                test.scope.tape.check_seeds()
+                test.scope.cassette.check_seeds()
 
-    def _shared_tapes(self, test: Test) -> list[Tape]:
+    def _shared_cassettes(self, test: Test) -> list[Cassette]:
         """Those of the shared fixtures that the test names, which it has in any selection of tests."""
         named = {fixture for name, fixture in _active_fixtures(test.item).items() if name in test.declared}
-        return [scope.tape for scope in self.run.scopes.lasting if scope.fixture in named]
+        return [scope.cassette for scope in self.run.scopes.long_lived if scope.fixture in named]
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_makereport(
@@ -170,7 +174,9 @@ class Lifecycle:
             try:
                 if used:
                     router.backend.check()
-                lines = [copy.keep(test.scope.tape.label.title) for copy in used if run.settings.keep_failed]
+                lines = [
+                    copy.keep(test.scope.cassette.spec.title) for copy in used if run.settings.keep_failed
+                ]
                 run.notes += lines
             except HarnessError as error:
                 lines = [str(error)]
@@ -179,7 +185,7 @@ class Lifecycle:
 
     def sweep(self) -> None:
         """The test's own fixtures are gone; shared ones may go next."""
-        if (test := self.test) is not None and test.scope.tape.late and not test.swept:
+        if (test := self.test) is not None and test.scope.cassette.in_teardown and not test.swept:
             test.swept = True
             for action in self.run.after_test:
                 action(selection.id_of(test.item))
@@ -190,7 +196,7 @@ class Lifecycle:
         if (test := self.test) is None:
             return (yield)
         scope = test.scope
-        scope.tape.late = True
+        scope.cassette.in_teardown = True
         used = any(copy.used_in_turn for copy in self.run.copies())
         saved = False
         try:
@@ -201,9 +207,9 @@ class Lifecycle:
                     self.sweep()
                 if test.ran and not (test.failed or test.skipped):
                     require_writes(scope, final=True)
-            if test.reported and not test.failed and (scope.tape.used or not test.skipped):
+            if test.reported and not test.failed and (scope.cassette.used or not test.skipped):
                 saved = self.run.save(
-                    scope.tape, lambda owner: self.collection.has_left(owner, scope.tape.label.path)
+                    scope.cassette, lambda owner: self.collection.has_left(owner, scope.cassette.spec.path)
                 )
         except BaseException as error:
             test.failed = True
@@ -224,25 +230,25 @@ class Lifecycle:
     def _abandon(self) -> None:
         test, self.test = self.test, None
         if test is not None:
-            self.run.scopes.idle_after(test.scope.tape.role)
+            self.run.scopes.idle_after(test.scope.cassette.mode)
             test.exits.close()
             self.run.scopes.end(test.scope)
 
 
 def _outcome(test: Test, *, used_server: bool, saved: bool) -> str | None:
     """The summary's word for what became of the test. It has none for a test that missed or sent nothing."""
-    tape = test.scope.tape
-    if tape.role is Role.LIVE:
-        return "live" if used_server or tape.used else None
-    if not tape.used or test.scope.missed:
+    cassette = test.scope.cassette
+    if cassette.mode is CassetteMode.LIVE:
+        return "live" if used_server or cassette.used else None
+    if not cassette.used or test.scope.missed:
         return None
-    if tape.role is Role.VERIFY:
+    if cassette.mode is CassetteMode.VERIFY:
         return "not verified (failed)" if test.failed else "verified"
-    if tape.role is Role.RECORD:
+    if cassette.mode is CassetteMode.RECORD:
         return "not saved (failed)" if test.failed else "recorded"
-    if tape.role is Role.EXTEND and saved:
+    if cassette.mode is CassetteMode.EXTEND and saved:
         return "extended"
-    if tape.role is Role.EXTEND and tape.in_step and test.failed:
+    if cassette.mode is CassetteMode.EXTEND and cassette.synced_stores and test.failed:
         return "not saved (failed)"
     if test.faulted and not test.fixture_misses:
         return "not replayed (failed)"

@@ -39,12 +39,12 @@ class _Census:
         for item in self._items:
             test = selection.id_of(item)
             try:
-                label = selection.label_of(item, settings)
+                spec = selection.spec_of(item, settings)
             except ConfigError:
                 self._partial.add(test.partition("::")[0])
                 continue
-            owners.paths.add(label.path)
-            if not label.named:
+            owners.paths.add(spec.path)
+            if not spec.named:
                 owners.unnamed.add(test)
             if _has_no_parameters(item):
                 self._partial.add(test.partition("::")[0])  # Its parameters may be missing only here.

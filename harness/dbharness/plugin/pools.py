@@ -18,12 +18,12 @@ def adbc_pool(pytestconfig: pytest.Config) -> Iterator[QueuePool]:
     """A `QueuePool` of ADBC connections to this worker's Postgres database."""
     from dbharness.adbc.dial import dial_target
     from dbharness.families.postgres.config import PG_CONFIG
-    from dbharness.pool.configs import Tuning
+    from dbharness.pool.configs import PoolSettings
     from dbharness.pool.factory import close_pool, pool_of_clones
 
     run = get_run(pytestconfig)
     source = dial_target(run, run.router(PG_CONFIG).first_target())
-    pool = pool_of_clones(source, Tuning(pre_ping=run.servers_may_restart))
+    pool = pool_of_clones(source, PoolSettings(pre_ping=run.servers_may_restart))
     yield pool
     close_pool(pool)
 

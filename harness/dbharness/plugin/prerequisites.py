@@ -23,11 +23,11 @@ def of_test(run: Run, item: pytest.Item) -> list[Scope]:
 def of_fixture(run: Run, fixture: pytest.FixtureDef[Any], request: pytest.FixtureRequest) -> list[Scope]:
     """Return the scopes of a fixture's dependencies, and of the automatic fixtures around it."""
     names = {*fixture.argnames, *request.session._fixturemanager._getautousenames(request.node)}
-    for scope in reversed(run.scopes.lasting):  # A fixture is set up after its own dependencies.
+    for scope in reversed(run.scopes.long_lived):  # A fixture is set up after its own dependencies.
         if isinstance(scope.fixture, pytest.FixtureDef) and scope.fixture.argname in names:
             names.update(scope.fixture.argnames)
     return _living(run, names)
 
 
 def _living(run: Run, names: set[str]) -> list[Scope]:
-    return [scope for scope in run.scopes.lasting if getattr(scope.fixture, "argname", None) in names]
+    return [scope for scope in run.scopes.long_lived if getattr(scope.fixture, "argname", None) in names]

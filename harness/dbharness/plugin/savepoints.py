@@ -36,7 +36,7 @@ _MYSQL_ENDS = frozenset(
 )
 
 
-class Savepoints:
+class SavepointListener:
     """Listens to one connection, on which a session's transaction is the outermost savepoint."""
 
     def __init__(self, connection: Connection) -> None:

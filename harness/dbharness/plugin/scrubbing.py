@@ -25,7 +25,7 @@ def _dbharness_scrubbing(pytestconfig: pytest.Config, adbc_scrubber: Scrubber | 
 
     if adbc_scrubber is not None and not callable(adbc_scrubber):
         raise ConfigError("The fixture adbc_scrubber must return scrub(params, driver_name), or None.")
-    state.get_run(pytestconfig).deck.secrets.scrubber = adbc_scrubber
+    state.get_run(pytestconfig).cassettes.secrets.scrubber = adbc_scrubber
 
 
 def demand_scrubber(session: pytest.Session) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pytest
 
-from dbharness.cassette.cassette import Label
+from dbharness.cassette.cassette import CassetteSpec
 from dbharness.cassette.storage import paths
 from dbharness.errors import ConfigError
 from dbharness.plugin.options import VOLATILE
@@ -89,7 +89,7 @@ def _arguments(mark: pytest.Mark) -> dict[str, Any]:
     return {**dict(zip(_ARGUMENTS, mark.args, strict=False)), **mark.kwargs}
 
 
-def label_of(item: pytest.Item, settings: Settings, earlier: Label | None = None) -> Label:
+def spec_of(item: pytest.Item, settings: Settings, earlier: CassetteSpec | None = None) -> CassetteSpec:
     """A test's cassette. Raises `ConfigError` for a marker that cannot be used.
 
     `earlier` is the same test's label, whose path need not be worked out again.
@@ -113,7 +113,7 @@ def label_of(item: pytest.Item, settings: Settings, earlier: Label | None = None
         path = earlier.path
     else:
         path = paths.for_id(root, test, settings.rootdir)
-    return Label(
+    return CassetteSpec(
         title=test,
         test=test,
         rootdir=settings.rootdir,

@@ -44,10 +44,10 @@ def db_session(db_engine: Engine) -> Iterator[Session]:
     """A session in a savepoint: `commit()` is allowed, and undone after the test."""
     from sqlalchemy.orm import Session
 
-    from dbharness.plugin.savepoints import Savepoints
+    from dbharness.plugin.savepoints import SavepointListener
 
     with db_engine.connect() as connection:
-        Savepoints(connection)
+        SavepointListener(connection)
         connection.begin()
         session = Session(connection, join_transaction_mode="create_savepoint")
         yield session

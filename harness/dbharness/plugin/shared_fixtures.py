@@ -8,7 +8,7 @@ from typing import Any
 
 import pytest
 
-from dbharness.cassette.cassette import Label, Role, Tape, role_for
+from dbharness.cassette.cassette import Cassette, CassetteMode, CassetteSpec, mode_for
 from dbharness.cassette.storage import files
 from dbharness.plugin import selection
 from dbharness.plugin.collection import Collection
@@ -32,7 +32,7 @@ class SharedFixtures:
         test = self.lifecycle.test
         if fixturedef.scope == "function" or test is None:
             return (yield)
-        scope = Scope(self._tape(fixturedef, request, test), lasting=True, fixture=fixturedef)
+        scope = Scope(self._cassette(fixturedef, request, test), long_lived=True, fixture=fixturedef)
         # Finalizers run last to first, so these two enclose the fixture's own.
         fixturedef.addfinalizer(functools.partial(self._end_teardown, scope))
         self.run.scopes.push(scope)
@@ -59,42 +59,44 @@ class SharedFixtures:
             fixturedef.addfinalizer(functools.partial(self._start_teardown, scope))
         return value
 
-    def _tape(self, fixture: pytest.FixtureDef[Any], request: pytest.FixtureRequest, test: Test) -> Tape:
-        settings, asker = self.run.settings, self.run.scopes.current.tape
+    def _cassette(
+        self, fixture: pytest.FixtureDef[Any], request: pytest.FixtureRequest, test: Test
+    ) -> Cassette:
+        settings, asker = self.run.settings, self.run.scopes.current.cassette
         path = selection.fixture_path(settings, fixture, request.node, test.item)
         users = self.collection.cassette_fixtures.get(fixture, frozenset())
-        volatile = settings.volatile | asker.label.volatile | users
-        label = Label(
+        volatile = settings.volatile | asker.spec.volatile | users
+        spec = CassetteSpec(
             f"The fixture {fixture.argname}",
-            test.scope.tape.label.title,
+            test.scope.cassette.spec.title,
             settings.rootdir,
             path,
             volatile=volatile,
             installed=selection.is_installed(test.item),
             users="" if request.node is request.session else selection.id_of(request.node),
         )
-        role = Role.LIVE
+        mode = CassetteMode.LIVE
         if self.run.has_cassettes and (
-            asker.role is not Role.LIVE or fixture in self.collection.cassette_fixtures
+            asker.mode is not CassetteMode.LIVE or fixture in self.collection.cassette_fixtures
         ):
-            role = role_for(settings.mode, path)
-        if role is Role.REPLAY and asker.role.needs_server and settings.servers != "none":
-            role = Role.LIVE
-        elif role is Role.RECORD and not asker.role.needs_server and not files.exists(path):
-            role = Role.EXTEND  # Most fixtures send nothing but a login, which needs no server.
-        return Tape(label, role, lasting=True)
+            mode = mode_for(settings.mode, path)
+        if mode is CassetteMode.REPLAY and asker.mode.needs_server and settings.servers != "none":
+            mode = CassetteMode.LIVE
+        elif mode is CassetteMode.RECORD and not asker.mode.needs_server and not files.exists(path):
+            mode = CassetteMode.EXTEND  # Most fixtures send nothing but a login, which needs no server.
+        return Cassette(spec, mode, long_lived=True)
 
     def _start_teardown(self, scope: Scope) -> None:
         scopes = self.run.scopes
-        scope.tape.late = True
+        scope.cassette.in_teardown = True
         try:
             self.lifecycle.sweep()
         finally:
-            scopes.new_turn(Turn(scope.tape.label.title))
+            scopes.new_turn(Turn(scope.cassette.spec.title))
             scopes.push(scope)
         for copy in scope.touched:
-            if scope.tape.role.needs_server and copy.may_be_used_unseen() and scope.layers:
-                copy.touch()
+            if scope.cassette.mode.needs_server and copy.may_be_used_unseen() and scope.layers:
+                copy.ensure_ready()
 
     def _end_teardown(self, scope: Scope) -> None:
         __tracebackhide__ = True
@@ -108,15 +110,15 @@ class SharedFixtures:
             with judged(self.run, scope), tearing_down(scope, dropped, after_failure=after_failure):
                 if passed:
                     require_writes(scope, final=True)
-            if passed or (skipped and scope.tape.used):
-                self.run.save(scope.tape)
+            if passed or (skipped and scope.cassette.used):
+                self.run.save(scope.cassette)
         finally:
             if passed and scope.missed:
                 self.lifecycle.count_fixture_miss()
             self.run.scopes.end(scope)
-        if test is not None and not test.scope.tape.late:
+        if test is not None and not test.scope.cassette.in_teardown:
             # A new parameter replaced the fixture during this test's set-up.
-            self.run.scopes.new_turn(Turn(test.scope.tape.label.title, is_test=True))
+            self.run.scopes.new_turn(Turn(test.scope.cassette.spec.title, is_test=True))
             self.lifecycle.prepare_unseen()
 
 

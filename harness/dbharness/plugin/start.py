@@ -37,7 +37,7 @@ def start(config: pytest.Config, progress: Callable[[str], None]) -> None:
     shared = SharedFixtures(run, collection, lifecycle)
     # pytest calls the last one first. So those for inputs come first here, and find each scope made.
     for_inputs = _input_plugins(config, run, collection)
-    for plugin in (*for_inputs, scheduling, collection, lifecycle, shared, Masking(run.deck.secrets)):
+    for plugin in (*for_inputs, scheduling, collection, lifecycle, shared, Masking(run.cassettes.secrets)):
         config.pluginmanager.register(plugin, f"dbharness-{type(plugin).__name__.lower()}")
     config.pluginmanager.register(ChildProcesses(run, collection), "dbharness-children")
     config.pluginmanager.register(tracebacks)
@@ -56,7 +56,7 @@ def _input_plugins(config: pytest.Config, run: Run, collection: Collection) -> l
     from dbharness.plugin.real_clock_retry import RealClockRetry
 
     deterministic = Deterministic(run, collection, config.stash[state.INPUT_HOOKS], restorer)
-    if run.deck.recording:
+    if run.cassettes.recording:
         return [restorer, deterministic, RealClockRetry(run, deterministic)]
     return [restorer, deterministic]
 

@@ -1,7 +1,7 @@
 """Decide what a test or a fixture fails with.
 
-An error that its tape noted fails it, whatever the application made of the error that it saw. There is one
-exception. A miss that follows the test's own failure comes from stopping early, so it is dropped.
+An error that its cassette noted fails it, whatever the application made of the error that it saw. There is
+one exception. A miss that follows the test's own failure comes from stopping early, so it is dropped.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ _earlier = weakref.WeakKeyDictionary()
 def note_miss(run: Run, miss: CassetteMissError, item: pytest.Item | None) -> None:
     """Remember which exceptions came before the current scope's first miss."""
     scope = run.scopes.current
-    if not scope.tape.failures:
+    if not scope.cassette.failures:
         _earlier[scope] = miss, EarlierErrors.now(run.settings.rootdir, item)
 
 
@@ -98,8 +98,8 @@ def reports(error: BaseException | None, failure: Exception) -> bool:
 
 
 def require_writes(scope: Scope, *, final: bool) -> None:
-    if not scope.tape.failures and (error := scope.tape.unsent(final=final)) is not None:
-        scope.tape.fail(error)
+    if not scope.cassette.failures and (error := scope.cassette.unsent(final=final)) is not None:
+        scope.cassette.fail(error)
 
 
 def _may_fail(item: pytest.Item) -> bool:
@@ -115,7 +115,7 @@ def _own_failure(scope: Scope, error: BaseException) -> BaseException | None:
     if scope not in _earlier:
         return None
     miss, earlier = _earlier[scope]
-    if miss not in scope.tape.failures:
+    if miss not in scope.cassette.failures:
         return None
     own = earlier.own_failure(error)
     was_replaced = own is not None and own not in leaves_of(error)
@@ -132,8 +132,8 @@ def _follows_from(error: BaseException, misses: list[HarnessError]) -> bool:
 
 
 def _drop_misses(scope: Scope) -> list[HarnessError]:
-    failures = scope.tape.failures
-    scope.tape.failures = [failure for failure in failures if not isinstance(failure, CassetteMissError)]
+    failures = scope.cassette.failures
+    scope.cassette.failures = [failure for failure in failures if not isinstance(failure, CassetteMissError)]
     return [failure for failure in failures if isinstance(failure, CassetteMissError)]
 
 
@@ -149,7 +149,7 @@ def _raise_unchanged(error: BaseException) -> NoReturn:
 
 def _first_failure(scope: Scope) -> HarnessError | None:
     _earlier.pop(scope, None)
-    failures, scope.tape.failures = scope.tape.failures, []
+    failures, scope.cassette.failures = scope.cassette.failures, []
     if any(isinstance(failure, CassetteMissError) for failure in failures):
         scope.missed = True
     return failures[0] if failures else None

@@ -20,7 +20,7 @@ _MEMORY = ":memory:"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tuning:
+class PoolSettings:
     """The size and timeouts of a pool. `create_pool()` describes each field."""
 
     pool_size: int = 5
@@ -46,7 +46,7 @@ class Tuning:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PoolConfig(Tuning):
+class PoolConfig(PoolSettings):
     """The base class of the configs that `create_pool()` takes."""
 
     def call(self) -> Call:
@@ -76,7 +76,7 @@ class _MaybeInMemory(PoolConfig):
 
     def __post_init__(self) -> None:
         if self.pool_size is None:
-            object.__setattr__(self, "pool_size", 1 if self.call().in_memory else Tuning.pool_size)
+            object.__setattr__(self, "pool_size", 1 if self.call().in_memory else PoolSettings.pool_size)
         super().__post_init__()
         if self.call().in_memory and self.pool_size > 1:
             raise ConfigError(

@@ -15,7 +15,7 @@ from dbharness.adbc.connection import Connection
 from dbharness.adbc.dial import dial, plain
 from dbharness.adbc.patch import recording_run
 from dbharness.errors import ConfigError
-from dbharness.pool.configs import PoolConfig, Tuning
+from dbharness.pool.configs import PoolConfig, PoolSettings
 from dbharness.pool.queue import build
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def create_pool(
     return pool_of_clones(plain(call) if run is None else dial(run, call), config)
 
 
-def pool_of_clones(source: Any, config: Tuning) -> QueuePool:
+def pool_of_clones(source: Any, config: PoolSettings) -> QueuePool:
     """Return a pool of clones of the open connection `source`, which the pool then owns."""
     try:
         pool = build(source.adbc_clone, _ping, config)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from dbharness.errors import require
 from dbharness.families.address import Address
-from dbharness.pool.configs import Tuning
+from dbharness.pool.configs import PoolSettings
 from dbharness.pool.queue import build
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def create_mysql_pool(address: Address) -> QueuePool:
     It pings at each checkout, because a reset may end the session of a test that left a transaction open.
     """
     login = {"host": address.host, "port": address.port, "user": address.user, "password": address.password}
-    return build(lambda: _Connection(**login, database=address.database), _ping, Tuning(pre_ping=True))
+    return build(lambda: _Connection(**login, database=address.database), _ping, PoolSettings(pre_ping=True))
 
 
 def _ping(connection: _Connection) -> bool:

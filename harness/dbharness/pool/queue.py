@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 from dbharness.adbc.patch import recording_run
 from dbharness.errors import require
 from dbharness.pool import checkouts
-from dbharness.pool.configs import Tuning
+from dbharness.pool.configs import PoolSettings
 
 if not TYPE_CHECKING:
     require("sqlalchemy", "adbc")
@@ -49,7 +49,7 @@ class _PooledConnection(pool.base._ConnectionFairy):
         self.close()
 
 
-def build(creator: Callable[[], Any], ping: Callable[[Any], bool], config: Tuning) -> pool.QueuePool:
+def build(creator: Callable[[], Any], ping: Callable[[Any], bool], config: PoolSettings) -> pool.QueuePool:
     """Return a pool that opens connections with `creator` and tests them with `ping`."""
     made = pool.QueuePool(
         lambda: creator(),  # SQLAlchemy reads the creator's signature.

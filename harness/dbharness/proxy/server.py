@@ -11,21 +11,27 @@ import socket
 import threading
 from collections.abc import Callable
 
-from dbharness.cassette.manager import Deck
+from dbharness.cassette.manager import CassetteManager
 from dbharness.errors import HarnessError
 from dbharness.families.address import Target
-from dbharness.proxy.protocol import Link, Wire
+from dbharness.proxy.protocol import ClientConnection, ProxyProtocol
 from dbharness.proxy.sockets import Client, hang_up
 from dbharness.threads import THREAD_PREFIX
 
 HOST = "127.0.0.1"
 
 
-class Endpoint:
-    def __init__(self, wire: Wire, deck: Deck, target: Callable[[str], Target], password: str = "") -> None:
+class ProxyServer:
+    def __init__(
+        self,
+        wire: ProxyProtocol,
+        cassettes: CassetteManager,
+        target: Callable[[str], Target],
+        password: str = "",
+    ) -> None:
         """A second way in to the same server is given the first endpoint's `password`."""
         self.password = password or secrets.token_hex(16)
-        self._wire, self._deck, self._target = wire, deck, target
+        self._wire, self._cassettes, self._target = wire, cassettes, target
         self._listener = socket.create_server((HOST, 0), backlog=512)
         self.port: int = self._listener.getsockname()[1]
         self._clients: dict[socket.socket, threading.Thread] = {}
@@ -41,7 +47,9 @@ class Endpoint:
             except ConnectionAbortedError:
                 continue
             except OSError as error:
-                self._deck.tape.fail(HarnessError(f"The endpoint cannot take a connection: {error}."))
+                self._cassettes.cassette.fail(
+                    HarnessError(f"The endpoint cannot take a connection: {error}.")
+                )
                 self._listener.close()  # Later clients are refused, and so do not wait for ever.
                 return
             thread = threading.Thread(target=self._serve, args=(client,), name=f"{THREAD_PREFIX}client")
@@ -53,15 +61,15 @@ class Endpoint:
             client.settimeout(None)
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             if not self._closing:
-                self._wire.serve(Link(client, self._deck, self.password, self._target))
+                self._wire.serve(ClientConnection(client, self._cassettes, self.password, self._target))
         except (OSError, EOFError):
             pass  # The client left.
         except HarnessError as error:
-            self._deck.tape.fail(error)
+            self._cassettes.cassette.fail(error)
         except Exception as error:
             failure = HarnessError(f"The endpoint failed while it served a connection: {error!r}")
             failure.__cause__ = error
-            self._deck.tape.fail(failure)
+            self._cassettes.cassette.fail(failure)
         finally:
             hang_up(client)  # A forked child may hold the socket too, so closing alone would tell no one.
             client.close()

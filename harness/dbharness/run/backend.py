@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from dbharness.run.state import Run
 
 
-class Backend:
+class FamilyServer:
     def __init__(self, run: Run, config: DbConfig) -> None:
         self.run, self.config = run, config
         self.options = config.options or Options()
@@ -50,7 +50,7 @@ class Backend:
             with runtime.bypass():
                 self.run.prefetch(recipe)
                 self._server = self.run.pool.get(recipe)
-            self.run.deck.secrets.add_password(self._server.password)
+            self.run.cassettes.secrets.add_password(self._server.password)
         return self._server
 
     def is_at(self, address: Address) -> bool:

@@ -25,12 +25,12 @@ from dbharness.families.admin import TruncateResult
 from dbharness.families.config import DbConfig
 from dbharness.patching import Patches
 from dbharness.run import user_callbacks
-from dbharness.run.parent_handle import Ticket, pass_on
+from dbharness.run.parent_handle import ParentHandle, pass_on
 
 
 class ChildRun:
-    def __init__(self, ticket: Ticket) -> None:
-        self.ticket = ticket
+    def __init__(self, parent_handle: ParentHandle) -> None:
+        self.parent_handle = parent_handle
         self.patches = Patches()
         self._line: socket.socket | None = None
         self._lock = threading.Lock()
@@ -46,8 +46,8 @@ class ChildRun:
             os.close(line.detach())
 
     def ask(self, question: str, *arguments: object) -> Any:
-        tidying = self.ticket.housekeeping or user_callbacks.active.get()
-        owner = self.ticket.owner_here()
+        tidying = self.parent_handle.housekeeping or user_callbacks.active.get()
+        owner = self.parent_handle.owner_here()
         request = json.dumps([question, tidying, owner, arguments], default=str).encode() + b"\n"
         with self._lock:
             try:
@@ -67,7 +67,7 @@ class ChildRun:
         if self._line is None:
             self._line = _Line(socket.AF_UNIX)
             self._line.settimeout(None)
-            self._line.connect(self.ticket.path)
+            self._line.connect(self.parent_handle.path)
         self._line.sendall(request)
         reply = b""
         while not reply.endswith(b"\n"):
@@ -78,7 +78,7 @@ class ChildRun:
 
     @property
     def holds_node_mutex(self) -> bool:
-        return self.ticket.bypasses("redis") or bool(self.ask("holds_node_mutex"))
+        return self.parent_handle.bypasses("redis") or bool(self.ask("holds_node_mutex"))
 
     def replaced_environment(self) -> Mapping[str, tuple[str, str | None]]:
         return dict(self.ask("replaced_environment"))
@@ -104,7 +104,9 @@ class ChildRouter:
     def _ask(self, question: str, *arguments: object) -> Any:
         """`None` if the parent leaves the family alone."""
         return (
-            None if self.run.ticket.bypasses(self.family) else self.run.ask(question, self.family, *arguments)
+            None
+            if self.run.parent_handle.bypasses(self.family)
+            else self.run.ask(question, self.family, *arguments)
         )
 
     def names(self) -> list[str]:
@@ -135,22 +137,22 @@ class ChildRouter:
 
 
 @functools.cache
-def adopted(ticket: str) -> ChildRun:
+def adopted(parent_handle: str) -> ChildRun:
     """The run of a Python that was started anew, with the parent's hooks installed.
 
     The process may turn out to be a pytest, such as an xdist worker whose plugins import a driver. It then
     undoes `patches` and becomes a run of its own, so `patches` must take back all that is done here.
     """
-    run = ChildRun(Ticket.parse(ticket))
+    run = ChildRun(ParentHandle.parse(parent_handle))
     run.patches.on_undo(run.hang_up)
-    run.patches.on_undo(ids.share(run.ticket.path, run.ticket.pid))
+    run.patches.on_undo(ids.share(run.parent_handle.path, run.parent_handle.pid))
     run.patches.on_undo(ids.track())
-    for family in run.ticket.families:
+    for family in run.parent_handle.families:
         drivers.install(family, run.patches)
-    if "postgres" in run.ticket.families:
+    if "postgres" in run.parent_handle.families:
         adbc_patch.watch(run.patches, adbc_patch.POSTGRES)
-    pass_on(lambda: run.ticket, run.patches)
-    if run.ticket.fixes_inputs and not run.ticket.housekeeping:
+    pass_on(lambda: run.parent_handle, run.patches)
+    if run.parent_handle.fixes_inputs and not run.parent_handle.housekeeping:
         _fix_inputs(run)
     return run
 
@@ -160,4 +162,4 @@ def _fix_inputs(run: ChildRun) -> None:
         if (child := run.ask("inputs", "start")) is not None:
             from dbharness.run import child_inputs
 
-            child_inputs.adopt(child, run.patches, lambda: ChildRun(run.ticket))
+            child_inputs.adopt(child, run.patches, lambda: ChildRun(run.parent_handle))

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 
 from dbharness.errors import HarnessError
 from dbharness.families.address import Address
-from dbharness.run.proxies import Gateways
+from dbharness.run.proxies import ProxyRegistry
 
 _REMEDY = (
     "Wait for the process before its test or fixture ends. "
@@ -27,7 +27,7 @@ _REMEDY = (
 class _Owner:
     title: str
     ended: bool = False
-    gateways: set[Gateways] = field(default_factory=set)
+    proxies: set[ProxyRegistry] = field(default_factory=set)
     """Those that have an endpoint for its children."""
     children: set[Hashable] = field(default_factory=set)
     """The running children that have been given such an endpoint."""
@@ -62,13 +62,13 @@ class ChildOwners:
                 owner = self._owners[number]
                 if not owner.ended:
                     continue
-                connected = any(gateways.has_clients_of(number) for gateways in owner.gateways)
+                connected = any(proxies.has_clients_of(number) for proxies in owner.proxies)
                 if (connected or owner.children) and not self.keeps_out():
                     continue
                 if connected:
                     self._report(number)
-                while owner.gateways:
-                    owner.gateways.pop().close_endpoints_of(number)
+                while owner.proxies:
+                    owner.proxies.pop().close_endpoints_of(number)
                 self._with_endpoints.remove(number)
 
     def admit(self, number: int) -> None:
@@ -81,17 +81,17 @@ class ChildOwners:
                 f"another test is on cassette. {_REMEDY}"
             )
 
-    def address_for(self, number: int, child: Hashable, gateways: Gateways, address: Address) -> Address:
+    def address_for(self, number: int, child: Hashable, proxies: ProxyRegistry, address: Address) -> Address:
         """Return where a child of this owner connects, in place of an endpoint's `address`."""
         with self._lock:
             self.admit(number)
             owner = self._owners.get(number)
             if owner is None:
                 return address
-            owner.gateways.add(gateways)
+            owner.proxies.add(proxies)
             owner.children.add(child)
             self._with_endpoints.add(number)
-            return gateways.address_for_children_of(number, address)
+            return proxies.address_for_children_of(number, address)
 
     def child_has_exited(self, child: Hashable) -> None:
         with self._lock:

@@ -27,7 +27,7 @@ from dbharness.process import getpid
 from dbharness.run import user_callbacks
 from dbharness.run.child import ChildRun
 from dbharness.run.child_owners import ChildOwners
-from dbharness.run.parent_handle import VARIABLE, Ticket, pass_on
+from dbharness.run.parent_handle import VARIABLE, ParentHandle, pass_on
 from dbharness.threads import THREAD_PREFIX
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def _become_child() -> None:
     children = next((it for it in reversed(_serving.values()) if it.depth == len(runtime.providers)), None)
     if children is not None:
         children.forget()
-        run = cast("Runtime", ChildRun(children.ticket))  # What it lacks, only recording needs.
+        run = cast("Runtime", ChildRun(children.parent_handle))  # What it lacks, only recording needs.
         runtime.providers.append(lambda: run)
 
 
@@ -97,26 +97,28 @@ class Children:
         _sweep(Path(place))
         self._directory = tempfile.mkdtemp(prefix=f"{_PREFIX}{getpid()}-", dir=place)
         path = os.path.join(self._directory, "socket")
-        self.ticket = Ticket(getpid(), path, fixes_inputs=run.settings.deterministic)
-        run.patches.on_undo(ids.share(self.ticket.path, self.ticket.pid))
-        self._listener = socket.create_server(self.ticket.path, family=socket.AF_UNIX, backlog=128)
+        self.parent_handle = ParentHandle(getpid(), path, fixes_inputs=run.settings.deterministic)
+        run.patches.on_undo(ids.share(self.parent_handle.path, self.parent_handle.pid))
+        self._listener = socket.create_server(self.parent_handle.path, family=socket.AF_UNIX, backlog=128)
         self._listener.settimeout(None)
         self._lines: set[socket.socket] = set()
         self._closing = False
         self.owners = ChildOwners(lambda text: run.notes.append(text))
-        self._environment = {name: os.environ.get(name) for name in self.ticket.environment(os.environ)}
-        pass_on(lambda: next(reversed(_serving.values()), self).ticket, run.patches)
+        self._environment = {
+            name: os.environ.get(name) for name in self.parent_handle.environment(os.environ)
+        }
+        pass_on(lambda: next(reversed(_serving.values()), self).parent_handle, run.patches)
         self._acceptor = threading.Thread(target=self._accept, name=f"{THREAD_PREFIX}children", daemon=True)
         self._acceptor.start()
 
     def add(self, family: str) -> None:
-        self.ticket = replace(self.ticket, families=(*self.ticket.families, family))
-        os.environ.update(self.ticket.environment(os.environ))
+        self.parent_handle = replace(self.parent_handle, families=(*self.parent_handle.families, family))
+        os.environ.update(self.parent_handle.environment(os.environ))
 
     def set_owner(self, number: int) -> None:
         """The children that start from now on belong to this owner."""
-        self.ticket = replace(self.ticket, owner=number)
-        os.environ[VARIABLE] = str(self.ticket)
+        self.parent_handle = replace(self.parent_handle, owner=number)
+        os.environ[VARIABLE] = str(self.parent_handle)
 
     def _accept(self) -> None:
         with self._listener, contextlib.suppress(OSError):
@@ -160,7 +162,7 @@ class Children:
         router = next((router for router in routers if router.config.family == family), None)
         if router is None:
             return None
-        if question in ("route", "truncate") and router.uses_endpoint:
+        if question in ("route", "truncate") and router.uses_proxy:
             self.owners.admit(owner)
         if question != "route":
             return _carry_out(router, question, arguments)
@@ -172,8 +174,8 @@ class Children:
                 watched.add(key)
                 route.watch(line, self._lines.__contains__)
         address = asked if route is None else route.address
-        if owner and router.gateways.origin_at(address) is not None:
-            address = self.owners.address_for(owner, line, router.gateways, address)
+        if owner and router.proxies.origin_at(address) is not None:
+            address = self.owners.address_for(owner, line, router.proxies, address)
             return {"address": asdict(address), "moved": True}
         return None if route is None else {"address": asdict(address), "moved": route.moved}
 
@@ -186,7 +188,7 @@ class Children:
     def close(self) -> None:
         self._closing = True
         with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as waker:
-            waker.connect(self.ticket.path)
+            waker.connect(self.parent_handle.path)
         self._acceptor.join(2)
         for line in list(self._lines):
             with contextlib.suppress(OSError):

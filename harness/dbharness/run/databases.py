@@ -11,15 +11,15 @@ from dbharness.families.address import Address
 from dbharness.families.admin import OWN_PREFIX
 from dbharness.families.config import DbConfig
 from dbharness.run import user_callbacks
-from dbharness.run.backend import Backend
-from dbharness.run.worker_database import ANY_HOST, Copy
+from dbharness.run.backend import FamilyServer
+from dbharness.run.worker_database import ANY_HOST, WorkerDatabase
 from dbharness.servers.server import Server
 
 
 class Databases:
-    def __init__(self, backend: Backend) -> None:
+    def __init__(self, backend: FamilyServer) -> None:
         self.backend, self.run, self.config = backend, backend.run, backend.config
-        self.copies: dict[str, Copy] = {}
+        self.copies: dict[str, WorkerDatabase] = {}
         self._options = backend.options
         self._copies_lock = threading.Lock()
         self._initialised = False
@@ -37,14 +37,14 @@ class Databases:
         )
 
     @property
-    def first(self) -> Copy:
+    def first(self) -> WorkerDatabase:
         """The database that the fixtures give."""
         return self.copy((*self._options.databases, self.config.default_database)[0])
 
-    def copy(self, name: str) -> Copy:
+    def copy(self, name: str) -> WorkerDatabase:
         with self._copies_lock:
             if name not in self.copies:
-                self.copies[name] = Copy(self.backend, name, self._rewrite(name), self._start)
+                self.copies[name] = WorkerDatabase(self.backend, name, self._rewrite(name), self._start)
             return self.copies[name]
 
     def _rewrite(self, name: str) -> str:
@@ -58,7 +58,7 @@ class Databases:
             raise ConfigError(f"rewrite_db_name({name!r}, ...) returned {new!r}; it must return a name.")
         return new
 
-    def already(self, name: str) -> Copy | None:
+    def already(self, name: str) -> WorkerDatabase | None:
         """The copy that has this name."""
         found = next((copy for copy in list(self.copies.values()) if name in (copy.name, copy.wanted)), None)
         stem = name.removesuffix(self.run.worker.worker_suffix)
@@ -76,7 +76,7 @@ class Databases:
         listed = self._options.databases
         return self.has_server and (name in listed or not listed or self.config.numbered)
 
-    def find(self, name: str) -> Copy | None:
+    def find(self, name: str) -> WorkerDatabase | None:
         return self.already(name) or (self.copy(name) if self.wants(name) else None)
 
     def is_own_number(self, name: str, host: str = ANY_HOST) -> bool:
@@ -92,7 +92,7 @@ class Databases:
         told = bool(copy.shown) if host == ANY_HOST else not copy.shown.isdisjoint({host, ANY_HOST})
         return not (told or copy.database is None or name == copy.wanted)
 
-    def show(self, copy: Copy, host: str = ANY_HOST) -> None:
+    def show(self, copy: WorkerDatabase, host: str = ANY_HOST) -> None:
         """The project learns the copy's name, together with that host."""
         if not self.config.numbered or copy.database is None or host in copy.shown:
             return
@@ -104,7 +104,7 @@ class Databases:
                 f"List it, so that it is kept free: configure(databases=[{copy.app_name}, {copy.name}])."
             )
 
-    def _start(self, copy: Copy) -> None:
+    def _start(self, copy: WorkerDatabase) -> None:
         if copy.database is None and self.provides(copy.app_name):
             copy.lease(self.backend.server())
         self._run_worker_init()

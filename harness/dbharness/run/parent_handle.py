@@ -33,7 +33,7 @@ _POOLS = ("multiprocessing.pool", "concurrent.futures.process", "loky.process_ex
 
 
 @dataclass(frozen=True)
-class Ticket:
+class ParentHandle:
     pid: int
     path: str
     """The parent's socket."""
@@ -53,7 +53,7 @@ class Ticket:
         return f"{self.pid}:{query}:{self.path}"
 
     @classmethod
-    def parse(cls, text: str) -> Ticket:
+    def parse(cls, text: str) -> ParentHandle:
         pid, query, path = text.split(":", 2)
         context = parse_qs(query)
         lists = tuple(context.get("family", ())), tuple(context.get("bypass", ()))
@@ -63,7 +63,7 @@ class Ticket:
     def bypasses(self, family: str) -> bool:
         return family in self.bypassed or _EVERY in self.bypassed
 
-    def here(self) -> Ticket:
+    def here(self) -> ParentHandle:
         """For a child that is started in the present context."""
         bypassed = {getattr(config, "family", _EVERY) for config in runtime.bypassed.get()}
         tidying = self.housekeeping or user_callbacks.active.get()
@@ -91,32 +91,34 @@ class Ticket:
         return {VARIABLE: str(self), "PYTHONPATH": os.pathsep.join([SITE, *(others if any(others) else ())])}
 
 
-def pass_on(ticket: Callable[[], Ticket], patches: Patches) -> None:
+def pass_on(parent_handle: Callable[[], ParentHandle], patches: Patches) -> None:
     """Give children the ticket where `os.environ` cannot: in a context, or with their own environment."""
     init, system = subprocess.Popen.__init__, os.system
 
-    def ticketed_init(process: Any, args: Any, *more: Any, **kwargs: Any) -> None:
+    def init_with_handle(process: Any, args: Any, *more: Any, **kwargs: Any) -> None:
         given = kwargs.get("env")
         if len(more) <= _ENV_POSITION:
             base = {
                 os.fsdecode(k): os.fsdecode(v) for k, v in (os.environ if given is None else given).items()
             }
             if given is None or VARIABLE in base or _is_python(args):
-                changed = base | ticket().here().environment(base)
+                changed = base | parent_handle().here().environment(base)
                 kwargs["env"] = given if changed == base else changed
         init(process, args, *more, **kwargs)
 
-    def ticketed_system(command: Any) -> int:
-        if (here := ticket().here()) != ticket():
+    def system_with_handle(command: Any) -> int:
+        if (here := parent_handle().here()) != parent_handle():
             command = f"export {VARIABLE}={shlex.quote(str(here))}; {os.fsdecode(command)}"
         return system(command)
 
-    patches.set(subprocess.Popen, "__init__", functools.wraps(init)(ticketed_init))
-    patches.set(os, "system", ticketed_system)
-    patches.when_imported("multiprocessing.process", functools.partial(_pass_on_owner, ticket, patches))
+    patches.set(subprocess.Popen, "__init__", functools.wraps(init)(init_with_handle))
+    patches.set(os, "system", system_with_handle)
+    patches.when_imported(
+        "multiprocessing.process", functools.partial(_pass_on_owner, parent_handle, patches)
+    )
 
 
-def _pass_on_owner(ticket: Callable[[], Ticket], patches: Patches, module: ModuleType) -> None:
+def _pass_on_owner(parent_handle: Callable[[], ParentHandle], patches: Patches, module: ModuleType) -> None:
     start = module.BaseProcess.start
 
     @functools.wraps(start)
@@ -124,7 +126,7 @@ def _pass_on_owner(ticket: Callable[[], Ticket], patches: Patches, module: Modul
         # A pool starts its workers on demand, and they work for whichever test gives them a task.
         target = getattr(process, "_target", None)
         in_pool = str(getattr(target, "__module__", "")).endswith(_POOLS)
-        setattr(process, _OWNER, 0 if in_pool else ticket().owner_here())
+        setattr(process, _OWNER, 0 if in_pool else parent_handle().owner_here())
         return start(process)
 
     patches.set(module.BaseProcess, "start", start_with_owner)

@@ -12,52 +12,54 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from dbharness.cassette.manager import Deck
+from dbharness.cassette.manager import CassetteManager
 from dbharness.families.address import Address, Target, is_local
 from dbharness.families.config import DbConfig
 from dbharness.run.targets import Origin
 
 if TYPE_CHECKING:
-    from dbharness.proxy.protocol import Wire
-    from dbharness.proxy.server import Endpoint
+    from dbharness.proxy.protocol import ProxyProtocol
+    from dbharness.proxy.server import ProxyServer
 
 
-class Gateways:
-    def __init__(self, config: DbConfig, deck: Deck, target: Callable[[Origin, str], Target]) -> None:
+class ProxyRegistry:
+    def __init__(
+        self, config: DbConfig, cassettes: CassetteManager, target: Callable[[Origin, str], Target]
+    ) -> None:
         self.available = bool(config.proxy_class) or type(config).wire is not DbConfig.wire
         """Whether the family has cassettes."""
-        self._config, self._deck, self._target = config, deck, target
-        self._wire: Wire | None = None
-        self._endpoints: dict[Origin, Endpoint] = {}
-        self._for_children: dict[int, dict[Origin, Endpoint]] = {}
+        self._config, self._cassettes, self._target = config, cassettes, target
+        self._wire: ProxyProtocol | None = None
+        self._endpoints: dict[Origin, ProxyServer] = {}
+        self._for_children: dict[int, dict[Origin, ProxyServer]] = {}
         """By the number of the children's owner."""
         self._origins: dict[int, Origin] = {}
         self._lock = threading.Lock()
 
     def address(self, origin: Origin, database: str) -> Address:
-        from dbharness.proxy.server import HOST, Endpoint
+        from dbharness.proxy.server import HOST, ProxyServer
 
         with self._lock:
             if origin not in self._endpoints:
                 self._wire = self._wire or self._config.wire()
                 assert self._wire is not None
-                endpoint = Endpoint(self._wire, self._deck, functools.partial(self._target, origin))
+                endpoint = ProxyServer(self._wire, self._cassettes, functools.partial(self._target, origin))
                 self._endpoints[origin], self._origins[endpoint.port] = endpoint, origin
                 for password in (endpoint.password, origin.address.password):
-                    self._deck.secrets.add_password(password)
+                    self._cassettes.secrets.add_password(password)
             endpoint = self._endpoints[origin]
         return Address(HOST, endpoint.port, self._config.endpoint_user, endpoint.password, database)
 
     def address_for_children_of(self, owner: int, address: Address) -> Address:
         """Return an endpoint's `address` with the port that this owner's children use."""
-        from dbharness.proxy.server import HOST, Endpoint
+        from dbharness.proxy.server import HOST, ProxyServer
 
         with self._lock:
             origin, endpoints = self._origins[address.port], self._for_children.setdefault(owner, {})
             if origin not in endpoints:
                 assert self._wire is not None
                 target, password = functools.partial(self._target, origin), self._endpoints[origin].password
-                endpoints[origin] = Endpoint(self._wire, self._deck, target, password)
+                endpoints[origin] = ProxyServer(self._wire, self._cassettes, target, password)
                 self._origins[endpoints[origin].port] = origin
             return replace(address, host=HOST, port=endpoints[origin].port)
 

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.matching.concurrency import note_event_loop
 from dbharness.cassette.model import NOT_SQL, Effect, Reply, Request
 from dbharness.errors import ConfigError, HarnessError, NotReplayableError, ServerError
@@ -19,11 +19,11 @@ from dbharness.families.address import Address, Route, is_local
 from dbharness.families.admin import OWN_PREFIX, Recreatable, TruncateResult
 from dbharness.families.config import DbConfig
 from dbharness.run import user_callbacks
-from dbharness.run.backend import Backend
+from dbharness.run.backend import FamilyServer
 from dbharness.run.databases import Databases
-from dbharness.run.proxies import Gateways
+from dbharness.run.proxies import ProxyRegistry
 from dbharness.run.targets import PROVIDED, Destination, Origin
-from dbharness.run.worker_database import Copy
+from dbharness.run.worker_database import WorkerDatabase
 
 if TYPE_CHECKING:
     from dbharness.run.state import Run
@@ -32,8 +32,8 @@ if TYPE_CHECKING:
 class FamilyRouter:
     def __init__(self, run: Run, config: DbConfig) -> None:
         self.run, self.config = run, config
-        self.backend = Backend(run, config)
-        self.gateways = Gateways(config, run.deck, self._destination)
+        self.backend = FamilyServer(run, config)
+        self.proxies = ProxyRegistry(config, run.cassettes, self._destination)
         self.databases = Databases(self.backend)
         self.abandoned: set[str] = set()
         """The `databases` of the `configure()` calls that a later one has replaced."""
@@ -48,7 +48,7 @@ class FamilyRouter:
             return []  # A `worker_init` may be copying from the real one.
         return sorted({*self.backend.options.databases, *(copy.app_name for copy in copies)})
 
-    def _named(self, name: str) -> Copy | None:
+    def _named(self, name: str) -> WorkerDatabase | None:
         return self.databases.copy(name) if self.databases.is_own_number(name) else self.databases.find(name)
 
     def reroute(self, name: str) -> str:
@@ -57,11 +57,11 @@ class FamilyRouter:
             return name
         # A name alone needs no server, and a connection that does is refused when it is opened.
         if self._goes_live() and not (self.databases.has_server and self.run.settings.servers == "none"):
-            copy.touch()
+            copy.ensure_ready()
             # The hook's connection cannot be watched.
             # A reset too many is harmless; a user's `prepare` may not be.
-            lasting = self.run.scopes.current.lasting
-            copy.unwatched |= not user_callbacks.active.get() and (copy.resets or lasting)
+            long_lived = self.run.scopes.current.long_lived
+            copy.unwatched |= not user_callbacks.active.get() and (copy.resets or long_lived)
         self.databases.show(copy)
         return copy.name
 
@@ -84,7 +84,7 @@ class FamilyRouter:
 
     def _origin(self, address: Address) -> Origin:
         name, account = address.database, Address(user=address.user, password=address.password)
-        if (origin := self.gateways.origin_at(address)) is not None:
+        if (origin := self.proxies.origin_at(address)) is not None:
             if address.user in ("", self.config.endpoint_user):
                 return origin
             login = replace(origin.address, user=address.user, password=address.password)
@@ -118,7 +118,11 @@ class FamilyRouter:
     def _is_service(self, address: Address) -> bool:
         """Inside a compose network, the application knows the provided server by a bare name."""
         bare = not is_local(address.host) and not set(address.host) & set(".:")
-        if bare and self.run.settings.servers in ("auto", "compose") and self.run.deck.tape.role.needs_server:
+        if (
+            bare
+            and self.run.settings.servers in ("auto", "compose")
+            and self.run.cassettes.cassette.mode.needs_server
+        ):
             with contextlib.suppress(ServerError):
                 self.backend.server()
         return bare and self.backend.is_at(address)
@@ -134,7 +138,7 @@ class FamilyRouter:
     def target(self, address: Address) -> Destination:
         origin = self._origin(address)
         name = address.database
-        if not self.config.numbered or self.gateways.origin_at(address) or not self.databases.wants(name):
+        if not self.config.numbered or self.proxies.origin_at(address) or not self.databases.wants(name):
             return self._destination(origin, name)
         # Away from the server's address, a number is the application's even if a slot of ours has it too.
         on_server = not origin.provided or self.backend.is_at(address)
@@ -146,26 +150,26 @@ class FamilyRouter:
 
     def route(self, address: Address, *, late: bool = False) -> Route:
         note_event_loop()
-        target, role = self.target(address), self.run.deck.tape.role
+        target, mode = self.target(address), self.run.cassettes.cassette.mode
         ours = target.copy is not None or target.origin.provided
         template = target.copy.building if target.copy else address.database.startswith(OWN_PREFIX)
-        at_endpoint = self.gateways.origin_at(address) == target.origin
-        direct = late and not (at_endpoint or self.uses_endpoint)
-        finish = target.touch if direct and target.copy and target.copy.only_needs_reset else None
+        at_proxy = self.proxies.origin_at(address) == target.origin
+        direct = late and not (at_proxy or self.uses_proxy)
+        finish = target.ensure_ready if direct and target.copy and target.copy.only_needs_reset else None
         if self._goes_live() and ours and not finish:
             # Here, so that a slow start meets no connect timeout and an error is the caller's.
-            target.touch()
-        if at_endpoint and not user_callbacks.active.get():
-            proper = self.gateways.address(target.origin, target.name)
+            target.ensure_ready()
+        if at_proxy and not user_callbacks.active.get():
+            proper = self.proxies.address(target.origin, target.name)
             if address.user and address.user == proper.user and address.password in self._stand_ins:
                 return Route(proper, moved=True)
             return Route(
                 address if address.database == target.name else replace(address, database=target.name)
             )
-        if self.uses_endpoint and not template and (ours or role is not Role.LIVE):
-            return Route(self.gateways.address(target.origin, target.name), moved=True)
+        if self.uses_proxy and not template and (ours or mode is not CassetteMode.LIVE):
+            return Route(self.proxies.address(target.origin, target.name), moved=True)
         if not ours:
-            self.run.direct_connections += self.uses_endpoint
+            self.run.direct_connections += self.uses_proxy
             return Route(address)
         new = target.address()
         moved = target.origin.provided and replace(new, database="", options={}) != replace(
@@ -178,18 +182,18 @@ class FamilyRouter:
         return Route(new, moved, target.copy.watch, finish) if target.copy else Route(new, moved)
 
     @property
-    def uses_endpoint(self) -> bool:
-        return self.run.has_cassettes and self.gateways.available and not user_callbacks.active.get()
+    def uses_proxy(self) -> bool:
+        return self.run.has_cassettes and self.proxies.available and not user_callbacks.active.get()
 
     def _goes_live(self) -> bool:
         """Whether the caller's connection will reach a server, as it must for a family with no cassettes."""
-        tape = self.run.deck.tape
-        if tape.role is Role.LIVE or self.gateways.available:
-            return tape.role.needs_server
+        cassette = self.run.cassettes.cassette
+        if cassette.mode is CassetteMode.LIVE or self.proxies.available:
+            return cassette.mode.needs_server
         if self.run.scopes.current.insists:
-            raise tape.fail(
+            raise cassette.fail(
                 NotReplayableError(
-                    f"{tape.label.title} is on cassette and uses {self.config.family}, which has no "
+                    f"{cassette.spec.title} is on cassette and uses {self.config.family}, which has no "
                     "cassettes. Mark it db_live to run it on a server."
                 )
             )
@@ -199,7 +203,7 @@ class FamilyRouter:
         """The current test has the first database's URL."""
         self.first_target()
         if self._goes_live():
-            self.databases.first.handed_out = not self.uses_endpoint
+            self.databases.first.handed_out = not self.uses_proxy
 
     def first_target(self) -> Destination:
         """The first database, for a fixture. It exists, if the fixture is live."""
@@ -211,8 +215,8 @@ class FamilyRouter:
 
     def public_address(self) -> Address:
         """The first database, as the fixtures give it. Call `hand_out` first."""
-        if self.uses_endpoint:
-            return self.gateways.address(PROVIDED, self.databases.first.name)
+        if self.uses_proxy:
+            return self.proxies.address(PROVIDED, self.databases.first.name)
         address = Destination(self.backend, PROVIDED, "", self.databases.first).address()
         self.databases.show(self.databases.first, address.host)
         return address
@@ -227,19 +231,21 @@ class FamilyRouter:
     def truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult:
         """On cassette it is a write like any other, so that replay notices one that comes or goes."""
         copy = self.databases.already(name)
-        if self.run.deck.tape.role is Role.LIVE:
+        if self.run.cassettes.cassette.mode is CassetteMode.LIVE:
             if copy is not None:
-                copy.touch()
+                copy.ensure_ready()
             return self._truncate(name, connect_kwargs)
 
-        from dbharness.cassette.recorder import Line
+        from dbharness.cassette.recorder import ConnectionRecorder
 
         def live() -> Reply:
             result = self._truncate(name, connect_kwargs)
             return Reply([{"existed": result.existed, "tables": list(result.tables)}])
 
         # The application's own `shop` must not share a label with the worker's copy of it.
-        line = Line(self.run.deck, Destination(self.backend, Origin(False), f"{name} itself", copy))
+        line = ConnectionRecorder(
+            self.run.cassettes, Destination(self.backend, Origin(False), f"{name} itself", copy)
+        )
         request = Request(self.config.family, "truncate()", Effect.WRITE, op="harness", dialect=NOT_SQL)
         (answer,) = line.exchange(request, live).lines
         return TruncateResult(answer["existed"], tuple(answer["tables"]))
@@ -256,6 +262,6 @@ class FamilyRouter:
 
     def close(self) -> None:
         try:
-            self.gateways.close()
+            self.proxies.close()
         finally:
             self.backend.close()

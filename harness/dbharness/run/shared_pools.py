@@ -12,7 +12,7 @@ from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.run import user_callbacks
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def _hook_sqlalchemy(run: Run, sqlalchemy: ModuleType) -> None:
             if getattr(dialect, "server_version_info", None) is None:
                 introduced.add(dialect)
             return sqlalchemy.pool.NullPool(pool._creator, dialect=dialect, _dispatch=pool.dispatch).connect()
-        if run.deck.tape.role is not Role.LIVE and pool in direct:
+        if run.cassettes.cassette.mode is not CassetteMode.LIVE and pool in direct:
             engine.dispose()
             introduced.add(dialect)
         if dialect in introduced:
@@ -66,7 +66,9 @@ def _hook_redis(run: Run, redis: ModuleType) -> None:
         def get_connection(pool: Any, *args: Any, **kwargs: Any) -> Any:
             before = run.direct_connections
             connection = get(pool, *args, **kwargs)
-            if user_callbacks.active.get() or (connection in direct and run.deck.tape.role is not Role.LIVE):
+            if user_callbacks.active.get() or (
+                connection in direct and run.cassettes.cassette.mode is not CassetteMode.LIVE
+            ):
                 direct.discard(connection)
                 connection.disconnect()
                 connection.connect()

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from dbharness import drivers
 from dbharness.adbc import patch as adbc_patch
-from dbharness.cassette.cassette import Label, Role, Tape, role_for
+from dbharness.cassette.cassette import Cassette, CassetteMode, CassetteSpec, mode_for
 from dbharness.cassette.storage import paths
 from dbharness.cassette.volatile import ids
 from dbharness.errors import ConfigError, HarnessWarning
@@ -24,8 +24,8 @@ from dbharness.patching import Patches
 from dbharness.process import getpid
 from dbharness.run import children, shared_pools, user_callbacks
 from dbharness.run.router import FamilyRouter
-from dbharness.run.scopes import ScopedDeck, Scopes
-from dbharness.run.worker_database import Copy
+from dbharness.run.scopes import ScopedCassetteManager, Scopes
+from dbharness.run.worker_database import WorkerDatabase
 from dbharness.settings import Settings, Worker
 
 if TYPE_CHECKING:
@@ -39,8 +39,8 @@ class Run:
     def __init__(self, settings: Settings, worker: Worker, progress: Callable[[str], None]) -> None:
         self.settings, self.worker = settings, worker
         self.scopes = Scopes(settings)
-        self.deck = ScopedDeck(settings, self.scopes)
-        self.deck.warn = self.warn
+        self.cassettes = ScopedCassetteManager(settings, self.scopes)
+        self.cassettes.warn = self.warn
         self.patches = Patches()
         self.patches.on_undo(ids.track())
         self.routers: dict[DbConfig, FamilyRouter] = {}
@@ -56,7 +56,7 @@ class Run:
         """Gives the context in which a callable `migrate` runs with fixed inputs, for a database's name."""
         self.answer_about_inputs: Callable[[str, list[Any]], object] = lambda question, arguments: None
         """Answers a child process's questions about its fixed inputs."""
-        self.after_save: list[Callable[[Label], None]] = []
+        self.after_save: list[Callable[[CassetteSpec], None]] = []
         self.needed: set[DbConfig] = set()
         """The families that collected tests are known to need live."""
         self.after_test: list[Callable[[str], None]] = []
@@ -136,16 +136,16 @@ class Run:
             self._hooked.add(module)
             adbc_patch.watch(self.patches, module)
 
-    def copies(self) -> Iterator[Copy]:
+    def copies(self) -> Iterator[WorkerDatabase]:
         for router in list(self.routers.values()):
             yield from list(router.databases.copies.values())
 
     def prepare_unseen(self) -> None:
         """Prepare each database that the current scope could use without a hook's noticing."""
-        if self.deck.tape.role.needs_server:
+        if self.cassettes.cassette.mode.needs_server:
             for copy in self.copies():
                 if copy.may_be_used_unseen():
-                    copy.touch()
+                    copy.ensure_ready()
 
     @contextlib.contextmanager
     def exporting(self, configs: Iterable[DbConfig]) -> Iterator[None]:
@@ -172,36 +172,38 @@ class Run:
 
     # Cassettes
 
-    def tape_for(self, label: Label, *, lasting: bool = False) -> Tape:
-        assert label.path is not None
-        return Tape(label, role_for(self.settings.mode, label.path), lasting=lasting)
+    def cassette_for(self, spec: CassetteSpec, *, long_lived: bool = False) -> Cassette:
+        assert spec.path is not None
+        return Cassette(spec, mode_for(self.settings.mode, spec.path), long_lived=long_lived)
 
-    def save(self, tape: Tape, is_gone: Callable[[str], bool] = lambda owner: False) -> bool:
-        if saved := tape.save(is_gone, self.deck):
+    def save(self, cassette: Cassette, is_gone: Callable[[str], bool] = lambda owner: False) -> bool:
+        if saved := cassette.save(is_gone, self.cassettes):
             for action in self.after_save:
-                action(tape.label)
+                action(cassette.spec)
         return saved
 
     def catch_up(self, store: str) -> None:
-        for scope in self.scopes.lasting:
-            if scope is not self.scopes.current and scope.tape.is_behind(store):
-                scope.tape.catch_up(store)
+        for scope in self.scopes.long_lived:
+            if scope is not self.scopes.current and scope.cassette.is_behind(store):
+                scope.cassette.catch_up(store)
 
     def enter_cassette(self, name: str | None = None, dialect: str | None = None) -> None:
         """Put the current test or fixture on cassette, or on the named one."""
         scope = self.scopes.current
-        old = scope.own_label() if scope.own_label else scope.tape.label
-        scope.own_label = None
+        old = scope.own_spec() if scope.own_spec else scope.cassette.spec
+        scope.own_spec = None
         path = old.path if name is None or old.named else paths.for_name(self.settings.cassette_dir, name)
-        label = replace(old, path=path, named=old.named or name is not None, dialect=old.dialect or dialect)
-        if path is None or (scope.tape.role is not Role.LIVE and path == old.path):
-            scope.tape.label = label
-        elif scope.tape.used and scope.tape.role is not Role.LIVE:
+        spec = replace(old, path=path, named=old.named or name is not None, dialect=old.dialect or dialect)
+        if path is None or (scope.cassette.mode is not CassetteMode.LIVE and path == old.path):
+            scope.cassette.spec = spec
+        elif scope.cassette.used and scope.cassette.mode is not CassetteMode.LIVE:
             raise ConfigError(f"{old.title} has used its cassette already, so it cannot change to {name!r}.")
         else:
-            inputs = scope.tape.inputs
-            scope.tape = self.tape_for(replace(label, shared=name is not None), lasting=scope.lasting)
-            scope.tape.inputs = inputs
+            inputs = scope.cassette.inputs
+            scope.cassette = self.cassette_for(
+                replace(spec, shared=name is not None), long_lived=scope.long_lived
+            )
+            scope.cassette.inputs = inputs
 
     def warn(self, text: str) -> None:
         """Safe in any thread: under `-W error` the warning fails the test, and not the harness."""
@@ -218,6 +220,6 @@ class Run:
             if "pool" in vars(self):
                 closing.callback(self.pool.close)
             closing.callback(self.patches.undo)
-            closing.callback(self.deck.close)
+            closing.callback(self.cassettes.close)
             for router in self.routers.values():
                 closing.callback(router.close)

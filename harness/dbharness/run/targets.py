@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from dbharness.families.address import Address
-from dbharness.run.backend import Backend
-from dbharness.run.worker_database import Copy
+from dbharness.run.backend import FamilyServer
+from dbharness.run.worker_database import WorkerDatabase
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,10 @@ PROVIDED = Origin(True)
 class Destination:
     """A `Target`: the worker's copy of a database or, with no `copy`, a database that is left alone."""
 
-    backend: Backend
+    backend: FamilyServer
     origin: Origin
     given: str
-    copy: Copy | None = None
+    copy: WorkerDatabase | None = None
 
     @property
     def name(self) -> str:
@@ -50,9 +50,9 @@ class Destination:
             return self.origin.provided and not self.given  # It has selected no database yet.
         return self.backend.options.prepare is not None
 
-    def touch(self) -> None:
+    def ensure_ready(self) -> None:
         if self.copy is not None:
-            self.copy.touch()
+            self.copy.ensure_ready()
         elif self.origin.provided:
             self.backend.server()
 

@@ -14,12 +14,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.errors import HarnessError, MigrationError
-from dbharness.families.admin import Database, Overdue
+from dbharness.families.admin import Database, LateReport
 from dbharness.families.options import Default
 from dbharness.run import user_callbacks
-from dbharness.run.backend import Backend
+from dbharness.run.backend import FamilyServer
 from dbharness.run.scopes import Turn
 from dbharness.servers.server import Server
 
@@ -31,8 +31,10 @@ _BUILDS = 2
 """A first failure may be the server's. After that, a broken migration must not run for every test."""
 
 
-class Copy:
-    def __init__(self, backend: Backend, app_name: str, wanted: str, start: Callable[[Copy], None]) -> None:
+class WorkerDatabase:
+    def __init__(
+        self, backend: FamilyServer, app_name: str, wanted: str, start: Callable[[WorkerDatabase], None]
+    ) -> None:
         self.app_name = app_name
         self.wanted = wanted
         self.label = f"{backend.config.family}/{app_name}"
@@ -59,7 +61,7 @@ class Copy:
         self._publish()
         if backend.options.migrates:
             with contextlib.suppress(HarnessError):  # Replay does without them; a live run reports it.
-                backend.run.deck.migrations[self.label] = backend.migration_key
+                backend.run.cassettes.migrations[self.label] = backend.migration_key
 
     @property
     def name(self) -> str:
@@ -71,8 +73,10 @@ class Copy:
 
     @property
     def only_needs_reset(self) -> bool:
-        """Whether it has been used before, so that `touch` is quick and runs none of the project's code."""
-        live = self._scopes.current.tape.role is Role.LIVE and not user_callbacks.active.get()
+        """Whether it has been used before, so that `ensure_ready` is quick and runs none of the project's
+        code.
+        """
+        live = self._scopes.current.cassette.mode is CassetteMode.LIVE and not user_callbacks.active.get()
         return live and self.resets and self.database is not None and self._turn is not None
 
     @property
@@ -81,7 +85,7 @@ class Copy:
 
     def _publish(self) -> None:
         if not self._backend.config.numbered:
-            self._backend.run.deck.names.add(self.app_name, self.name, self._backend.config.family)
+            self._backend.run.cassettes.names.add(self.app_name, self.name, self._backend.config.family)
 
     def lease(self, server: Server) -> None:
         backend = self._backend
@@ -109,7 +113,7 @@ class Copy:
         with self._backend.lock:
             self._start(self)
 
-    def touch(self) -> None:
+    def ensure_ready(self) -> None:
         scopes = self._scopes
         if user_callbacks.active.get():
             self.open()
@@ -138,12 +142,12 @@ class Copy:
         fresh = not self.used_in_turn
         if fresh:
             self._prepare()
-        if not fresh and scopes.current.lasting and self not in scopes.current.touched:
+        if not fresh and scopes.current.long_lived and self not in scopes.current.touched:
             # What was written so far in this turn must not outlast those who wrote it.
             next((s for s in reversed(scopes.stack) if self in s.touched), scopes.stack[0]).keep(self)
-        for scope in scopes.lasting:
-            if scope is not scopes.current and scope.tape.is_behind(self.label):
-                scope.tape.catch_up(self.label)
+        for scope in scopes.long_lived:
+            if scope is not scopes.current and scope.cassette.is_behind(self.label):
+                scope.cassette.catch_up(self.label)
                 scope.keep(self)
         scopes.current.touched.add(self)
 
@@ -155,7 +159,7 @@ class Copy:
                     left_open = self.database.reset()
                 self._titles.appendleft(earlier.title if earlier else _UNKNOWN)
                 for note in left_open:
-                    age = note.resets if isinstance(note, Overdue) else 0
+                    age = note.resets if isinstance(note, LateReport) else 0
                     title = self._titles[age] if age < len(self._titles) else _UNKNOWN
                     self._backend.run.warn(f"{title}: {note}")
         elif prepare is not None and self._scopes.turn.is_test:
@@ -182,7 +186,7 @@ class Copy:
             self.database.release(layer)
 
     def keep(self, test: str) -> str:
-        """Copy what a failed test left, and say where it is."""
+        """WorkerDatabase what a failed test left, and say where it is."""
         assert self.database is not None
         assert self.server is not None
         with self._backend.administering(f"keep a copy of {self.name!r}"):

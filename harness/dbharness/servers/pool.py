@@ -54,7 +54,7 @@ class ServerPool:
         self._joined: tuple[Run, Lock] | None = None
         self._closed = False
         self._ready: dict[str, tuple[Handle, Server]] = {}
-        self._labels: dict[str, str] = {}
+        self._specs: dict[str, str] = {}
 
     def join(self) -> None:
         """Keep the run's servers on this machine alive until this process closes the pool or dies."""
@@ -101,8 +101,8 @@ class ServerPool:
         """One line for each server that any process of the run on this machine has used."""
         if joined := self._joined:
             outcomes = joined[0].outcomes().items()
-            self._labels.update({family: found["label"] for family, found in outcomes if "label" in found})
-        return [f"{family}: {label}" for family, label in sorted(self._labels.items())]
+            self._specs.update({family: found["label"] for family, found in outcomes if "label" in found})
+        return [f"{family}: {label}" for family, label in sorted(self._specs.items())]
 
     def close(self) -> None:
         """Leave the run. The last process to do so waits until the servers are gone."""

@@ -9,7 +9,7 @@ from unittest import mock
 import pymysql
 import pytest
 
-from dbharness.families.mysql.session import Session
+from dbharness.families.mysql.session import MysqlAdminSession
 from dbharness.families.mysql.tables import LARGE, MysqlTable
 from tests.families.mysql.site import Site
 from tests.families.reset_log import logged_reset
@@ -229,13 +229,13 @@ def test_a_row_committed_while_a_table_is_filled_or_read_goes_at_the_next_reset(
         racer("INSERT INTO t VALUES (-8)")
         return run(session, *statements[at:])
 
-    read, run = MysqlTable.read, Session.run
+    read, run = MysqlTable.read, MysqlAdminSession.run
     database = site.acquire("CREATE TABLE t (id INT PRIMARY KEY)")
     racer = site.client(database)
     racer("INSERT INTO t VALUES " + ",".join(f"({n})" for n in range(size)))
     with mock.patch.object(MysqlTable, "read", reading):
         database.checkpoint()
-    with mock.patch.object(Session, "run", running):
+    with mock.patch.object(MysqlAdminSession, "run", running):
         database.reset()
     assert racer.column("SELECT id FROM t WHERE id < 0") == [-8]
     database.reset()

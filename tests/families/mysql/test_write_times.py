@@ -15,7 +15,7 @@ import pytest
 
 from dbharness.families.mysql import tables
 from dbharness.families.mysql.recipe import RECIPE
-from dbharness.families.mysql.session import Session
+from dbharness.families.mysql.session import MysqlAdminSession
 from dbharness.servers.pool import ServerPool
 from tests.families.mysql.site import Site
 from tests.families.mysql.test_exact import SCHEMA
@@ -131,7 +131,7 @@ def test_seeded_tables_are_left_alone_while_only_the_reset_truncates(quiet):
 @pytest.mark.parametrize("wrong", [-3, -2])
 def test_a_count_that_missed_a_closing_connection_is_not_believed(quiet, wrong):
     database = quiet.acquire("CREATE TABLE t (n INT)")
-    client, prepared, counts = quiet.client(database), Session.prepared, []
+    client, prepared, counts = quiet.client(database), MysqlAdminSession.prepared, []
 
     def missing_once(session, query):
         rows = list(prepared(session, query))
@@ -139,7 +139,7 @@ def test_a_count_that_missed_a_closing_connection_is_not_believed(quiet, wrong):
         rows[wrong] = counts[0] if len(counts) == 2 else rows[wrong]
         return rows
 
-    with mock.patch.object(Session, "prepared", missing_once):
+    with mock.patch.object(MysqlAdminSession, "prepared", missing_once):
         database.reset()
         client("CREATE TABLE u (n INT)")
         database.reset()

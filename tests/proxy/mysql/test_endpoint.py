@@ -11,11 +11,11 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.errors import CassetteMissError, NotReplayableError
 from dbharness.families import runtime
 from dbharness.families.address import Address
-from dbharness.proxy.mysql import MysqlWire, handshake, results
+from dbharness.proxy.mysql import MysqlProxy, handshake, results
 from dbharness.proxy.mysql import connection as commands
 from dbharness.proxy.mysql.connection import Connection
 from dbharness.proxy.mysql.packets import Framer, string
@@ -56,7 +56,7 @@ def direct(real, name):
 
 @pytest.fixture
 def rig(real, direct, name, tmp_path):
-    with contextlib.closing(Rig(MysqlWire(), tmp_path, real, {"shop": name})) as rig:
+    with contextlib.closing(Rig(MysqlProxy(), tmp_path, real, {"shop": name})) as rig:
         yield rig
 
 
@@ -89,7 +89,7 @@ def raw(rig):
 
 
 @pytest.mark.parametrize("module", ["pymysql", pytest.param("MySQLdb", marks=needs_mysqlclient)])
-@pytest.mark.parametrize("role", [Role.LIVE, Role.RECORD, Role.VERIFY])
+@pytest.mark.parametrize("role", [CassetteMode.LIVE, CassetteMode.RECORD, CassetteMode.VERIFY])
 def test_no_way_in_without_the_password(rig, connect, real, role, module):
     driver = importlib.import_module(module)
     tape = rig.play(role)
@@ -112,12 +112,12 @@ def test_changing_the_user_takes_the_password_again(rig, connect):
 
 
 def test_any_password_replays_but_never_goes_live(rig, connect, direct):
-    rig.play(Role.RECORD)
+    rig.play(CassetteMode.RECORD)
     rows(connect(), "SELECT 1")
-    rig.play(Role.EXTEND)
+    rig.play(CassetteMode.EXTEND)
     stranger = connect(password="wrong")
     assert rows(stranger, "SELECT 1") == [(1,)]
-    for role in (Role.EXTEND, Role.LIVE):
+    for role in (CassetteMode.EXTEND, CassetteMode.LIVE):
         rig.play(role)
         with pytest.raises(pymysql.OperationalError, match="wrong password"):
             rows(stranger, "DROP TABLE t")
@@ -125,10 +125,10 @@ def test_any_password_replays_but_never_goes_live(rig, connect, direct):
 
 
 def test_no_login_is_stored(rig, connect, real):
-    rig.play(Role.RECORD)
+    rig.play(CassetteMode.RECORD)
     connection = connect()
     rows(connection, "SELECT 1")
-    rig.play(Role.LIVE)
+    rig.play(CassetteMode.LIVE)
     assert b"SELECT 1" in rig.stored()
     for secret in (real.password.encode(), rig.endpoint.password.encode(), connection.salt):
         assert secret not in rig.stored()
@@ -138,14 +138,14 @@ def test_a_login_that_the_server_turns_down(rig, connect, real):
     rig.real = replace(real, password="wrong")
     with pytest.raises(pymysql.OperationalError, match="Access denied"):
         connect()
-    tape = rig.play(Role.RECORD)
+    tape = rig.play(CassetteMode.RECORD)
     with pytest.raises(pymysql.OperationalError, match="cannot be replayed"):
         connect()
     assert {type(failure) for failure in tape.failures} == {NotReplayableError}
 
 
 def test_an_unknown_database_is_replayed(rig, connect):
-    for role in (Role.RECORD, Role.REPLAY):
+    for role in (CassetteMode.RECORD, CassetteMode.REPLAY):
         tape = rig.play(role)
         with pytest.raises(pymysql.OperationalError, match="Unknown database"):
             connect(database="dbharness_never_made")
@@ -153,10 +153,10 @@ def test_an_unknown_database_is_replayed(rig, connect):
 
 
 def test_a_session_outlives_a_miss(rig, connect):
-    rig.play(Role.RECORD)
+    rig.play(CassetteMode.RECORD)
     connection = connect()
     rows(connection, "SELECT 1")
-    tape = rig.play(Role.REPLAY)
+    tape = rig.play(CassetteMode.REPLAY)
     with pytest.raises(pymysql.OperationalError, match=r"(?s)CassetteMissError.*SELECT 2"):
         rows(connection, "SELECT 2")
     connection.ping()
@@ -165,23 +165,23 @@ def test_a_session_outlives_a_miss(rig, connect):
 
 
 def test_the_real_connection_catches_up_with_what_was_replayed(rig, connect):
-    rig.play(Role.RECORD)
+    rig.play(CassetteMode.RECORD)
     rows(connect(), "SET time_zone = '+05:00', sql_mode = 'ANSI_QUOTES'")
-    rig.play(Role.LIVE, "live")
+    rig.play(CassetteMode.LIVE, "live")
     connection = connect()
     rows(connection, "INSERT INTO t VALUES (1)")
-    rig.play(Role.REPLAY)
+    rig.play(CassetteMode.REPLAY)
     connection.rollback()
     connection.autocommit(True)
     rows(connection, "SET time_zone = '+05:00', sql_mode = 'ANSI_QUOTES'")
-    rig.play(Role.LIVE, "live")
+    rig.play(CassetteMode.LIVE, "live")
     assert rows(connection, 'SELECT (SELECT COUNT("a") FROM t), @@time_zone, @@autocommit') == [
         (0, "+05:00", 1)
     ]
 
 
 def test_a_setting_that_a_procedure_changed_is_not_answered_from_chatter(rig, connect):
-    for role in (Role.RECORD, Role.REPLAY):
+    for role in (CassetteMode.RECORD, CassetteMode.REPLAY):
         rig.play(role)
         connection = connect()
         before = rows(connection, "SELECT @@sql_mode")
@@ -202,7 +202,7 @@ def test_a_connection_that_was_killed_between_tests_is_opened_again(rig, connect
     connection = connect(charset="latin1")
     rows(connection, "INSERT INTO t VALUES (1)")
     kill()
-    rig.play(Role.LIVE)
+    rig.play(CassetteMode.LIVE)
     assert rows(connection, "SELECT COUNT(*), @@character_set_client FROM t") == [(0, "latin1")]
     kill()
     with pytest.raises(pymysql.OperationalError):
@@ -266,15 +266,15 @@ def test_prepared_statements_replay_warm_or_cold_as_the_server_answers(rig, raw,
     warm = raw()
     prepare(warm, b"SELECT 'so that the numbers differ'")
     statement = prepare(warm)
-    rig.play(Role.RECORD)
+    rig.play(CassetteMode.RECORD)
     raw()
     assert [execute(warm, statement, -7), execute(warm, statement, 8, typed=False)] == expected
-    tape = rig.play(Role.REPLAY)
+    tape = rig.play(CassetteMode.REPLAY)
     cold = raw()
     assert [execute(cold, prepare(cold), number) for number in (-7, 8)] == expected
     assert tape.failures == []
     cold_statement = prepare(cold)
-    rig.play(Role.LIVE)
+    rig.play(CassetteMode.LIVE)
     assert execute(cold, cold_statement, 8) == expected[1]
 
 
@@ -293,7 +293,7 @@ def test_a_reset_forgets_the_session(raw):
 @settings(fuzz, max_examples=100)
 @given(st.binary(max_size=60), st.booleans())
 def test_a_bad_login_gets_no_further(rig, data, framed):
-    tape = rig.play(Role.LIVE)
+    tape = rig.play(CassetteMode.LIVE)
     framer = Framer()
     head = handshake.Login(handshake.BASIC, 45).head()
     framer.feed(
@@ -310,7 +310,7 @@ HARMLESS = st.sampled_from([code for code in range(34) if code not in (7, 8, 12,
 @settings(fuzz, max_examples=100)
 @given(st.lists(st.tuples(HARMLESS, st.sampled_from([b"", b"\1\0\0\0"]), st.binary(max_size=12)), max_size=4))
 def test_bad_commands_never_break_the_endpoint(rig, raw, script):
-    tape = rig.play(Role.LIVE)
+    tape = rig.play(CassetteMode.LIVE)
     connection = raw()
     prepare(connection, b"SELECT ?")
     data = b"".join(Framer().frames([bytes([code]) + number + rest]) for code, number, rest in script)

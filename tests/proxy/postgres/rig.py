@@ -2,7 +2,7 @@
 
 import psycopg
 
-from dbharness.proxy.postgres import PostgresWire, messages
+from dbharness.proxy.postgres import PostgresProxy, messages
 from dbharness.proxy.postgres.stream import Stream
 from tests.families.rig import Rig
 
@@ -11,7 +11,7 @@ STARTUP = messages.packet(messages.VERSION, b"user\0me\0\0")
 
 class PostgresRig(Rig):
     def __init__(self, directory, address):
-        super().__init__(PostgresWire(), directory, address, {"me": address.database})
+        super().__init__(PostgresProxy(), directory, address, {"me": address.database})
 
     def connect(self, **options):
         return psycopg.connect(user="me", dbname="me", autocommit=True, **self.login | options)

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.errors import CassetteMissError
 from dbharness.proxy.postgres import exchange, messages
 from dbharness.proxy.postgres.connection import Connection
@@ -20,7 +20,7 @@ def one(connection, sql, *params):
     return connection.execute(sql, params or None).fetchone()[0]
 
 
-@pytest.mark.parametrize("role", [Role.LIVE, Role.RECORD, Role.VERIFY])
+@pytest.mark.parametrize("role", [CassetteMode.LIVE, CassetteMode.RECORD, CassetteMode.VERIFY])
 def test_a_wrong_password_does_not_reach_the_server(rig, role):
     rig.play(role)
     with pytest.raises(psycopg.OperationalError, match="password authentication failed"):
@@ -29,14 +29,14 @@ def test_a_wrong_password_does_not_reach_the_server(rig, role):
 
 
 def test_a_wrong_password_replays_and_never_goes_live(rig):
-    rig.play(Role.RECORD)
+    rig.play(CassetteMode.RECORD)
     with rig.connect() as connection:
         assert one(connection, "SELECT 7") == 7
-    rig.play(Role.REPLAY)
+    rig.play(CassetteMode.REPLAY)
     rig.touches = 0
     with rig.connect(password="wrong") as connection:
         assert one(connection, "SELECT 7") == 7
-        for role in (Role.EXTEND, Role.LIVE):
+        for role in (CassetteMode.EXTEND, CassetteMode.LIVE):
             rig.play(role)
             with pytest.raises(psycopg.InternalError, match="wrong password"):
                 connection.execute("SELECT 8")
@@ -56,10 +56,10 @@ def test_the_opening_requests_are_answered(rig):
 
 
 def test_a_miss_leaves_the_session_usable(rig):
-    rig.play(Role.RECORD)
+    rig.play(CassetteMode.RECORD)
     with rig.connect() as connection:
         one(connection, "SELECT %s", 1)
-        tape = rig.play(Role.REPLAY)
+        tape = rig.play(CassetteMode.REPLAY)
         rig.touches = 0
         with pytest.raises(psycopg.InternalError, match="CassetteMissError"), connection.transaction():
             one(connection, "SELECT %s", 2)
@@ -71,16 +71,16 @@ def test_a_miss_leaves_the_session_usable(rig):
 
 
 def test_the_real_connection_catches_up_with_a_replayed_session(rig):
-    rig.play(Role.RECORD)
+    rig.play(CassetteMode.RECORD)
     with rig.connect() as connection:
         connection.execute("SET TIME ZONE 'Asia/Dubai'")
-    rig.play(Role.REPLAY)
+    rig.play(CassetteMode.REPLAY)
     with rig.connect() as connection:
-        rig.play(Role.LIVE)
+        rig.play(CassetteMode.LIVE)
         connection.execute("SET work_mem = '7MB'")
         connection.execute("BEGIN")
         connection.execute("CREATE TEMP TABLE left_open ()")
-        rig.play(Role.REPLAY)
+        rig.play(CassetteMode.REPLAY)
         for sql in (
             "ROLLBACK",
             "RESET work_mem",
@@ -89,7 +89,7 @@ def test_the_real_connection_catches_up_with_a_replayed_session(rig):
             "SAVEPOINT a",
         ):
             connection.execute(sql)
-        rig.play(Role.LIVE)
+        rig.play(CassetteMode.LIVE)
         connection.execute("ROLLBACK TO a")
         shown = [one(connection, f"SHOW {name}") for name in ("TimeZone", "transaction_read_only")]
         assert shown == ["Asia/Dubai", "on"]
@@ -99,10 +99,10 @@ def test_the_real_connection_catches_up_with_a_replayed_session(rig):
 
 def test_a_rollback_undoes_a_setting_that_was_replayed(rig):
     with rig.connect() as connection:
-        rig.play(Role.REPLAY)
+        rig.play(CassetteMode.REPLAY)
         connection.execute("BEGIN")
         connection.execute("SET app.tenant = 'a'")
-        rig.play(Role.LIVE)
+        rig.play(CassetteMode.LIVE)
         assert one(connection, "SHOW app.tenant") == "a"
         connection.execute("ROLLBACK")
         assert one(connection, "SHOW app.tenant") == ""
@@ -112,20 +112,20 @@ def test_a_connection_that_was_ended_between_tests_is_opened_again(rig, live_pos
     with rig.connect() as connection, psycopg.connect(live_postgres.url, autocommit=True) as admin:
         connection.execute("SET work_mem = '7MB'")
         assert one(admin, "SELECT pg_terminate_backend(%s, 20000)", connection.info.backend_pid)
-        rig.play(Role.LIVE)
+        rig.play(CassetteMode.LIVE)
         assert one(connection, "SHOW work_mem") == "7MB"
         assert one(connection, "SELECT pg_backend_pid()") == connection.info.backend_pid
 
 
 def test_a_cancel_that_no_longer_comes_is_a_miss(rig, monkeypatch):
-    rig.play(Role.RECORD)
+    rig.play(CassetteMode.RECORD)
     with rig.connect() as connection:
         connection.pgconn.send_query(b"SELECT pg_sleep(600)")
         while connection.pgconn.is_busy():
             connection.cancel_safe()
             connection.pgconn.consume_input()
         connection.close()
-    rig.play(Role.REPLAY)
+    rig.play(CassetteMode.REPLAY)
     monkeypatch.setattr(exchange, "PATIENCE", 0)
     with rig.connect() as connection, pytest.raises(psycopg.InternalError, match="and now does not"):
         connection.execute("SELECT pg_sleep(600)")
@@ -214,7 +214,7 @@ def transcript(client, steps):
 @pytest.mark.parametrize("name", CONVERSATIONS)
 def test_the_endpoint_answers_as_the_server_does(rig, address, name):
     expected = transcript(Connection(address, {}), CONVERSATIONS[name])
-    for role in (Role.LIVE, Role.RECORD, Role.REPLAY):
+    for role in (CassetteMode.LIVE, CassetteMode.RECORD, CassetteMode.REPLAY):
         tape = rig.play(role)
         assert transcript(rig.log_in(), CONVERSATIONS[name]) == expected, role
         assert tape.failures == []
@@ -232,10 +232,10 @@ streams = st.lists(valid | framed | st.binary(max_size=12), max_size=6).map(b"".
 )
 @given(stage=st.integers(0, 2), data=streams)
 def test_bad_bytes_give_an_error_and_never_a_hang(rig, stage, data):
-    if rig.deck.tape.role is Role.LIVE:
-        rig.play(Role.RECORD)
+    if rig.deck.tape.role is CassetteMode.LIVE:
+        rig.play(CassetteMode.RECORD)
         transcript(rig.log_in(), CONVERSATIONS["copy, extended"])
-    tape = rig.play(Role.REPLAY)
+    tape = rig.play(CassetteMode.REPLAY)
     rig.touches = 0
     rig.answer_to(STARTUP * (stage == 1) + data, rig.log_in().socket if stage == 2 else None)
     assert not [failure for failure in tape.failures if "The endpoint failed" in str(failure)]

@@ -18,13 +18,13 @@ from hypothesis import strategies as st
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.model import NOT_SQL, Entry, Reply, Request
 from dbharness.cassette.storage import files
 from dbharness.errors import CassetteMissError
 from dbharness.families import runtime
 from dbharness.families.address import Address
-from dbharness.proxy.redis import RedisWire, blocking, channels, resp
+from dbharness.proxy.redis import RedisProxy, blocking, channels, resp
 from tests.families.certificate import write_certificate
 from tests.families.rig import Rig
 
@@ -70,7 +70,7 @@ def direct(server):
 
 @pytest.fixture
 def rig(server, direct, tmp_path):
-    with contextlib.closing(Rig(RedisWire(), tmp_path, server, {"0": "5", "1": "6"})) as rig:
+    with contextlib.closing(Rig(RedisProxy(), tmp_path, server, {"0": "5", "1": "6"})) as rig:
         yield rig
 
 
@@ -82,7 +82,7 @@ def connect(rig):
         )
 
 
-@pytest.mark.parametrize("role", [Role.LIVE, Role.RECORD, Role.VERIFY])
+@pytest.mark.parametrize("role", [CassetteMode.LIVE, CassetteMode.RECORD, CassetteMode.VERIFY])
 @pytest.mark.parametrize("login", [b"", b"AUTH wrong\r\n", b"HELLO 3 AUTH default wrong\r\n", b"AUTH\r\n"])
 def test_no_way_in_without_the_password(rig, role, login):
     tape = rig.play(role)
@@ -92,27 +92,27 @@ def test_no_way_in_without_the_password(rig, role, login):
 
 
 def test_any_password_replays_but_never_goes_live(rig, connect, direct):
-    rig.play(Role.RECORD)
+    rig.play(CassetteMode.RECORD)
     connect().set("a", 1)
     direct.flushdb()
-    rig.play(Role.EXTEND)
+    rig.play(CassetteMode.EXTEND)
     stranger = connect(password="wrong")
     assert stranger.set("a", 1)
     with pytest.raises(redis.ResponseError, match="wrong password"):
         stranger.set("b", 1)
-    rig.play(Role.LIVE)
+    rig.play(CassetteMode.LIVE)
     with pytest.raises(redis.AuthenticationError):
         stranger.set("c", 1)
     assert direct.keys() == []
 
 
 def test_no_password_is_stored(rig, connect):
-    rig.play(Role.RECORD)
+    rig.play(CassetteMode.RECORD)
     client = connect()
     assert client.config_get("requirepass") == {"requirepass": ""}
     with pytest.raises(redis.ResponseError, match="cannot be replayed"):
         client.acl_list()
-    rig.play(Role.LIVE)
+    rig.play(CassetteMode.LIVE)
     assert b"CONFIG GET requirepass" in rig.stored()
     assert PASSWORD.encode() not in rig.stored()
     assert rig.endpoint.password.encode() not in rig.stored()
@@ -148,10 +148,10 @@ def test_only_our_slots_are_reached(rig, connect, direct):
 
 
 def test_a_session_outlives_a_miss(rig, connect):
-    rig.play(Role.RECORD)
+    rig.play(CassetteMode.RECORD)
     client = connect()
     client.incr("a")
-    tape = rig.play(Role.REPLAY)
+    tape = rig.play(CassetteMode.REPLAY)
     with pytest.raises(redis.ResponseError, match=r"CassetteMissError.*GET b"):
         client.get("b")
     assert (client.ping(), client.incr("a")) == (True, 1)
@@ -162,7 +162,7 @@ def test_a_connection_that_was_lost_between_tests_is_opened_again(rig, connect, 
     client = connect(db=1, client_name="pooled")
     client.set("a", 1)
     direct.client_kill_filter(_type="normal", skipme=True)
-    rig.play(Role.LIVE)
+    rig.play(CassetteMode.LIVE)
     assert (client.get("a"), client.client_info()["name"]) == (b"1", "pooled")
     direct.client_kill_filter(_type="normal", skipme=True)
     with pytest.raises(redis.ConnectionError):
@@ -185,7 +185,7 @@ def test_a_pipeline_larger_than_the_sockets_buffers(connect):
 
 
 def test_a_strangers_message_reaches_only_a_live_test(rig, connect, direct):
-    for role, expected in ((Role.LIVE, [b"theirs", b"ours"]), (Role.RECORD, [b"ours"])):
+    for role, expected in ((CassetteMode.LIVE, [b"theirs", b"ours"]), (CassetteMode.RECORD, [b"ours"])):
         rig.play(role)
         with connect().pubsub() as listener:
             listener.subscribe("news")
@@ -193,13 +193,13 @@ def test_a_strangers_message_reaches_only_a_live_test(rig, connect, direct):
             assert direct.publish("news", "theirs") == 1
             assert connect().publish("news", "ours") == 1
             assert [one["data"] for one in itertools.islice(listener.listen(), len(expected))] == expected
-    rig.play(Role.LIVE)
+    rig.play(CassetteMode.LIVE)
     assert b"theirs" not in rig.stored()
 
 
 def test_an_expiry_event_is_refused(rig, connect, direct):
     direct.config_set("notify-keyspace-events", "Ex")
-    tape = rig.play(Role.RECORD)
+    tape = rig.play(CassetteMode.RECORD)
     with connect().pubsub() as listener:
         listener.subscribe("__keyevent@0__:expired")
         next(listener.listen())
@@ -212,11 +212,11 @@ def test_an_expiry_event_is_refused(rig, connect, direct):
 
 def test_a_wait_that_the_cassette_does_not_end_is_a_miss(rig, connect, monkeypatch):
     monkeypatch.setattr(blocking, "PATIENCE", 0.05)
-    rig.play(Role.RECORD)
+    rig.play(CassetteMode.RECORD)
     client = connect()
     client.rpush("jobs", 1)
     client.blpop("jobs")
-    rig.play(Role.REPLAY)
+    rig.play(CassetteMode.REPLAY)
     client.rpush("jobs", 1)
     client.blpop("jobs")
     with pytest.raises(redis.ResponseError, match="CassetteMissError"):
@@ -231,17 +231,17 @@ def test_the_wait_of_a_client_that_has_left_does_not_reach_the_next_test(rig, co
         wake.wait(30)
 
     monkeypatch.setattr(blocking, "time", SimpleNamespace(monotonic=time.monotonic, sleep=sleep))
-    rig.play(Role.RECORD)
+    rig.play(CassetteMode.RECORD)
     direct.rpush("jobs", 1, 2)
     connect(protocol=2).blpop("jobs")
-    rig.play(Role.REPLAY)
+    rig.play(CassetteMode.REPLAY)
     connect(protocol=2).blpop("jobs")
     with rig.dial() as client:
         client.sendall(f"AUTH {rig.endpoint.password}\r\nBLPOP jobs 0\r\n".encode())
         assert client.recv(100) == b"+OK\r\n"
         while not waiting:
             time.sleep(0.01)
-    tape = rig.play(Role.LIVE)
+    tape = rig.play(CassetteMode.LIVE)
     wake.set()
     waiting[0].join(30)
     assert (direct.lrange("jobs", 0, -1), tape.used) == ([b"2"], False)
@@ -281,7 +281,7 @@ PING ECHO GET MGET HMGET HGETALL SCAN XREAD STREAMS BLMPOP CONFIG 0 1 2 3 a * [ 
     st.binary(max_size=12),
 )
 def test_nonsense_never_breaks_the_endpoint(rig, script, tail):
-    tape = rig.play(Role.LIVE)
+    tape = rig.play(CassetteMode.LIVE)
     login = [b"AUTH", rig.endpoint.password.encode()]
     assert rig.answer_to(b"".join(map(resp.pack, [login, *script])) + b"*" + tail).startswith(b"+OK")
     assert [failure for failure in tape.failures if "cannot queue" not in str(failure)] == []
@@ -291,21 +291,21 @@ def test_a_cassette_with_its_own_info_server_replays(rig, connect):
     """Format 1 stored it so."""
     request = Request("redis", "INFO server", dialect=NOT_SQL, database="rig/0")
     reply = Reply([{"value": "redis_version:5.0.1\r\nprocess_id:77\r\n"}])
-    tape = rig.play(Role.REPLAY)
+    tape = rig.play(CassetteMode.REPLAY)
     tape.label.path.mkdir()
     files.write(tape.label.path, [Entry(request, reply)])
     assert connect(protocol=2).info("server") == {"redis_version": "5.0.1", "process_id": 77}
 
 
 def test_a_wait_may_begin_before_or_after_the_write_that_ends_it(rig, connect, direct):
-    rig.play(Role.RECORD)
+    rig.play(CassetteMode.RECORD)
     waiter = connect(single_connection_client=True).connection
     waiter.send_command("BLPOP", "jobs", 5)
     while not direct.info("clients")["blocked_clients"]:
         time.sleep(0.01)
     connect().rpush("jobs", "a")
     assert waiter.read_response() == [b"jobs", b"a"]
-    tape = rig.play(Role.REPLAY)
+    tape = rig.play(CassetteMode.REPLAY)
     connect().rpush("jobs", "a")
     assert list(connect().blpop("jobs", 5)) == [b"jobs", b"a"]
     assert tape.failures == []

@@ -1,7 +1,7 @@
 """Choose the stored entry for a request, trying the cheapest comparison first.
 
 That is the exact text; then the tokens; then, only where the cassette or the settings call for it, the
-request without its generated values, and the entries from which a secret was cut. The tape's lock guards
+request without its generated values, and the entries from which a secret was cut. The cassette's lock guards
 all this.
 """
 
@@ -12,13 +12,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 from dbharness.cassette.atoms import dialect_of, stored_dialect
-from dbharness.cassette.matching.matcher import Matcher, Spot
+from dbharness.cassette.matching.matcher import Matcher, TransactionCursor
 from dbharness.cassette.model import NOT_SQL, Entry, Request
 from dbharness.cassette.secrets import marks
-from dbharness.cassette.secrets.secret_map import Vault
+from dbharness.cassette.secrets.secret_map import SecretMap
 from dbharness.cassette.volatile.pairing import Pairing
 from dbharness.cassette.volatile.shape import Shape, shape_of, values_in
-from dbharness.cassette.volatile.swaps import Trade, Twins
+from dbharness.cassette.volatile.swaps import Swap, SwapFinder
 from dbharness.cassette.volatile.values import Value
 from dbharness.sql.matching import tokens
 
@@ -30,46 +30,51 @@ class Choice(NamedTuple):
     position: int
     recorded: list[Value] = []  # noqa: RUF012
     sent: list[Value] = []  # noqa: RUF012
-    trade: Trade | None = None
+    trade: Swap | None = None
     secrets: dict[str, str] = {}  # noqa: RUF012
 
 
-class Playback:
-    def __init__(self, matcher: Matcher, pairing: Pairing, vault: Vault, *, may_trade: bool) -> None:
-        self.matcher, self._pairing, self._vault, self._may_trade = matcher, pairing, vault, may_trade
+class EntryChooser:
+    def __init__(self, matcher: Matcher, pairing: Pairing, secret_map: SecretMap, *, may_trade: bool) -> None:
+        self.matcher, self._pairing, self._secret_map, self._may_trade = (
+            matcher,
+            pairing,
+            secret_map,
+            may_trade,
+        )
         self._shapes: dict[tuple[int, str], Shape] = {}
-        self._twins: Twins | None = None
+        self._swaps: SwapFinder | None = None
 
-    def choose(self, request: Request, spot: Spot) -> Choice | None:
+    def choose(self, request: Request, cursor: TransactionCursor) -> Choice | None:
         """The entry for this request at this spot: one that no write has passed, if there is any."""
         passed = None
-        for choice in self._choices(request, spot):
+        for choice in self._choices(request, cursor):
             if choice is not None:
                 if not self.matcher.is_passed(choice.position):
                     return choice
                 passed = passed or choice
         return passed
 
-    def take(self, choice: Choice, spot: Spot) -> Entry:
+    def take(self, choice: Choice, cursor: TransactionCursor) -> Entry:
         if choice.trade is not None:
             self.matcher.move(choice.trade.entries)
             for first, second in choice.trade.values:
                 self._pairing.exchange(first, second)
-        entry = self.matcher.take(choice.position, spot)
+        entry = self.matcher.take(choice.position, cursor)
         self._pairing.bind(entry, choice.recorded, choice.sent)
-        self._vault.bind(choice.secrets.items())
+        self._secret_map.bind(choice.secrets.items())
         return entry
 
-    def _choices(self, request: Request, spot: Spot) -> Iterator[Choice | None]:
+    def _choices(self, request: Request, cursor: TransactionCursor) -> Iterator[Choice | None]:
         entries, pairing = self.matcher.entries, self._pairing
         dialect = dialect_of(request)
         if pairing.kinds:
             pairing.adopt(entries)
         if pairing.kinds and any(map(pairing.varies, values_in(request))):
-            yield self._by_shape(request, dialect, spot)
+            yield self._by_shape(request, dialect, cursor)
         else:
             found = self.matcher.candidates(
-                "exact", lambda i: [entries[i].request.key()], request.key(), spot
+                "exact", lambda i: [entries[i].request.key()], request.key(), cursor
             )
             yield next(map(Choice, found), None)
             if dialect != NOT_SQL:
@@ -77,11 +82,11 @@ class Playback:
                     ("tokens", dialect),
                     lambda i: [_by_tokens(entries[i].request, dialect)],
                     _by_tokens(request, dialect),
-                    spot,
+                    cursor,
                 )
                 yield next(map(Choice, found), None)
         if self._marked:
-            yield self._by_marks(request, dialect, spot)
+            yield self._by_marks(request, dialect, cursor)
 
     def _shape(self, index: int, dialect: str) -> Shape:
         if (index, dialect) not in self._shapes:
@@ -89,7 +94,7 @@ class Playback:
             self._shapes[index, dialect] = shape_of(request, dialect, self._pairing.varies)
         return self._shapes[index, dialect]
 
-    def _by_shape(self, request: Request, dialect: str, spot: Spot) -> Choice | None:
+    def _by_shape(self, request: Request, dialect: str, cursor: TransactionCursor) -> Choice | None:
         entries, pairing = self.matcher.entries, self._pairing
 
         def keys_of(index: int) -> set[Hashable]:
@@ -102,12 +107,12 @@ class Playback:
         known = (pairing.old_of.get(value) for value in sent.values[:_ANCHORS] if value.is_distinct)
         anchor = next((old.key for old in known if old and old.is_distinct), None)
         for narrowed in dict.fromkeys([anchor, None]):
-            for index in self.matcher.candidates(("shape", dialect), keys_of, (key, narrowed), spot):
+            for index in self.matcher.candidates(("shape", dialect), keys_of, (key, narrowed), cursor):
                 if choice := self._paired(index, dialect, sent):
                     return choice
         if anchor is not None and self._may_trade:
-            for index in self.matcher.candidates(("shape", dialect), keys_of, (key, None), spot):
-                if entries[index].loose and (choice := self._traded(index, dialect, sent)):
+            for index in self.matcher.candidates(("shape", dialect), keys_of, (key, None), cursor):
+                if entries[index].unordered and (choice := self._traded(index, dialect, sent)):
                     return choice
         return None
 
@@ -126,8 +131,8 @@ class Playback:
         wanted = [(held, old) for old, new in conflicts if (held := pairing.old_of.get(new))]
         if len(wanted) != len(conflicts):
             return None
-        self._twins = self._twins or Twins(self.matcher, self._own_shape)
-        trade = self._twins.trade(wanted)
+        self._swaps = self._swaps or SwapFinder(self.matcher, self._own_shape)
+        trade = self._swaps.trade(wanted)
         if trade is None or index in trade.entries:
             return None
         moved = {value.key for pair in trade.values for value in pair}
@@ -144,17 +149,19 @@ class Playback:
         keys = (entry.request.key() for entry in self.matcher.entries)
         return {index for index, key in enumerate(keys) if marks.START in key[-2] or marks.START in key[-1]}
 
-    def _by_marks(self, request: Request, dialect: str, spot: Spot) -> Choice | None:
+    def _by_marks(self, request: Request, dialect: str, cursor: TransactionCursor) -> Choice | None:
         def keys_of(index: int) -> list[Hashable]:
             head = self.matcher.entries[index].request.key()[:-2]
             return [(head, len(self._shape(index, dialect).atoms))] if index in self._marked else []
 
         sent = shape_of(
-            request, dialect, lambda value: self._pairing.varies(value) and not self._vault.has(value.text)
+            request,
+            dialect,
+            lambda value: self._pairing.varies(value) and not self._secret_map.has(value.text),
         )
         key = request.key()[:-2], len(sent.atoms)
-        for index in self.matcher.candidates(("marks", dialect), keys_of, key, spot):
-            found = self._vault.fill(self._shape(index, dialect).atoms, sent.atoms)
+        for index in self.matcher.candidates(("marks", dialect), keys_of, key, cursor):
+            found = self._secret_map.fill(self._shape(index, dialect).atoms, sent.atoms)
             if found is not None and (choice := self._paired(index, dialect, sent)):
                 return choice._replace(secrets=found)
         return None

@@ -38,7 +38,14 @@ def batches(entries: Sequence[Entry]) -> Iterator[list[int]]:
         # MySQL commits after each, so there every one is a transaction of its own.
         alone = entry.transaction and sizes[entry.owner, entry.transaction] == 1
         transaction = None if alone else entry.transaction
-        return entry.request.key()[:-2], entry.owner, entry.late, entry.loose, entry.begin, transaction
+        return (
+            entry.request.key()[:-2],
+            entry.owner,
+            entry.in_teardown,
+            entry.unordered,
+            entry.begin,
+            transaction,
+        )
 
     for _, neighbours in groupby(range(len(entries)), key=setting):
         batch = list(neighbours)

@@ -18,17 +18,17 @@ from dbharness.cassette.matching.indexes import batches
 from dbharness.cassette.model import Entry
 from dbharness.cassette.volatile.shape import shape_of
 
-Place = int
+WriteHistoryId = int
 """Where a connection stands in its transaction."""
 
-OUTSIDE: Place = 0
+OUTSIDE: WriteHistoryId = 0
 
 
 @dataclass(eq=False, slots=True)
-class Spot:
-    """An open transaction on a tape."""
+class TransactionCursor:
+    """An open transaction on a cassette."""
 
-    place: Place = OUTSIDE
+    place: WriteHistoryId = OUTSIDE
     index: int | None = None
     """The entry that answered it last."""
     texts: list[str] = field(default_factory=list)
@@ -44,16 +44,16 @@ def likeness(entry: Entry) -> Hashable:
     return request.key()[:-2], shape.atoms
 
 
-class Places:
+class WriteHistories:
     """Numbers each distinct history of a transaction: how it began, and its writes so far."""
 
     def __init__(self) -> None:
-        self._known: dict[Hashable, Place] = {}
+        self._known: dict[Hashable, WriteHistoryId] = {}
 
-    def start(self, begin: str) -> Place:
+    def start(self, begin: str) -> WriteHistoryId:
         return self._known.setdefault(begin, len(self._known) + 1)
 
-    def after(self, place: Place, entry: Entry) -> Place:
+    def after(self, place: WriteHistoryId, entry: Entry) -> WriteHistoryId:
         if place == OUTSIDE or not entry.required:
             return place
         return self._known.setdefault((place, likeness(entry)), len(self._known) + 1)
@@ -70,14 +70,14 @@ class _Queue:
 
 
 class Matcher:
-    def __init__(self, entries: Sequence[Entry], places: Places) -> None:
+    def __init__(self, entries: Sequence[Entry], places: WriteHistories) -> None:
         self.entries = entries
         self.used = [False] * len(entries)
-        self.places: list[Place] = []
-        self._after: list[Place] = []
+        self.places: list[WriteHistoryId] = []
+        self._after: list[WriteHistoryId] = []
         self._ranks: list[int] = []
         self._following: dict[int, int] = {}
-        self._spots: dict[int, Spot] = {}
+        self._cursors: dict[int, TransactionCursor] = {}
         self._indexes: dict[Hashable, dict[Hashable, _Queue]] = {}
         self._last_write: dict[str, int] = {}
         self._writes: dict[str, _Queue] = defaultdict(_Queue)
@@ -93,7 +93,7 @@ class Matcher:
                     self._following[previous] = index
             self.places.append(place)
             self._after.append(places.after(place, entry))
-            joined = index and entry.loose and entries[index - 1].loose
+            joined = index and entry.unordered and entries[index - 1].unordered
             self._ranks.append(self._ranks[-1] if joined else index)
             if entry.required:
                 self._writes[entry.request.database].items.append(index)
@@ -102,7 +102,11 @@ class Matcher:
             self.places[index], self._ranks[index] = self.places[batch[0]], self._ranks[batch[0]]
 
     def candidates(
-        self, form: Hashable, keys_of: Callable[[int], Iterable[Hashable]], key: Hashable, spot: Spot
+        self,
+        form: Hashable,
+        keys_of: Callable[[int], Iterable[Hashable]],
+        key: Hashable,
+        cursor: TransactionCursor,
     ) -> Iterator[int]:
         """The unused entries at the spot's place that have `key` among their keys, the likeliest first.
 
@@ -114,11 +118,11 @@ class Matcher:
                 for each in keys_of(index):
                     queues[place, each].items.append(index)
             self._indexes[form] = queues
-        queue = self._indexes[form].get((spot.place, key))
+        queue = self._indexes[form].get((cursor.place, key))
         if queue is None:
             return
         items, used = self._skip_used(queue), self.used
-        following = self._following.get(-1 if spot.index is None else spot.index)
+        following = self._following.get(-1 if cursor.index is None else cursor.index)
         if following is not None and not used[following]:
             at = bisect_left(items, following)
             if items[at : at + 1] == [following]:
@@ -150,7 +154,7 @@ class Matcher:
             return self.entries[items[writes.first]]
         return self.entries[self._last_write[database]] if self.is_passed(index) else None
 
-    def take(self, index: int, spot: Spot) -> Entry:
+    def take(self, index: int, cursor: TransactionCursor) -> Entry:
         entry = self.entries[index]
         self.used[index] = True
         if entry.required:
@@ -160,23 +164,23 @@ class Matcher:
             if not all(self.used[member] for member in batch):
                 return entry
             index = batch[-1]
-        if spot.place != OUTSIDE:
-            spot.place, spot.index = self._after[index], index
-            self._spots[index] = spot
+        if cursor.place != OUTSIDE:
+            cursor.place, cursor.index = self._after[index], index
+            self._cursors[index] = cursor
         return entry
 
     def move(self, moves: Mapping[int, int]) -> None:
         """Take it that each of these entries' answers was given by its twin instead."""
         used = {target: self.used[source] for source, target in moves.items()}
-        spots = {
-            target: spot
+        cursors = {
+            target: cursor
             for source, target in moves.items()
-            if (spot := self._spots.pop(source, None)) and spot.index == source
+            if (cursor := self._cursors.pop(source, None)) and cursor.index == source
         }
         for index, was_used in used.items():
             self.used[index] = was_used
-        for index, spot in spots.items():
-            spot.index, self._spots[index] = index, spot
+        for index, cursor in cursors.items():
+            cursor.index, self._cursors[index] = index, cursor
         self._moves += 1
 
     def unused(self) -> list[Entry]:

@@ -15,13 +15,15 @@ from dbharness.cassette.volatile import values
 
 def settle(entries: Sequence[Entry]) -> list[Entry]:
     """Sort each stretch of concurrent transactions by content, and number transactions from 1."""
-    loose = {entry.transaction for entry in entries if entry.loose and entry.transaction}
-    marked = [replace(entry, loose=entry.loose or entry.transaction in loose) for entry in entries]
+    unordered = {entry.transaction for entry in entries if entry.unordered and entry.transaction}
+    marked = [
+        replace(entry, unordered=entry.unordered or entry.transaction in unordered) for entry in entries
+    ]
     ordered: list[Entry] = []
-    for concurrent, stretch in groupby(marked, key=lambda entry: entry.loose):
+    for concurrent, stretch in groupby(marked, key=lambda entry: entry.unordered):
         together = list(stretch)
         ordered += _by_content(together) if concurrent else together
-    if any(entry.loose for entry in marked) and _answers(ordered) != _answers(marked):
+    if any(entry.unordered for entry in marked) and _answers(ordered) != _answers(marked):
         ordered = marked  # Sorting would change which of two equal requests gets which answer.
     ordered = in_stable_order(ordered)
     numbers = {0: 0}

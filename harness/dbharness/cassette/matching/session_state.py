@@ -39,7 +39,7 @@ _LOCKS = ("advisory_lock", "get_lock")
 _MOST_SELECTS = 100
 
 
-class Belongings:
+class SessionState:
     def __init__(self) -> None:
         self._tables: set[str] = set()
         self._variables: set[str] = set()

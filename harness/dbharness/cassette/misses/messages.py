@@ -13,7 +13,7 @@ from dbharness.cassette.misses import changes, senders
 from dbharness.cassette.misses.changes import Change
 from dbharness.cassette.misses.drift import Difference
 from dbharness.cassette.model import Entry, Request
-from dbharness.cassette.spec import Label
+from dbharness.cassette.spec import CassetteSpec
 from dbharness.cassette.storage.text import printable
 from dbharness.errors import CassetteDriftError, CassetteMissError, Cause
 
@@ -65,8 +65,8 @@ def _show_change(change: Change) -> str:
     return f"recorded {shorten(change.recorded)}, sent {shorten(change.sent)}"
 
 
-def _sender(label: Label, request: Request) -> Rows:
-    places = senders.places(request, label.rootdir)
+def _sender(spec: CassetteSpec, request: Request) -> Rows:
+    places = senders.places(request, spec.rootdir)
     return [("from", " or ".join(places[:3]))] if places else []
 
 
@@ -77,25 +77,25 @@ def _side_by_side(first: str, second: str) -> tuple[str, str]:
 
 
 def _compose(
-    label: Label, what: str, rows: Rows, remedy: str = "If the change is meant", hint: str = ""
+    spec: CassetteSpec, what: str, rows: Rows, remedy: str = "If the change is meant", hint: str = ""
 ) -> str:
-    where = [("cassette", os.path.relpath(label.path, label.rootdir))] if label.path else []
+    where = [("cassette", os.path.relpath(spec.path, spec.rootdir))] if spec.path else []
     rows = [*rows, *where]
     width = max([9, *(len(name) + 1 for name, _ in rows)])
     table = "".join(f"  {name:<{width}} {value}\n" for name, value in rows)
-    tests = label.test if label.users is None else label.users
+    tests = spec.test if spec.users is None else spec.users
     file, colons, inside = tests.partition("::")
     module = file.removesuffix(".py").replace("/", ".")
-    target = ["--pyargs", f"{module}{colons}{inside}"] if label.installed and tests else [tests]
+    target = ["--pyargs", f"{module}{colons}{inside}"] if spec.installed and tests else [tests]
     command = shlex.join(["pytest", *filter(None, target), "--db-record=all"])
-    return f"{label.title} {what}.\n{table}{hint}{remedy}: {command}"
+    return f"{spec.title} {what}.\n{table}{hint}{remedy}: {command}"
 
 
-def _advice(label: Label, cause: Cause) -> tuple[str, str]:
+def _advice(spec: CassetteSpec, cause: Cause) -> tuple[str, str]:
     """What may help, as whole lines, and the words before the command that records the test."""
     if cause is Cause.ORDER:
         hint = "Only the order differs. "
-        if label.deterministic:
+        if spec.deterministic:
             hint += (
                 "db_deterministic is on, so check that PYTHONHASHSEED is not set to another value than when "
                 "recording. A set of objects that hash by their address has no fixed order: sort it.\n"
@@ -110,29 +110,29 @@ def _advice(label: Label, cause: Cause) -> tuple[str, str]:
         looks = (
             "The value looks random." if cause is Cause.RANDOM else "The value looks like a clock reading."
         )
-        if not label.deterministic:
+        if not spec.deterministic:
             return f"{looks} Set db_deterministic = true, and record again.\n", "To record it"
         hint = (
             f"{looks} db_deterministic is on, so it may come from a source that is not fixed, or from state "
             "that an earlier test left. If so, mark the test db_live to run it on a server.\n"
         )
         return hint, "If the change is meant"
-    if cause is Cause.VALUE and not label.deterministic:
+    if cause is Cause.VALUE and not spec.deterministic:
         hint = "If the value changes from run to run, set db_deterministic = true before you record again.\n"
         return hint, "If the change is meant"
     return "", "If the change is meant"
 
 
-def no_cassette(label: Label, request: Request) -> CassetteMissError:
-    rows = [("statement", _show_sent(request)), *_sender(label, request)]
-    message = _compose(label, "has no cassette", rows, "To record it")
+def no_cassette(spec: CassetteSpec, request: Request) -> CassetteMissError:
+    rows = [("statement", _show_sent(request)), *_sender(spec, request)]
+    message = _compose(spec, "has no cassette", rows, "To record it")
     return CassetteMissError(message, cause=Cause.NO_CASSETTE)
 
 
-def no_chatter(label: Label, request: Request) -> CassetteMissError:
+def no_shared_entry(spec: CassetteSpec, request: Request) -> CassetteMissError:
     what = "opened a connection whose first requests were never recorded, as after a driver's upgrade"
-    rows = [("statement", _show(request)), ("database", request.database), *_sender(label, request)]
-    return CassetteMissError(_compose(label, what, rows, "To record them"))
+    rows = [("statement", _show(request)), ("database", request.database), *_sender(spec, request)]
+    return CassetteMissError(_compose(spec, what, rows, "To record them"))
 
 
 def nearest(request: Request, entries: Sequence[Entry], used: Sequence[bool] = ()) -> int | None:
@@ -156,13 +156,13 @@ def nearest(request: Request, entries: Sequence[Entry], used: Sequence[bool] = (
     return max(range(len(entries)), key=likeness, default=None)
 
 
-def miss(label: Label, request: Request, entries: Sequence[Entry]) -> CassetteMissError:
+def miss(spec: CassetteSpec, request: Request, entries: Sequence[Entry]) -> CassetteMissError:
     index = nearest(request, entries)
-    return missed(label, request, None if index is None else entries[index].request)
+    return missed(spec, request, None if index is None else entries[index].request)
 
 
 def missed(
-    label: Label,
+    spec: CassetteSpec,
     request: Request,
     near: Request | None,
     why: Rows = (),
@@ -179,7 +179,7 @@ def missed(
     if near is not None:
         changed = changes.between(near, request)
         if changed:
-            changed = changes.beyond_volatile(changed, label.volatile) or changed
+            changed = changes.beyond_volatile(changed, spec.volatile) or changed
         cause = cause or changes.cause_of(near, request, changed)
         if changed:
             rows = [("statement", _show(replace(request, params=None)))]
@@ -190,17 +190,17 @@ def missed(
             shown = _side_by_side(_whole(request, layout=layout), _whole(near, layout=layout))
             rows = list(zip(("statement", "nearest"), shown, strict=True))
         rows += [(name, _clip(text)) for name, text in why]
-        rows += _sender(label, request)
+        rows += _sender(spec, request)
     cause = cause or Cause.STATEMENT
-    advice, remedy = _advice(label, cause)
+    advice, remedy = _advice(spec, cause)
     what = "sent a statement that its cassette does not hold"
-    return CassetteMissError(_compose(label, what, rows, remedy, advice + hint), cause=cause)
+    return CassetteMissError(_compose(spec, what, rows, remedy, advice + hint), cause=cause)
 
 
-def out_of_order(label: Label, request: Request, write: Entry, *, made: bool) -> CassetteMissError:
+def out_of_order(spec: CassetteSpec, request: Request, write: Entry, *, made: bool) -> CassetteMissError:
     """Return the miss of a recorded request that comes on the wrong side of `write`."""
     request = without_secrets.get()(request)
-    rows = [("statement", _show(request)), ("write", _show(write.request)), *_sender(label, request)]
+    rows = [("statement", _show(request)), ("write", _show(write.request)), *_sender(spec, request)]
     if made:
         what = "sent a statement after a write that was recorded after it"
     else:
@@ -208,32 +208,32 @@ def out_of_order(label: Label, request: Request, write: Entry, *, made: bool) ->
     # A write that is not made yet may never be. If it is the same statement, a loop has changed its order.
     if made or changes.between(write.request, request) is not None:
         cause = Cause.ORDER
-        hint, _ = _advice(label, cause)
+        hint, _ = _advice(spec, cause)
     else:
         cause = Cause.WRITE_NOT_MADE
         hint = "The write was dropped, or comes later now.\n"
-        if not label.deterministic:
+        if not spec.deterministic:
             hint += "An order that comes from a set changes with PYTHONHASHSEED. db_deterministic fixes it.\n"
-    return CassetteMissError(_compose(label, what, rows, hint=hint), cause=cause)
+    return CassetteMissError(_compose(spec, what, rows, hint=hint), cause=cause)
 
 
-def not_sent(label: Label, entries: Sequence[Entry]) -> CassetteMissError:
+def not_sent(spec: CassetteSpec, entries: Sequence[Entry]) -> CassetteMissError:
     rows = [("not sent", _show(entry.request)) for entry in entries[:5]]
     rows += [("", f"and {len(entries) - 5} more")] if len(entries) > 5 else []
-    message = _compose(label, "no longer makes a write that its cassette holds", rows)
+    message = _compose(spec, "no longer makes a write that its cassette holds", rows)
     return CassetteMissError(message, cause=Cause.WRITE_NOT_MADE)
 
 
-def lost_seeds(label: Label, stores: Sequence[str]) -> CassetteMissError:
+def lost_seeds(spec: CassetteSpec, stores: Sequence[str]) -> CassetteMissError:
     what = "was recorded after writes that its shared fixtures no longer make"
-    message = _compose(label, what, [("database", store) for store in stores])
+    message = _compose(spec, what, [("database", store) for store in stores])
     return CassetteMissError(message, cause=Cause.WRITE_NOT_MADE)
 
 
-def drift(label: Label, request: Request, found: Sequence[Difference]) -> CassetteDriftError:
+def drift(spec: CassetteSpec, request: Request, found: Sequence[Difference]) -> CassetteDriftError:
     rows = [("sent", _show(request))]
     for where, recorded, server in found[:_SHOWN]:
         old, new = _side_by_side(recorded or "(none)", server or "(none)")
         rows += [(where, f"recorded  {old}"), ("", f"server    {new}")]
     rows += [("", f"and {len(found) - _SHOWN} more")] if len(found) > _SHOWN else []
-    return CassetteDriftError(_compose(label, "gets another answer than its cassette holds", rows))
+    return CassetteDriftError(_compose(spec, "gets another answer than its cassette holds", rows))

@@ -302,7 +302,7 @@ def _values(old: str, new: str) -> tuple[Value, Value] | tuple[None, None]:
 
 def _heading(entry: Entry) -> Hashable:
     request = entry.request
-    flags = entry.transaction, entry.begin, entry.loose, entry.late, tuple(entry.secrets)
+    flags = entry.transaction, entry.begin, entry.unordered, entry.in_teardown, tuple(entry.secrets)
     return request.key()[:-2], request.effect, flags
 
 

@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from dbharness.cassette.model import Effect, Reply, Request
 from dbharness.cassette.secrets.marks import REDACTED, SPELLINGS
 from dbharness.cassette.secrets.received import Receipt
-from dbharness.cassette.secrets.secret_map import Vault
+from dbharness.cassette.secrets.secret_map import SecretMap
 from dbharness.cassette.secrets.sent import Scrubber, Scrubbing
 from dbharness.cassette.secrets.sweep import Sweep
 from dbharness.settings import PerDriver
@@ -28,7 +28,7 @@ class Secrets:
         self.keys = PerDriver()
         self.result_keys = PerDriver()
         self.scrubber: Scrubber | None = None
-        self.shared: list[Vault] = []
+        self.shared: list[SecretMap] = []
         """Those of the fixtures and imports that are alive."""
         self._passwords: dict[str, None] = {}
         self._distinct: dict[str, None] = {}
@@ -54,7 +54,7 @@ class Secrets:
 
     def request(self, request: Request) -> tuple[Request, list[str]]:
         """The request as it is stored and matched, and the values that were taken out of it."""
-        scrubber = None if request.effect is Effect.CHATTER else self.scrubber
+        scrubber = None if request.effect is Effect.SHARED else self.scrubber
         if not (self.keys.words or scrubber):
             return request, []
         keys = _for(request, self.keys)
@@ -69,32 +69,32 @@ class Secrets:
         self._remember(found)
         return scrubbing.result(), found
 
-    def context(self, request: Request, vault: Vault) -> Request:
+    def context(self, request: Request, secret_map: SecretMap) -> Request:
         """Without the secrets that earlier statements put into the session's settings."""
-        if not request.context or not (vault.names or self._distinct):
+        if not request.context or not (secret_map.names or self._distinct):
             return request
-        latest = [*islice(reversed(vault.names), _REMEMBERED), *list(self._distinct)]
+        latest = [*islice(reversed(secret_map.names), _REMEMBERED), *list(self._distinct)]
         present = [secret for secret in latest if secret in request.context]
         return replace(request, context=Sweep({}, present).request(request).context) if present else request
 
-    def reply(self, request: Request, reply: Reply, vault: Vault, earlier: Sequence[str]) -> Reply:
+    def reply(self, request: Request, reply: Reply, secret_map: SecretMap, earlier: Sequence[str]) -> Reply:
         if not (self.result_keys.words and (keys := _for(request, self.result_keys))):
             return reply
         receipt = Receipt(keys)
         reply = receipt.scrub(request, reply, earlier)
-        vault.received |= dict.fromkeys(receipt.found)
+        secret_map.received |= dict.fromkeys(receipt.found)
         self._remember(receipt.found[:_REMEMBERED])
         return reply
 
-    def sweep(self, vault: Vault, haystack: str) -> Sweep:
-        """What cuts every known secret from a tape's entries. `haystack` is their text."""
+    def sweep(self, secret_map: SecretMap, haystack: str) -> Sweep:
+        """What cuts every known secret from a cassette's entries. `haystack` is their text."""
         listed = (*self.keys.words.values(), *self.result_keys.words.values())
         harmless = {REDACTED, *(word for words in listed for word in words)}
-        received = [secret for each in (*self.shared, vault) for secret in list(each.received)]
-        loose = [*list(self._distinct), *self._password_forms(haystack)]
-        others = received + [secret for secret in loose if _may_hold(haystack, secret)]
-        named = {secret: name for secret, name in vault.known().items() if secret not in harmless}
-        return Sweep(named, (secret for secret in others if secret not in harmless), vault.prefix)
+        received = [secret for each in (*self.shared, secret_map) for secret in list(each.received)]
+        unordered = [*list(self._distinct), *self._password_forms(haystack)]
+        others = received + [secret for secret in unordered if _may_hold(haystack, secret)]
+        named = {secret: name for secret, name in secret_map.known().items() if secret not in harmless}
+        return Sweep(named, (secret for secret in others if secret not in harmless), secret_map.prefix)
 
     def _password_forms(self, haystack: str) -> Iterable[str]:
         """A password that is a plain word, such as `postgres`, is secret only where it is given as a

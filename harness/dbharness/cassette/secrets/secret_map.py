@@ -1,4 +1,6 @@
-"""The secrets that one tape has seen, and their names in its cassette. The tape's lock guards all this."""
+"""The secrets that one cassette has seen, and their names in its cassette. The cassette's lock guards all
+this.
+"""
 
 from __future__ import annotations
 
@@ -10,11 +12,11 @@ from dbharness.cassette.model import Json, Reply
 from dbharness.cassette.secrets import marks
 
 UNKEYED = "x"
-"""Starts the name of a secret that the tape was never sent under a key."""
+"""Starts the name of a secret that the cassette was never sent under a key."""
 
 
-class Vault:
-    def __init__(self, prefix: str, shared: Sequence[Vault]) -> None:
+class SecretMap:
+    def __init__(self, prefix: str, shared: Sequence[SecretMap]) -> None:
         self.names: dict[str, str] = {}
         """Of the values that were sent under a key."""
         self.received: dict[str, None] = {}
@@ -39,10 +41,13 @@ class Vault:
             self.names.setdefault(secret, name)
 
     def value(self, name: str) -> str | None:
-        return next((vault._values[name] for vault in (self, *self._shared) if name in vault._values), None)
+        return next(
+            (secret_map._values[name] for secret_map in (self, *self._shared) if name in secret_map._values),
+            None,
+        )
 
     def has(self, secret: str) -> bool:
-        return any(secret in vault.names for vault in (self, *self._shared))
+        return any(secret in secret_map.names for secret_map in (self, *self._shared))
 
     def fill(self, stored: Sequence[str], sent: Sequence[str]) -> dict[str, str] | None:
         """What the marks in the stored atoms stand for in the sent ones; `None` if they do not fit."""
@@ -97,5 +102,9 @@ class Vault:
         )
 
     def known(self) -> Mapping[str, str]:
-        """Each secret that this tape or a living fixture was sent, and its name."""
-        return {secret: name for vault in (*self._shared, self) for secret, name in list(vault.names.items())}
+        """Each secret that this cassette or a living fixture was sent, and its name."""
+        return {
+            secret: name
+            for secret_map in (*self._shared, self)
+            for secret, name in list(secret_map.names.items())
+        }

@@ -19,7 +19,7 @@ Hashes = Mapping[str, str]
 """By the label of the store."""
 
 
-class Ledger:
+class MigrationHashes:
     def __init__(self, root: Path) -> None:
         self._root = root
         self._read: tuple[Path | None, dict[str, Hashes]] = (None, {})

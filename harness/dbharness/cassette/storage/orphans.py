@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from dbharness.cassette.storage import files, paths
-from dbharness.cassette.storage.migration_hashes import Ledger
+from dbharness.cassette.storage.migration_hashes import MigrationHashes
 from dbharness.errors import CassetteError
 
 
@@ -101,12 +101,12 @@ def find(owners: Owners) -> list[Path]:
 
 
 def delete(root: Path, cassettes: Sequence[Path]) -> None:
-    ledger = Ledger(root)
+    migration_hashes = MigrationHashes(root)
     for cassette in cassettes:
         with files.locked(cassette):
             files.write(cassette, [])
-        ledger.note(cassette, {})
+        migration_hashes.note(cassette, {})
         with contextlib.suppress(OSError):
             for folder in cassette.parents[: len(cassette.parts) - len(root.parts) - 1]:
                 folder.rmdir()
-    ledger.flush()
+    migration_hashes.flush()

@@ -14,7 +14,7 @@ from dbharness.cassette.model import Contents, Entry, Reply, Request
 from dbharness.cassette.storage import files, paths
 
 
-class Chatter:
+class SharedEntries:
     def __init__(self, directory: Path) -> None:
         self.directory = directory
         self._known: dict[tuple[str, ...], Reply] = {}

@@ -1,8 +1,8 @@
-"""Pair the ids and clock values that one tape is sent with those that its cassette holds.
+"""Pair the ids and clock values that one cassette is sent with those that its cassette holds.
 
 A value may differ from the recorded one only if both were generated in their runs. Pairs are one to one,
-except among times so coarse that two readings of the clock may or may not be equal. The tape's lock guards
-all this.
+except among times so coarse that two readings of the clock may or may not be equal. The cassette's lock
+guards all this.
 """
 
 from __future__ import annotations

@@ -16,12 +16,12 @@ from dbharness.cassette.volatile.shape import Shape
 from dbharness.cassette.volatile.values import Value
 
 
-class Trade(NamedTuple):
+class Swap(NamedTuple):
     values: list[tuple[Value, Value]]
     entries: dict[int, int]
 
 
-class Twins:
+class SwapFinder:
     def __init__(self, matcher: Matcher, shape_of: Callable[[int], Shape]) -> None:
         self._matcher, self._shape_of = matcher, shape_of
         self._mentions: dict[Hashable, dict[Hashable, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -31,10 +31,10 @@ class Twins:
             for key in {value.key for value in shape.values}:
                 self._mentions[key][kind].append(index)
 
-    def trade(self, wanted: Sequence[tuple[Value, Value]]) -> Trade | None:
+    def trade(self, wanted: Sequence[tuple[Value, Value]]) -> Swap | None:
         """All that must trade places if these pairs of recorded values do; `None` if they cannot."""
         entries, used = self._matcher.entries, self._matcher.used
-        trade, partners, work = Trade([], {}), dict[Hashable, Hashable](), list(wanted)
+        trade, partners, work = Swap([], {}), dict[Hashable, Hashable](), list(wanted)
         while work:
             first, second = work.pop()
             if partners.get(first.key) == second.key:
@@ -51,7 +51,7 @@ class Twins:
                 for one, other in zip(left, right, strict=False):
                     if not (used[one] or used[other]):
                         continue
-                    if one == other or not (entries[one].loose and entries[other].loose):
+                    if one == other or not (entries[one].unordered and entries[other].unordered):
                         return None
                     if (
                         trade.entries.setdefault(one, other) != other

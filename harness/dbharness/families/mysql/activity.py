@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import NamedTuple
 
-from dbharness.families.mysql.session import Session, literal
+from dbharness.families.mysql.session import MysqlAdminSession, literal
 from dbharness.families.mysql.tables import LARGE, MysqlRows, MysqlTable
 
 _DEFINING = "'Com_crea', 'Com_alte', 'Com_drop', 'Com_rena'"
@@ -75,7 +75,7 @@ class Activity:
     """The last write of each table that shows a sign of one."""
 
 
-def read(session: Session, database: str) -> Activity:
+def read(session: MysqlAdminSession, database: str) -> Activity:
     """Return the server's present statistics for `database`, in one round trip."""
     listing = _TABLES.format(literal(database))
     # Two readings: one that meets a connection as it closes counts its statements twice, or not at all.

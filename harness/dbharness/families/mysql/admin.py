@@ -20,7 +20,7 @@ from dbharness.families.migration import Migration
 from dbharness.families.mysql import marks, templates
 from dbharness.families.mysql.database import MysqlDatabase, drop
 from dbharness.families.mysql.marks import Mark
-from dbharness.families.mysql.session import Session, code, literal, quote
+from dbharness.families.mysql.session import MysqlAdminSession, code, literal, quote
 from dbharness.families.mysql.tables import LOCAL_ENGINES
 from dbharness.servers.server import Server
 
@@ -38,7 +38,7 @@ class MysqlAdmin:
     """The `Admin` of a MySQL or MariaDB server."""
 
     def __init__(self, server: Server) -> None:
-        self._session = Session(server)
+        self._session = MysqlAdminSession(server)
         self._databases: list[MysqlDatabase] = []
         self._templates: dict[str, str] = {}
         """The present template of each origin that this admin has served."""
@@ -62,7 +62,7 @@ class MysqlAdmin:
     def truncate(self, name: str) -> TruncateResult:
         """Empty the database called `name`, whoever made it."""
         # The database need not be ours, so no session is ended: a lock that stays is the driver's error.
-        with closing(Session(self._session.server)) as session:
+        with closing(MysqlAdminSession(self._session.server)) as session:
             if not marks.exists(session, name):
                 return TruncateResult(existed=False)
             rows = session.rows(

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 
 from dbharness.families.mysql import tables
 from dbharness.families.mysql.activity import Activity, WriteTimes
-from dbharness.families.mysql.session import Session, quote
+from dbharness.families.mysql.session import MysqlAdminSession, quote
 from dbharness.families.mysql.tables import EMPTY, LARGE, MysqlRows, MysqlTable
 
 _FEW_TABLES = 10
@@ -33,7 +33,7 @@ class _KnownRows:
 class TableContents:
     """Reads, compares and writes the rows of one database's tables, and remembers their digests."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: MysqlAdminSession) -> None:
         self._session = session
         self._known: dict[MysqlTable, _KnownRows] = {}
         self.write_times = WriteTimes()

@@ -19,7 +19,7 @@ from dbharness.families.admin import OWN_PREFIX, short_hash
 from dbharness.families.layers import Baseline
 from dbharness.families.mysql import marks, schema, transactions
 from dbharness.families.mysql.marks import Mark
-from dbharness.families.mysql.session import Session, quote
+from dbharness.families.mysql.session import MysqlAdminSession, quote
 from dbharness.families.mysql.snapshot import MysqlSnapshot, overlay
 from dbharness.families.mysql.snapshotter import MysqlSnapshotter, SnapshotDifference
 from dbharness.families.mysql.transactions import IdleKey, MysqlTransaction
@@ -48,7 +48,7 @@ class MysqlLayer:
         return overlay(snapshot, self.before, self.after)
 
 
-def drop(session: Session, name: str) -> None:
+def drop(session: MysqlAdminSession, name: str) -> None:
     """Drop a database whose mark the caller has checked."""
     transactions.end(session, name, transactions.connections(session, name))
 
@@ -63,7 +63,7 @@ def drop(session: Session, name: str) -> None:
 class MysqlDatabase:
     """The `Database` for one leased MySQL database."""
 
-    def __init__(self, session: Session, name: str, mark: Mark, origin: str) -> None:
+    def __init__(self, session: MysqlAdminSession, name: str, mark: Mark, origin: str) -> None:
         """Take over the database `name`. `origin` identifies the checkout and the application's database."""
         self.name = name
         self._log = ResetLog("mysql", name)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from dbharness.families.admin import OWN_PREFIX
-from dbharness.families.mysql.session import Session, literal, quote
+from dbharness.families.mysql.session import MysqlAdminSession, literal, quote
 from dbharness.sql.mysql.lexer import Token, tokens
 
 _SAMPLE = f"{OWN_PREFIX}spelling"
@@ -25,7 +25,7 @@ class _Column:
     """The members by the number that stands for each, and the default under `None`."""
 
 
-def exact_definition(session: Session, table: str, shown: str) -> str:
+def exact_definition(session: MysqlAdminSession, table: str, shown: str) -> str:
     """Return the definition `shown` with its true characters. `table` is in the current database."""
     if "?" not in shown:
         return shown
@@ -39,7 +39,7 @@ def exact_definition(session: Session, table: str, shown: str) -> str:
     return shown
 
 
-def _sample(session: Session, table: str, column: str, numbers: list[int | None]) -> list[object]:
+def _sample(session: MysqlAdminSession, table: str, column: str, numbers: list[int | None]) -> list[object]:
     """Return the column's value for each number."""
     name = quote(column)
     session.run(f"CREATE TEMPORARY TABLE {_SAMPLE} SELECT {name} FROM {quote(table)} LIMIT 0")

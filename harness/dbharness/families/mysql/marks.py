@@ -18,7 +18,7 @@ from typing import Literal
 import pymysql
 
 from dbharness.families.admin import OWN_PREFIX, short_hash
-from dbharness.families.mysql.session import Session, code, is_blocked, literal, quote
+from dbharness.families.mysql.session import MysqlAdminSession, code, is_blocked, literal, quote
 
 PROCEDURE = f"{OWN_PREFIX}mark"
 HALF_MADE = "swe7_bin"
@@ -39,12 +39,12 @@ class Mark:
     made: int = field(default_factory=lambda: int(time.time()))
 
 
-def has_comments(session: Session) -> bool:
+def has_comments(session: MysqlAdminSession) -> bool:
     """Return whether the server's databases can have comments."""
     return session.is_mariadb
 
 
-def create(session: Session, name: str, mark: Mark) -> None:
+def create(session: MysqlAdminSession, name: str, mark: Mark) -> None:
     """Create a database with its mark. This fails if the database exists."""
     if has_comments(session):
         session.run(f"CREATE DATABASE {quote(name)} COMMENT {_text(name, mark)}")
@@ -55,7 +55,7 @@ def create(session: Session, name: str, mark: Mark) -> None:
         session.run(f"ALTER DATABASE {quote(name)} COLLATE {collation}")
 
 
-def put(session: Session, name: str, mark: Mark) -> None:
+def put(session: MysqlAdminSession, name: str, mark: Mark) -> None:
     """Mark an existing database."""
     if has_comments(session):
         session.run(f"ALTER DATABASE {quote(name)} COMMENT {_text(name, mark)}")
@@ -63,7 +63,7 @@ def put(session: Session, name: str, mark: Mark) -> None:
         session.run(f"CREATE PROCEDURE {quote(name)}.{PROCEDURE}() COMMENT {_text(name, mark)} BEGIN END")
 
 
-def read(session: Session, name: str) -> Mark | None:
+def read(session: MysqlAdminSession, name: str) -> Mark | None:
     """Return the database's mark, or `None`. A half-made database counts as leased by nobody."""
     holder = "DATABASE {}" if has_comments(session) else f"PROCEDURE {{}}.{PROCEDURE}"
     try:
@@ -83,7 +83,7 @@ def read(session: Session, name: str) -> Mark | None:
         return None
 
 
-def find(session: Session) -> dict[str, Mark]:
+def find(session: MysqlAdminSession) -> dict[str, Mark]:
     """Return the marks of our databases, apart from those that another session is changing or dropping."""
     if has_comments(session):
         query = "SELECT schema_name FROM information_schema.schemata WHERE schema_comment LIKE '%dbharness%'"
@@ -100,14 +100,14 @@ def find(session: Session) -> dict[str, Mark]:
     return found
 
 
-def exists(session: Session, name: str) -> bool:
+def exists(session: MysqlAdminSession, name: str) -> bool:
     """Return whether the database exists."""
     return bool(
         session.rows(f"SELECT 1 FROM information_schema.schemata WHERE schema_name = {literal(name)}")
     )
 
 
-def is_empty(session: Session, name: str) -> bool:
+def is_empty(session: MysqlAdminSession, name: str) -> bool:
     """Return whether the database has no table, view, routine or event."""
     queries = (
         f"SELECT 1 FROM information_schema.{kind}s WHERE {kind}_schema = {literal(name)} LIMIT 1"
@@ -120,7 +120,7 @@ def _text(name: str, mark: Mark) -> str:
     return literal(json.dumps({"dbharness": short_hash(name.lower()), **asdict(mark)}))
 
 
-def _half_made(session: Session) -> set[str]:
+def _half_made(session: MysqlAdminSession) -> set[str]:
     query = (
         f"SELECT schema_name FROM information_schema.schemata WHERE default_collation_name = '{HALF_MADE}'"
     )

@@ -19,7 +19,7 @@ from pymysql.constants import SERVER_STATUS
 from dbharness.errors import MigrationError
 from dbharness.families.migration import read_sql
 from dbharness.families.mysql import schema
-from dbharness.families.mysql.session import Session, code, connect, literal, quote
+from dbharness.families.mysql.session import MysqlAdminSession, code, connect, literal, quote
 from dbharness.sql.mysql.lexer import tokens
 from dbharness.sql.mysql.qualifiers import requalify
 from dbharness.sql.mysql.script import Statement, statements
@@ -43,13 +43,13 @@ class _Command(NamedTuple):
     options: str
 
 
-def run_files(session: Session, files: Iterable[Path], application: str, scratch: str) -> None:
+def run_files(session: MysqlAdminSession, files: Iterable[Path], application: str, scratch: str) -> None:
     """Run `files` in the database `scratch` of `session`'s server. They call that database `application`."""
     for path in files:
         _run_file(session, path, application, scratch)
 
 
-def _run_file(session: Session, path: Path, application: str, scratch: str) -> None:
+def _run_file(session: MysqlAdminSession, path: Path, application: str, scratch: str) -> None:
     text = _read(path)
     aliases = _aliases(path, text, application)
     with closing(connect(session.server, scratch)) as connection:
@@ -137,7 +137,7 @@ def _command(sql: str) -> _Command | None:
     return _Command(verb, name, " ".join(token.text for token in options if token.keyword != "DEFAULT"))
 
 
-def _obey(session: Session, command: _Command, scratch: str) -> None:
+def _obey(session: MysqlAdminSession, command: _Command, scratch: str) -> None:
     session.use(scratch)
     if command.verb == "DROP":
         schema.drop(session, schema.read(session, scratch))
@@ -160,7 +160,7 @@ def _refuse_hidden_commands(path: Path, statement: Statement) -> None:
             )
 
 
-def _without_absent_definer(session: Session, sql: str) -> str:
+def _without_absent_definer(session: MysqlAdminSession, sql: str) -> str:
     """A dump names the accounts of the server that it came from, and nothing runs as one that is not here."""
     found = _DEFINER.match(sql)
     if not found:

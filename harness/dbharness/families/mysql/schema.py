@@ -14,7 +14,7 @@ import pymysql
 
 from dbharness.families.mysql import marks
 from dbharness.families.mysql.four_byte_text import exact_definition
-from dbharness.families.mysql.session import PLAIN, Row, Session, code, literal, quote
+from dbharness.families.mysql.session import PLAIN, MysqlAdminSession, Row, code, literal, quote
 
 KINDS = (
     "DATABASE", "SEQUENCE", "TABLE", "FUNCTION", "PROCEDURE", "PACKAGE", "PACKAGE BODY",
@@ -57,7 +57,7 @@ READ_ONLY = ObjectKey("READ ONLY", "")
 
 
 def read(
-    session: Session, database: str, exact_definitions: dict[str, str] | None = None
+    session: MysqlAdminSession, database: str, exact_definitions: dict[str, str] | None = None
 ) -> dict[ObjectKey, MysqlDefinition]:
     """Return the objects of `database`, without the mark. It must be the session's current database.
 
@@ -90,7 +90,7 @@ def read(
     return schema
 
 
-def is_read_only(session: Session, database: str) -> bool:
+def is_read_only(session: MysqlAdminSession, database: str) -> bool:
     """Return whether the database is set to `READ ONLY`. MariaDB has no such setting."""
     if session.is_mariadb or not marks.exists(session, database):
         return False
@@ -99,7 +99,7 @@ def is_read_only(session: Session, database: str) -> bool:
 
 
 def _tables(
-    session: Session, names: list[str], exact_definitions: dict[str, str]
+    session: MysqlAdminSession, names: list[str], exact_definitions: dict[str, str]
 ) -> dict[ObjectKey, MysqlDefinition]:
     # A conversion would spoil four-byte characters in expressions. A binary default need not be text at all.
     with session.undecoded():
@@ -141,7 +141,7 @@ def triggers_of(schema: Schema, tables: Iterable[str]) -> set[ObjectKey]:
     return {key for key, found in schema.items() if key.kind == "TRIGGER" and found.table in names}
 
 
-def drop(session: Session, keys: Iterable[ObjectKey]) -> None:
+def drop(session: MysqlAdminSession, keys: Iterable[ObjectKey]) -> None:
     """Drop the objects from the session's current database."""
     ordered = sorted(keys, key=lambda key: KINDS.index(key.kind), reverse=True)
     session.run(*(_dropping(key) for key in ordered if key != DATABASE))
@@ -153,7 +153,7 @@ def _dropping(key: ObjectKey) -> str:
     return f"DROP {key.kind} IF EXISTS {quote(key.name)}"
 
 
-def create(session: Session, schema: Schema, keys: Iterable[ObjectKey]) -> None:
+def create(session: MysqlAdminSession, schema: Schema, keys: Iterable[ObjectKey]) -> None:
     """Create the objects `keys` of `schema` in the session's current database.
 
     Views may need each other, so they are tried repeatedly, until only those whose tables are gone are left.
@@ -166,7 +166,7 @@ def create(session: Session, schema: Schema, keys: Iterable[ObjectKey]) -> None:
         waiting = failed
 
 
-def _create(session: Session, key: ObjectKey, definition: MysqlDefinition) -> bool:
+def _create(session: MysqlAdminSession, key: ObjectKey, definition: MysqlDefinition) -> bool:
     if not definition.settings:
         session.run(definition.sql)
         return True

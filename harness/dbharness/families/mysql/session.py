@@ -112,7 +112,7 @@ def connect(server: Server, database: str | None = None) -> pymysql.Connection[A
     )
 
 
-class Session:
+class MysqlAdminSession:
     """A connection that opens at its first use, and again after it was lost."""
 
     def __init__(self, server: Server) -> None:

@@ -16,7 +16,7 @@ from dbharness.families.mysql import activity, schema, tables
 from dbharness.families.mysql.activity import Activity, WriteTimes
 from dbharness.families.mysql.contents import TableContents
 from dbharness.families.mysql.schema import DATABASE, MysqlDefinition, ObjectKey, Schema
-from dbharness.families.mysql.session import Session, code, is_blocked, quote
+from dbharness.families.mysql.session import MysqlAdminSession, code, is_blocked, quote
 from dbharness.families.mysql.snapshot import MysqlSnapshot
 from dbharness.families.mysql.tables import MysqlRows, MysqlTable
 
@@ -42,7 +42,7 @@ class SnapshotDifference:
 class MysqlSnapshotter:
     """Captures, compares and restores the database `name`."""
 
-    def __init__(self, session: Session, name: str) -> None:
+    def __init__(self, session: MysqlAdminSession, name: str) -> None:
         self._session = session
         self._name = name
         self._contents = TableContents(session)

@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from dbharness.families.mysql import json_values
-from dbharness.families.mysql.session import Row, Session, batches, literal, quote
+from dbharness.families.mysql.session import MysqlAdminSession, Row, batches, literal, quote
 
 LOCAL_ENGINES = {"innodb", "myisam", "aria", "memory", "csv", "archive", "rocksdb"}
 EMPTY = "0"
@@ -134,7 +134,7 @@ class MysqlTable:
     def _source(self) -> str:
         return self.path + (" FOR SYSTEM_TIME ALL" if self.versioned else "")
 
-    def read(self, session: Session) -> MysqlRows:
+    def read(self, session: MysqlAdminSession) -> MysqlRows:
         """Return the table's rows."""
         paths: dict[int, list[str]] = {at: [] for at, c in enumerate(self.columns) if c.type == "json"}
         found = self._select(session, paths)
@@ -149,7 +149,7 @@ class MysqlTable:
             tuple(_literals(values, paths, types) for values, types in found),
         )
 
-    def _select(self, session: Session, paths: dict[int, list[str]]) -> list[tuple[Row, Row]]:
+    def _select(self, session: MysqlAdminSession, paths: dict[int, list[str]]) -> list[tuple[Row, Row]]:
         """Return each row's values, and for each JSON column the types at its paths."""
         types = (json_values.types_at(quote(self.columns[at].name), paths[at]) for at in paths)
         listed = ", ".join(["1", *(column.exact for column in self.columns), *types])
@@ -198,7 +198,7 @@ def integer(value: str) -> int:
     return int(value.strip("'"))
 
 
-def describe(session: Session, names: set[str], database: str) -> dict[str, MysqlTable]:
+def describe(session: MysqlAdminSession, names: set[str], database: str) -> dict[str, MysqlTable]:
     """Return those of the named tables and sequences whose rows are in the database."""
     if not names:
         return {}
@@ -226,7 +226,7 @@ def describe(session: Session, names: set[str], database: str) -> dict[str, Mysq
 
 
 def evaluate(
-    session: Session, expressions: dict[MysqlTable, str], *, recurring: bool = False
+    session: MysqlAdminSession, expressions: dict[MysqlTable, str], *, recurring: bool = False
 ) -> dict[MysqlTable, str]:
     """Return the value of one SQL expression for each table. A `recurring` query is prepared."""
     texts, values = list(expressions.values()), []

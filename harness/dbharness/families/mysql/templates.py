@@ -14,7 +14,7 @@ from dbharness.families.mysql import marks, transactions
 from dbharness.families.mysql.database import drop
 from dbharness.families.mysql.marks import Mark
 from dbharness.families.mysql.migrate import run_files
-from dbharness.families.mysql.session import BATCH_CHARS, YEAR, Session, literal, quote
+from dbharness.families.mysql.session import BATCH_CHARS, YEAR, MysqlAdminSession, literal, quote
 from dbharness.families.mysql.snapshot import MysqlSnapshot
 from dbharness.families.mysql.snapshotter import MysqlSnapshotter
 
@@ -33,7 +33,7 @@ def template_name(migration: Migration) -> str:
     return f"{OWN_PREFIX}template_{short_hash(_FORMAT, migration.database, migration.key)}"
 
 
-def ensure_baseline(session: Session, migration: Migration, target: str) -> MysqlSnapshot:
+def ensure_baseline(session: MysqlAdminSession, migration: Migration, target: str) -> MysqlSnapshot:
     """Return what the migration leaves, as it would be in the database `target`. Run it if need be."""
     template = template_name(migration)
     if not template:
@@ -49,7 +49,7 @@ def ensure_baseline(session: Session, migration: Migration, target: str) -> Mysq
     return snapshot.moved([scratch, migration.database], target)
 
 
-def _build(session: Session, migration: Migration, scratch: str) -> MysqlSnapshot:
+def _build(session: MysqlAdminSession, migration: Migration, scratch: str) -> MysqlSnapshot:
     _recreate(session, scratch, Mark("leased"))
     try:
         run_files(session, migration.files, migration.database, scratch)
@@ -63,7 +63,7 @@ def _build(session: Session, migration: Migration, scratch: str) -> MysqlSnapsho
             drop(session, scratch)
 
 
-def _recreate(session: Session, name: str, mark: Mark) -> None:
+def _recreate(session: MysqlAdminSession, name: str, mark: Mark) -> None:
     if marks.read(session, name):
         drop(session, name)
     elif marks.exists(session, name):
@@ -74,7 +74,7 @@ def _recreate(session: Session, name: str, mark: Mark) -> None:
     marks.create(session, name, mark)
 
 
-def _store(session: Session, template: str, snapshot: MysqlSnapshot) -> None:
+def _store(session: MysqlAdminSession, template: str, snapshot: MysqlSnapshot) -> None:
     data, table = snapshot.to_bytes(), f"{quote(template)}.snapshot"
     session.run(
         f"CREATE TABLE {table} (position INT PRIMARY KEY, part LONGBLOB NOT NULL) ENGINE=InnoDB",
@@ -87,7 +87,7 @@ def _store(session: Session, template: str, snapshot: MysqlSnapshot) -> None:
     )
 
 
-def _load(session: Session, template: str) -> MysqlSnapshot | None:
+def _load(session: MysqlAdminSession, template: str) -> MysqlSnapshot | None:
     if not marks.read(session, template) or not session.rows(f"SHOW TABLES FROM {quote(template)}"):
         return None
     parts = session.rows(f"SELECT part FROM {quote(template)}.snapshot ORDER BY position")

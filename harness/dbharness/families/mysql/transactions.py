@@ -18,7 +18,7 @@ import pymysql
 
 from dbharness.errors import ServerError
 from dbharness.families.mysql import clients
-from dbharness.families.mysql.session import Row, Session, code, is_blocked, literal, quote
+from dbharness.families.mysql.session import MysqlAdminSession, Row, code, is_blocked, literal, quote
 from dbharness.servers.server import Server
 
 T = TypeVar("T")
@@ -65,7 +65,7 @@ class MysqlTransaction:
         return f"an open transaction with {what} (MySQL connection {self.connection})"
 
 
-def connections(session: Session, database: str) -> list[int]:
+def connections(session: MysqlAdminSession, database: str) -> list[int]:
     """Return the ids of the other sessions on the database, the most recently active first."""
     idle = "time_ms" if session.is_mariadb else "time"
     rows = session.rows(
@@ -76,12 +76,14 @@ def connections(session: Session, database: str) -> list[int]:
     return [int(row[0]) for row in rows]
 
 
-def open_on(session: Session, database: str) -> list[MysqlTransaction]:
+def open_on(session: MysqlAdminSession, database: str) -> list[MysqlTransaction]:
     """Return the open transactions of the sessions on the database."""
     return open_and_oldest_age(session, database)[0]
 
 
-def open_and_oldest_age(session: Session, database: str) -> tuple[list[MysqlTransaction], int | None]:
+def open_and_oldest_age(
+    session: MysqlAdminSession, database: str
+) -> tuple[list[MysqlTransaction], int | None]:
     """Return the database's open transactions, and the age in seconds of the server's oldest, if known."""
     found = parse_status(status := _status(session))
     if not session.is_mariadb:
@@ -92,7 +94,7 @@ def open_and_oldest_age(session: Session, database: str) -> tuple[list[MysqlTran
     return [one for one in found if one.connection in ours], oldest if status else None
 
 
-def _from_performance_schema(session: Session) -> list[MysqlTransaction]:
+def _from_performance_schema(session: MysqlAdminSession) -> list[MysqlTransaction]:
     """Return the open transactions, with those that have only read, which MySQL's status text omits."""
     rows = _if_allowed(
         session,
@@ -108,7 +110,7 @@ def _from_performance_schema(session: Session) -> list[MysqlTransaction]:
     ]
 
 
-def _if_allowed(session: Session, query: str) -> tuple[Row, ...]:
+def _if_allowed(session: MysqlAdminSession, query: str) -> tuple[Row, ...]:
     try:
         return session.rows(query)
     except pymysql.Error as error:
@@ -117,7 +119,7 @@ def _if_allowed(session: Session, query: str) -> tuple[Row, ...]:
         return ()
 
 
-def _status(session: Session) -> str:
+def _status(session: MysqlAdminSession) -> str:
     """Return InnoDB's status text. It is empty for an account without the `PROCESS` privilege."""
     try:
         # The text quotes other sessions' statements, which need not be valid UTF-8.
@@ -143,7 +145,7 @@ def parse_status(status: str) -> list[MysqlTransaction]:
     return found
 
 
-def locked_tables(session: Session, database: str) -> set[str]:
+def locked_tables(session: MysqlAdminSession, database: str) -> set[str]:
     """Return the tables that are held between statements, as by `LOCK TABLES`."""
 
     def in_use() -> set[str]:
@@ -159,18 +161,18 @@ def locked_tables(session: Session, database: str) -> set[str]:
     return found & in_use()
 
 
-def wait_for_tables(session: Session, database: str, names: Collection[str]) -> None:
+def wait_for_tables(session: MysqlAdminSession, database: str, names: Collection[str]) -> None:
     """Lock and unlock each table. This fails with a lock timeout while another session holds one."""
     for name in names:
         session.run(f"LOCK TABLES {quote(database)}.{quote(name)} WRITE", "UNLOCK TABLES")
 
 
-def _idle(session: Session) -> set[int]:
+def _idle(session: MysqlAdminSession) -> set[int]:
     rows = session.rows("SELECT id FROM information_schema.processlist WHERE command = 'Sleep'")
     return {int(row[0]) for row in rows}
 
 
-def idle_keys(session: Session, sessions: Collection[int]) -> set[IdleKey]:
+def idle_keys(session: MysqlAdminSession, sessions: Collection[int]) -> set[IdleKey]:
     """Return a key for each of `sessions` that is idle. The key changes when the session is used."""
     if not sessions:
         return set()
@@ -189,7 +191,7 @@ def end_idle_blockers(server: Server, database: str, left: Collection[IdleKey]) 
 
     Return the key and a report of each.
     """
-    with closing(Session(server)) as session:
+    with closing(MysqlAdminSession(server)) as session:
         if not session.rows(
             f"SELECT 1 FROM information_schema.processlist WHERE db = {literal(database)} "
             "AND state LIKE 'Waiting for %lock'"
@@ -201,7 +203,7 @@ def end_idle_blockers(server: Server, database: str, left: Collection[IdleKey]) 
         return [(idle_key, str(opened[idle_key[0]])) for idle_key in targets]
 
 
-def roll_back(session: Session, database: str, targets: Collection[int]) -> None:
+def roll_back(session: MysqlAdminSession, database: str, targets: Collection[int]) -> None:
     """End the transactions of the connections `targets`, and keep the connections open where possible."""
     idle = _idle(session)
     to_close = []
@@ -212,7 +214,7 @@ def roll_back(session: Session, database: str, targets: Collection[int]) -> None
     end(session, database, to_close)
 
 
-def end(session: Session, database: str, targets: Collection[int]) -> None:
+def end(session: MysqlAdminSession, database: str, targets: Collection[int]) -> None:
     """Close these connections, and wait until their work is rolled back."""
     for target in targets:
         try:
@@ -225,7 +227,7 @@ def end(session: Session, database: str, targets: Collection[int]) -> None:
         time.sleep(0.002)
 
 
-def unblocked(session: Session, database: str, work: Callable[[], T], ended: list[str]) -> T:
+def unblocked(session: MysqlAdminSession, database: str, work: Callable[[], T], ended: list[str]) -> T:
     """Call `work`, ending sessions until it is no longer blocked, and add a report of each to `ended`.
 
     The server does not say who holds a table's lock. So the likeliest sessions are ended first, in growing

@@ -16,7 +16,7 @@ from dbharness.errors import ConfigError, HarnessError
 from dbharness.families.admin import TruncateResult
 from dbharness.families.migration import Migration
 from dbharness.families.redis import content, slots
-from dbharness.families.redis.connection import Link, retrying
+from dbharness.families.redis.connection import RedisConnection, retrying
 from dbharness.families.redis.content import Content
 from dbharness.families.redis.database import RedisDatabase
 from dbharness.families.redis.seeds import ensure_seed
@@ -30,7 +30,7 @@ class RedisAdmin:
 
     def __init__(self, server: Server, numbers: Iterable[str] = ()) -> None:
         """Prepare to connect to `server`. `numbers` are those that the application is known to use."""
-        self._connection = Link(server)
+        self._connection = RedisConnection(server)
         self._numbers = set(numbers)
         self._databases: list[RedisDatabase] = []
 
@@ -47,7 +47,7 @@ class RedisAdmin:
         slot = slots.take(
             connection, kept_before=time.time(), last_choice=self._ambiguous(wanted, migration.database)
         )
-        database = RedisDatabase(Link(connection.server), slot)
+        database = RedisDatabase(RedisConnection(connection.server), slot)
         try:
             if call := migration.call:
 
@@ -73,7 +73,7 @@ class RedisAdmin:
         """Delete all keys of the slot with the number `name`, whoever wrote them."""
         if not name.isdecimal():
             raise ConfigError(f"A Redis database is a number, such as 0, not {name!r}.")
-        with closing(Link(self._connection.server)) as connection:
+        with closing(RedisConnection(self._connection.server)) as connection:
             try:
                 connection.call("SELECT", int(name))
             except redis.ResponseError as error:

@@ -19,7 +19,7 @@ T = TypeVar("T")
 Command = Sequence[str | bytes | int]
 
 
-class Link:
+class RedisConnection:
     """A connection that opens at its first use, and again after an error."""
 
     def __init__(self, server: Server) -> None:
@@ -83,7 +83,7 @@ class Lease:
     """An exclusive claim on `subject` among all clients of one server, on a connection of its own."""
 
     def __init__(self, server: Server, subject: str) -> None:
-        self._connection = Link(server)
+        self._connection = RedisConnection(server)
         self._channel = f"dbharness:{subject}"
         self._held = False
 
@@ -117,6 +117,6 @@ class Lease:
         self._connection.close()
 
 
-def holders(connection: Link, subject: str) -> int:
+def holders(connection: RedisConnection, subject: str) -> int:
     """Return how many connections hold the lease on `subject`."""
     return int(connection.call("PUBSUB", "NUMSUB", f"dbharness:{subject}")[1])

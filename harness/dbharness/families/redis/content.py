@@ -9,7 +9,7 @@ import hashlib
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from dbharness.families.redis.connection import Command, Link
+from dbharness.families.redis.connection import Command, RedisConnection
 
 _PAGE = 1000
 _UNORDERED = {b"set": "SMEMBERS", b"hash": "HGETALL"}
@@ -28,7 +28,7 @@ class KeyDump(NamedTuple):
 Content = Mapping[bytes, KeyDump]
 
 
-def pages(connection: Link, slot: int) -> Iterator[list[bytes]]:
+def pages(connection: RedisConnection, slot: int) -> Iterator[list[bytes]]:
     """Yield the names of the slot's keys, one `SCAN` reply at a time."""
     cursor = b"0"
     while True:
@@ -38,7 +38,7 @@ def pages(connection: Link, slot: int) -> Iterator[list[bytes]]:
             return
 
 
-def entries(connection: Link, slot: int) -> Iterator[tuple[bytes, KeyDump]]:
+def entries(connection: RedisConnection, slot: int) -> Iterator[tuple[bytes, KeyDump]]:
     """Yield each key of the slot with its dump."""
     for keys in pages(connection, slot):
         replies = connection.pipeline([[verb, key] for key in keys for verb in ("TYPE", "DUMP", "PTTL")])
@@ -62,12 +62,12 @@ def entries(connection: Link, slot: int) -> Iterator[tuple[bytes, KeyDump]]:
             yield key, KeyDump(dump, 0 if ttl == -1 else max(ttl, 1), fingerprint)
 
 
-def read(connection: Link, slot: int) -> Content:
+def read(connection: RedisConnection, slot: int) -> Content:
     """Return the dumps of all keys of the slot."""
     return dict(entries(connection, slot))
 
 
-def fingerprints(connection: Link, slot: int) -> set[str]:
+def fingerprints(connection: RedisConnection, slot: int) -> set[str]:
     """Return the fingerprints of all keys of the slot."""
     return {entry.fingerprint for _, entry in entries(connection, slot)}
 

@@ -21,7 +21,7 @@ import redis
 from dbharness.errors import OwnershipError
 from dbharness.families.layers import MappingBaseline, MappingLayer
 from dbharness.families.redis import content, slots
-from dbharness.families.redis.connection import Link, retrying
+from dbharness.families.redis.connection import RedisConnection, retrying
 from dbharness.families.redis.content import Content, KeyDump
 from dbharness.families.redis.slots import RedisSlot
 from dbharness.families.reset_log import ResetLog
@@ -39,7 +39,7 @@ _TTL_SLACK = 1000
 class RedisDatabase:
     """The `Database` for one leased slot."""
 
-    def __init__(self, connection: Link, slot: RedisSlot) -> None:
+    def __init__(self, connection: RedisConnection, slot: RedisSlot) -> None:
         self.name = str(slot.number)
         self._connection = connection
         self._log = ResetLog("redis", self.name)

@@ -14,12 +14,12 @@ from typing import Any
 import redis
 
 from dbharness.families.admin import OWN_PREFIX
-from dbharness.families.redis.connection import Link
+from dbharness.families.redis.connection import RedisConnection
 
 Document = dict[str, Any]
 
 
-def write(connection: Link, name: str, document: Document) -> None:
+def write(connection: RedisConnection, name: str, document: Document) -> None:
     """Store `document` under `name`, if the server allows it."""
     library = OWN_PREFIX + name
     code = f"#!lua name={library}\nredis.register_function('{library}', function() end)\n"
@@ -28,12 +28,12 @@ def write(connection: Link, name: str, document: Document) -> None:
         connection.call("FUNCTION", "LOAD", "REPLACE", code)
 
 
-def read(connection: Link, name: str) -> Document | None:
+def read(connection: RedisConnection, name: str) -> Document | None:
     """Return the document called `name`, or `None`."""
     return find(connection, name).get(name)
 
 
-def find(connection: Link, pattern: str) -> dict[str, Document]:
+def find(connection: RedisConnection, pattern: str) -> dict[str, Document]:
     """Return the documents whose names match the glob `pattern`, by name."""
     found = {}
     with suppress(redis.ResponseError):
@@ -45,7 +45,7 @@ def find(connection: Link, pattern: str) -> dict[str, Document]:
     return found
 
 
-def delete(connection: Link, name: str) -> None:
+def delete(connection: RedisConnection, name: str) -> None:
     """Delete the document called `name`, if there is one."""
     with suppress(redis.ResponseError):
         connection.call("FUNCTION", "DELETE", OWN_PREFIX + name)

@@ -28,10 +28,10 @@ _CONFIG = 'requirepass {password}\ndatabases 1024\nsave ""\nappendonly no\n'
 def _probe(server: Server) -> None:
     import redis
 
-    from dbharness.families.redis.connection import Link
+    from dbharness.families.redis.connection import RedisConnection
 
     try:
-        with closing(Link(server)) as link:
+        with closing(RedisConnection(server)) as link:
             link.call("PING")
     except redis.AuthenticationError as error:
         raise LoginRefusedError(str(error)) from None

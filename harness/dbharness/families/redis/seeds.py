@@ -12,13 +12,13 @@ from collections.abc import Callable
 from dbharness.families.admin import short_hash
 from dbharness.families.migration import Migration
 from dbharness.families.redis import metadata
-from dbharness.families.redis.connection import Lease, Link
+from dbharness.families.redis.connection import Lease, RedisConnection
 from dbharness.families.redis.content import Content, KeyDump
 
 _LONGEST_LIFE = 7 * 24 * 3600
 
 
-def ensure_seed(connection: Link, migration: Migration, build: Callable[[], Content]) -> Content:
+def ensure_seed(connection: RedisConnection, migration: Migration, build: Callable[[], Content]) -> Content:
     """Return the keys that `migration` leaves. Call `build` for them only if they are not stored yet."""
     name = f"seed_{short_hash(migration.database, migration.key)}"
     origin = short_hash(migration.project, migration.database)

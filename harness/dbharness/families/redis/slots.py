@@ -16,7 +16,7 @@ import redis
 
 from dbharness.errors import ServerError
 from dbharness.families.redis import content, metadata
-from dbharness.families.redis.connection import Lease, Link, holders
+from dbharness.families.redis.connection import Lease, RedisConnection, holders
 
 _MOST_SLOTS = 2**20
 
@@ -28,22 +28,22 @@ class RedisSlot:
     number: int
     lease: Lease
 
-    def mark(self, connection: Link, fingerprints: Iterable[str], *, kept: bool = False) -> None:
+    def mark(self, connection: RedisConnection, fingerprints: Iterable[str], *, kept: bool = False) -> None:
         """Store the fingerprints of the keys that are ours. `kept` marks the copy of a failed test's keys."""
         document = {"keys": sorted(fingerprints), "kept": time.time() if kept else 0}
         metadata.write(connection, _subject(self.number), document)
 
-    def is_kept(self, connection: Link) -> bool:
+    def is_kept(self, connection: RedisConnection) -> bool:
         """Return whether the slot is marked as the copy of a failed test's keys."""
         return bool((metadata.read(connection, _subject(self.number)) or {}).get("kept"))
 
-    def clear(self, connection: Link) -> None:
+    def clear(self, connection: RedisConnection) -> None:
         """Delete the slot's keys and its mark."""
         connection.in_slot(self.number, [["FLUSHDB"]])
         metadata.delete(connection, _subject(self.number))
 
 
-def take(connection: Link, *, kept_before: float, last_choice: Container[int] = ()) -> RedisSlot:
+def take(connection: RedisConnection, *, kept_before: float, last_choice: Container[int] = ()) -> RedisSlot:
     """Lease and return an empty slot, or raise `ServerError`.
 
     The highest free slot is taken first, and those in `last_choice` last. If none is free, the oldest copy
@@ -69,14 +69,14 @@ def take(connection: Link, *, kept_before: float, last_choice: Container[int] = 
     )
 
 
-def empty_abandoned(connection: Link) -> None:
+def empty_abandoned(connection: RedisConnection) -> None:
     """Empty the slots that killed runs left."""
     for number, mark in _marks(connection).items():
         if not mark["kept"] and (slot := _claim(connection, number, kept_before=0)):
             slot.lease.release()
 
 
-def _claim(connection: Link, number: int, kept_before: float) -> RedisSlot | None:
+def _claim(connection: RedisConnection, number: int, kept_before: float) -> RedisSlot | None:
     subject = _subject(number)
     if holders(connection, subject) or not is_free(connection, number, kept_before):
         return None
@@ -97,7 +97,7 @@ def _claim(connection: Link, number: int, kept_before: float) -> RedisSlot | Non
     return None
 
 
-def is_free(connection: Link, number: int, kept_before: float) -> bool:
+def is_free(connection: RedisConnection, number: int, kept_before: float) -> bool:
     """Return whether the slot is empty, or holds only keys that its mark lists.
 
     A kept copy counts as free only if it was made before the time `kept_before`.
@@ -107,7 +107,7 @@ def is_free(connection: Link, number: int, kept_before: float) -> bool:
     return bool(_marked_keys(connection, number, kept_before))
 
 
-def _marked_keys(connection: Link, number: int, kept_before: float) -> list[bytes]:
+def _marked_keys(connection: RedisConnection, number: int, kept_before: float) -> list[bytes]:
     """Return all of the slot's keys, or none if one of them is not in its mark."""
     mark = metadata.read(connection, _subject(number))
     if mark is None or mark["kept"] > kept_before:
@@ -120,14 +120,14 @@ def _marked_keys(connection: Link, number: int, kept_before: float) -> list[byte
     return keys
 
 
-def _marks(connection: Link) -> dict[int, metadata.Document]:
+def _marks(connection: RedisConnection) -> dict[int, metadata.Document]:
     return {
         int(name.removeprefix("slot_")): document
         for name, document in metadata.find(connection, "slot_[1-9]*").items()
     }
 
 
-def _count(connection: Link) -> int:
+def _count(connection: RedisConnection) -> int:
     """Return the number of slots. It is found by trying `SELECT`, since `CONFIG` may be disabled."""
 
     def is_refused(number: int) -> bool:

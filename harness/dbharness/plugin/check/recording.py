@@ -82,7 +82,7 @@ class Checker:
 
     def _check(self, tests: list[str]) -> Result:
         if (run := self._config.stash.get(state.RUN, None)) is not None:
-            run.deck.close()  # It writes what it has kept back, such as the hashes of the migrations.
+            run.cassettes.close()  # It writes what it has kept back, such as the hashes of the migrations.
         try:
             with tempfile.TemporaryDirectory(prefix="dbharness-check-", ignore_cleanup_errors=True) as folder:
                 replay = self._replay(tests, Path(folder))

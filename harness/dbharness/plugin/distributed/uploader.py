@@ -6,36 +6,36 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from dbharness.cassette.cassette import Label
+from dbharness.cassette.cassette import CassetteSpec
 from dbharness.cassette.model import Contents
 from dbharness.cassette.storage import files, paths
 from dbharness.errors import CassetteError
 
 
-class Courier:
+class CassetteUploader:
     """The worker's end."""
 
     def __init__(self, root: Path, channel: Any) -> None:
         self._root, self._channel = root, channel
         self._shared: dict[Path, int] = {}
-        self._sent: dict[Label, tuple[int, int] | None] = {}
+        self._sent: dict[CassetteSpec, tuple[int, int] | None] = {}
 
-    def send(self, label: Label) -> None:
-        assert label.path is not None
+    def send(self, spec: CassetteSpec) -> None:
+        assert spec.path is not None
         self._send_shared_files()
-        with files.locked(label.path):
-            self._sent[label] = files.revision(label.path)
-            content = {path.name: path.read_bytes() for path in label.path.iterdir() if path.is_file()}
-        owner = label.title if label.named else None
+        with files.locked(spec.path):
+            self._sent[spec] = files.revision(spec.path)
+            content = {path.name: path.read_bytes() for path in spec.path.iterdir() if path.is_file()}
+        owner = spec.title if spec.named else None
         self._channel.send(
-            {"path": label.path.relative_to(self._root).parts, "files": content, "owner": owner}
+            {"path": spec.path.relative_to(self._root).parts, "files": content, "owner": owner}
         )
 
     def send_shared(self) -> None:
         """Send the shared files, and each cassette that was written again when a shared fixture ended."""
-        for label, revision in list(self._sent.items()):
-            if label.path is not None and files.revision(label.path) != revision:
-                self.send(label)
+        for spec, revision in list(self._sent.items()):
+            if spec.path is not None and files.revision(spec.path) != revision:
+                self.send(spec)
         self._send_shared_files()
 
     def _send_shared_files(self) -> None:

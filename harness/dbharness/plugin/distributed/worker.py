@@ -25,12 +25,12 @@ class Scheduling:
         self.run = run
         self._channel = given.get("channel")
         self._mutex: NodeMutex | None = None
-        self._courier = None
-        if given.get("remote") and run.deck.recording:
-            from dbharness.plugin.distributed.uploader import Courier
+        self._uploader = None
+        if given.get("remote") and run.cassettes.recording:
+            from dbharness.plugin.distributed.uploader import CassetteUploader
 
-            self._courier = Courier(run.settings.cassette_dir, self._channel)
-            run.after_save.append(self._courier.send)
+            self._uploader = CassetteUploader(run.settings.cassette_dir, self._channel)
+            run.after_save.append(self._uploader.send)
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_collection_finish(self, session: pytest.Session) -> None:
@@ -62,8 +62,8 @@ class Scheduling:
     # Before the run closes, so that the last worker waits for the servers to stop.
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionfinish(self) -> None:
-        if self._courier is not None:
-            self.run.deck.close()
-            self._courier.send_shared()
+        if self._uploader is not None:
+            self.run.cassettes.close()
+            self._uploader.send_shared()
         if self._mutex is not None:
             self._mutex.close()

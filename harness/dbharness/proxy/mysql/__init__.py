@@ -9,15 +9,15 @@ from dbharness.proxy.mysql.handshake import CACHING_SHA2, NATIVE
 from dbharness.proxy.mysql.relay import Shared
 from dbharness.proxy.mysql.results import SESSION
 from dbharness.proxy.mysql.session import Session
-from dbharness.proxy.protocol import Link
+from dbharness.proxy.protocol import ClientConnection
 
 
-class MysqlWire:
+class MysqlProxy:
     def __init__(self) -> None:
         self._shared = Shared()
         self._greetings: dict[tuple[str, int], Json] = {}
 
-    def serve(self, link: Link) -> None:
+    def serve(self, link: ClientConnection) -> None:
         Session(link, self._shared, self._greet).run()
 
     def _greet(self, address: Address) -> Json:

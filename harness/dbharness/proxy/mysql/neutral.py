@@ -11,7 +11,7 @@ import re
 from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
-from dbharness.cassette.cassette import Tape
+from dbharness.cassette.cassette import Cassette
 from dbharness.cassette.model import Json
 
 OWN_ID = "{{connection}}"
@@ -32,7 +32,7 @@ class Ids:
     def __init__(self) -> None:
         self._counter = itertools.count(_FIRST_ID)
         self._last = 0
-        self._mentioned: WeakKeyDictionary[Tape, dict[int, int]] = WeakKeyDictionary()
+        self._mentioned: WeakKeyDictionary[Cassette, dict[int, int]] = WeakKeyDictionary()
 
     def new(self) -> int:
         number = next(self._counter)
@@ -42,8 +42,8 @@ class Ids:
     def replace(self, sql: str, spell: Callable[[int], object]) -> str:
         return _ID.sub(lambda m: str(spell(int(m[0]))) if _FIRST_ID <= int(m[0]) <= self._last else m[0], sql)
 
-    def neutral(self, sql: str, own: int, tape: Tape) -> str:
-        seen = self._mentioned.setdefault(tape, {})
+    def neutral(self, sql: str, own: int, cassette: Cassette) -> str:
+        seen = self._mentioned.setdefault(cassette, {})
         return self.replace(
             sql, lambda n: OWN_ID if n == own else f"{{{{connection {seen.setdefault(n, len(seen) + 1)}}}}}"
         )
@@ -71,7 +71,7 @@ def swap_values(sql: str, lines: list[Json], old: Json, new: Json) -> list[Json]
 
 
 class Savepoints:
-    """Numbers one connection's savepoints from 1 in each transaction of each tape."""
+    """Numbers one connection's savepoints from 1 in each transaction of each cassette."""
 
     def __init__(self) -> None:
         self._scope: object = None

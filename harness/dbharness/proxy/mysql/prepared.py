@@ -1,7 +1,7 @@
 """One client's prepared statements. A cassette knows each by its text.
 
-A tape holds a statement's description from its first mention, whether that is a cold connection's prepare or
-a warm one's execute, so it can answer either.
+A cassette holds a statement's description from its first mention, whether that is a cold connection's prepare
+or a warm one's execute, so it can answer either.
 """
 
 from __future__ import annotations
@@ -10,10 +10,10 @@ import itertools
 import threading
 from dataclasses import dataclass, field
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.effects import effect_of
 from dbharness.cassette.model import Effect, Json, Reply
-from dbharness.cassette.recorder import Line
+from dbharness.cassette.recorder import ConnectionRecorder
 from dbharness.proxy.encoding import ProtocolError, stored, to_text
 from dbharness.proxy.mysql import results, values
 from dbharness.proxy.mysql.packets import Fields, fixed
@@ -38,7 +38,7 @@ class Prepared:
         self._numbers = itertools.count(1)
 
     def prepare(self, sql: bytes) -> tuple[int, Lines]:
-        lines = self._describe(sql, again=self._relay.line.role is Role.LIVE)
+        lines = self._describe(sql, again=self._relay.line.mode is CassetteMode.LIVE)
         if results.failed(lines):
             return 0, lines
         number = next(self._numbers)
@@ -50,7 +50,7 @@ class Prepared:
         upstream, state, turn = relay.upstream, relay.state, relay.turn
         request = relay.request(to_text(sql), Effect.READ, op="prepare")
         # Outside this client's transaction, since another may be the first to mention it next time.
-        line = Line(relay.link.deck, state.target)
+        line = ConnectionRecorder(relay.link.cassettes, state.target)
         line.trusted = relay.line.trusted
 
         def live() -> Reply:
@@ -75,7 +75,7 @@ class Prepared:
         steers = not params and meaning.kind is not statements.Kind.PROBE  # Its rows would be in text form.
         if steers and (lines := relay.steer(sql, meaning)) is not None:
             return lines
-        if relay.line.role is not Role.LIVE:
+        if relay.line.mode is not CassetteMode.LIVE:
             self._describe(statement.sql)
         state, turn = relay.state, relay.turn
         return relay.send(

@@ -1,7 +1,7 @@
 """Take one client's statements through its line, and follow what they do to its session.
 
-Opening a transaction, rolling it back, and committing one with nothing on the tape are bookkeeping: pools do
-them as they see fit. Bookkeeping is stored only when the server refuses it.
+Opening a transaction, rolling it back, and committing one with nothing on the cassette are bookkeeping: pools
+do them as they see fit. Bookkeeping is stored only when the server refuses it.
 """
 
 from __future__ import annotations
@@ -12,17 +12,17 @@ from dataclasses import dataclass, field
 from functools import partial
 from weakref import WeakKeyDictionary, WeakSet
 
-from dbharness.cassette.cassette import Tape
+from dbharness.cassette.cassette import Cassette
 from dbharness.cassette.effects import effect_of
 from dbharness.cassette.model import Effect, Json, Reply, Request
-from dbharness.cassette.recorder import Line, is_savepoint_or_rollback
+from dbharness.cassette.recorder import ConnectionRecorder, is_savepoint_or_rollback
 from dbharness.errors import CassetteMissError
 from dbharness.proxy.encoding import stored, to_bytes
 from dbharness.proxy.mysql import handshake, neutral, results, settings
 from dbharness.proxy.mysql.connection import QUERY, Connection
 from dbharness.proxy.mysql.results import AUTOCOMMIT, IN_TRANSACTION, QUOTING, READ_ONLY
 from dbharness.proxy.mysql.upstream import State, Upstream
-from dbharness.proxy.protocol import Link
+from dbharness.proxy.protocol import ClientConnection
 from dbharness.proxy.sockets import Client
 from dbharness.sql.mysql import statements
 from dbharness.sql.mysql.statements import Kind, Statement
@@ -38,28 +38,28 @@ class Shared:
 
     ids: neutral.Ids = field(default_factory=neutral.Ids)
     relays: dict[int, Relay] = field(default_factory=dict)
-    unsettled: WeakSet[Tape] = field(default_factory=WeakSet)
-    """The tapes in which the server's own settings were changed."""
-    descriptions: WeakKeyDictionary[Tape, dict[object, tuple[threading.Lock, Lines]]] = field(
+    unsettled: WeakSet[Cassette] = field(default_factory=WeakSet)
+    """The cassettes in which the server's own settings were changed."""
+    descriptions: WeakKeyDictionary[Cassette, dict[object, tuple[threading.Lock, Lines]]] = field(
         default_factory=WeakKeyDictionary
     )
 
 
 class Relay:
     def __init__(
-        self, link: Link, shared: Shared, client: Client, number: int, state: State, status: int
+        self, link: ClientConnection, shared: Shared, client: Client, number: int, state: State, status: int
     ) -> None:
         self.link, self.shared, self.client, self.number = link, shared, client, number
         self.state, self.status = state, status
-        self.line = Line(link.deck, state.target)
+        self.line = ConnectionRecorder(link.cassettes, state.target)
         self.upstream = Upstream(client)
         self._context = settings.context(state.settings, state.flags, state.collation)
         self._savepoints = neutral.Savepoints()
-        self._unsettled: Tape | None = None
+        self._unsettled: Cassette | None = None
 
     @property
-    def turn(self) -> Tape:
-        return self.link.deck.tape
+    def turn(self) -> Cassette:
+        return self.link.cassettes.cassette
 
     @property
     def backslash_escapes(self) -> bool:
@@ -107,7 +107,7 @@ class Relay:
         except CassetteMissError:
             if not is_savepoint_or_rollback(sql):
                 raise
-            self.line.aside(live)  # The miss has failed the test already.
+            self.line.run_unrecorded(live)  # The miss has failed the test already.
             return self.done()
 
     def steer(self, sql: str, statement: Statement) -> Lines | None:
@@ -124,7 +124,7 @@ class Relay:
         if kind is Kind.SET:
             return self._set(sql, statement)
         if kind is Kind.PROBE and self._is_settled:
-            return self._chatter(sql, partial(self.upstream.query, self.state, turn, sql), keep=0)
+            return self._shared_entry(sql, partial(self.upstream.query, self.state, turn, sql), keep=0)
         if kind is Kind.OPAQUE:
             self._unsettled = turn
             if statement.detail:
@@ -162,9 +162,9 @@ class Relay:
             self.state = self.state._replace(autocommit=not self.state.autocommit)
         self.status = status
 
-    def aside(self, text: str, live: Live) -> Lines:
+    def run_unrecorded(self, text: str, live: Live) -> Lines:
         """The server's refusal, or nothing."""
-        lines = self.line.aside(live)
+        lines = self.line.run_unrecorded(live)
         if lines is not None and not results.failed(lines):
             return []
         request = self.request(text, Effect.READ, op="refused")
@@ -175,7 +175,7 @@ class Relay:
     def enter(self, state: State, text: str) -> Lines:
         """Go into another state, unless the server refuses it."""
         use, turn = self.upstream.use, self.turn
-        if refusal := self.aside(text, lambda: use(state, turn, lambda connection: [])):
+        if refusal := self.run_unrecorded(text, lambda: use(state, turn, lambda connection: [])):
             return refusal
         self.state = state
         return []
@@ -207,7 +207,7 @@ class Relay:
         live = partial(self.upstream.query, self.state, self.turn, sql)
         if commits and self.line.has_entries:
             return self.send(self.request("COMMIT", Effect.COMMIT), live)
-        if refusal := self.aside(sql, live):
+        if refusal := self.run_unrecorded(sql, live):
             return refusal
         self._follow(self.status & ~(IN_TRANSACTION | READ_ONLY))
         return self.done()
@@ -226,7 +226,7 @@ class Relay:
         relative = "@@" in sql.partition("=")[2]
         if statement.pure and (self._is_settled or not relative):
             keep = QUOTING if "sql_mode" in statement.variables else 0
-            lines = self._chatter(sql, live, keep, in_context=relative)
+            lines = self._shared_entry(sql, live, keep, in_context=relative)
         else:
             lines = self.send(self.request(sql, Effect.WRITE), live)
         if "settings" in lines[0]:
@@ -234,7 +234,7 @@ class Relay:
             self.state, self._context = state, settings.context(state.settings, state.flags, state.collation)
         return lines
 
-    def _chatter(self, sql: str, live: Live, keep: int, *, in_context: bool = True) -> Lines:
+    def _shared_entry(self, sql: str, live: Live, keep: int, *, in_context: bool = True) -> Lines:
         """Of the status, only the flags in `keep` are the statement's doing. The rest are this session's."""
 
         def shared() -> Reply:
@@ -243,7 +243,7 @@ class Relay:
                 raise ConnectionResetError
             return Reply(_with_status(lines, lambda status: status & keep))
 
-        request = Request("mysql", sql, Effect.CHATTER, context=self._context * in_context, dialect="mysql")
+        request = Request("mysql", sql, Effect.SHARED, context=self._context * in_context, dialect="mysql")
         lines = list(self.line.exchange(request, shared).lines)
         if not results.failed(lines):
             self.status = self.status & ~keep | (results.status_of(lines) or 0)

@@ -10,9 +10,9 @@ import hmac
 import secrets
 from collections.abc import Callable
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.model import NOT_SQL, Effect, Json, Reply, Request
-from dbharness.cassette.recorder import Line
+from dbharness.cassette.recorder import ConnectionRecorder
 from dbharness.errors import HarnessError
 from dbharness.families.address import Address
 from dbharness.proxy.encoding import ProtocolError, to_bytes, to_text
@@ -23,17 +23,17 @@ from dbharness.proxy.mysql.packets import MAX_PAYLOAD, Fields, Framer
 from dbharness.proxy.mysql.prepared import Prepared
 from dbharness.proxy.mysql.relay import Lines, Relay, Shared
 from dbharness.proxy.mysql.upstream import LOST, State
-from dbharness.proxy.protocol import Link
+from dbharness.proxy.protocol import ClientConnection
 from dbharness.proxy.sockets import Client, ClientLeftError
 
-_GREETING = Request("mysql", "greeting", Effect.CHATTER, op="connect", dialect=NOT_SQL)
+_GREETING = Request("mysql", "greeting", Effect.SHARED, op="connect", dialect=NOT_SQL)
 _LOGIN_LIMIT = 1 << 17
 _ACCESS_DENIED = 1045
 _FIELD_LIST, _REFRESH, _SHUTDOWN, _DEBUG = 4, 7, 8, 13
 
 
 class Session:
-    def __init__(self, link: Link, shared: Shared, greet: Callable[[Address], Json]) -> None:
+    def __init__(self, link: ClientConnection, shared: Shared, greet: Callable[[Address], Json]) -> None:
         self._link, self._shared, self._greet = link, shared, greet
         self._client = Client(link.client)
         self._framer = Framer(_LOGIN_LIMIT)
@@ -74,14 +74,14 @@ class Session:
             raise ConnectionResetError
 
     def _failure(self, problem: HarnessError) -> Lines:
-        self._link.deck.tape.fail(problem)
+        self._link.cassettes.cassette.fail(problem)
         return [results.error(1105, "HY000", f"{type(problem).__name__}: {problem}")]
 
     # Logging in
 
     def _greeting(self) -> Greeting:
         server = self._link.target("")
-        reply = Line(self._link.deck, server).exchange(
+        reply = ConnectionRecorder(self._link.cassettes, server).exchange(
             _GREETING, lambda: Reply([self._greet(server.address())])
         )
         facts, salt = reply.lines[0], secrets.token_urlsafe(15).encode()
@@ -97,13 +97,13 @@ class Session:
         expected = (handshake.proof(plugin, self._link.password, greeting.salt + end) for end in (b"", b"\0"))
         # Some clients take the zero byte after the salt for a part of it.
         trusted = sum(hmac.compare_digest(given, one) for one in expected) > 0
-        if not trusted and self._link.deck.tape.role.needs_server:
+        if not trusted and self._link.cassettes.cassette.mode.needs_server:
             self._answer([results.error(_ACCESS_DENIED, "28000", f"Access denied for user {login.user!r}")])
             return None
         if plugin == CACHING_SHA2 and given.strip(b"\0"):
             self._send([handshake.FAST_LOGIN])
         relay = self._start(greeting, login, trusted)
-        refusal = relay.aside("login", self._opener(relay))
+        refusal = relay.run_unrecorded("login", self._opener(relay))
         self._answer(refusal or relay.done())
         return None if refusal else relay
 
@@ -112,7 +112,7 @@ class Session:
 
         def live() -> Lines:
             lines = relay.upstream.use(state, turn, lambda connection: [])
-            if lines and lines[0].get("error") == _ACCESS_DENIED and turn.role is not Role.LIVE:
+            if lines and lines[0].get("error") == _ACCESS_DENIED and turn.mode is not CassetteMode.LIVE:
                 raise relay.line.refuse(f"the server turns its login down ({lines[0]['message']})")
             return lines
 
@@ -153,7 +153,7 @@ class Session:
             except HarnessError as problem:
                 self._answer(self._failure(problem))
             except ClientLeftError:
-                if relay.turn is turn and turn.role is not Role.LIVE:
+                if relay.turn is turn and turn.mode is not CassetteMode.LIVE:
                     relay.line.refuse("it stops waiting for a statement, so there is no answer to store")
                 raise
         return None
@@ -181,7 +181,9 @@ class Session:
     def _other(self, relay: Relay, code: int, fields: Fields) -> None:
         state, turn, upstream = relay.state, relay.turn, relay.upstream
         if code == commands.PING:
-            self._answer([LOST] if turn.role is Role.LIVE and upstream.is_lost(turn) else relay.done())
+            self._answer(
+                [LOST] if turn.mode is CassetteMode.LIVE and upstream.is_lost(turn) else relay.done()
+            )
         elif code == commands.INIT_DB:
             self._answer(relay.select(to_text(fields.rest())))
         elif code == commands.KILL:
@@ -196,12 +198,12 @@ class Session:
             request = relay.request("statistics", Effect.READ, op="command")
             lines = relay.send(request, lambda: upstream.use(state, turn, _statistics))
             self._send([to_bytes(lines[0].get("text", ""))])
-        elif code in (_REFRESH, _SHUTDOWN, _DEBUG) and turn.role is Role.LIVE:
+        elif code in (_REFRESH, _SHUTDOWN, _DEBUG) and turn.mode is CassetteMode.LIVE:
             argument, request = fields.rest(), relay.request(str(code), Effect.WRITE)
             self._answer(
                 relay.send(request, lambda: upstream.use(state, turn, lambda c: c.ask(code, argument)))
             )
-        elif turn.role is Role.LIVE:
+        elif turn.mode is CassetteMode.LIVE:
             self._answer(
                 [results.error(1047, "08S01", f"Command {code} does not pass the harness's endpoint")]
             )

@@ -8,25 +8,25 @@ from __future__ import annotations
 
 import contextlib
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.errors import HarnessError
 from dbharness.proxy.postgres import login, replication, replies, shared_entries
 from dbharness.proxy.postgres.connection import LoginRefusedError
 from dbharness.proxy.postgres.exchange import Exchange
 from dbharness.proxy.postgres.messages import INT32, ProtocolError, message
 from dbharness.proxy.postgres.outbox import Outbox
-from dbharness.proxy.postgres.registry import Hub
+from dbharness.proxy.postgres.registry import SessionRegistry
 from dbharness.proxy.postgres.session import Session, error_line
-from dbharness.proxy.protocol import Link
+from dbharness.proxy.protocol import ClientConnection
 
 
-class PostgresWire:
+class PostgresProxy:
     def __init__(self) -> None:
-        self._hub = Hub()
+        self._registry = SessionRegistry()
 
-    def serve(self, link: Link) -> None:
+    def serve(self, link: ClientConnection) -> None:
         try:
-            if (client := login.greet(link, self._hub)) is not None:
+            if (client := login.greet(link, self._registry)) is not None:
                 self._admit(link, client)
             return
         except ProtocolError as error:
@@ -34,16 +34,16 @@ class PostgresWire:
         except LoginRefusedError as refusal:
             last_words = [refusal.line]
         except HarnessError as error:
-            last_words = error_line("FATAL", link.deck.tape.fail(error))
+            last_words = error_line("FATAL", link.cassettes.cassette.fail(error))
         with contextlib.suppress(OSError):
             link.client.sendall(replies.write(last_words))
 
-    def _admit(self, link: Link, client: login.Login) -> None:
-        if not client.trusted and link.deck.tape.role.needs_server:
+    def _admit(self, link: ClientConnection, client: login.Login) -> None:
+        if not client.trusted and link.cassettes.cassette.mode.needs_server:
             reason = f'password authentication failed for user "{client.user}"'
             raise LoginRefusedError(replies.report("FATAL", "28P01", reason))
         target = link.target(client.database)
-        exchange = Exchange(link, target, client.options, self._hub)
+        exchange = Exchange(link, target, client.options, self._registry)
         line, peer = exchange.line, exchange.peer
         line.trusted = client.trusted
         try:
@@ -54,17 +54,17 @@ class PostgresWire:
             name = client.options.get("application_name", "")
             own = {"application_name": name, "session_authorization": client.user}
             exchange.state.greeted(shared_entries.login(exchange, own))
-            self._hub.join(peer, peer.backend.pid if line.role is Role.LIVE else 0)
+            self._registry.join(peer, peer.backend.pid if line.mode is CassetteMode.LIVE else 0)
             outbox.add(login.ACCEPTED + message(b"K", INT32.pack(peer.pid) + peer.key))
             outbox.ready()
             Session(client.stream, exchange, outbox).serve()
         except LoginRefusedError as refusal:
-            if line.role is not Role.LIVE:
+            if line.mode is not CassetteMode.LIVE:
                 line.refuse(f"the server refused its login ({refusal})")
             raise
         finally:
-            self._hub.leave(peer)
+            self._registry.leave(peer)
             line.close(peer.backend.close)
 
     def close(self) -> None:
-        self._hub.close()
+        self._registry.close()

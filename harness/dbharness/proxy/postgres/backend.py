@@ -14,7 +14,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 
-from dbharness.cassette.cassette import Tape
+from dbharness.cassette.cassette import Cassette
 from dbharness.errors import ServerError
 from dbharness.families.address import Target
 from dbharness.proxy.encoding import to_text
@@ -23,7 +23,7 @@ from dbharness.proxy.postgres.calls import Call, Op, Portal, Standing
 from dbharness.proxy.postgres.connection import Connection
 from dbharness.proxy.postgres.messages import FLUSH, SYNC, Message, ProtocolError
 from dbharness.proxy.postgres.oids import Oids
-from dbharness.proxy.postgres.registry import Hub
+from dbharness.proxy.postgres.registry import SessionRegistry
 from dbharness.proxy.postgres.replies import Lines
 from dbharness.proxy.postgres.state import CHANGES_SETTINGS, FAILED, IDLE, OPEN, reports_of
 from dbharness.sql.postgres.statements import Kind, quote_name
@@ -37,15 +37,15 @@ _DUMPERS = ("pg_dump", "pg_dumpall", "pg_restore")
 
 
 class Backend:
-    def __init__(self, target: Target, options: Mapping[str, str], hub: Hub) -> None:
+    def __init__(self, target: Target, options: Mapping[str, str], registry: SessionRegistry) -> None:
         self.lock = threading.RLock()
         self.connection: Connection | None = None
         self.pid = 0
         self.foreign: list[bytes] = []
         """Notifications from connections that are not the endpoint's."""
-        self._target, self._options, self._hub = target, options, hub
+        self._target, self._options, self._registry = target, options, registry
         self._real_oids = options.get("application_name") in _DUMPERS
-        self.tape: Tape | None = None
+        self.cassette: Cassette | None = None
         """The one that played at its last call."""
         self._busy = False
         self._cancelling = threading.Lock()
@@ -63,11 +63,11 @@ class Backend:
         self._oids = Oids(self._ask)
 
     def run(
-        self, call: Call, standing: Standing, tape: Tape, *, stored: bool, timeout: float | None
+        self, call: Call, standing: Standing, cassette: Cassette, *, stored: bool, timeout: float | None
     ) -> Lines:
         with self.lock:
-            if tape is not self.tape:
-                self.tape = tape
+            if cassette is not self.cassette:
+                self.cassette = cassette
                 self.drop_if_dead()  # A reset ends connections, which is no fault of the next test.
             if self._copying and call.op not in (Op.COPY, Op.COPY_FAIL):
                 self.close()
@@ -99,18 +99,18 @@ class Backend:
         self._forget()
         self._reported = {line["setting"]: line["value"] for line in connection.greeting if "setting" in line}
         self.connection, self.pid = connection, connection.pid
-        self._hub.real_pids.append(connection.pid)
+        self._registry.real_pids.append(connection.pid)
         return connection
 
     def _converse(
         self, connection: Connection, call: Call, standing: Standing, got: list[Message], stored: bool
     ) -> Lines:
-        hub, sql = self._hub, call.sql
-        wanted = hub.channels(self._target.label)
+        registry, sql = self._registry, call.sql
+        wanted = registry.channels(self._target.label)
         prelude = [] if self._copying else self._align(standing, wanted, got, sql.kind is Kind.COMMIT)
-        self._oids.enter(hub.era(self.tape), types_only=not stored)
+        self._oids.enter(registry.era(self.cassette), types_only=not stored)
         real, stand_in = (values.same,) * 2 if self._real_oids else (self._oids.real, self._oids.stand_in)
-        out = outgoing.Outgoing(call, real, pids.for_server(hub) if sql.names_backends else {}).write(
+        out = outgoing.Outgoing(call, real, pids.for_server(registry) if sql.names_backends else {}).write(
             self._portals
         )
         if self._unwanted and not self._copying:
@@ -171,7 +171,7 @@ class Backend:
         changed = call.sql.verb not in _KEEP_SCHEMA and call.sql.kind in (Kind.OTHER, Kind.BATCH)
         if changed or self._changed_schema:  # A rollback changes the catalog again.
             if changed or call.sql.kind is not Kind.OTHER:
-                self._hub.schema_changed(self.tape)
+                self._registry.schema_changed(self.cassette)
             self._changed_schema = self._status != IDLE
 
     def _read(self, got: list[Message], parses: int = 0) -> None:
@@ -205,7 +205,7 @@ class Backend:
 
     def _is_own(self, notification: Message) -> bool:
         sender = messages.Fields(notification[1]).number(messages.INT32)
-        if sender not in self._hub.real_pids:
+        if sender not in self._registry.real_pids:
             self.foreign.append(notification[1])
         return sender == self.pid
 
@@ -230,7 +230,7 @@ class Backend:
         if self._status != IDLE:
             self._query("ROLLBACK", got)
             if self._changed_schema:
-                self._hub.schema_changed(self.tape)
+                self._registry.schema_changed(self.cassette)
             self._changed_schema = False
 
     def abandon(self, transaction: int) -> None:

@@ -77,7 +77,7 @@ class Call:
     binary: bool = False
     """Of a COPY's data."""
     shown: str = ""
-    """What stands for the statement on a tape, if not its text."""
+    """What stands for the statement on a cassette, if not its text."""
     tidy: Callable[[Lines], Lines] | None = None
     """Makes the reply the same each time."""
 

@@ -1,8 +1,8 @@
 """Descriptions of prepared statements.
 
-asyncpg asks for one only on a connection that has not met the statement. So each use of a described
-statement is preceded on the tape by its description, whether or not the client asked: cold and warm record
-the same.
+asyncpg asks for one only on a connection that has not met the statement. So each use of a described statement
+is preceded on the cassette by its description, whether or not the client asked: cold and warm record the
+same.
 """
 
 from __future__ import annotations
@@ -31,25 +31,25 @@ class Descriptions:
         self._owed: dict[_Key, Lines] = {}
         """Those that showed a client's to be stale. It will ask again."""
         self._entries = 0
-        self._tape = exchange.tape
+        self._cassette = exchange.cassette
 
     def synced(self) -> None:
         if self._entries != self._exchange.entries:
             self._entries = self._exchange.entries
             self._fresh.clear()
 
-    def _follow_tape(self) -> None:
-        if (tape := self._exchange.follow_tape()) is not self._tape:
-            self._tape, self._fresh, self._owed = tape, {}, {}
+    def _follow_cassette(self) -> None:
+        if (cassette := self._exchange.follow_cassette()) is not self._cassette:
+            self._cassette, self._fresh, self._owed = cassette, {}, {}
 
     def inherit(self, statement: Statement) -> None:
         """A client may parse an unnamed statement again between its description and its use."""
         if self._fresh:
-            self._follow_tape()
+            self._follow_cassette()
             statement.description = self._fresh.get(statement.key)
 
     def describe(self, statement: Statement) -> Lines:
-        self._follow_tape()
+        self._follow_cassette()
         lines = self._owed.pop(statement.key, None) or self._fetch(statement)
         if replies.find(lines, "parameters") and not replies.find(lines, "error"):
             statement.description = self._fresh[statement.key] = _essence(lines)
@@ -60,7 +60,7 @@ class Descriptions:
         sql = statement.sql
         if statement.description is None or sql.kind is not Kind.OTHER or question(sql.text):
             return []
-        self._follow_tape()
+        self._follow_cassette()
         if statement.key not in self._fresh:
             lines = self._fetch(statement)
             if replies.find(lines, "error") or not replies.find(lines, "parameters"):
@@ -75,7 +75,7 @@ class Descriptions:
         sql = statement.sql
         call = Call(Op.DESCRIBE, sql, statement)
         if sql.kind is Kind.SET_CONFIG or question(sql.text):
-            return self._exchange.stored(call, Effect.CHATTER, context="")
+            return self._exchange.stored(call, Effect.SHARED, context="")
         if sql.kind in (Kind.OTHER, Kind.BATCH):
             return self._exchange.stored(call, Effect.READ)
         return [{"parameters": []}, *[PING_COLUMNS] * (sql.kind is Kind.PING)]

@@ -13,7 +13,7 @@ from dbharness.cassette.model import Json
 from dbharness.proxy.postgres.replies import Lines
 
 
-class Question(Enum):
+class HandshakeQuery(Enum):
     FIXED = auto()
     """Nothing that a test does changes the answer."""
     SESSION = auto()
@@ -24,11 +24,11 @@ class Question(Enum):
 
 
 _EXACT = {
-    "select pg_catalog.version()": Question.FIXED,
-    "SELECT current_setting('jit') AS cur, set_config('jit', 'off', false) AS new": Question.FIXED,
-    "show transaction isolation level": Question.SESSION,
-    "show standard_conforming_strings": Question.SESSION,
-    "select current_schema()": Question.SCHEMA,
+    "select pg_catalog.version()": HandshakeQuery.FIXED,
+    "SELECT current_setting('jit') AS cur, set_config('jit', 'off', false) AS new": HandshakeQuery.FIXED,
+    "show transaction isolation level": HandshakeQuery.SESSION,
+    "show standard_conforming_strings": HandshakeQuery.SESSION,
+    "select current_schema()": HandshakeQuery.SCHEMA,
 }
 _TYPE_BY_NAME = re.compile(
     "|".join(
@@ -50,20 +50,20 @@ _QUOTED = re.compile(r"'([^']*)'")
 _WORD = re.compile(r'"([^"]+)"|([^\s".,\']+)')
 
 
-def question(text: str) -> Question | None:
+def question(text: str) -> HandshakeQuery | None:
     return _question(text) if len(text) < 16384 else None
 
 
 @lru_cache(maxsize=1024)
-def _question(text: str) -> Question | None:
+def _question(text: str) -> HandshakeQuery | None:
     if not _MARKERS.search(text):
         return None
     if text.startswith("WITH RECURSIVE typeinfo_tree("):  # asyncpg
-        return Question.TYPES_BY_OID
+        return HandshakeQuery.TYPES_BY_OID
     flat = " ".join(text.split())
     if _BTREE.fullmatch(flat):
-        return Question.FIXED
-    return Question.TYPE_BY_NAME if _TYPE_BY_NAME.match(flat) else _EXACT.get(flat)
+        return HandshakeQuery.FIXED
+    return HandshakeQuery.TYPE_BY_NAME if _TYPE_BY_NAME.match(flat) else _EXACT.get(flat)
 
 
 def subjects(text: str, params: Json) -> list[str]:

@@ -19,9 +19,9 @@ from dbharness.proxy.postgres.messages import (
     message,
     string,
 )
-from dbharness.proxy.postgres.registry import Hub
+from dbharness.proxy.postgres.registry import SessionRegistry
 from dbharness.proxy.postgres.stream import Stream, receive
-from dbharness.proxy.protocol import Link
+from dbharness.proxy.protocol import ClientConnection
 
 ACCEPTED = message(b"R", INT32.pack(0))
 
@@ -38,7 +38,7 @@ class Login:
     trusted: bool
 
 
-def greet(link: Link, hub: Hub) -> Login | None:
+def greet(link: ClientConnection, registry: SessionRegistry) -> Login | None:
     """`None` if the client only came to cancel a statement."""
     client = link.client
     client.settimeout(_TIMEOUT)
@@ -48,7 +48,7 @@ def greet(link: Link, hub: Hub) -> Login | None:
             client.sendall(b"N")
             code, body = _packet(client)
     if code == messages.CANCEL:
-        peer = hub.peers.get(Fields(body).number(INT32))
+        peer = registry.peers.get(Fields(body).number(INT32))
         if peer is not None and hmac.compare_digest(peer.key, body[4:]):
             peer.cancel()
         return None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.proxy.postgres import replies
 from dbharness.proxy.postgres.exchange import Exchange
 from dbharness.proxy.postgres.messages import INT32, Fields, message
@@ -33,13 +33,13 @@ class Outbox:
         shown = []
         exchange = self._exchange
         if self._state.committed.channels != self._peer.channels:
-            exchange.hub.listen(self._peer, self._state.committed.channels)
+            exchange.registry.listen(self._peer, self._state.committed.channels)
         for line in lines:
             if type(line) is dict and "setting" in line:
                 self._state.report(line["setting"], line["value"])
             elif type(line) is dict and "notify" in line:
-                for peer in exchange.hub.listeners(exchange.line.store.label):
-                    if line["notify"] in peer.channels and (peer.line.trusted or not peer.line.in_step):
+                for peer in exchange.registry.listeners(exchange.line.store.label):
+                    if line["notify"] in peer.channels and (peer.line.trusted or not peer.line.is_synced):
                         peer.deliver(replies.notification(self._peer.pid, line["notify"], line["payload"]))
             else:
                 shown.append(line)
@@ -88,7 +88,7 @@ class Outbox:
             body = peer.backend.foreign.pop(0)
             fields = Fields(body)
             _, channel = fields.number(INT32), fields.string()
-            if channel in peer.channels and peer.line.in_step:
-                if peer.line.role is not Role.LIVE:
+            if channel in peer.channels and peer.line.is_synced:
+                if peer.line.mode is not CassetteMode.LIVE:
                     peer.line.refuse(f"a connection that is not recorded sent a notification on {channel!r}")
                 self._data += message(b"A", body)

@@ -9,39 +9,49 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from dbharness.cassette.cassette import Tape
+from dbharness.cassette.cassette import Cassette
 from dbharness.cassette.model import Json
 from dbharness.proxy.postgres import values
-from dbharness.proxy.postgres.registry import Hub, Peer
+from dbharness.proxy.postgres.registry import SessionHandle, SessionRegistry
 from dbharness.proxy.postgres.replies import Lines
 
 _OWN, _IDLE, _PORT = "{{pid}}", "{{pid of an idle session}}", "{{port}}"
 _PORT_COLUMNS = ("port", "inet_server_port")
 
 
-def _marks(hub: Hub, tape: Tape, sender: Peer) -> dict[Peer, str]:
-    marks = {peer: f"{{{{pid {n}}}}}" for n, peer in enumerate(hub.arrivals(tape), 1) if peer is not None}
+def _marks(registry: SessionRegistry, cassette: Cassette, sender: SessionHandle) -> dict[SessionHandle, str]:
+    marks = {
+        peer: f"{{{{pid {n}}}}}" for n, peer in enumerate(registry.arrivals(cassette), 1) if peer is not None
+    }
     return marks | {sender: _OWN}
 
 
-def in_request(value: Json, hub: Hub, tape: Tape, sender: Peer) -> Json:
+def in_request(value: Json, registry: SessionRegistry, cassette: Cassette, sender: SessionHandle) -> Json:
     """The form of a statement or its parameters for the cassette."""
-    marks = dict.fromkeys(list(hub.peers), _IDLE) | {p.pid: m for p, m in _marks(hub, tape, sender).items()}
+    marks = dict.fromkeys(list(registry.peers), _IDLE) | {
+        p.pid: m for p, m in _marks(registry, cassette, sender).items()
+    }
     return values.renumber(value, lambda number: marks.get(number, number))
 
 
-def for_server(hub: Hub) -> dict[int, int]:
-    return {pid: real for pid, peer in list(hub.peers.items()) if (real := peer.backend.pid)}
+def for_server(registry: SessionRegistry) -> dict[int, int]:
+    return {pid: real for pid, peer in list(registry.peers.items()) if (real := peer.backend.pid)}
 
 
-def mark(lines: Lines, hub: Hub, tape: Tape, sender: Peer, port: int | None) -> Lines:
+def mark(
+    lines: Lines, registry: SessionRegistry, cassette: Cassette, sender: SessionHandle, port: int | None
+) -> Lines:
     """The form of a reply for the cassette. `port` is the server's, if it is to be hidden."""
-    marks = {str(peer.backend.pid): m for peer, m in _marks(hub, tape, sender).items() if peer.backend.pid}
+    marks = {
+        str(peer.backend.pid): m for peer, m in _marks(registry, cassette, sender).items() if peer.backend.pid
+    }
     return _swap(lines, marks, {str(port): _PORT} if port else {})
 
 
-def unmark(lines: Lines, hub: Hub, tape: Tape, sender: Peer, port: int) -> Lines:
-    pids = {m: str(peer.pid) for peer, m in _marks(hub, tape, sender).items()}
+def unmark(
+    lines: Lines, registry: SessionRegistry, cassette: Cassette, sender: SessionHandle, port: int
+) -> Lines:
+    pids = {m: str(peer.pid) for peer, m in _marks(registry, cassette, sender).items()}
     return _swap(lines, pids, {_PORT: str(port)})
 
 

@@ -14,8 +14,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from dbharness.cassette.cassette import Tape
-from dbharness.cassette.recorder import Line
+from dbharness.cassette.cassette import Cassette
+from dbharness.cassette.recorder import ConnectionRecorder
 from dbharness.proxy.encoding import to_bytes
 
 if TYPE_CHECKING:
@@ -25,10 +25,10 @@ _FIRST_MADE_UP_PID = 1_900_000_001
 
 
 @dataclass(eq=False)
-class Peer:
+class SessionHandle:
     """A session, as the others see it."""
 
-    line: Line
+    line: ConnectionRecorder
     backend: Backend
     cancel: Callable[[], None]
     pid: int = 0
@@ -49,31 +49,31 @@ class Peer:
 
 @dataclass
 class _Notes:
-    peers: list[weakref.ref[Peer]] = field(default_factory=list)
+    peers: list[weakref.ref[SessionHandle]] = field(default_factory=list)
     """In the order of their first requests."""
     definitions: dict[tuple[str, str], list[str]] = field(default_factory=dict)
 
 
-class Hub:
+class SessionRegistry:
     def __init__(self) -> None:
-        self.peers: dict[int, Peer] = {}
+        self.peers: dict[int, SessionHandle] = {}
         self.backends: weakref.WeakSet[Backend] = weakref.WeakSet()
         self.real_pids: deque[int] = deque(maxlen=4096)
         """Of the latest real connections, open or not."""
         self._schema_changes = 0
-        self._changed_on: Tape | None = None
-        self._listeners: set[Peer] = set()
+        self._changed_on: Cassette | None = None
+        self._listeners: set[SessionHandle] = set()
         self._made_up = itertools.count(_FIRST_MADE_UP_PID)
-        self._notes: weakref.WeakKeyDictionary[Tape, _Notes] = weakref.WeakKeyDictionary()
+        self._notes: weakref.WeakKeyDictionary[Cassette, _Notes] = weakref.WeakKeyDictionary()
         self._lock = threading.Lock()
 
-    def join(self, peer: Peer, real_pid: int) -> None:
+    def join(self, peer: SessionHandle, real_pid: int) -> None:
         with self._lock:
             peer.pid = real_pid if real_pid and real_pid not in self.peers else next(self._made_up)
             self.peers[peer.pid] = peer
             self.backends.add(peer.backend)
 
-    def leave(self, peer: Peer) -> None:
+    def leave(self, peer: SessionHandle) -> None:
         self.listen(peer, frozenset())
         self.peers.pop(peer.pid, None)
         for end in peer.bell or ():
@@ -87,16 +87,16 @@ class Hub:
         for backend in backends:
             backend.close()
 
-    def schema_changed(self, tape: Tape | None) -> None:
-        self._schema_changes, self._changed_on = self._schema_changes + 1, tape
+    def schema_changed(self, cassette: Cassette | None) -> None:
+        self._schema_changes, self._changed_on = self._schema_changes + 1, cassette
 
-    def era(self, tape: Tape | None) -> object:
+    def era(self, cassette: Cassette | None) -> object:
         """Changes with the schema, and again after that test, when a reset has put the schema back."""
-        return self._schema_changes, tape is self._changed_on
+        return self._schema_changes, cassette is self._changed_on
 
     # Notifications
 
-    def listen(self, peer: Peer, channels: frozenset[str]) -> None:
+    def listen(self, peer: SessionHandle, channels: frozenset[str]) -> None:
         if channels and peer.bell is None:
             peer.bell = socket.socketpair()
             peer.bell[1].setblocking(False)
@@ -104,7 +104,7 @@ class Hub:
         with self._lock:
             self._listeners = self._listeners | {peer} if channels else self._listeners - {peer}
 
-    def listeners(self, label: str) -> list[Peer]:
+    def listeners(self, label: str) -> list[SessionHandle]:
         return [peer for peer in self._listeners if peer.line.store.label == label]
 
     def channels(self, label: str) -> set[str]:
@@ -112,25 +112,29 @@ class Hub:
             {name for peer in self.listeners(label) for name in peer.channels} if self._listeners else set()
         )
 
-    # What is known for the length of a tape
+    # What is known for the length of a cassette
 
-    def arrive(self, tape: Tape, peer: Peer) -> None:
+    def arrive(self, cassette: Cassette, peer: SessionHandle) -> None:
         with self._lock:
-            peers = self._notes.setdefault(tape, _Notes()).peers
+            peers = self._notes.setdefault(cassette, _Notes()).peers
             if weakref.ref(peer) not in peers:
                 peers.append(weakref.ref(peer))
 
-    def arrivals(self, tape: Tape) -> list[Peer | None]:
+    def arrivals(self, cassette: Cassette) -> list[SessionHandle | None]:
         with self._lock:
-            return [reference() for reference in self._notes.get(tape, _Notes()).peers]
+            return [reference() for reference in self._notes.get(cassette, _Notes()).peers]
 
-    def define(self, tape: Tape, label: str, name: str, text: str) -> None:
+    def define(self, cassette: Cassette, label: str, name: str, text: str) -> None:
         with self._lock:
-            self._notes.setdefault(tape, _Notes()).definitions.setdefault((label, name), []).append(text)
+            self._notes.setdefault(cassette, _Notes()).definitions.setdefault((label, name), []).append(text)
 
-    def history(self, playing: Tape, label: str, names: Iterable[str]) -> str:
+    def history(self, playing: Cassette, label: str, names: Iterable[str]) -> str:
         """A digest of what the test and its fixtures have done to these objects. Empty if nothing."""
         with self._lock:
-            notes = [notes for tape, notes in self._notes.items() if tape is playing or not tape.late]
+            notes = [
+                notes
+                for cassette, notes in self._notes.items()
+                if cassette is playing or not cassette.in_teardown
+            ]
         texts = sorted(t for name in set(names) for n in notes if (t := n.definitions.get((label, name))))
         return hashlib.sha256(to_bytes(repr(texts))).hexdigest()[:12] if texts else ""

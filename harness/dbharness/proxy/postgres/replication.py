@@ -5,8 +5,8 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Mapping
 
-from dbharness.cassette.cassette import Role
-from dbharness.cassette.recorder import Line
+from dbharness.cassette.cassette import CassetteMode
+from dbharness.cassette.recorder import ConnectionRecorder
 from dbharness.families.address import Target
 from dbharness.proxy.postgres import replies
 from dbharness.proxy.postgres.connection import Connection
@@ -19,10 +19,10 @@ def is_asked_for(options: Mapping[str, str]) -> bool:
     return options.get("replication", "off").lower() not in ("off", "false", "no", "0")
 
 
-def relay(client: Stream, line: Line, target: Target, options: Mapping[str, str]) -> None:
-    if line.role is not Role.LIVE:
+def relay(client: Stream, line: ConnectionRecorder, target: Target, options: Mapping[str, str]) -> None:
+    if line.mode is not CassetteMode.LIVE:
         raise line.refuse("it opens a replication connection")
-    server = line.aside(lambda: Connection(target.address(), options))
+    server = line.run_unrecorded(lambda: Connection(target.address(), options))
     if server is None:
         return
     with contextlib.closing(server):

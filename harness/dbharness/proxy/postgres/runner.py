@@ -1,8 +1,8 @@
-"""Decide what each statement needs: an entry on the tape, the shared chatter, or nothing stored at all.
+"""Decide what each statement needs: an entry on the cassette, the shared chatter, or nothing stored at all.
 
 Transaction control is stored only by its effect: a commit if the transaction has entries, and a rollback to
 a savepoint by the number of writes that it undoes. So no savepoint's name, and nothing that a pool sends
-between uses, is ever on a tape.
+between uses, is ever on a cassette.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.effects import effect_of
 from dbharness.cassette.model import Effect, Json, Request
 from dbharness.cassette.recorder import is_savepoint_or_rollback
@@ -81,7 +81,7 @@ class Runner:
 
     def _run(self, call: Call, alone: bool) -> Lines:
         sql, state = call.sql, self._state
-        self._exchange.follow_tape()
+        self._exchange.follow_cassette()
         if self.refuses(sql):
             return [ABORTED]
         if sql.kind is not Kind.OTHER and (lines := self._special(call)) is not None:
@@ -110,7 +110,7 @@ class Runner:
 
     def _recorded(self, call: Call, params: Json) -> Lines:
         exchange, sql = self._exchange, call.sql
-        live = exchange.line.role is Role.LIVE
+        live = exchange.line.mode is CassetteMode.LIVE
         effect = Effect.WRITE if live or sql.kind is not Kind.OTHER else effect_of(sql.text, TRACK)
         lines = exchange.stored(call, effect, params)
         sent: Lines = []
@@ -152,7 +152,7 @@ class Runner:
 
     def _define(self, name: str, text: str) -> None:
         exchange = self._exchange
-        exchange.hub.define(exchange.follow_tape(), exchange.line.store.label, name, text)
+        exchange.registry.define(exchange.follow_cassette(), exchange.line.store.label, name, text)
 
     def _special(self, call: Call) -> Lines | None:
         """`None` if the statement is recorded like any other, as it is where the server would object."""
@@ -190,7 +190,7 @@ class Runner:
     def _stands_for_commit(self, release: Sql) -> bool:
         """Whether it ends a psycopg block that was a transaction when recorded, and is a savepoint now."""
         line = self._exchange.line
-        if release.name != _PSYCOPG_BLOCK or not line.left_open or line.role is not Role.REPLAY:
+        if release.name != _PSYCOPG_BLOCK or not line.left_open or line.mode is not CassetteMode.REPLAY:
             return False
         return line.has_entries and line.holds(Request(TRACK, "COMMIT", Effect.COMMIT, dialect=TRACK))
 
@@ -208,7 +208,7 @@ class Runner:
 
     def _bookkeeping(self, call: Call) -> Lines:
         sql = call.sql
-        lines = self._exchange.aside(call)
+        lines = self._exchange.run_unrecorded(call)
         if lines is None:
             lines = [{"done": _TAGS[sql.kind]}]
             if sql.kind is Kind.SET and sql.name == "application_name":
@@ -248,7 +248,7 @@ class Runner:
             if exchange.line.has_entries:
                 lines = exchange.stored(replace(call, shown="COMMIT"), Effect.COMMIT, context="")
             else:
-                lines = exchange.aside(call) or [{"done": _TAGS[Kind.COMMIT]}]
+                lines = exchange.run_unrecorded(call) or [{"done": _TAGS[Kind.COMMIT]}]
         except Exception:
             self._roll_back()
             raise
@@ -266,7 +266,7 @@ class Runner:
             self._define(self._defined.pop(), "ROLLBACK")
 
     def _roll_back_to(self, call: Call, undone: int) -> Lines:
-        if not undone or self._exchange.line.role is Role.LIVE:
+        if not undone or self._exchange.line.mode is CassetteMode.LIVE:
             return self._bookkeeping(call)
         for name in self._defined:
             self._define(name, _ROLLBACK_TO)

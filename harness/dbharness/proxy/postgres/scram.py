@@ -63,10 +63,10 @@ class Scram:
             raise ProtocolError("the server's SCRAM challenge does not answer ours")
         salted = _salted(self._password, salt, rounds)
         final = b"c=biws,r=" + nonce
-        transcript = b",".join([self.first()[3:], challenge, final])
+        normalizer = b",".join([self.first()[3:], challenge, final])
         key = _sign(salted, b"Client Key")
-        signature = _sign(hashlib.sha256(key).digest(), transcript)
-        self._expected = b"v=" + b64encode(_sign(_sign(salted, b"Server Key"), transcript))
+        signature = _sign(hashlib.sha256(key).digest(), normalizer)
+        self._expected = b"v=" + b64encode(_sign(_sign(salted, b"Server Key"), normalizer))
         return final + b",p=" + b64encode(bytes(a ^ b for a, b in zip(key, signature, strict=True)))
 
     def verify(self, outcome: bytes) -> None:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.model import Effect
 from dbharness.errors import CassetteMissError, HarnessError
 from dbharness.proxy.encoding import to_bytes
@@ -77,7 +77,7 @@ class Session:
             except _RefusedError as refusal:
                 self._reply(refusal.lines)
             except HarnessError as error:
-                self._exchange.line.deck.tape.fail(error)
+                self._exchange.line.cassettes.cassette.fail(error)
                 self._reply(error_line("ERROR", error), missed=isinstance(error, CassetteMissError))
             if kind in b"QSF":
                 self._ready()
@@ -212,7 +212,7 @@ class Session:
 
     def _function(self, body: bytes) -> None:
         line = self._exchange.line
-        if line.role is not Role.LIVE:
+        if line.mode is not CassetteMode.LIVE:
             raise line.refuse(
                 "it uses the fast-path calls of libpq's large objects; lo_get() and lo_put() replay"
             )

@@ -79,7 +79,7 @@ class State:
         """How many transactions have."""
         self.savepoints: tuple[Savepoint, ...] = ()
         self.writes = 0
-        """How many of the open transaction's writes are on the playing tape, and not undone."""
+        """How many of the open transaction's writes are on the playing cassette, and not undone."""
         self.settings = self.committed = self.initial = Settings(startup)
 
     @property

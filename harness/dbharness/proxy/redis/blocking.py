@@ -11,7 +11,7 @@ import functools
 import math
 import time
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.model import Effect, Json, Reply, Request
 from dbharness.proxy.redis import commands
 from dbharness.proxy.redis.commands import Words
@@ -31,7 +31,7 @@ def send(relay: Relay, name: str, words: Words, seconds: float) -> Json:
     if (key := (line.store.label, wait.text)) not in relay.history.waits:
         relay.history.waits.add(key)
         _note_wait(relay, wait)
-    return _live(relay, name, words) if line.in_step else _replayed(relay, name, words, seconds)
+    return _live(relay, name, words) if line.is_synced else _replayed(relay, name, words, seconds)
 
 
 def _note_wait(relay: Relay, wait: Request) -> None:
@@ -40,8 +40,8 @@ def _note_wait(relay: Relay, wait: Request) -> None:
     The command races the write that it waits for, which may come from a child process. So in replay it counts
     as overlapping other requests, and its place among them is not checked. The place of its answer is.
     """
-    in_flight = relay.link.deck.in_flight
-    if relay.line.role is not Role.RECORD:
+    in_flight = relay.link.cassettes.in_flight
+    if relay.line.mode is not CassetteMode.RECORD:
         in_flight.add(relay)
     try:
         relay.line.exchange(wait, Reply)
@@ -55,13 +55,13 @@ def _with_data(relay: Relay, name: str, words: Words) -> Request:
 
 
 def _live(relay: Relay, name: str, words: Words) -> Json:
-    line, deck = relay.line, relay.link.deck
-    reply = line.aside(functools.partial(relay.run, relay.state, deck.tape, name, words))
+    line, cassettes = relay.line, relay.link.cassettes
+    reply = line.run_unrecorded(functools.partial(relay.run, relay.state, cassettes.cassette, name, words))
     assert reply is not None
-    if not line.in_step:
+    if not line.is_synced:
         raise ClientLeftError  # A test that is replayed has begun. A consumer will connect again.
     if reply.lines[0] in ({"value": None}, {"value": _NOTHING}):
-        if deck.tape.concurrent():
+        if cassettes.cassette.concurrent():
             return relay.value(reply)
         request = relay.request(words, Effect.READ, _TIMED_OUT)
     else:
@@ -70,26 +70,28 @@ def _live(relay: Relay, name: str, words: Words) -> Json:
 
 
 def _replayed(relay: Relay, name: str, words: Words, seconds: float) -> Json:
-    line, deck = relay.line, relay.link.deck
-    tape, started = deck.tape, time.monotonic()
+    line, cassettes = relay.line, relay.link.cassettes
+    cassette, started = cassettes.cassette, time.monotonic()
     timed_out = relay.request(words, Effect.READ, _TIMED_OUT)
     relay.client.send()
     while not line.holds(request := _with_data(relay, name, words)):
-        if line.in_step:
+        if line.is_synced:
             return send(relay, name, words, seconds)
-        if deck.tape is not tape:
-            tape, started = deck.tape, time.monotonic()
-        alone, waited = not tape.concurrent(), time.monotonic() - started
+        if cassettes.cassette is not cassette:
+            cassette, started = cassettes.cassette, time.monotonic()
+        alone, waited = not cassette.concurrent(), time.monotonic() - started
         if (alone or waited >= seconds) and line.holds(timed_out):
             return relay.value(line.exchange(timed_out, lambda: Reply([{"value": _NOTHING}])))
         if waited >= seconds and not alone:
             return _NOTHING
         overdue = waited >= min(seconds, PATIENCE) and (alone or seconds == math.inf)
-        if overdue or (alone and tape.role is Role.EXTEND):
+        if overdue or (alone and cassette.mode is CassetteMode.EXTEND):
             break
         time.sleep(min(_POLL + waited / 20, 0.05))
         if relay.client.has_left():  # Asked last: the next test may have begun during the sleep.
             raise ClientLeftError
     else:
         words = commands.impatient(name, words)  # If the server has to catch up, that must not hang.
-    return relay.value(line.exchange(request, functools.partial(relay.run, relay.state, tape, name, words)))
+    return relay.value(
+        line.exchange(request, functools.partial(relay.run, relay.state, cassette, name, words))
+    )

@@ -15,13 +15,13 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.model import Json
-from dbharness.cassette.recorder import Line
+from dbharness.cassette.recorder import ConnectionRecorder
 from dbharness.errors import ServerError
 from dbharness.families.address import Target
 from dbharness.proxy.encoding import ProtocolError, restored, stored
-from dbharness.proxy.protocol import Link
+from dbharness.proxy.protocol import ClientConnection
 from dbharness.proxy.redis import resp
 from dbharness.proxy.redis.channels import Subscription, slot_in, with_slot
 from dbharness.proxy.redis.commands import Words
@@ -48,18 +48,18 @@ class Subscriber:
 
 
 class Broker:
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: ClientConnection) -> None:
         self.lock = threading.RLock()
         self.subscribers: list[Subscriber] = []
-        self._deck = link.deck
-        self._line = Line(link.deck, link.target(""))
+        self._cassettes = link.cassettes
+        self._line = ConnectionRecorder(link.cassettes, link.target(""))
         self._mark = f"dbharness:mark:{secrets.token_hex(8)}".encode()
         self.opening_mark: Words = (b"PUBLISH", self._mark, b"begin")
         self._turn = threading.RLock()
         self._listener: Connection | None = None
         self._heard: queue.SimpleQueue[list[Message] | None] = queue.SimpleQueue()
         self._real: set[tuple[bytes, bytes]] = set()
-        self._labels: dict[str, str] = {}
+        self._specs: dict[str, str] = {}
 
     def _present(self) -> list[Subscriber]:
         """Without those whose threads have yet to notice that the client has left."""
@@ -72,7 +72,7 @@ class Broker:
     def deliver(self, message: Message) -> int:
         """Returns how many subscriptions took it."""
         kind, channel, payload = message
-        count, real = 0, self._deck.tape.role.needs_server
+        count, real = 0, self._cassettes.cassette.mode.needs_server
         with self.lock:
             for subscriber in self._present():
                 for one in subscriber.subscriptions.values():
@@ -93,9 +93,9 @@ class Broker:
             for one in trusted:
                 wanted.add((one.kind, one.real()))
                 if one.target is not None:
-                    self._labels[one.target.address().database] = one.target.label
+                    self._specs[one.target.address().database] = one.target.label
             address = target.address()
-            self._labels[address.database] = target.label
+            self._specs[address.database] = target.label
             if self._listener is None:
                 self._listener, self._real, self._heard = Connection(address), set(), queue.SimpleQueue()
                 name, args = f"{THREAD_PREFIX}redis-listener", (self._listener, self._heard)
@@ -161,15 +161,19 @@ class Broker:
 
     def _hear(self, message: Message, marked: list[Message] | None) -> None:
         kind, channel, payload = message
-        slot, role = slot_in(channel), self._deck.tape.role
-        if channel.startswith(b"dbharness:") or (slot and slot not in self._labels):
+        slot, mode = slot_in(channel), self._cassettes.cassette.mode
+        if channel.startswith(b"dbharness:") or (slot and slot not in self._specs):
             return
-        message = kind, with_slot(channel, self._labels.get(slot, "")), payload
+        message = kind, with_slot(channel, self._specs.get(slot, "")), payload
         if marked is not None:
             marked.append(message)
-        elif role is Role.LIVE:
+        elif mode is CassetteMode.LIVE:
             self.deliver(message)
-        elif role is Role.RECORD and slot and (payload == b"expired" or channel.endswith(b"__:expired")):
+        elif (
+            mode is CassetteMode.RECORD
+            and slot
+            and (payload == b"expired" or channel.endswith(b"__:expired"))
+        ):
             self._line.refuse("it subscribes to the expiry of a key, which no command causes")
 
     def close(self) -> None:

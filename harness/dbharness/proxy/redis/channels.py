@@ -30,7 +30,7 @@ class Subscription(NamedTuple):
     def real(self) -> bytes:
         if self.target is None:
             return self.name
-        self.target.touch()
+        self.target.ensure_ready()
         return with_slot(self.name, self.target.address().database)
 
     def takes(self, kind: bytes, channel: bytes) -> bool:

@@ -34,7 +34,7 @@ _READS = _names(
     ZREVRANGE ZREVRANGEBYLEX ZREVRANGEBYSCORE ZREVRANK ZSCAN ZSCORE ZUNION ACL|WHOAMI CONFIG|GET
     FUNCTION|LIST MEMORY|USAGE MODULE|LIST OBJECT|ENCODING XINFO|CONSUMERS XINFO|GROUPS XINFO|STREAM"""
 )
-_CHATTER = _names("COMMAND COMMAND|COUNT COMMAND|DOCS COMMAND|INFO")
+_SHARED = _names("COMMAND COMMAND|COUNT COMMAND|DOCS COMMAND|INFO")
 _UNORDERED = _names("KEYS SDIFF SINTER SMEMBERS SUNION COMMAND")
 _TIMEOUT_AT = dict.fromkeys(_names("BLMOVE BLPOP BRPOP BRPOPLPUSH BZPOPMAX BZPOPMIN"), -1) | {
     "BLMPOP": 1,
@@ -69,7 +69,7 @@ def name_of(words: Words) -> str:
 
 
 def effect_of(name: str) -> Effect:
-    return Effect.READ if name in _READS else Effect.CHATTER if name in _CHATTER else Effect.WRITE
+    return Effect.READ if name in _READS else Effect.SHARED if name in _SHARED else Effect.WRITE
 
 
 def _timeout_at(name: str, words: Words) -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.model import Effect, Json, Reply
 from dbharness.proxy.encoding import stored, to_text
 from dbharness.proxy.redis import resp
@@ -51,7 +51,7 @@ class PubSub:
                 me.subscriptions[kind, one.name] = one
                 confirmation = {"push": [name.lower(), stored(one.name), me.count(kind)]}
                 relay.client.queue(resp.encode(confirmation, me.protocol))
-        relay.line.aside(lambda: self._broker.listen(target))
+        relay.line.run_unrecorded(lambda: self._broker.listen(target))
         return SILENT
 
     def unsubscribe(self, name: str, words: Words) -> Json:
@@ -78,7 +78,7 @@ class PubSub:
     def publish(self, name: str, words: Words) -> Json:
         """The count is not stored: the server's includes the subscribers of other workers."""
         relay = self._relay
-        state, turn = relay.state, relay.link.deck.tape
+        state, turn = relay.state, relay.link.cassettes.cassette
         if len(words) != 3 or state.multi:
             return relay.send(name, words)
         kind, outsiders = _KINDS.get(name[:3], b""), 0
@@ -88,7 +88,7 @@ class PubSub:
             first = relay.run(state, turn, name, words).lines[0]
             if not isinstance(first.get("value"), int):
                 return Reply([first])
-            if turn.role is Role.LIVE:
+            if turn.mode is CassetteMode.LIVE:
                 outsiders = max(0, first["value"] - len(set(self._takers(kind, words[1]))))
             return Reply()
 

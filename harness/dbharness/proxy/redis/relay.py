@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
-from dbharness.cassette.cassette import Role, Tape
+from dbharness.cassette.cassette import Cassette, CassetteMode
 from dbharness.cassette.model import NOT_SQL, Effect, Json, Reply, Request
-from dbharness.cassette.recorder import Line
+from dbharness.cassette.recorder import ConnectionRecorder
 from dbharness.families.address import Target
 from dbharness.proxy.encoding import restored, stored
-from dbharness.proxy.protocol import Link
+from dbharness.proxy.protocol import ClientConnection
 from dbharness.proxy.redis import commands
 from dbharness.proxy.redis.broker import Broker, Message
 from dbharness.proxy.redis.clients import ClientTable
@@ -27,7 +27,7 @@ _LOST = Reply([{"lost": True}])
 
 @dataclass
 class History:
-    """What the clients have sent to one tape."""
+    """What the clients have sent to one cassette."""
 
     written: set[bytes] = field(default_factory=set)
     """The first arguments of the writes, which include the keys that they add to."""
@@ -41,22 +41,22 @@ class Shared:
 
     broker: Broker
     scripts: dict[bytes, bytes] = field(default_factory=dict)
-    histories: WeakKeyDictionary[Tape, History] = field(default_factory=WeakKeyDictionary)
+    histories: WeakKeyDictionary[Cassette, History] = field(default_factory=WeakKeyDictionary)
 
 
 class Relay:
-    def __init__(self, link: Link, shared: Shared) -> None:
+    def __init__(self, link: ClientConnection, shared: Shared) -> None:
         self.link, self.shared = link, shared
         self.client = Client(link.client)
         self.upstream = Upstream(self.client)
         self.state = State(link.target("0"))
-        self.line = Line(link.deck, self.state.target)
+        self.line = ConnectionRecorder(link.cassettes, self.state.target)
         self.line.trusted = False
 
     @property
     def history(self) -> History:
-        tape, histories = self.link.deck.tape, self.shared.histories
-        return histories.get(tape) or histories.setdefault(tape, History())
+        cassette, histories = self.link.cassettes.cassette, self.shared.histories
+        return histories.get(cassette) or histories.setdefault(cassette, History())
 
     def select(self, target: Target) -> None:
         self.line.store, self.state = target, self.state._replace(target=target)
@@ -68,20 +68,20 @@ class Relay:
     def send(self, name: str, words: Words) -> Json:
         """Send a command that needs no special care."""
         effect = Effect.WRITE if self.state.multi else commands.effect_of(name)
-        if effect is Effect.CHATTER:
-            return self.chatter(name, words)
+        if effect is Effect.SHARED:
+            return self.shared_entries(name, words)
         if effect is Effect.WRITE:
             self.history.written.update(word for word in words[1:3] if len(word) < 1024)
-        live = functools.partial(self.run, self.state, self.link.deck.tape, name, words)
+        live = functools.partial(self.run, self.state, self.link.cassettes.cassette, name, words)
         return self.value(self.line.exchange(self.request(words, effect), live))
 
-    def chatter(self, name: str, words: Words, change: Callable[[Json], Json] | None = None) -> Json:
+    def shared_entries(self, name: str, words: Words, change: Callable[[Json], Json] | None = None) -> Json:
         """It is asked in no slot, because a new client has yet to select its own.
 
         `change` is applied to the server's answer, before that is stored or passed on.
         """
-        state, turn = self.state._replace(target=self.link.target("")), self.link.deck.tape
-        line = Line(self.link.deck, state.target)
+        state, turn = self.state._replace(target=self.link.target("")), self.link.cassettes.cassette
+        line = ConnectionRecorder(self.link.cassettes, state.target)
         line.trusted = self.line.trusted
 
         def live() -> Reply:
@@ -90,9 +90,11 @@ class Relay:
                 return reply
             return Reply(commands.to_lines(name, words, change(self.value(reply))))
 
-        return self.value(line.exchange(self.request(words, Effect.CHATTER), live))
+        return self.value(line.exchange(self.request(words, Effect.SHARED), live))
 
-    def run(self, state: State, turn: Tape, name: str, words: Words, queued: Sequence[Words] = ()) -> Reply:
+    def run(
+        self, state: State, turn: Cassette, name: str, words: Words, queued: Sequence[Words] = ()
+    ) -> Reply:
         """Run a command on the server. `queued` is what an EXEC runs."""
         broker, call = self.shared.broker, functools.partial(self.upstream.call, state, turn)
         messages: list[Message] = []
@@ -110,7 +112,7 @@ class Relay:
             return _LOST
         if name == "EXEC":
             self.upstream.note_exec()
-        if turn.role is not Role.LIVE or name != "CONFIG GET":
+        if turn.mode is not CassetteMode.LIVE or name != "CONFIG GET":
             value = commands.settled(name, value, queued)
         lines = commands.to_lines(name, words, value)
         return Reply(lines + [{"published": [stored(part) for part in message]} for message in messages])

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import hashlib
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.model import Effect, Json, Reply
 from dbharness.proxy.redis import resp
 from dbharness.proxy.redis.commands import Words
@@ -29,17 +29,17 @@ def evaluate_known(relay: Relay, name: str, words: Words) -> Json:
     if source is not None:
         name = name.replace("SHA", "")
         return relay.send(name, [name.encode(), source, *words[2:]])
-    if relay.line.role is Role.LIVE or relay.state.multi or len(words) < 3:
+    if relay.line.mode is CassetteMode.LIVE or relay.state.multi or len(words) < 3:
         return relay.send(name, words)
     return resp.error("NOSCRIPT No matching script. Please use EVAL.")
 
 
 def load(relay: Relay, name: str, words: Words) -> Json:
     """Only a load that fails is stored."""
-    line, state, turn = relay.line, relay.state, relay.link.deck.tape
+    line, state, turn = relay.line, relay.state, relay.link.cassettes.cassette
     if len(words) != 3 or state.multi:
         return relay.send(name, words)
-    reply = line.aside(lambda: relay.run(state, turn, name, words))
+    reply = line.run_unrecorded(lambda: relay.run(state, turn, name, words))
     request = relay.request(words, Effect.READ)
     if line.holds(request) if reply is None else not isinstance(reply.lines[0].get("value"), str):
         return relay.value(line.exchange(request, lambda: reply or Reply()))
@@ -48,7 +48,7 @@ def load(relay: Relay, name: str, words: Words) -> Json:
 
 
 def exists(relay: Relay, name: str, words: Words) -> Json:
-    if relay.line.role is Role.LIVE or relay.state.multi or len(words) < 3:
+    if relay.line.mode is CassetteMode.LIVE or relay.state.multi or len(words) < 3:
         return relay.send(name, words)
     return [int(digest.lower() in relay.shared.scripts) for digest in words[2:]]
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.model import Effect, Json
 from dbharness.proxy.redis.commands import Words
 from dbharness.proxy.redis.relay import Relay
@@ -37,14 +37,14 @@ def send(relay: Relay, name: str, words: Words) -> Json:
     """Answer any `INFO` command."""
     if [word.lower() for word in words[1:]] != [b"server"]:
         return relay.send(name, words)
-    role = relay.line.role
-    if role is Role.LIVE:
-        if relay.link.deck.recording:  # A test on cassette may go on to use what this one remembers.
-            relay.chatter(name, _COMMAND, with_stand_ins)
+    mode = relay.line.mode
+    if mode is CassetteMode.LIVE:
+        if relay.link.cassettes.recording:  # A test on cassette may go on to use what this one remembers.
+            relay.shared_entries(name, _COMMAND, with_stand_ins)
         return relay.send(name, words)
-    if not role.needs_server and relay.line.holds(relay.request(words, Effect.READ)):
+    if not mode.needs_server and relay.line.holds(relay.request(words, Effect.READ)):
         return relay.send(name, words)  # A cassette of format 1 has the answer as an entry of its own.
-    return relay.chatter(name, _COMMAND, with_stand_ins)
+    return relay.shared_entries(name, _COMMAND, with_stand_ins)
 
 
 def with_stand_ins(value: Json) -> Json:

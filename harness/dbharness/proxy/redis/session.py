@@ -11,13 +11,13 @@ import itertools
 from collections.abc import Callable
 from functools import partial
 
-from dbharness.cassette.cassette import Role
+from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.model import Effect, Json, Reply
 from dbharness.errors import HarnessError
 from dbharness.families import runtime
 from dbharness.families.address import Target
 from dbharness.proxy.encoding import ProtocolError, stored, to_bytes, to_text
-from dbharness.proxy.protocol import Link
+from dbharness.proxy.protocol import ClientConnection
 from dbharness.proxy.redis import blocking, clients, commands, resp, scripts, server_info
 from dbharness.proxy.redis.commands import Words
 from dbharness.proxy.redis.pubsub import SILENT, PubSub
@@ -40,7 +40,7 @@ _multis = itertools.count(1)
 
 
 class Session:
-    def __init__(self, link: Link, shared: Shared, number: int) -> None:
+    def __init__(self, link: ClientConnection, shared: Shared, number: int) -> None:
         self.relay = relay = Relay(link, shared)
         self._link, self._line, self._number = link, relay.line, number
         self._pubsub = pubsub = PubSub(relay)
@@ -94,7 +94,7 @@ class Session:
 
     @property
     def _is_live(self) -> bool:
-        return self._line.role is Role.LIVE
+        return self._line.mode is CassetteMode.LIVE
 
     @property
     def subscription_kinds(self) -> list[bytes]:
@@ -124,7 +124,7 @@ class Session:
         relay, name = self.relay, commands.name_of(words)
         self.last_command = name
         relay.history.clients.add(self)
-        if not self._line.trusted and self._line.role.needs_server and name not in _BEFORE_LOGIN:
+        if not self._line.trusted and self._line.mode.needs_server and name not in _BEFORE_LOGIN:
             return _NO_LOGIN
         if relay.state.protocol == 2 and self._pubsub.is_subscribed and name not in _WHILE_SUBSCRIBED:
             return error(f"ERR Can't execute '{name.lower()}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING")
@@ -143,7 +143,7 @@ class Session:
                 self._queued.append(words)
             return value
         except HarnessError as problem:
-            self._link.deck.tape.fail(problem)
+            self._link.cassettes.cassette.fail(problem)
             return error(f"ERR {type(problem).__name__}: {problem}")
 
     def _forbid(self, reason: str) -> Json:
@@ -166,7 +166,7 @@ class Session:
     def _log_in(self, password: bytes) -> bool:
         right = hmac.compare_digest(password, to_bytes(self._link.password))
         self._line.trusted |= right
-        return right or not self._line.role.needs_server
+        return right or not self._line.mode.needs_server
 
     def _hello(self, name: str, words: Words) -> Json:
         relay, options = self.relay, list(words[2:])
@@ -184,11 +184,11 @@ class Session:
                 return _WRONG_PASSWORD
             else:
                 del options[:2]
-        if not self._line.trusted and self._line.role.needs_server:
+        if not self._line.trusted and self._line.mode.needs_server:
             return _NO_LOGIN
         before, relay.state = relay.state, state
         try:
-            return commands.with_id(relay.chatter(name, [b"HELLO"]), self._number)
+            return commands.with_id(relay.shared_entries(name, [b"HELLO"]), self._number)
         except HarnessError:
             relay.state = before
             raise
@@ -220,7 +220,7 @@ class Session:
     def _describe_clients(self, name: str, words: Words) -> Json:
         if self._is_live or self.relay.state.multi:
             return self._unreplayable(name, words)
-        self._link.deck.tape.used = True  # The summary counts the test, although nothing is stored.
+        self._link.cassettes.cassette.used = True  # The summary counts the test, although nothing is stored.
         answer = clients.client_info if name == "CLIENT INFO" else clients.client_list
         return answer(self.relay.history.clients, self, words)
 
@@ -264,7 +264,7 @@ class Session:
 
     def _move(self, name: str, words: Words) -> Json:
         """Send a command that names another slot, with this worker's slot in its place."""
-        relay, state, turn = self.relay, self.relay.state, self._link.deck.tape
+        relay, state, turn = self.relay, self.relay.state, self._link.cassettes.cassette
         places = {"SELECT": [1], "MOVE": [2]}.get(name) or [
             place for place in range(4, len(words)) if words[place - 1].upper() == b"DB"
         ]
@@ -279,7 +279,7 @@ class Session:
 
         def live() -> Reply:
             for target in targets.values():
-                target.touch()
+                target.ensure_ready()
             return relay.run(state, turn, name, spelt(lambda target: target.address().database))
 
         request = relay.request(spelt(lambda target: target.label.rpartition("/")[2]), Effect.WRITE)
@@ -306,7 +306,7 @@ class Session:
         relay, queued = self.relay, self._queued
         if not relay.state.multi:
             return error("ERR EXEC without MULTI")
-        live = partial(relay.run, relay.state, self._link.deck.tape, name, words[:1], queued)
+        live = partial(relay.run, relay.state, self._link.cassettes.cassette, name, words[:1], queued)
         # UNWATCH is not stored, since a client may send it from a finalizer. Its effect is.
         watches = self._watches.count(relay.state.watch)
         request = relay.request(words[:1], Effect.COMMIT, f"after {watches} WATCH" if watches else "")

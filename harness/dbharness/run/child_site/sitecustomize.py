@@ -29,8 +29,8 @@ _PACKAGE = os.path.dirname(os.path.dirname(_HERE))
 class _Parent:
     """An import finder that finds nothing, and what `families.runtime` knows as the parent."""
 
-    def __init__(self, ticket):  # type: (str) -> None
-        self.ticket = ticket
+    def __init__(self, parent_handle):  # type: (str) -> None
+        self.parent_handle = parent_handle
         self.waiting = True
 
     def find_spec(self, name, path=None, target=None):  # type: (str, None, None) -> object
@@ -47,7 +47,7 @@ class _Parent:
             _import_harness()
         from dbharness.run import child
 
-        return child.adopted(self.ticket)
+        return child.adopted(self.parent_handle)
 
     def leave(self):  # type: () -> None
         os.environ.pop(_VARIABLE, None)
@@ -56,7 +56,7 @@ class _Parent:
         if hooked:
             from dbharness.run import child
 
-            child.adopted(self.ticket).patches.undo()
+            child.adopted(self.parent_handle).patches.undo()
 
 
 def _import_harness():  # type: () -> None
@@ -70,9 +70,9 @@ def _import_harness():  # type: () -> None
     spec.loader.exec_module(module)
 
 
-def _is_served(ticket):  # type: (str) -> bool
+def _is_served(parent_handle):  # type: (str) -> bool
     try:
-        pid, _, path = ticket.split(":", 2)
+        pid, _, path = parent_handle.split(":", 2)
         os.kill(int(pid), 0)
     except (OSError, ValueError):
         return False
@@ -81,9 +81,9 @@ def _is_served(ticket):  # type: (str) -> bool
 
 def _start():  # type: () -> None
     sys.path[:] = [entry for entry in sys.path if os.path.abspath(entry) != _HERE]
-    ticket = os.environ.get(_VARIABLE, "")
-    if sys.version_info >= (3, 11) and _is_served(ticket):
-        parent = vars(sys)["_dbharness_parent"] = _Parent(ticket)
+    parent_handle = os.environ.get(_VARIABLE, "")
+    if sys.version_info >= (3, 11) and _is_served(parent_handle):
+        parent = vars(sys)["_dbharness_parent"] = _Parent(parent_handle)
         sys.meta_path.insert(0, parent)  # type: ignore[arg-type]
     this = sys.modules.pop("sitecustomize")
     try:
