@@ -174,7 +174,7 @@ def test_a_write_that_runs_out_of_room_leaves_the_old_cassette(cassette):
     before = {path: path.read_bytes() for path in cassette.iterdir()}
     program = """if True:
         import pathlib, resource, sys
-        from dbharness.cassette import files
+        from dbharness.cassette.storage import files
         from dbharness.cassette.model import Entry, Reply, Request
         resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
         files.write(pathlib.Path(sys.argv[1]), [Entry(Request("t", "x" * 9000), Reply([], b"new"))])

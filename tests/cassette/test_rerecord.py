@@ -312,7 +312,7 @@ class Worker:
             self.saved(cassette.spec)
 
     def test(self, name, sql="SELECT 1", derive=lambda key: key, is_last=False):
-        self.cassettes.cassette = cassette = self.cassette(name)
+        self.cassettes.current = cassette = self.cassette(name)
         assert self.db.send(sql, [derive(self.user[0])], gives=[self.user]) == [self.user]
         if is_last:  # pytest tears the fixture down before the test is saved.
             self.end()
@@ -322,7 +322,7 @@ class Worker:
 
     def end(self):
         if not self.is_import:
-            self.cassettes.cassette = self.fixture
+            self.cassettes.current = self.fixture
             self.db.send("DELETE FROM users WHERE id = $1", self.user[:1])
             self.save(self.fixture)
         self.fixture.end()

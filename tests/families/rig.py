@@ -40,11 +40,11 @@ class Rig:
 
     def play(self, role, name="test"):
         """End the playing cassette and start another."""
-        self.cassettes.cassette.save()
-        self.cassettes.cassette = Cassette(
+        self.cassettes.current.save()
+        self.cassettes.current = Cassette(
             CassetteSpec(name, name, self.cassettes.directory, self.cassettes.directory / name), role
         )
-        return self.cassettes.cassette
+        return self.cassettes.current
 
     def stored(self):
         files = (path for path in self.cassettes.directory.rglob("*") if path.is_file())

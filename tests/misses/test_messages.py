@@ -25,7 +25,7 @@ def miss_of(bench, then, now, *, deterministic=False):
 
     def fix_inputs(cassettes, prepare=bench.prepare):
         prepare(cassettes)
-        cassettes.cassette.spec = replace(cassettes.cassette.spec, deterministic=deterministic)
+        cassettes.current.spec = replace(cassettes.current.spec, deterministic=deterministic)
 
     bench.prepare = fix_inputs
     with pytest.raises(CassetteMissError) as caught, bench.run("none") as db:

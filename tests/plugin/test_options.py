@@ -246,7 +246,7 @@ def test_the_plain_marker_and_the_ini_key_db_live(project):
         pytestmark = pytest.mark.adbc_cassette("far")
 
         def cassette():
-            return runtime.current().deck.tape.label.path.name
+            return runtime.current().cassettes.current.spec.path.name
 
         @pytest.mark.db_cassette("near")
         def test_the_closer_marker_wins():

@@ -131,7 +131,7 @@ class Cursor(StandIn):
         if isinstance(operation, bytes):
             op, operation, effect = f"{op} substrait".strip(), operation.hex(), effect or Effect.WRITE
         if effect is None:
-            cassette = link.line.cassettes.cassette
+            cassette = link.line.cassettes.current
             # Plain replay goes by the stored effect, and reading the SQL would take most of its time.
             matters = cassette.mode is not CassetteMode.REPLAY or cassette.keeps_pending_writes
             effect = (

@@ -50,7 +50,7 @@ class Link:
         """The cassette in whose time the real connection last worked."""
         with origin.lock:
             origin.links.add(self)
-        origin.peer_cassette(self.line.cassettes.cassette)
+        origin.peer_cassette(self.line.cassettes.current)
         if root is None and not self.is_live:
             self._log_in()
         else:
@@ -58,12 +58,12 @@ class Link:
 
     @property
     def is_live(self) -> bool:
-        return self.line.cassettes.cassette.mode is CassetteMode.LIVE
+        return self.line.cassettes.current.mode is CassetteMode.LIVE
 
     def _log_in(self) -> None:
         """Only a connect that fails is stored, since those that succeed vary with how warm a pool is."""
         __tracebackhide__ = True
-        cassette = self.line.cassettes.cassette
+        cassette = self.line.cassettes.current
         request = self.request(
             "connect", Effect.READ, "connection", [next(_logins.setdefault(cassette, count(1)))]
         )
@@ -83,7 +83,7 @@ class Link:
             with self.origin.lock:
                 if self.real is None:
                     self.real = self.origin.open() if self.root is None else self._clone(self.root, afresh)
-                    self._applied, self._proven_in = {}, self.line.cassettes.cassette
+                    self._applied, self._proven_in = {}, self.line.cassettes.current
         return self.real
 
     def _clone(self, root: Link, afresh: bool) -> Any:
@@ -106,7 +106,7 @@ class Link:
             real.close()
 
     def _run(self, step: Callable[[Any], T], options: Options) -> T:
-        cassette = self.line.cassettes.cassette
+        cassette = self.line.cassettes.current
         proven, self._proven_in = self._proven_in is cassette, cassette
         try:
             return step(self._set_up(options))
@@ -145,7 +145,7 @@ class Link:
 
     def live(self, step: Callable[[Any], T]) -> T:
         """Run a step of a test that is on no cassette."""
-        self.line.cassettes.cassette.used = True
+        self.line.cassettes.current.used = True
         return self.line.run_unrecorded(lambda: self._run(step, self._options))  # type: ignore[return-value]
 
     def probe(self, step: Callable[[Any], bool]) -> bool:
@@ -173,7 +173,7 @@ class Link:
     ) -> Reply:
         """The reply, or the error that it holds. The peer's cassettes need the cursor and parameters."""
         __tracebackhide__ = True
-        options, cassette = self._options, self.line.cassettes.cassette
+        options, cassette = self._options, self.line.cassettes.current
 
         def live() -> Reply:
             self._connected()  # A failure to connect is no answer to the request.

@@ -54,7 +54,7 @@ class Origin:
 
     def __post_init__(self) -> None:
         self.run.cassettes.secrets.add_passwords_in(self.call.named)
-        self.home = self.run.cassettes.cassette.spec
+        self.home = self.run.cassettes.current.spec
         """Whose cassette was playing when the connection was made."""
         self._peer: tuple[Cassette | None, PeerCassette | None] = (None, None)
 

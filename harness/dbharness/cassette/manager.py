@@ -21,7 +21,7 @@ class CassetteManager:
     def __init__(self, directory: Path, mode: str, cassette: Cassette) -> None:
         self.directory = directory
         self.mode = mode
-        self.cassette = cassette
+        self.current = cassette
         """Changes between tests, and around shared fixtures."""
         self.shared_entries = SharedEntries(directory / SHARED)
         self.names = NeutralNames()

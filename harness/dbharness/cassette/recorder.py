@@ -58,12 +58,12 @@ class ConnectionRecorder:
 
     @property
     def mode(self) -> CassetteMode:
-        return self.cassettes.cassette.mode
+        return self.cassettes.current.mode
 
     @property
     def is_synced(self) -> bool:
         """Whether requests reach the server now."""
-        cassette = self.cassettes.cassette
+        cassette = self.cassettes.current
         return cassette.mode.needs_server or self.store.label in cassette.synced_stores
 
     def begin(self, how: str = "") -> None:
@@ -83,18 +83,18 @@ class ConnectionRecorder:
     @property
     def left_open(self) -> bool:
         """Whether an earlier test had a miss in the open transaction, and so may not have ended it."""
-        return self._missed_in is not None and self._missed_in is not self.cassettes.cassette
+        return self._missed_in is not None and self._missed_in is not self.cassettes.current
 
     @property
     def has_entries(self) -> bool:
         """Whether the open transaction has anything on the playing cassette. If not, it ends
         `run_unrecorded`.
         """
-        return self.cassettes.cassette in self._cursors
+        return self.cassettes.current in self._cursors
 
     def run_unrecorded(self, live: Callable[[], T]) -> T | None:
         """Run bookkeeping that is not stored, such as BEGIN or ROLLBACK. `None` if it was passed over."""
-        cassette = self.cassettes.cassette
+        cassette = self.cassettes.current
         if self.is_synced:
             return self._live(cassette, live)
         self._defer(cassette, live)
@@ -103,12 +103,12 @@ class ConnectionRecorder:
     def close(self, live: Callable[[], object]) -> None:
         """Have `live` close the real connection: now, and again after any catching up has reopened it."""
         live()
-        if self.cassettes.cassette.is_behind(self.store.label):
-            self.cassettes.cassette.defer(self.store.label, live)
+        if self.cassettes.current.is_behind(self.store.label):
+            self.cassettes.current.defer(self.store.label, live)
 
     def refuse(self, reason: str) -> HarnessError:
         """Fail the test for something that cannot be replayed. Not for use when the role is `LIVE`."""
-        cassette = self.cassettes.cassette
+        cassette = self.cassettes.current
         message = (
             f"{cassette.spec.title} cannot be replayed: {reason}. Mark it db_live to run it on a server."
         )
@@ -116,7 +116,7 @@ class ConnectionRecorder:
 
     def note_miss(self, miss: CassetteMissError) -> CassetteMissError:
         """Fail the test for a miss of this connection's request."""
-        cassette = self.cassettes.cassette
+        cassette = self.cassettes.current
         self.cassettes.on_miss(miss)
         cassette.fail(miss)
         if self._transaction:
@@ -124,8 +124,8 @@ class ConnectionRecorder:
         return miss
 
     def holds(self, request: Request) -> bool:
-        """Whether `exchange` would now find the request on the cassette. It takes nothing, and notes no miss."""
-        cassette = self.cassettes.cassette
+        """Whether `exchange` would now find the request. It uses up no entry, and notes no miss."""
+        cassette = self.cassettes.current
         if cassette.mode in (CassetteMode.LIVE, CassetteMode.RECORD):
             return False
         with cassette.lock:
@@ -157,7 +157,7 @@ class ConnectionRecorder:
 
     def exchange(self, request: Request, live: Callable[[], Reply]) -> Reply:
         """The answer to `request`. A `HarnessError` from here has been noted, and fails the test."""
-        cassettes, cassette = self.cassettes, self.cassettes.cassette
+        cassettes, cassette = self.cassettes, self.cassettes.current
         request = self._addressed(cassette, request)
         try:
             if request.effect is Effect.SHARED:
@@ -175,7 +175,7 @@ class ConnectionRecorder:
             finally:
                 cassettes.in_flight.discard(self)
         except CassetteMissError as miss:
-            if self.cassettes.cassette is cassette:
+            if self.cassettes.current is cassette:
                 self.note_miss(miss)
             else:
                 cassette.fail(miss)

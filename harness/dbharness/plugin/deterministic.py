@@ -68,7 +68,7 @@ class Deterministic:
             hooks.cached_functions.cache,
         }
         self._paths = run.cassettes.names.paths
-        self._paths.apply = lambda: run.cassettes.cassette.inputs is not None
+        self._paths.apply = lambda: run.cassettes.current.inputs is not None
         self._paths.add("temporary", hooks.temporary_folder.path)
         if len(run.settings.rootdir.parts) >= _SHORTEST_ROOTDIR:
             self._paths.add("rootdir", str(run.settings.rootdir))
@@ -231,7 +231,8 @@ def _parse(cassette: Cassette, lines: list[Any]) -> stored.StoredInputs:
         return stored.from_lines(lines)
     except ValueError as error:
         raise CassetteError(
-            f"{cassette.spec.path} cannot be read: {error}. Restore it, or record it again with --db-record=all."
+            f"{cassette.spec.path} cannot be read: {error}. "
+            "Restore it, or record it again with --db-record=all."
         ) from None
 
 

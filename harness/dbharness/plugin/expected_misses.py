@@ -23,12 +23,12 @@ def install(run: Run) -> None:
     def entering(self: Any) -> Any:
         expected = getattr(self, "expected_exceptions", None) or self.expected_exception  # Before pytest 8.4.
         if CassetteMissError in (expected if isinstance(expected, tuple) else (expected,)):
-            self._dbharness_before = len(run.cassettes.cassette.failures)
+            self._dbharness_before = len(run.cassettes.current.failures)
         return enter(self)
 
     def leaving(self: Any, kind: Any, error: BaseException | None, traceback: TracebackType | None) -> Any:
         __tracebackhide__ = True
-        cassette, before = run.cassettes.cassette, getattr(self, "_dbharness_before", None)
+        cassette, before = run.cassettes.current, getattr(self, "_dbharness_before", None)
         noted = [] if before is None else cassette.failures[before:]
         miss = next((failure for failure in noted if reports(error, failure)), None)
         if not isinstance(miss, CassetteMissError):

@@ -32,7 +32,7 @@ class CheckoutTracker:
 
     def checked_out(self, record: object, connection: Any) -> None:
         """Remember who has checked out `connection`. `record` is the pool's entry for it."""
-        owner = self._run.cassettes.cassette.spec.title
+        owner = self._run.cassettes.current.spec.title
         self._checkouts[record] = _Checkout(owner, threading.current_thread(), weakref.ref(connection))
 
     def returned(self, record: object) -> None:

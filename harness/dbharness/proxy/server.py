@@ -47,9 +47,7 @@ class ProxyServer:
             except ConnectionAbortedError:
                 continue
             except OSError as error:
-                self._cassettes.cassette.fail(
-                    HarnessError(f"The endpoint cannot take a connection: {error}.")
-                )
+                self._cassettes.current.fail(HarnessError(f"The endpoint cannot take a connection: {error}."))
                 self._listener.close()  # Later clients are refused, and so do not wait for ever.
                 return
             thread = threading.Thread(target=self._serve, args=(client,), name=f"{THREAD_PREFIX}client")
@@ -65,11 +63,11 @@ class ProxyServer:
         except (OSError, EOFError):
             pass  # The client left.
         except HarnessError as error:
-            self._cassettes.cassette.fail(error)
+            self._cassettes.current.fail(error)
         except Exception as error:
             failure = HarnessError(f"The endpoint failed while it served a connection: {error!r}")
             failure.__cause__ = error
-            self._cassettes.cassette.fail(failure)
+            self._cassettes.current.fail(failure)
         finally:
             hang_up(client)  # A forked child may hold the socket too, so closing alone would tell no one.
             client.close()

@@ -121,7 +121,7 @@ class FamilyRouter:
         if (
             bare
             and self.run.settings.servers in ("auto", "compose")
-            and self.run.cassettes.cassette.mode.needs_server
+            and self.run.cassettes.current.mode.needs_server
         ):
             with contextlib.suppress(ServerError):
                 self.backend.server()
@@ -150,7 +150,7 @@ class FamilyRouter:
 
     def route(self, address: Address, *, late: bool = False) -> Route:
         note_event_loop()
-        target, mode = self.target(address), self.run.cassettes.cassette.mode
+        target, mode = self.target(address), self.run.cassettes.current.mode
         ours = target.copy is not None or target.origin.provided
         template = target.copy.building if target.copy else address.database.startswith(OWN_PREFIX)
         at_proxy = self.proxies.origin_at(address) == target.origin
@@ -187,7 +187,7 @@ class FamilyRouter:
 
     def _goes_live(self) -> bool:
         """Whether the caller's connection will reach a server, as it must for a family with no cassettes."""
-        cassette = self.run.cassettes.cassette
+        cassette = self.run.cassettes.current
         if cassette.mode is CassetteMode.LIVE or self.proxies.available:
             return cassette.mode.needs_server
         if self.run.scopes.current.insists:
@@ -231,7 +231,7 @@ class FamilyRouter:
     def truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult:
         """On cassette it is a write like any other, so that replay notices one that comes or goes."""
         copy = self.databases.already(name)
-        if self.run.cassettes.cassette.mode is CassetteMode.LIVE:
+        if self.run.cassettes.current.mode is CassetteMode.LIVE:
             if copy is not None:
                 copy.ensure_ready()
             return self._truncate(name, connect_kwargs)

@@ -109,9 +109,9 @@ class ScopedCassetteManager(CassetteManager):
         self.secrets.keys, self.secrets.result_keys = settings.scrub_keys, settings.scrub_result_keys
 
     @property
-    def cassette(self) -> Cassette:
+    def current(self) -> Cassette:
         return self._scopes.off_cassette if user_callbacks.active.get() else self._scopes.stack[-1].cassette
 
-    @cassette.setter
-    def cassette(self, cassette: Cassette) -> None:
+    @current.setter
+    def current(self, cassette: Cassette) -> None:
         self._scopes.current.cassette = cassette

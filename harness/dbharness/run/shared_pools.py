@@ -40,7 +40,7 @@ def _hook_sqlalchemy(run: Run, sqlalchemy: ModuleType) -> None:
             if getattr(dialect, "server_version_info", None) is None:
                 introduced.add(dialect)
             return sqlalchemy.pool.NullPool(pool._creator, dialect=dialect, _dispatch=pool.dispatch).connect()
-        if run.cassettes.cassette.mode is not CassetteMode.LIVE and pool in direct:
+        if run.cassettes.current.mode is not CassetteMode.LIVE and pool in direct:
             engine.dispose()
             introduced.add(dialect)
         if dialect in introduced:
@@ -67,7 +67,7 @@ def _hook_redis(run: Run, redis: ModuleType) -> None:
             before = run.direct_connections
             connection = get(pool, *args, **kwargs)
             if user_callbacks.active.get() or (
-                connection in direct and run.cassettes.cassette.mode is not CassetteMode.LIVE
+                connection in direct and run.cassettes.current.mode is not CassetteMode.LIVE
             ):
                 direct.discard(connection)
                 connection.disconnect()

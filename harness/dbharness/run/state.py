@@ -142,7 +142,7 @@ class Run:
 
     def prepare_unseen(self) -> None:
         """Prepare each database that the current scope could use without a hook's noticing."""
-        if self.cassettes.cassette.mode.needs_server:
+        if self.cassettes.current.mode.needs_server:
             for copy in self.copies():
                 if copy.may_be_used_unseen():
                     copy.ensure_ready()

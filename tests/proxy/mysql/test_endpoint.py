@@ -92,11 +92,11 @@ def raw(rig):
 @pytest.mark.parametrize("role", [CassetteMode.LIVE, CassetteMode.RECORD, CassetteMode.VERIFY])
 def test_no_way_in_without_the_password(rig, connect, real, role, module):
     driver = importlib.import_module(module)
-    tape = rig.play(role)
+    cassette = rig.play(role)
     for password in ("", "wrong", real.password):
         with pytest.raises(driver.OperationalError, match="Access denied"):
             connect(driver, password=password)
-    assert tape.failures == []
+    assert cassette.failures == []
 
 
 @needs_mysqlclient
@@ -138,30 +138,30 @@ def test_a_login_that_the_server_turns_down(rig, connect, real):
     rig.real = replace(real, password="wrong")
     with pytest.raises(pymysql.OperationalError, match="Access denied"):
         connect()
-    tape = rig.play(CassetteMode.RECORD)
+    cassette = rig.play(CassetteMode.RECORD)
     with pytest.raises(pymysql.OperationalError, match="cannot be replayed"):
         connect()
-    assert {type(failure) for failure in tape.failures} == {NotReplayableError}
+    assert {type(failure) for failure in cassette.failures} == {NotReplayableError}
 
 
 def test_an_unknown_database_is_replayed(rig, connect):
     for role in (CassetteMode.RECORD, CassetteMode.REPLAY):
-        tape = rig.play(role)
+        cassette = rig.play(role)
         with pytest.raises(pymysql.OperationalError, match="Unknown database"):
             connect(database="dbharness_never_made")
-        assert tape.failures == []
+        assert cassette.failures == []
 
 
 def test_a_session_outlives_a_miss(rig, connect):
     rig.play(CassetteMode.RECORD)
     connection = connect()
     rows(connection, "SELECT 1")
-    tape = rig.play(CassetteMode.REPLAY)
+    cassette = rig.play(CassetteMode.REPLAY)
     with pytest.raises(pymysql.OperationalError, match=r"(?s)CassetteMissError.*SELECT 2"):
         rows(connection, "SELECT 2")
     connection.ping()
     assert rows(connection, "SELECT 1") == [(1,)]
-    assert [type(failure) for failure in tape.failures] == [CassetteMissError]
+    assert [type(failure) for failure in cassette.failures] == [CassetteMissError]
 
 
 def test_the_real_connection_catches_up_with_what_was_replayed(rig, connect):
@@ -269,10 +269,10 @@ def test_prepared_statements_replay_warm_or_cold_as_the_server_answers(rig, raw,
     rig.play(CassetteMode.RECORD)
     raw()
     assert [execute(warm, statement, -7), execute(warm, statement, 8, typed=False)] == expected
-    tape = rig.play(CassetteMode.REPLAY)
+    cassette = rig.play(CassetteMode.REPLAY)
     cold = raw()
     assert [execute(cold, prepare(cold), number) for number in (-7, 8)] == expected
-    assert tape.failures == []
+    assert cassette.failures == []
     cold_statement = prepare(cold)
     rig.play(CassetteMode.LIVE)
     assert execute(cold, cold_statement, 8) == expected[1]
@@ -293,14 +293,14 @@ def test_a_reset_forgets_the_session(raw):
 @settings(fuzz, max_examples=100)
 @given(st.binary(max_size=60), st.booleans())
 def test_a_bad_login_gets_no_further(rig, data, framed):
-    tape = rig.play(CassetteMode.LIVE)
+    cassette = rig.play(CassetteMode.LIVE)
     framer = Framer()
     head = handshake.Login(handshake.BASIC, 45).head()
     framer.feed(
         rig.answer_to(Framer().frames([head + data, b"\3SELECT 1", b"\3SELECT 1"]) if framed else data)
     )
     assert {payload[0] for payload in iter(framer.next, None)} <= {10, 0xFE, 0xFF}
-    assert tape.failures == []
+    assert cassette.failures == []
 
 
 # Not those that act on the whole server, or on another connection.
@@ -310,10 +310,10 @@ HARMLESS = st.sampled_from([code for code in range(34) if code not in (7, 8, 12,
 @settings(fuzz, max_examples=100)
 @given(st.lists(st.tuples(HARMLESS, st.sampled_from([b"", b"\1\0\0\0"]), st.binary(max_size=12)), max_size=4))
 def test_bad_commands_never_break_the_endpoint(rig, raw, script):
-    tape = rig.play(CassetteMode.LIVE)
+    cassette = rig.play(CassetteMode.LIVE)
     connection = raw()
     prepare(connection, b"SELECT ?")
     data = b"".join(Framer().frames([bytes([code]) + number + rest]) for code, number, rest in script)
     connection.socket.settimeout(30)
     rig.answer_to(data, connection.socket)
-    assert tape.failures == []
+    assert cassette.failures == []

@@ -59,14 +59,14 @@ def test_a_miss_leaves_the_session_usable(rig):
     rig.play(CassetteMode.RECORD)
     with rig.connect() as connection:
         one(connection, "SELECT %s", 1)
-        tape = rig.play(CassetteMode.REPLAY)
+        cassette = rig.play(CassetteMode.REPLAY)
         rig.touches = 0
         with pytest.raises(psycopg.InternalError, match="CassetteMissError"), connection.transaction():
             one(connection, "SELECT %s", 2)
         with pytest.raises(psycopg.InternalError, match="CassetteMissError"):
             connection.cursor().executemany("SELECT %s", [[3], [4]])
         assert one(connection, "SELECT %s", 1) == 1
-    assert [type(failure) for failure in tape.failures] == [CassetteMissError] * 2
+    assert [type(failure) for failure in cassette.failures] == [CassetteMissError] * 2
     assert rig.touches == 0
 
 
@@ -215,9 +215,9 @@ def transcript(client, steps):
 def test_the_endpoint_answers_as_the_server_does(rig, address, name):
     expected = transcript(Connection(address, {}), CONVERSATIONS[name])
     for role in (CassetteMode.LIVE, CassetteMode.RECORD, CassetteMode.REPLAY):
-        tape = rig.play(role)
+        cassette = rig.play(role)
         assert transcript(rig.log_in(), CONVERSATIONS[name]) == expected, role
-        assert tape.failures == []
+        assert cassette.failures == []
 
 
 valid = st.sampled_from([step for steps in CONVERSATIONS.values() for step in steps])
@@ -232,16 +232,16 @@ streams = st.lists(valid | framed | st.binary(max_size=12), max_size=6).map(b"".
 )
 @given(stage=st.integers(0, 2), data=streams)
 def test_bad_bytes_give_an_error_and_never_a_hang(rig, stage, data):
-    if rig.deck.tape.role is CassetteMode.LIVE:
+    if rig.cassettes.current.mode is CassetteMode.LIVE:
         rig.play(CassetteMode.RECORD)
         transcript(rig.log_in(), CONVERSATIONS["copy, extended"])
-    tape = rig.play(CassetteMode.REPLAY)
+    cassette = rig.play(CassetteMode.REPLAY)
     rig.touches = 0
     rig.answer_to(STARTUP * (stage == 1) + data, rig.log_in().socket if stage == 2 else None)
-    assert not [failure for failure in tape.failures if "The endpoint failed" in str(failure)]
+    assert not [failure for failure in cassette.failures if "The endpoint failed" in str(failure)]
     assert rig.touches == 0
 
 
 def test_a_stranger_gets_little_room(rig):
     assert b"claims a length of 1048576" in rig.answer_to(STARTUP + b"p" + struct.pack("!i", 1 << 20))
-    assert rig.deck.tape.failures == []
+    assert rig.cassettes.current.failures == []

@@ -85,10 +85,10 @@ def connect(rig):
 @pytest.mark.parametrize("role", [CassetteMode.LIVE, CassetteMode.RECORD, CassetteMode.VERIFY])
 @pytest.mark.parametrize("login", [b"", b"AUTH wrong\r\n", b"HELLO 3 AUTH default wrong\r\n", b"AUTH\r\n"])
 def test_no_way_in_without_the_password(rig, role, login):
-    tape = rig.play(role)
+    cassette = rig.play(role)
     answer = rig.answer_to(login + b"SET a 1\r\nSUBSCRIBE a\r\nHELLO 3\r\n")
     assert answer.count(b"-NOAUTH") == 3
-    assert (rig.touches, tape.failures) == (0, [])
+    assert (rig.touches, cassette.failures) == (0, [])
 
 
 def test_any_password_replays_but_never_goes_live(rig, connect, direct):
@@ -133,7 +133,7 @@ def test_a_server_that_cannot_be_used_fails_the_test(rig, connect, tls_port):
     rig.real = Address("localhost", tls_port, password=PASSWORD, options={"ssl": "true"})
     with pytest.raises(redis.ResponseError, match="CERTIFICATE_VERIFY_FAILED"):
         connect(protocol=2).get("a")
-    assert PASSWORD not in str(rig.deck.tape.failures[0])
+    assert PASSWORD not in str(rig.cassettes.current.failures[0])
 
 
 def test_only_our_slots_are_reached(rig, connect, direct):
@@ -151,11 +151,11 @@ def test_a_session_outlives_a_miss(rig, connect):
     rig.play(CassetteMode.RECORD)
     client = connect()
     client.incr("a")
-    tape = rig.play(CassetteMode.REPLAY)
+    cassette = rig.play(CassetteMode.REPLAY)
     with pytest.raises(redis.ResponseError, match=r"CassetteMissError.*GET b"):
         client.get("b")
     assert (client.ping(), client.incr("a")) == (True, 1)
-    assert [type(failure) for failure in tape.failures] == [CassetteMissError]
+    assert [type(failure) for failure in cassette.failures] == [CassetteMissError]
 
 
 def test_a_connection_that_was_lost_between_tests_is_opened_again(rig, connect, direct):
@@ -199,15 +199,15 @@ def test_a_strangers_message_reaches_only_a_live_test(rig, connect, direct):
 
 def test_an_expiry_event_is_refused(rig, connect, direct):
     direct.config_set("notify-keyspace-events", "Ex")
-    tape = rig.play(CassetteMode.RECORD)
+    cassette = rig.play(CassetteMode.RECORD)
     with connect().pubsub() as listener:
         listener.subscribe("__keyevent@0__:expired")
         next(listener.listen())
         connect().set("a", 1, px=20)
-        while not tape.failures:
+        while not cassette.failures:
             time.sleep(0.01)
     direct.config_set("notify-keyspace-events", "")
-    assert "expiry of a key" in str(tape.failures[0])
+    assert "expiry of a key" in str(cassette.failures[0])
 
 
 def test_a_wait_that_the_cassette_does_not_end_is_a_miss(rig, connect, monkeypatch):
@@ -241,10 +241,10 @@ def test_the_wait_of_a_client_that_has_left_does_not_reach_the_next_test(rig, co
         assert client.recv(100) == b"+OK\r\n"
         while not waiting:
             time.sleep(0.01)
-    tape = rig.play(CassetteMode.LIVE)
+    cassette = rig.play(CassetteMode.LIVE)
     wake.set()
     waiting[0].join(30)
-    assert (direct.lrange("jobs", 0, -1), tape.used) == ([b"2"], False)
+    assert (direct.lrange("jobs", 0, -1), cassette.used) == ([b"2"], False)
 
 
 def test_a_blocked_client_ends_with_the_run(rig, direct):
@@ -281,19 +281,19 @@ PING ECHO GET MGET HMGET HGETALL SCAN XREAD STREAMS BLMPOP CONFIG 0 1 2 3 a * [ 
     st.binary(max_size=12),
 )
 def test_nonsense_never_breaks_the_endpoint(rig, script, tail):
-    tape = rig.play(CassetteMode.LIVE)
+    cassette = rig.play(CassetteMode.LIVE)
     login = [b"AUTH", rig.endpoint.password.encode()]
     assert rig.answer_to(b"".join(map(resp.pack, [login, *script])) + b"*" + tail).startswith(b"+OK")
-    assert [failure for failure in tape.failures if "cannot queue" not in str(failure)] == []
+    assert [failure for failure in cassette.failures if "cannot queue" not in str(failure)] == []
 
 
 def test_a_cassette_with_its_own_info_server_replays(rig, connect):
     """Format 1 stored it so."""
     request = Request("redis", "INFO server", dialect=NOT_SQL, database="rig/0")
     reply = Reply([{"value": "redis_version:5.0.1\r\nprocess_id:77\r\n"}])
-    tape = rig.play(CassetteMode.REPLAY)
-    tape.label.path.mkdir()
-    files.write(tape.label.path, [Entry(request, reply)])
+    cassette = rig.play(CassetteMode.REPLAY)
+    cassette.spec.path.mkdir()
+    files.write(cassette.spec.path, [Entry(request, reply)])
     assert connect(protocol=2).info("server") == {"redis_version": "5.0.1", "process_id": 77}
 
 
@@ -305,7 +305,7 @@ def test_a_wait_may_begin_before_or_after_the_write_that_ends_it(rig, connect, d
         time.sleep(0.01)
     connect().rpush("jobs", "a")
     assert waiter.read_response() == [b"jobs", b"a"]
-    tape = rig.play(CassetteMode.REPLAY)
+    cassette = rig.play(CassetteMode.REPLAY)
     connect().rpush("jobs", "a")
     assert list(connect().blpop("jobs", 5)) == [b"jobs", b"a"]
-    assert tape.failures == []
+    assert cassette.failures == []

@@ -59,7 +59,7 @@ class Relay:
 
     @property
     def turn(self) -> Cassette:
-        return self.link.cassettes.cassette
+        return self.link.cassettes.current
 
     @property
     def backslash_escapes(self) -> bool:

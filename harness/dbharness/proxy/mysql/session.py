@@ -74,7 +74,7 @@ class Session:
             raise ConnectionResetError
 
     def _failure(self, problem: HarnessError) -> Lines:
-        self._link.cassettes.cassette.fail(problem)
+        self._link.cassettes.current.fail(problem)
         return [results.error(1105, "HY000", f"{type(problem).__name__}: {problem}")]
 
     # Logging in
@@ -97,7 +97,7 @@ class Session:
         expected = (handshake.proof(plugin, self._link.password, greeting.salt + end) for end in (b"", b"\0"))
         # Some clients take the zero byte after the salt for a part of it.
         trusted = sum(hmac.compare_digest(given, one) for one in expected) > 0
-        if not trusted and self._link.cassettes.cassette.mode.needs_server:
+        if not trusted and self._link.cassettes.current.mode.needs_server:
             self._answer([results.error(_ACCESS_DENIED, "28000", f"Access denied for user {login.user!r}")])
             return None
         if plugin == CACHING_SHA2 and given.strip(b"\0"):

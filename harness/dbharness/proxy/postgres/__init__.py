@@ -34,12 +34,12 @@ class PostgresProxy:
         except LoginRefusedError as refusal:
             last_words = [refusal.line]
         except HarnessError as error:
-            last_words = error_line("FATAL", link.cassettes.cassette.fail(error))
+            last_words = error_line("FATAL", link.cassettes.current.fail(error))
         with contextlib.suppress(OSError):
             link.client.sendall(replies.write(last_words))
 
     def _admit(self, link: ClientConnection, client: login.Login) -> None:
-        if not client.trusted and link.cassettes.cassette.mode.needs_server:
+        if not client.trusted and link.cassettes.current.mode.needs_server:
             reason = f'password authentication failed for user "{client.user}"'
             raise LoginRefusedError(replies.report("FATAL", "28P01", reason))
         target = link.target(client.database)

@@ -62,7 +62,7 @@ class _Job:
         if self.void:
             return Reply()
         exchange, call = self.exchange, self.call
-        peer, cassette = exchange.peer, exchange.line.cassettes.cassette
+        peer, cassette = exchange.peer, exchange.line.cassettes.current
         shared_entries = self.effect is Effect.SHARED
         stored = (
             shared_entries
@@ -106,14 +106,14 @@ class Exchange:
         self._cursors = Cursors()
 
     def follow_cassette(self) -> Cassette:
-        cassette = self.line.cassettes.cassette
+        cassette = self.line.cassettes.current
         if cassette is not self.cassette:
             self.cassette, self._cursors = cassette, Cursors()
             self.state.forget_writes()
         return cassette
 
     def stored(self, call: Call, effect: Effect, params: Json = None, context: str | None = None) -> Lines:
-        """The reply from the cassette, the chatter or the server. `context` replaces the session's settings."""
+        """Return the stored reply, or the server's. `context` replaces the session's settings."""
         line, state, sql = self.line, self.state, call.sql
         cassette, shared_entries = self.follow_cassette(), effect is Effect.SHARED
         if not shared_entries:
@@ -198,7 +198,7 @@ class Exchange:
 
         Not when a reset did it, nor on cassette, where a replay could not tell. The next call reconnects.
         """
-        backend, cassette = self.peer.backend, self.line.cassettes.cassette
+        backend, cassette = self.peer.backend, self.line.cassettes.current
         lines = backend.drop_if_dead()
         return lines if cassette.mode is CassetteMode.LIVE and backend.cassette is cassette else []
 
@@ -219,7 +219,7 @@ class Exchange:
     def _await_cancel(self, cassette: Cassette, text: str) -> None:
         deadline = time.monotonic() + PATIENCE
         while not self.peer.cancelled.wait(0.05):
-            if time.monotonic() > deadline or self.line.cassettes.cassette is not cassette:
+            if time.monotonic() > deadline or self.line.cassettes.current is not cassette:
                 raise cassette.fail(
                     CassetteMissError(
                         f"{cassette.spec.title} cancelled {text!r} when it was recorded, and now does not. "

@@ -77,7 +77,7 @@ class Session:
             except _RefusedError as refusal:
                 self._reply(refusal.lines)
             except HarnessError as error:
-                self._exchange.line.cassettes.cassette.fail(error)
+                self._exchange.line.cassettes.current.fail(error)
                 self._reply(error_line("ERROR", error), missed=isinstance(error, CassetteMissError))
             if kind in b"QSF":
                 self._ready()

@@ -56,12 +56,12 @@ def _with_data(relay: Relay, name: str, words: Words) -> Request:
 
 def _live(relay: Relay, name: str, words: Words) -> Json:
     line, cassettes = relay.line, relay.link.cassettes
-    reply = line.run_unrecorded(functools.partial(relay.run, relay.state, cassettes.cassette, name, words))
+    reply = line.run_unrecorded(functools.partial(relay.run, relay.state, cassettes.current, name, words))
     assert reply is not None
     if not line.is_synced:
         raise ClientLeftError  # A test that is replayed has begun. A consumer will connect again.
     if reply.lines[0] in ({"value": None}, {"value": _NOTHING}):
-        if cassettes.cassette.concurrent():
+        if cassettes.current.concurrent():
             return relay.value(reply)
         request = relay.request(words, Effect.READ, _TIMED_OUT)
     else:
@@ -71,14 +71,14 @@ def _live(relay: Relay, name: str, words: Words) -> Json:
 
 def _replayed(relay: Relay, name: str, words: Words, seconds: float) -> Json:
     line, cassettes = relay.line, relay.link.cassettes
-    cassette, started = cassettes.cassette, time.monotonic()
+    cassette, started = cassettes.current, time.monotonic()
     timed_out = relay.request(words, Effect.READ, _TIMED_OUT)
     relay.client.send()
     while not line.holds(request := _with_data(relay, name, words)):
         if line.is_synced:
             return send(relay, name, words, seconds)
-        if cassettes.cassette is not cassette:
-            cassette, started = cassettes.cassette, time.monotonic()
+        if cassettes.current is not cassette:
+            cassette, started = cassettes.current, time.monotonic()
         alone, waited = not cassette.concurrent(), time.monotonic() - started
         if (alone or waited >= seconds) and line.holds(timed_out):
             return relay.value(line.exchange(timed_out, lambda: Reply([{"value": _NOTHING}])))

@@ -72,7 +72,7 @@ class Broker:
     def deliver(self, message: Message) -> int:
         """Returns how many subscriptions took it."""
         kind, channel, payload = message
-        count, real = 0, self._cassettes.cassette.mode.needs_server
+        count, real = 0, self._cassettes.current.mode.needs_server
         with self.lock:
             for subscriber in self._present():
                 for one in subscriber.subscriptions.values():
@@ -161,7 +161,7 @@ class Broker:
 
     def _hear(self, message: Message, marked: list[Message] | None) -> None:
         kind, channel, payload = message
-        slot, mode = slot_in(channel), self._cassettes.cassette.mode
+        slot, mode = slot_in(channel), self._cassettes.current.mode
         if channel.startswith(b"dbharness:") or (slot and slot not in self._specs):
             return
         message = kind, with_slot(channel, self._specs.get(slot, "")), payload

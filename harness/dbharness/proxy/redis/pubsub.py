@@ -78,7 +78,7 @@ class PubSub:
     def publish(self, name: str, words: Words) -> Json:
         """The count is not stored: the server's includes the subscribers of other workers."""
         relay = self._relay
-        state, turn = relay.state, relay.link.cassettes.cassette
+        state, turn = relay.state, relay.link.cassettes.current
         if len(words) != 3 or state.multi:
             return relay.send(name, words)
         kind, outsiders = _KINDS.get(name[:3], b""), 0

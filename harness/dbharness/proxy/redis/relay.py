@@ -55,7 +55,7 @@ class Relay:
 
     @property
     def history(self) -> History:
-        cassette, histories = self.link.cassettes.cassette, self.shared.histories
+        cassette, histories = self.link.cassettes.current, self.shared.histories
         return histories.get(cassette) or histories.setdefault(cassette, History())
 
     def select(self, target: Target) -> None:
@@ -72,7 +72,7 @@ class Relay:
             return self.shared_entries(name, words)
         if effect is Effect.WRITE:
             self.history.written.update(word for word in words[1:3] if len(word) < 1024)
-        live = functools.partial(self.run, self.state, self.link.cassettes.cassette, name, words)
+        live = functools.partial(self.run, self.state, self.link.cassettes.current, name, words)
         return self.value(self.line.exchange(self.request(words, effect), live))
 
     def shared_entries(self, name: str, words: Words, change: Callable[[Json], Json] | None = None) -> Json:
@@ -80,7 +80,7 @@ class Relay:
 
         `change` is applied to the server's answer, before that is stored or passed on.
         """
-        state, turn = self.state._replace(target=self.link.target("")), self.link.cassettes.cassette
+        state, turn = self.state._replace(target=self.link.target("")), self.link.cassettes.current
         line = ConnectionRecorder(self.link.cassettes, state.target)
         line.trusted = self.line.trusted
 

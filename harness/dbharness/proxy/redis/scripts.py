@@ -36,7 +36,7 @@ def evaluate_known(relay: Relay, name: str, words: Words) -> Json:
 
 def load(relay: Relay, name: str, words: Words) -> Json:
     """Only a load that fails is stored."""
-    line, state, turn = relay.line, relay.state, relay.link.cassettes.cassette
+    line, state, turn = relay.line, relay.state, relay.link.cassettes.current
     if len(words) != 3 or state.multi:
         return relay.send(name, words)
     reply = line.run_unrecorded(lambda: relay.run(state, turn, name, words))

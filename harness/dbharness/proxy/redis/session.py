@@ -143,7 +143,7 @@ class Session:
                 self._queued.append(words)
             return value
         except HarnessError as problem:
-            self._link.cassettes.cassette.fail(problem)
+            self._link.cassettes.current.fail(problem)
             return error(f"ERR {type(problem).__name__}: {problem}")
 
     def _forbid(self, reason: str) -> Json:
@@ -220,7 +220,7 @@ class Session:
     def _describe_clients(self, name: str, words: Words) -> Json:
         if self._is_live or self.relay.state.multi:
             return self._unreplayable(name, words)
-        self._link.cassettes.cassette.used = True  # The summary counts the test, although nothing is stored.
+        self._link.cassettes.current.used = True  # The summary counts the test, although nothing is stored.
         answer = clients.client_info if name == "CLIENT INFO" else clients.client_list
         return answer(self.relay.history.clients, self, words)
 
@@ -264,7 +264,7 @@ class Session:
 
     def _move(self, name: str, words: Words) -> Json:
         """Send a command that names another slot, with this worker's slot in its place."""
-        relay, state, turn = self.relay, self.relay.state, self._link.cassettes.cassette
+        relay, state, turn = self.relay, self.relay.state, self._link.cassettes.current
         places = {"SELECT": [1], "MOVE": [2]}.get(name) or [
             place for place in range(4, len(words)) if words[place - 1].upper() == b"DB"
         ]
@@ -306,7 +306,7 @@ class Session:
         relay, queued = self.relay, self._queued
         if not relay.state.multi:
             return error("ERR EXEC without MULTI")
-        live = partial(relay.run, relay.state, self._link.cassettes.cassette, name, words[:1], queued)
+        live = partial(relay.run, relay.state, self._link.cassettes.current, name, words[:1], queued)
         # UNWATCH is not stored, since a client may send it from a finalizer. Its effect is.
         watches = self._watches.count(relay.state.watch)
         request = relay.request(words[:1], Effect.COMMIT, f"after {watches} WATCH" if watches else "")
