@@ -115,6 +115,7 @@ def test_hooks_import_no_driver_and_are_taken_back(project):
         for family in ("PG", "MYSQL", "REDIS", "RABBITMQ", "CASSANDRA"):
             getattr(dbharness, f"{family}_CONFIG").configure()
         drivers = "psycopg psycopg2 asyncpg pymysql aiomysql MySQLdb redis pika aiormq cassandra sqlalchemy"
+        drivers += " pg8000 mysql.connector asyncmy valkey"
         assert not set(drivers.split()) & set(sys.modules)
         import psycopg2, pymysql
 

@@ -1,4 +1,8 @@
-"""The connect hooks: one module a client library, loaded only when the project imports that library."""
+"""Install the hooks that reroute the drivers' connections.
+
+Each driver has a module here with a function `hook`, which patches the lowest function that all of the
+driver's connections pass. That module is loaded only when the project imports the driver.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +17,21 @@ _HOOKS = {
         "psycopg": "psycopg",
         "psycopg2": "psycopg2",
         "asyncpg": "asyncpg",
+        "pg8000.core": "pg8000",
         "psycopg._connection_base": "cancel",
         "psycopg2.extensions": "cancel",
         "sqlalchemy.dialects.postgresql": "sqlalchemy",
     },
-    "mysql": {"pymysql": "pymysql", "aiomysql": "aiomysql", "MySQLdb.connections": "mysqlclient"},
-    "redis": {"redis": "redis"},
+    "mysql": {
+        "pymysql": "pymysql",
+        "aiomysql": "aiomysql",
+        "asyncmy.connection": "asyncmy",
+        "MySQLdb.connections": "mysqlclient",
+        "mysql.connector.connection": "mysql_connector",
+        "mysql.connector.connection_cext": "mysql_connector",
+        "mysql.connector.aio.connection": "mysql_connector",
+    },
+    "redis": {"redis": "redis", "valkey": "redis"},
     "rabbitmq": {"pika": "pika", "aiormq": "aiormq"},
     "cassandra": {"cassandra.cluster": "cassandra"},
 }
@@ -26,6 +39,7 @@ _HOOKS = {
 
 
 def install(family: str, patches: Patches) -> None:
+    """Hook each driver of `family`, now or when it is imported, until `patches` is undone."""
     for library, ours in _HOOKS.get(family, {}).items():
         patches.when_imported(library, functools.partial(_hook, ours, patches))
 

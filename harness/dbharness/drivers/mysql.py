@@ -1,14 +1,22 @@
-"""What the MySQL drivers' hooks share."""
+"""Change the database names in what a MySQL connection sends, for the hooks of all MySQL drivers.
+
+An open connection can reach another database by a command, by `USE`, or by a qualified name such as
+`shop.orders`. The functions here replace each of the application's names with that of the worker's copy. A
+regular expression rules out most statements, and a lexer finds the names in the rest.
+"""
 
 from __future__ import annotations
 
 import functools
+import inspect
 import re
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from dbharness.drivers.detour import Steering, detour_of, text
 from dbharness.families.address import Address
 from dbharness.families.mysql.config import MYSQL_CONFIG
+from dbharness.imports import Patches
 from dbharness.sql.mysql.lexer import quote
 from dbharness.sql.mysql.qualifiers import requalify
 
@@ -18,20 +26,72 @@ _CREATES = r"\bcreate\s+(?:or\s+replace\s+)?(?:database|schema)\b[^;`]*"
 _USE = re.compile(r"\s*use(?:\s*`((?:[^`]|``)+)`|\s+([\w$]+))\s*;?\s*", re.IGNORECASE)
 
 
+def hook_senders(
+    cls: type,
+    steering: Steering,
+    patches: Patches,
+    *,
+    databases: Mapping[str, str],
+    statements: Mapping[str, str],
+) -> None:
+    """Patch the methods of the connection class `cls` that send a database's name or a statement.
+
+    `databases` and `statements` map each such method to the keyword of its first argument. A method that this
+    version of the driver lacks is skipped. `steering` routes the names, and `patches` undoes the changes.
+    Selecting a database whose copy is on another server raises `HarnessError`.
+    """
+
+    def database(connection: Any, name: str | bytes) -> str:
+        return steering.switch_here(connection, text(name))
+
+    def statement(connection: Any, sql: Any) -> Any:
+        name = used_database(sql)
+        if name is not None and (routed := steering.switch_here(connection, name)) != name:
+            return use(routed) if isinstance(sql, str) else use(routed).encode()
+        return qualified(steering, connection, sql)
+
+    for methods, change in (databases, database), (statements, statement):
+        for method, keyword in methods.items():
+            if hasattr(cls, method):
+                patches.set(cls, method, _changing_argument(getattr(cls, method), keyword, change))
+
+
+def _changing_argument(
+    method: Callable[..., Any], keyword: str, change: Callable[[Any, Any], Any]
+) -> Callable[..., Any]:
+    """Wrap a method so that its first argument, given by position or as `keyword`, passes `change`."""
+
+    def call(connection: Any, *args: Any, **kwargs: Any) -> Any:
+        if args:
+            args = (change(connection, args[0]), *args[1:])
+        elif keyword in kwargs:
+            kwargs[keyword] = change(connection, kwargs[keyword])
+        return method(connection, *args, **kwargs)
+
+    async def call_async(connection: Any, *args: Any, **kwargs: Any) -> Any:
+        return await call(connection, *args, **kwargs)
+
+    return call_async if inspect.iscoroutinefunction(method) else call
+
+
 def used_database(sql: object) -> str | None:
-    """The name in a `USE` statement that stands alone."""
-    if not isinstance(sql, str | bytes) or len(sql) > 400:
+    """Return the name in `sql` if it is a `USE` statement that stands alone."""
+    if not isinstance(sql, str | bytes | bytearray) or len(sql) > 400:
         return None
     found = _USE.fullmatch(text(sql))
     return None if found is None else found[2] or found[1].replace("``", "`")
 
 
 def use(database: str) -> str:
+    """Return the statement that selects `database`."""
     return f"USE {quote(database)}"
 
 
 def qualified(steering: Steering, connection: Any, sql: Any) -> Any:
-    """The statement, with `shop.orders` changed to the table in the worker's copy of `shop`."""
+    """Return `sql` with `shop.orders` changed to the table in the worker's copy of `shop`.
+
+    `steering` routes the names for `connection`. On a connection that was not rerouted, nothing changes.
+    """
     detour = detour_of(connection)
     if detour is None or detour.route is None or not isinstance(sql, str | bytes | bytearray):
         return sql
@@ -64,7 +124,7 @@ def _mention(name: str) -> re.Pattern[str]:
 
 
 def place(address: Address) -> tuple[str, str | None]:
-    """The host and the Unix socket."""
+    """Return the host of `address`, and its Unix socket if it has one."""
     if address.host.startswith("/"):
         return "localhost", address.host
     return address.host, address.options.get("unix_socket")

@@ -1,4 +1,9 @@
-"""mysqlclient. It connects once, in the constructor."""
+"""Reroute the connections of mysqlclient.
+
+It connects once, in the constructor, so the hook changes the constructor's arguments. The C library reads the
+option file, so the hook reads it too, to learn the address. It also changes the database names in what the
+connection sends.
+"""
 
 from __future__ import annotations
 
@@ -73,8 +78,9 @@ _STEERING = Steering(
 
 
 def hook(connections: ModuleType, patches: Patches) -> None:
+    """Patch the class in `connections`, which is `MySQLdb.connections`, until `patches` is undone."""
     cls = connections.Connection
-    init, select_db, query = cls.__init__, cls.select_db, cls.query
+    init = cls.__init__
 
     def routed_init(connection: Any, *args: Any, **kwargs: Any) -> None:
         arguments = dict(zip(_POSITIONAL, args, strict=False))
@@ -86,15 +92,5 @@ def hook(connections: ModuleType, patches: Patches) -> None:
         with _STEERING.connecting(connection):
             init(connection, **getattr(connection, _ARGUMENTS))
 
-    def routed_select_db(connection: Any, db: str) -> None:
-        select_db(connection, _STEERING.switch_here(connection, db))
-
-    def routed_query(connection: Any, sql: Any) -> Any:
-        name = mysql.used_database(sql)
-        if name is not None and (routed := _STEERING.switch_here(connection, name)) != name:
-            sql = mysql.use(routed)
-        return query(connection, mysql.qualified(_STEERING, connection, sql))
-
     patches.set(cls, "__init__", routed_init)
-    patches.set(cls, "select_db", routed_select_db)
-    patches.set(cls, "query", routed_query)
+    mysql.hook_senders(cls, _STEERING, patches, databases={"select_db": "db"}, statements={"query": "query"})

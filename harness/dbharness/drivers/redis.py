@@ -1,4 +1,9 @@
-"""redis-py, sync and async. Clients and pools only hold arguments, so the hooks are on the connections."""
+"""Reroute the connections of redis-py and of its fork valkey, sync and async.
+
+Clients and pools only hold arguments, so the hooks are on the connection classes, which have the same names
+and methods in both libraries. Before each connect, the hook overwrites the connection's address. It also
+passes each command through `redis_commands.confine`, which keeps it inside the worker's databases.
+"""
 
 from __future__ import annotations
 
@@ -48,9 +53,12 @@ def _opened(connection: Any, address: Address) -> None:
 _STEERING = Steering(REDIS_CONFIG, _address, _attributes, _is_open, _opened)
 
 
-def hook(redis: ModuleType, patches: Patches) -> None:
-    _hook_sync(redis.connection, patches)
-    patches.when_imported("redis.asyncio.connection", lambda module: _hook_async(module, patches))
+def hook(library: ModuleType, patches: Patches) -> None:
+    """Patch the connection classes of `library`, which is `redis` or `valkey`, until `patches` is undone."""
+    _hook_sync(library.connection, patches)
+    patches.when_imported(
+        f"{library.__name__}.asyncio.connection", lambda module: _hook_async(module, patches)
+    )
 
 
 def _hook_sync(module: ModuleType, patches: Patches) -> None:
@@ -104,7 +112,7 @@ def _hook_async(module: ModuleType, patches: Patches) -> None:
 
 
 def _entry(module: ModuleType) -> str:
-    """The method that every connect passes: `connect` before redis-py 6."""
+    """The method that every connect passes: `connect` in valkey, and before redis-py 6."""
     return "connect_check_health" if hasattr(module.AbstractConnection, "connect_check_health") else "connect"
 
 

@@ -22,8 +22,10 @@ _DIALECTS = ("postgresql", "mysql", "mariadb")
 
 
 def install(run: Run) -> None:
+    """Hook the pools of SQLAlchemy, redis-py and valkey for the length of `run`, once they are imported."""
     run.patches.when_imported("sqlalchemy", partial(_hook_sqlalchemy, run))
-    run.patches.when_imported("redis", partial(_hook_redis, run))
+    for library in ("redis", "valkey"):
+        run.patches.when_imported(library, partial(_hook_redis, run))
 
 
 def _hook_sqlalchemy(run: Run, sqlalchemy: ModuleType) -> None:

@@ -5,7 +5,9 @@ from tests.behaviour.ways import Ways
 
 class TestMysql(Ways):
     family = "mysql"
-    imports = "aiomysql,sqlalchemy.orm,sqlalchemy.ext.asyncio,sqlalchemy.dialects.mysql"
+    imports = (
+        "aiomysql,asyncmy,mysql.connector.aio,sqlalchemy.orm,sqlalchemy.ext.asyncio,sqlalchemy.dialects.mysql"
+    )
     if find_spec("MySQLdb"):
         imports += ",MySQLdb"
     readable = (

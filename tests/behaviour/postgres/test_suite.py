@@ -3,7 +3,7 @@ from tests.behaviour.ways import Ways
 
 class TestPostgres(Ways):
     family = "postgres"
-    imports = "asyncpg,psycopg_pool,psycopg2.extras,sqlalchemy.orm,sqlalchemy.ext.asyncio"
+    imports = "asyncpg,pg8000.native,psycopg_pool,psycopg2.extras,sqlalchemy.orm,sqlalchemy.ext.asyncio"
     readable = (
         'INSERT INTO pets (name, owner_id) VALUES ($1, $2)\n--? ["rex", 1]\n',
         '"-1200.050"',

@@ -3,7 +3,7 @@ from tests.behaviour.ways import Ways
 
 class TestRedis(Ways):
     family = "redis"
-    imports = "redis.asyncio"
+    imports = "redis.asyncio,valkey"
     readable = (
         '\nRPUSH l "a b"\n',
         '--> ["1", {"hex": "fe"}]\n',

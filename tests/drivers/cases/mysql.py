@@ -5,15 +5,21 @@ import os
 import select
 import socket
 import ssl
+import subprocess
+import sys
 import threading
 from contextlib import closing
+from functools import partial
 from importlib.util import find_spec
 
 import aiomysql
+import asyncmy
+import mysql.connector.aio
 import pymysql
 import pytest
 import sqlalchemy
 from aiomysql import connect as early_aiomysql
+from mysql.connector import connect as early_connector
 from pymysql import connect as early_pymysql
 from sqlalchemy.ext.asyncio import create_async_engine
 
@@ -226,11 +232,155 @@ def test_aiomysql_pool():
     asyncio.run(main())
 
 
-def test_aiomysql_under_sqlalchemy():
+@pytest.mark.parametrize("driver", ["aiomysql", "asyncmy"])
+def test_async_under_sqlalchemy(driver):
     async def main():
-        engine = create_async_engine(f"mysql+aiomysql{URL}")
+        engine = create_async_engine(f"mysql+{driver}{URL}")
         async with engine.begin() as connection:
             expect((await connection.exec_driver_sql(READ)).one())
         await engine.dispose()
 
     asyncio.run(main())
+
+
+@pytest.fixture(scope="module", params=[True, False], ids=["pure", "c"])
+def connector(request):
+    return partial(early_connector, use_pure=request.param)
+
+
+@pytest.fixture(scope="module")
+def kept(connector):
+    with connector(database=NAME, **PLACE) as connection:
+        yield connection
+
+
+class TestConnector:
+    @pytest.mark.parametrize(
+        "arguments",
+        [
+            {"db": NAME},
+            {"database": NAME, "unix_socket": "/absent/socket"},
+            {"database": NAME, "ssl_ca": "/absent/ca.pem", "ssl_verify_cert": True},
+            {"database": NAME, "auth_plugin": "mysql_clear_password", "password1": "other"},
+            {"database": NAME, "failover": [{"host": "127.0.0.1", "port": PORT}]},
+        ],
+    )
+    def test_naming_and_reconnecting(self, connector, arguments):
+        with connector(**PLACE | arguments) as connection:
+            connection.reconnect()
+            check(connection)
+
+    def test_option_file(self, connector, option_file):
+        with connector(option_files=option_file) as connection:
+            check(connection)
+
+    def test_pool(self, connector, request):
+        with connector(pool_name=str(id(request)), pool_size=1, database=NAME, **PLACE) as connection:
+            connection.reset_session()
+            check(connection)
+
+    @pytest.mark.parametrize(
+        "select",
+        [
+            lambda it: setattr(it, "database", SECOND),
+            lambda it: it.cmd_init_db(database=SECOND),
+            lambda it: it.cursor().execute(f"USE `{SECOND}`"),
+            lambda it: it.cmd_change_user("other", "secret", SECOND),
+            lambda it: it.connect(database=SECOND),
+        ],
+    )
+    def test_selecting(self, connector, select):
+        with connector(database=NAME, **PLACE) as connection:
+            select(connection)
+            check(connection, SECOND)
+
+    @pytest.mark.parametrize("prepared", [False, True])
+    def test_qualified_names(self, connector, prepared):
+        with connector(**PLACE) as connection:
+            connection.cursor(prepared=prepared).executemany(f"INSERT INTO {NAME}.t VALUES (%s)", [[1], [2]])
+            assert connection.info_query(f"SELECT count(*) FROM {NAME}.t") == (2,)
+
+    @pytest.mark.db_live
+    @pytest.mark.parametrize("turn", range(2))
+    def test_a_transaction_that_is_left_open(self, kept, turn):
+        check(kept)
+        kept.cursor().execute(WRITE)
+
+    @pytest.mark.db_live
+    def test_a_reconnect_starts_from_the_applications_address(self, connector):
+        connection = connector(database=NAME, **PLACE)
+        with MYSQL_CONFIG.bypass(), pytest.raises(mysql.connector.Error, match=str(PORT)):
+            connection.reconnect()
+
+
+@pytest.mark.parametrize("pool", [{}, {"pool_name": "app", "pool_size": 1}])
+def test_connector_asyncio(option_file, pool):
+    async def check_once(connection, name):
+        cursor = await connection.cursor()
+        await cursor.execute(READ)
+        expect((await cursor.fetchall())[0], name)
+
+    async def main():
+        place = {"database": NAME, **PLACE} if pool else {"option_files": option_file}
+        it = await mysql.connector.aio.connect(ssl_ca="/absent/ca.pem", **place, **pool)
+        await it.reconnect()
+        await check_once(it, NAME)
+        await it.set_database(f"`{SECOND}`")
+        await check_once(it, SECOND)
+        await it.cmd_init_db(NAME)
+        await check_once(it, NAME)
+        await it.cmd_change_user("other", "secret", SECOND)
+        await check_once(it, SECOND)
+        cursor = await it.cursor(prepared=True)
+        await cursor.execute(f"INSERT INTO {NAME}.t VALUES (%s)", [1])
+        await it.commit()
+        await it.disconnect()
+
+    asyncio.run(main())
+    with pymysql.connect(database=NAME, **PLACE) as connection:
+        assert connection.cursor().execute("SELECT * FROM t") == 1
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{}, {"unix_socket": "/absent/socket"}, {"ssl": True, "password_creator": str}, {"stmt_cache_size": 4}],
+)
+def test_asyncmy(option_file, arguments):
+    async def main():
+        async with asyncmy.connect(read_default_file=option_file, **arguments) as it:
+            await it.ensure_closed()
+            await it.ping(reconnect=True)
+            await check_async(it)
+            await it.select_db(SECOND)
+            await check_async(it, SECOND)
+            async with it.cursor() as cursor:
+                assert await cursor.execute(f"DELETE FROM {NAME}.t WHERE n = %s", [1]) == 1
+                await cursor.execute(f"USE {NAME}")
+            await check_async(it)
+
+    asyncio.run(main())
+
+
+def test_asyncmy_pool():
+    async def main():
+        async with asyncmy.create_pool(db=NAME, **PLACE) as pool, pool.acquire() as connection:
+            await check_async(connection)
+
+    asyncio.run(main())
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import mysql.connector; mysql.connector.connect(**{place}).cmd_query({sql!r})",
+        "import asyncio, asyncmy\n"
+        "async def main(): await (await asyncmy.connect(**{place})).query({sql!r})\n"
+        "asyncio.run(main())",
+    ],
+    ids=["connector", "asyncmy"],
+)
+def test_in_a_child(code):
+    place = PLACE | {"database": NAME, "autocommit": True}
+    subprocess.run([sys.executable, "-c", code.format(place=place, sql=WRITE)], check=True, timeout=120)
+    with pymysql.connect(database=NAME, **PLACE) as connection:
+        assert connection.cursor().execute("SELECT * FROM t") == 1

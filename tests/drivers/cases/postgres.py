@@ -3,10 +3,15 @@
 import asyncio
 import os
 import socket
+import ssl
+import subprocess
+import sys
 import threading
 from contextlib import closing
 
 import asyncpg
+import pg8000.dbapi
+import pg8000.native
 import psycopg
 import psycopg2
 import psycopg2.extras
@@ -15,6 +20,7 @@ import psycopg_pool
 import pytest
 import sqlalchemy
 from asyncpg import connect as early_asyncpg
+from pg8000 import connect as early_pg8000
 from psycopg import connect as early_psycopg
 from psycopg2 import connect as early_psycopg2
 from psycopg2.extensions import connection as early_class
@@ -268,3 +274,50 @@ def test_our_port_is_not_another_servers(postgres_url):
 def test_the_fixtures_variables_lead_to_the_database(postgres_url):
     with psycopg.connect() as connection:
         check(write(connection))
+
+
+PG8000_WAYS = {
+    "legacy": lambda: early_pg8000(database=NAME, **PLACE),
+    "dbapi": lambda: pg8000.dbapi.connect(database=NAME.encode(), **PLACE),
+    "position": lambda: pg8000.dbapi.Connection("app", "127.0.0.1", NAME, PORT, "secret"),
+    "user": lambda: early_pg8000(NAME, port=PORT),
+    "socket": lambda: early_pg8000("app", database=NAME, unix_sock="/absent/.s.PGSQL.5432"),
+    "tls": lambda: early_pg8000(database=NAME, ssl_context=ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), **PLACE),
+}
+
+
+@pytest.mark.parametrize("way", PG8000_WAYS)
+def test_pg8000(way):
+    with closing(PG8000_WAYS[way]()) as connection:
+        check(write(connection))
+
+
+@pytest.fixture(scope="module")
+def kept_pg8000():
+    with pg8000.native.Connection(database=NAME, **PLACE) as connection:
+        yield connection
+
+
+@pytest.mark.parametrize("turn", range(2))
+def test_pg8000_native_kept_open(kept_pg8000, turn):
+    check(kept_pg8000.run(WRITE)[0])
+
+
+def test_pg8000_under_sqlalchemy():
+    engine = sqlalchemy.create_engine(URL.replace(":", "+pg8000:", 1))
+    with engine.begin() as connection:
+        check(connection.exec_driver_sql(WRITE).one())
+    engine.dispose()
+
+
+def test_pg8000_in_a_child():
+    code = f"import pg8000.native as n; n.Connection(database={NAME!r}, **{PLACE}).run({WRITE!r})"
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=120)
+    with psycopg.connect(URL) as connection:
+        assert connection.execute("SELECT n FROM t").fetchall() == [(1,)]
+
+
+@pytest.mark.db_live
+def test_pg8000_bypassed():
+    with PG_CONFIG.bypass(), pytest.raises(pg8000.InterfaceError, match=str(PORT)):
+        early_pg8000(database=NAME, **PLACE)

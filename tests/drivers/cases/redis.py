@@ -2,10 +2,13 @@
 
 import asyncio
 import os
+import subprocess
+import sys
 
 import pytest
 import redis
 import redis.asyncio
+import valkey
 from redis import Redis
 
 from dbharness import REDIS_CONFIG, HarnessError
@@ -15,6 +18,7 @@ PLACE = {"host": "127.0.0.1", "port": PORT, "password": "secret"}
 URL = f"://:secret@127.0.0.1:{PORT}"
 
 EARLY_POOL = redis.ConnectionPool(db=1, **PLACE)
+EARLY_VALKEY = valkey.from_url(f"valkeys{URL}/1")
 REDIS_CONFIG.configure()
 AT_IMPORT = Redis(db=1, **PLACE)
 AT_IMPORT.ping()
@@ -36,6 +40,12 @@ WAYS = {
 }
 
 
+@pytest.fixture(params=[redis, valkey], ids=["redis", "valkey"])
+def library(request):
+    """valkey also has its classes under the names that redis-py gives them."""
+    return request.param
+
+
 def values():
     """The key `k` of the application's databases 0, 1 and 2."""
     found = []
@@ -46,8 +56,8 @@ def values():
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_sync(way):
-    with WAYS[way](redis) as client:
+def test_sync(library, way):
+    with WAYS[way](library) as client:
         assert client.incr("k") == 1
         client.connection_pool.disconnect()
         assert client.incr("k") == 2
@@ -55,9 +65,9 @@ def test_sync(way):
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_async(way):
+def test_async(library, way):
     async def main():
-        async with WAYS[way](redis.asyncio) as client:
+        async with WAYS[way](library.asyncio) as client:
             assert await client.incr("k") == 1
             await client.connection_pool.disconnect()
             assert await client.incr("k") == 2
@@ -66,7 +76,7 @@ def test_async(way):
     assert values() == [None, b"2", None]
 
 
-@pytest.mark.parametrize("client", [AT_IMPORT, Redis(connection_pool=EARLY_POOL)] * 2)
+@pytest.mark.parametrize("client", [AT_IMPORT, Redis(connection_pool=EARLY_POOL), EARLY_VALKEY] * 2)
 def test_made_at_import(client):
     assert client.incr("k") == 1
     assert values() == [None, b"1", None]
@@ -82,10 +92,10 @@ def test_made_at_import(client):
     ],
 )
 @pytest.mark.parametrize("how", ["plain", "pipeline", "async"])
-def test_numbers_in_commands(commands, expected, how):
+def test_numbers_in_commands(library, commands, expected, how):
     async def main():
         async with (
-            redis.asyncio.Redis(db=1, **PLACE) as client,
+            library.asyncio.Redis(db=1, **PLACE) as client,
             client.pipeline(transaction=False) as pipeline,
         ):
             for command in [("SET", "k", "v"), *commands]:
@@ -95,7 +105,7 @@ def test_numbers_in_commands(commands, expected, how):
     if how == "async":
         asyncio.run(main())
     else:
-        with Redis(db=1, **PLACE) as client:
+        with library.Redis(db=1, **PLACE) as client:
             sender = client.pipeline(transaction=False) if how == "pipeline" else client
             for command in [("SET", "k", "v"), *commands]:
                 sender.execute_command(*command)
@@ -119,8 +129,8 @@ def test_swapdb():
     assert values() == [b"v", None, None]
 
 
-def test_a_bare_connection_may_select_before_it_connects():
-    connection = redis.Connection(**PLACE)
+def test_a_bare_connection_may_select_before_it_connects(library):
+    connection = library.Connection(**PLACE)
     for command in (("SELECT", 2), ("SET", "k", "v")):
         connection.send_command(*command)
         connection.read_response()
@@ -128,12 +138,12 @@ def test_a_bare_connection_may_select_before_it_connects():
     assert values() == [None, None, b"v"]
 
 
-def test_flushall_and_reset_are_refused():
+def test_flushall_and_reset_are_refused(library):
     async def main():
-        async with redis.asyncio.Redis(**PLACE) as client:
+        async with library.asyncio.Redis(**PLACE) as client:
             await client.flushall()
 
-    with Redis(**PLACE) as client:
+    with library.Redis(**PLACE) as client:
         client.set("k", "v")
         pipeline = client.pipeline().delete("k").flushall()
         spelled = lambda: client.execute_command(b"flushAll ASYNC")  # noqa: E731
@@ -145,8 +155,8 @@ def test_flushall_and_reset_are_refused():
         assert client.get("k") == b"v"
 
 
-def test_scripts_that_leave_the_slot_are_refused():
-    with Redis(**PLACE) as client:
+def test_scripts_that_leave_the_slot_are_refused(library):
+    with library.Redis(**PLACE) as client:
         for attempt, reason in [
             (lambda: client.eval("redis.call('select', 0) return 1", 0), "calls SELECT"),
             (lambda: client.script_load('return redis.pcall( "MOVE", KEYS[1], 0)'), "calls MOVE"),
@@ -160,6 +170,12 @@ def test_scripts_that_leave_the_slot_are_refused():
 
 
 @pytest.mark.db_live
-def test_bypass():
-    with REDIS_CONFIG.bypass(), pytest.raises(redis.ConnectionError, match=str(PORT)):
-        redis.Connection(**PLACE).connect()
+def test_bypass(library):
+    with REDIS_CONFIG.bypass(), pytest.raises(library.ConnectionError, match=str(PORT)):
+        library.Connection(**PLACE).connect()
+
+
+def test_valkey_in_a_child():
+    code = f"import valkey; valkey.Valkey(db=1, **{PLACE}).incr('k')"
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=120)
+    assert values() == [None, b"1", None]

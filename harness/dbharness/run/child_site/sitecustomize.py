@@ -13,14 +13,18 @@ _DRIVERS = (
     "adbc_driver_postgresql",
     "aiomysql",
     "aiormq",
+    "asyncmy",
     "asyncpg",
     "cassandra",
     "MySQLdb",
+    "mysql.connector",
+    "pg8000",
     "pika",
     "psycopg",
     "psycopg2",
     "pymysql",
     "redis",
+    "valkey",
 )
 _HERE = os.path.dirname(os.path.abspath(__file__))
 _PACKAGE = os.path.dirname(os.path.dirname(_HERE))

@@ -18,6 +18,8 @@ MYSQL_CONFIG.configure(databases=["library", "annex"], migrate="schema.sql")
 DRIVERS = {"pymysql": importlib.import_module("pymysql")}
 if find_spec("MySQLdb"):
     DRIVERS["mysqldb"] = importlib.import_module("MySQLdb")
+CONNECTORS = {"connector_pure": True, "connector_c": False}
+ASYNC_DRIVERS = ["aiomysql", "asyncmy"]
 
 
 @pytest.fixture(scope="session")
@@ -62,20 +64,25 @@ def engines(mysql_url, run):
         return sa.make_url(mysql_url).set(drivername=f"mysql+{driver}")
 
     plain = {name: sa.create_engine(url(name), pool_pre_ping=True) for name in DRIVERS}
-    awaited = create_async_engine(url("aiomysql"))
+    for name, pure in CONNECTORS.items():
+        plain[name] = sa.create_engine(
+            url("mysqlconnector"), pool_pre_ping=True, connect_args={"use_pure": pure}
+        )
+    awaited = {name: create_async_engine(url(name)) for name in ASYNC_DRIVERS}
 
     def set_time_zone(connection, record):
         connection.cursor().execute("SET time_zone = '+09:00'")
 
-    for engine in (*plain.values(), awaited.sync_engine):
+    for engine in (*plain.values(), *(engine.sync_engine for engine in awaited.values())):
         sa.event.listen(engine, "connect", set_time_zone)
-    yield {**plain, "aiomysql": awaited}
+    yield plain | awaited
     for engine in plain.values():
         engine.dispose()
-    run(awaited.dispose())
+    for engine in awaited.values():
+        run(engine.dispose())
 
 
-@pytest.fixture(params=[*DRIVERS, "aiomysql"])
+@pytest.fixture(params=[*DRIVERS, *CONNECTORS, *ASYNC_DRIVERS])
 def on_engine(request, engines, run):
     """Calls a function with a SQLAlchemy connection, over each driver."""
     engine = engines[request.param]

@@ -83,7 +83,9 @@ def engines(postgres_url, run):
     def url(driver):
         return sa.make_url(postgres_url).set(drivername=f"postgresql+{driver}")
 
-    plain = {name: sa.create_engine(url(name), pool_pre_ping=True) for name in ("psycopg", "psycopg2")}
+    plain = {
+        name: sa.create_engine(url(name), pool_pre_ping=True) for name in ("psycopg", "psycopg2", "pg8000")
+    }
     awaited = {
         name: create_async_engine(url(name), pool_pre_ping=True) for name in ("psycopg_async", "asyncpg")
     }
@@ -94,7 +96,7 @@ def engines(postgres_url, run):
         run(engine.dispose())
 
 
-@pytest.fixture(params=["psycopg", "psycopg2", "psycopg_async", "asyncpg"])
+@pytest.fixture(params=["psycopg", "psycopg2", "pg8000", "psycopg_async", "asyncpg"])
 def on_engine(request, engines, run):
     """Calls a function with a SQLAlchemy connection, over each driver."""
     engine = engines[request.param]
