@@ -3,7 +3,20 @@
 import contextlib
 import secrets
 import socket
+from importlib.metadata import distribution
 from pathlib import Path
+
+
+def preload_connector_openssl(monkeypatch):
+    """Let child processes load the C extension of mysql-connector-python.
+
+    On Linux it needs the OpenSSL in its wheel. Where Python has loaded an older one under the same name, as
+    on Debian 12, the extension fails to import and the driver falls back to Python.
+    """
+    vendor = Path(distribution("mysql-connector-python").locate_file("mysql/vendor"))
+    libraries = [*vendor.glob("libcrypto.so.*"), *vendor.glob("libssl.so.*")]
+    if libraries:
+        monkeypatch.setenv("LD_PRELOAD", ":".join(map(str, libraries)))
 
 
 @contextlib.contextmanager

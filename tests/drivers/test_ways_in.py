@@ -9,6 +9,7 @@ import pytest
 import redis
 
 from dbharness.servers.pool import ServerPool
+from tests.drivers.support import preload_connector_openssl
 from tests.support.servers import recipe_of
 
 CASES = Path(__file__).with_name("cases")
@@ -23,13 +24,15 @@ def own_redis(server_programs):
 
 
 @pytest.fixture(params=["postgres", "mysql", "redis"])
-def loaded(request, app):
+def loaded(request, app, monkeypatch):
     app.load(CASES / f"{request.param}.py")
     app.project.write("schema.sql", SCHEMA)
     if request.param == "redis":
         app.env["DBHARNESS_REDIS_URL"] = request.getfixturevalue("own_redis").url
     else:
         app.project.uses(request.param)
+    if request.param == "mysql":
+        preload_connector_openssl(monkeypatch)
     return app
 
 

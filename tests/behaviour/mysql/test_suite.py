@@ -1,6 +1,14 @@
 from importlib.util import find_spec
 
+import pytest
+
 from tests.behaviour.ways import Ways
+from tests.drivers.support import preload_connector_openssl
+
+
+@pytest.fixture(autouse=True)
+def _connector_extension(monkeypatch):
+    preload_connector_openssl(monkeypatch)
 
 
 class TestMysql(Ways):

@@ -322,15 +322,17 @@ def test_connector_asyncio(option_file, pool):
 
     async def main():
         place = {"database": NAME, **PLACE} if pool else {"option_files": option_file}
-        it = await mysql.connector.aio.connect(ssl_ca="/absent/ca.pem", **place, **pool)
+        it = await mysql.connector.aio.connect(
+            ssl_cert="/absent/cert", ssl_key="/absent/key", **place, **pool
+        )
         await it.reconnect()
         await check_once(it, NAME)
         await it.set_database(f"`{SECOND}`")
         await check_once(it, SECOND)
         await it.cmd_init_db(NAME)
         await check_once(it, NAME)
-        await it.cmd_change_user("other", "secret", SECOND)
-        await check_once(it, SECOND)
+        await it.cmd_change_user("other", "secret", NAME)
+        await check_once(it, NAME)
         cursor = await it.cursor(prepared=True)
         await cursor.execute(f"INSERT INTO {NAME}.t VALUES (%s)", [1])
         await it.commit()

@@ -40,7 +40,7 @@ def test_core_with_isolation_and_streaming(on_engine):
         connection.execution_options(isolation_level="REPEATABLE READ")
         connection.execute(sa.insert(Pet), [{"name": name, "owner_id": 1} for name in "abc"])
         assert connection.get_isolation_level() == "REPEATABLE READ"
-        names = sa.select(Pet.name).order_by(Pet.id).execution_options(yield_per=2)
+        names = sa.select(Pet.name).where(Pet.id > 0).order_by(Pet.id).execution_options(yield_per=2)
         assert list(connection.scalars(names)) == ["a", "b", "c"]
         connection.commit()
 
