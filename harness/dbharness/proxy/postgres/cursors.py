@@ -9,6 +9,8 @@ from dbharness.sql.postgres.statements import Sql
 
 _MADE_UP = re.compile(
     r"""(?<=["'])(?:c_[0-9a-f]{6,}_[0-9a-f]+|_django_curs_\w+)(?=["'])|\b__asyncpg_portal_[0-9a-f]+__$"""
+    # SQLAlchemy's dialect for pg8000 does not quote the name.
+    r"|(?<=^DECLARE )c_[0-9a-f]{9,}_[0-9a-f]+\b|(?<= )c_[0-9a-f]{9,}_[0-9a-f]+$"
 )
 _WITH_HOLD = re.compile(r"\sWITH HOLD FOR\s")
 _VERBS = frozenset({"declare", "fetch", "move", "close"})
