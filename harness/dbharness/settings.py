@@ -38,6 +38,7 @@ class Settings:
     scrub_keys: PerDriver = field(default_factory=PerDriver)
     scrub_result_keys: PerDriver = field(default_factory=PerDriver)
     differentiator_keys: tuple[str, ...] = ("driver",)
+    strict: bool = False
     deterministic: bool = False
     recorded_clock: tuple[str, ...] = ()
     """Patterns of node ids, for `node_patterns.matches`."""

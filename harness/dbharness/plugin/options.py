@@ -88,6 +88,7 @@ def pytest_addoption(parser: pytest.Parser, pluginmanager: pytest.PytestPluginMa
         type="bool",
         default=False,
     )
+    parser.addini("db_strict", "fail a test for what is otherwise only reported", type="bool", default=False)
     parser.addini("db_clock_start", "the ISO date or time at which the clock of db_deterministic starts")
     parser.addini(
         "adbc_cassette_differentiator_keys",
@@ -229,6 +230,7 @@ def check(config: pytest.Config) -> tuple[str, str, str, frozenset[str]]:
 
     _switch(config, "db_reuse")
     _switch(config, "db_deterministic")
+    _switch(config, "db_strict")
     _patterns(config, "db_live")
     _patterns(config, "db_recorded_clock")
     _clock_start(config)
@@ -281,6 +283,7 @@ def settings_of(config: pytest.Config) -> Settings:
         scrub_keys=_per_driver(config, "db_scrub_keys", "adbc_scrub_keys"),
         scrub_result_keys=_per_driver(config, "db_scrub_result_keys", "adbc_scrub_result_keys"),
         differentiator_keys=_words(config, "adbc_cassette_differentiator_keys"),
+        strict=_switch(config, "db_strict"),
         deterministic=_switch(config, "db_deterministic"),
         recorded_clock=_patterns(config, "db_recorded_clock"),
         clock_start=DEFAULT_CLOCK_START if clock_start is None else clock_start,

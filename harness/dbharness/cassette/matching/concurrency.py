@@ -26,7 +26,20 @@ T = TypeVar("T")
 
 
 _HOUSEKEEPERS = frozenset({"anyio", "asgiref", "psycopg_pool", "pytest_timeout", "sqlalchemy", "execnet"})
-_SENDERS = frozenset({"dbharness", "MySQLdb", "psycopg", "psycopg2", "pymysql", "redis", "sqlalchemy"})
+_SENDERS = frozenset(
+    {
+        "dbharness",
+        "MySQLdb",
+        "psycopg",
+        "psycopg2",
+        "pymysql",
+        "redis",
+        "sqlalchemy",
+        "mysql",
+        "pg8000",
+        "valkey",
+    }
+)
 
 _loops: weakref.WeakSet[asyncio.AbstractEventLoop] = weakref.WeakSet()
 _looking = threading.RLock()
@@ -106,7 +119,12 @@ def _only_waits(frame: FrameType | None) -> bool:
     """Whether a task that starts in this frame only waits, or does the I/O of a caller that waits for it."""
     module = frame.f_globals.get("__name__") if frame else None
     sleeps = frame is not None and module == "asyncio.tasks" and frame.f_code.co_name == "sleep"
-    return sleeps or module in ("asyncio.locks", "asyncio.queues", "redis.asyncio.connection")
+    return sleeps or module in (
+        "asyncio.locks",
+        "asyncio.queues",
+        "redis.asyncio.connection",
+        "valkey.asyncio.connection",
+    )
 
 
 def has_child_processes() -> bool:

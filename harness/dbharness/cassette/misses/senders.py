@@ -26,7 +26,20 @@ from dbharness.cassette.model import Request, leaves
 from dbharness.threads import THREAD_PREFIX
 
 _DRIVERS = frozenset(
-    {"MySQLdb", "aiomysql", "asyncpg", "mysql", "psycopg", "psycopg2", "pymysql", "redis", "sqlalchemy"}
+    {
+        "MySQLdb",
+        "aiomysql",
+        "asyncpg",
+        "mysql",
+        "psycopg",
+        "psycopg2",
+        "pymysql",
+        "redis",
+        "sqlalchemy",
+        "asyncmy",
+        "pg8000",
+        "valkey",
+    }
 )
 _WAITING = frozenset({"concurrent", "queue", "selectors", "subprocess", "threading"})
 _RUNS_LOOP = frozenset({"run", "run_until_complete", "run_forever"})
