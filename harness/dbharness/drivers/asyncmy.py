@@ -15,7 +15,7 @@ from dbharness.drivers.detour import Steering, text
 from dbharness.families.address import Address, Route
 from dbharness.families.mysql.config import MYSQL_CONFIG
 from dbharness.families.mysql.tls import tls_context
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 
 def _address(connection: Any) -> Address:

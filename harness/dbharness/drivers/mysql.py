@@ -16,7 +16,7 @@ from typing import Any
 from dbharness.drivers.detour import Steering, detour_of, text
 from dbharness.families.address import Address
 from dbharness.families.mysql.config import MYSQL_CONFIG
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 from dbharness.sql.mysql.lexer import quote
 from dbharness.sql.mysql.qualifiers import requalify
 

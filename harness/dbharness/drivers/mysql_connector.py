@@ -17,7 +17,7 @@ from dbharness.drivers.detour import Steering, detour_of, text
 from dbharness.families.address import Address, Route, is_on
 from dbharness.families.mysql import clients
 from dbharness.families.mysql.config import MYSQL_CONFIG
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 _QUERY_ATTRIBUTES, _MULTI_FACTOR = 1 << 27, 1 << 28
 _NEGOTIATED = mysql.CLIENT_SSL | _QUERY_ATTRIBUTES | _MULTI_FACTOR

@@ -15,7 +15,7 @@ from typing import Any
 from dbharness.drivers.detour import text
 from dbharness.families.address import Address, Route
 from dbharness.families.postgres.config import PG_CONFIG
-from dbharness.imports import Patches
+from dbharness.patching import Patches
 
 _POSITIONAL = (
     "user",
