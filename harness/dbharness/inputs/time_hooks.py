@@ -4,8 +4,8 @@ time-machine patches `time.time`, `datetime.now` and their kin in C, so the hook
 imported them earlier. The harness starts one journey for the whole run, and answers for it. A test's own use
 of time-machine or freezegun goes on top of that, and wins.
 
-`time.monotonic` and `time.perf_counter` follow the scope's clock only where the project's own code calls
-them. Libraries use them for deadlines, which must stay real.
+`time.monotonic`, `time.perf_counter` and an event loop's `time` follow the scope's clock only where the
+project's own code calls them. Libraries use them for deadlines, which must stay real.
 """
 
 from __future__ import annotations
@@ -42,6 +42,7 @@ def install(source: InputSource, patches: Patches, replacer: Replacer) -> None:
 
     replacer.add(time, "sleep", sleep)
     patches.when_imported("asyncio", lambda asyncio: _hook_asyncio_sleep(source, patches, asyncio))
+    patches.when_imported("asyncio", lambda asyncio: _hook_asyncio_deadlines(source, patches, asyncio))
 
 
 def _hook_wall_clock(source: InputSource, patches: Patches) -> None:
@@ -76,6 +77,8 @@ def _monotonic(
 ) -> Callable[[], Any]:
     def read() -> Any:
         caller = sys._getframe(1).f_back  # The frame between is the `Replacement`'s.
+        if caller is not None and caller.f_code.co_qualname == "BaseEventLoop.time":
+            caller = caller.f_back
         if caller is None or source.callers.describe(caller)[0] is not Owner.PROJECT:
             return real()
         reading = source.read_clock()
@@ -116,3 +119,23 @@ def _hook_asyncio_sleep(source: InputSource, patches: Patches, asyncio: ModuleTy
         return call_later(loop, delay, wake_sleeper, *args, **kwargs)
 
     patches.set(asyncio.BaseEventLoop, "call_later", hooked_call_later)
+
+
+def _hook_asyncio_deadlines(source: InputSource, patches: Patches, asyncio: ModuleType) -> None:
+    """Convert a deadline on the scope's clock, as in `timeout_at(loop.time() + 1)`, to the loop's real time.
+
+    The two clocks are decades apart, so a deadline belongs to the one that it is nearer to.
+    """
+    call_at = asyncio.BaseEventLoop.call_at
+
+    def hooked_call_at(loop: Any, when: float, *args: Any, **kwargs: Any) -> Any:
+        scope = source.scope()
+        is_from_a_delay = sys._getframe(1).f_code.co_qualname == "BaseEventLoop.call_later"
+        if scope is not None and not is_from_a_delay and isinstance(when, int | float):
+            real_now = loop.time()
+            remaining = when - (scope.clock.now - _MONOTONIC_ZERO) / SECOND
+            if abs(remaining) < abs(when - real_now):
+                when = real_now + remaining
+        return call_at(loop, when, *args, **kwargs)
+
+    patches.set(asyncio.BaseEventLoop, "call_at", hooked_call_at)
