@@ -1,4 +1,4 @@
-"""An event loop's clock with `db_deterministic`, on a real Redis."""
+"""An event loop's clock and the order of its tasks with `db_deterministic`, on a real Redis."""
 
 SUITE = """
     import asyncio, time
@@ -34,3 +34,39 @@ def test_the_loops_time_replays_and_its_deadlines_work(fixed):
     result.assert_outcomes(passed=3)
     assert "recorded clock" not in result.stdout.str()
     fixed.replay().assert_outcomes(passed=3)
+
+
+TASKS = """
+    import asyncio
+    import redis.asyncio
+
+    BUSY = "local n = 0 for i = 1, 3000000 do n = n + 1 end return n"
+
+    def test_a_task_sees_how_far_another_has_come():
+        async def main():
+            async with redis.asyncio.Redis() as client:
+                slow = asyncio.create_task(client.eval(BUSY, 0))
+                turns = 0
+                while not slow.done():
+                    turns += 1
+                    await asyncio.sleep(0)
+                await client.set("turns", turns)
+
+        asyncio.run(main())
+
+    def test_a_blocking_command_lets_other_tasks_run():
+        async def main():
+            async with redis.asyncio.Redis() as client:
+                popped = asyncio.create_task(client.blpop("jobs", 0.9))
+                await asyncio.sleep(0.05)
+                await client.rpush("jobs", "one")
+                assert await popped == (b"jobs", b"one")
+
+        asyncio.run(main())
+"""
+
+
+def test_tasks_take_the_same_turns_however_long_the_server_needs(fixed):
+    fixed.write("test_tasks.py", TASKS)
+    fixed.record().assert_outcomes(passed=2)
+    fixed.replay().assert_outcomes(passed=2)

@@ -15,6 +15,7 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
+from dbharness.inputs import task_order
 from dbharness.inputs.source import InputSource
 from dbharness.patching import Patches
 from dbharness.threads import THREAD_PREFIX
@@ -32,6 +33,7 @@ def install(source: InputSource, patches: Patches) -> None:
     patches.set(threading.Thread, "start", hooked_start)
     patches.when_imported("concurrent.futures.thread", functools.partial(_hook_jobs, source, patches))
     patches.when_imported("asyncio", functools.partial(_hook_tasks, source, patches))
+    task_order.install(source, patches)
 
 
 def _name_of(work: object) -> str:
