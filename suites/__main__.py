@@ -22,7 +22,7 @@ def parse_arguments(arguments: list[str], known_suites: list[str]) -> argparse.N
         arguments, pytest_arguments = arguments[:position], arguments[position + 1 :]
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     parser = argparse.ArgumentParser(prog="python -m suites", description=__doc__)
-    parser.add_argument("suites", nargs="*", help=f"some of {', '.join(known_suites)} (default: all)")
+    parser.add_argument("suites", nargs="*", help=f"some of {', '.join(known_suites)}")
     parser.add_argument("--steps", default=",".join(STEPS), help="the steps to run (default: %(default)s)")
     parser.add_argument(
         "--work",
@@ -39,7 +39,6 @@ def parse_arguments(arguments: list[str], known_suites: list[str]) -> argparse.N
     options.work = options.work.expanduser().resolve()
     if options.work.is_relative_to(CHECKOUT):
         parser.error("--work must be outside the checkout, or a suite could pick up our pytest settings.")
-    options.suites = options.suites or known_suites
     options.steps = [name for name in STEPS if name in steps]
     options.pytest_arguments = pytest_arguments
     return options
@@ -71,7 +70,7 @@ def main(arguments: list[str]) -> int:
     options = parse_arguments(arguments, list(suites))
     rows = []
     status = 0
-    for name in options.suites:
+    for name in options.suites or [name for name, suite in suites.items() if suite.by_default]:
         suite = suites[name]
         results = measure(Workspace(suite, options.work, options.pytest_arguments), options.steps)
         rows.append([f"{suite.package} {suite.version}", *map(str, results)])

@@ -32,6 +32,7 @@ class Suite:
     tests: list[str]
     pass_live: int  # At least this many tests must pass on a real server.
     bugs: list[Bug]
+    by_default: bool = True  # Otherwise it runs only when it is named.
 
 
 def load_suites() -> dict[str, Suite]:

@@ -196,7 +196,7 @@ def test_the_table_and_the_exit_status(step, count, status, cell, tmp_path, monk
 
 def test_arguments(capsys):
     options = command.parse_arguments(["--steps", "replay,live", "--", "-k", "login"], ["one", "two"])
-    assert (options.suites, options.steps) == (["one", "two"], ["live", "replay"])
+    assert (options.suites, options.steps) == ([], ["live", "replay"])
     assert options.pytest_arguments == ["-k", "login"]
     for arguments, message in [
         (["three"], "no suite 'three'"),

@@ -1,7 +1,7 @@
 """Hooks for reading the clock and for sleeping.
 
 time-machine patches `time.time`, `datetime.now` and their kin in C, so the hook also reaches code that
-imported them earlier. The harness starts one journey for the whole run, and answers for it. A test's own use
+imported them earlier. The harness starts one `travel` for the whole run, and gives its time. A test's own use
 of time-machine or freezegun goes on top of that, and wins.
 
 `time.monotonic`, `time.perf_counter` and an event loop's `time` follow the scope's clock only where the
@@ -49,9 +49,9 @@ def _hook_wall_clock(source: InputSource, patches: Patches) -> None:
     import time_machine
 
     native = sys.modules["_time_machine"]
-    journey = time_machine.travel(source.clock_start, tick=False)
-    traveller = journey.start()
-    patches.on_undo(journey.stop)
+    travel = time_machine.travel(source.clock_start, tick=False)
+    traveller = travel.start()
+    patches.on_undo(travel.stop)
     real_time_ns = native.original_time_ns
     source.real_time_ns = lambda: int(
         real_time_ns() if time_machine.escape_hatch.is_travelling() else time.time_ns()
@@ -61,15 +61,15 @@ def _hook_wall_clock(source: InputSource, patches: Patches) -> None:
         reading = source.read_clock()
         return real_time_ns() if reading is None else reading * 1000
 
-    def pace_of_other_journeys() -> int:
-        """A test's own journey ticks as this clock does, and so must see one clock from every caller."""
+    def time_ns_for_ticking() -> int:
+        """A test's own `travel` ticks with the scope's clock, and must see that one clock from every caller."""
         scope = source.scope()
         if scope is None or sys._getframe(1).f_code.co_qualname.startswith("_EscapeHatch"):
             return int(real_time_ns())
         return (source.read_clock() or scope.clock.latest) * 1000
 
     vars(traveller)["time_ns"] = time_ns
-    patches.set(native, "original_time_ns", pace_of_other_journeys)
+    patches.set(native, "original_time_ns", time_ns_for_ticking)
 
 
 def _monotonic(
