@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
-from dbharness.inputs import identity, randomness, senders, sequences, time_hooks
+from dbharness.inputs import identity, randomness, senders, sequences, time_hooks, tracebacks
 from dbharness.inputs.cached_functions import CachedFunctions
 from dbharness.inputs.native import NativeHooks
 from dbharness.inputs.replace import Replacer
@@ -32,6 +32,7 @@ class InputHooks:
         time_hooks.install(source, patches, replacer)
         identity.install(source, patches, replacer)
         replacer.apply()
+        tracebacks.install(source, patches)
         senders.install(source, patches)
         sequences.install(source, patches, lambda: self.living_scopes())
         NativeHooks(source, patches)

@@ -16,6 +16,7 @@ import sys
 import tempfile
 import threading
 import time
+import traceback
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, date, datetime
@@ -155,6 +156,14 @@ def test_paths(tmp_path, tmp_path_factory, send):
             file.name, tempfile.mkdtemp(), tmp_path / "a.txt", tmp_path_factory.getbasetemp(), Path(__file__)
         )
     assert redis.Redis().lindex("sent", 3).decode() == str(tmp_path / "a.txt")
+
+
+def test_a_stored_traceback(send):
+    try:
+        Path("missing").read_text()
+    except OSError:
+        assert 'File "test_standard.py"' in traceback.format_exc()
+        send(hashlib.sha256(traceback.format_exc().encode()).hexdigest())
 
 
 def racing(number):
