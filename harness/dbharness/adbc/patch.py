@@ -30,7 +30,7 @@ def dbapi_module(name: str) -> str:
 def recording_run() -> Runtime | None:
     """The run, in the process that holds its cassettes. A test's child process is only routed."""
     run = None if runtime.EVERY_FAMILY in runtime.bypassed.get() else runtime.current()
-    return run if hasattr(run, "deck") else None
+    return run if hasattr(run, "cassettes") else None
 
 
 def watch(patches: Patches, module: str) -> None:
