@@ -1,8 +1,11 @@
 """Start the harness's own background threads.
 
-The harness turns rerouting off for its own connections through a context variable. A new thread would not
-inherit that variable, and its connections would be rerouted like the application's. So each thread runs in a
-copy of its creator's context. Its name tells the cassettes that it is not one of the application's threads.
+Each is a daemon thread, and its name tells the cassettes that it is not one of the application's threads.
+
+Context variables say whether rerouting is off and on whose behalf a request is sent, so it matters which
+context a thread gets. A thread that carries on its creator's job needs a copy of the creator's context:
+otherwise its connections would be rerouted like the application's. A thread that serves others for the rest
+of the run needs an empty context: otherwise it would act for whichever test happened to start it.
 """
 
 from __future__ import annotations
@@ -15,9 +18,13 @@ THREAD_PREFIX = "dbharness-"
 """Starts the name of each of the harness's own threads."""
 
 
-def start_thread(name: str, work: Callable[[], None]) -> threading.Thread:
-    """Run `work` in a daemon thread that has the caller's context, and return the thread."""
-    context = contextvars.copy_context()
+def start_thread(name: str, work: Callable[[], None], *, inherit_context: bool = True) -> threading.Thread:
+    """Run `work` in a daemon thread, and return the thread.
+
+    `name` is put after `THREAD_PREFIX`. The thread gets a copy of the caller's context variables, or none of
+    them if `inherit_context` is false.
+    """
+    context = contextvars.copy_context() if inherit_context else contextvars.Context()
     thread = threading.Thread(target=context.run, args=[work], name=THREAD_PREFIX + name, daemon=True)
     thread.start()
     return thread

@@ -1,89 +1,68 @@
-"""A listener on loopback that hands each client to a family's protocol, in a thread of its own.
+"""Listen on a loopback port, and pass each client to the proxy of one database protocol.
 
-It has a random password of its own, so the real server's never passes through a URL that leads here.
+Each client is served in a thread of its own. An error in that thread would go unseen, so it is reported to
+the current cassette, which fails the test. The server has a random password of its own, so the real server's
+password never appears in a URL that leads here.
 """
 
 from __future__ import annotations
 
-import contextlib
 import secrets
 import socket
-import threading
 from collections.abc import Callable
 
 from dbharness.cassette.manager import CassetteManager
 from dbharness.errors import HarnessError
 from dbharness.families.address import Target
 from dbharness.proxy.protocol import ClientConnection, ProxyProtocol
-from dbharness.proxy.sockets import Client, hang_up
-from dbharness.threads import THREAD_PREFIX
+from dbharness.proxy.sockets import has_left
+from dbharness.sockets import AcceptLoop
 
 HOST = "127.0.0.1"
 
 
 class ProxyServer:
+    """A port on which `protocol` serves clients, from construction until `close()`.
+
+    `cassettes` says which cassette is current. `target` returns the database that a client means by a name.
+    `password` is random by default. A second port for the same server is given the first port's password.
+    """
+
     def __init__(
         self,
-        wire: ProxyProtocol,
+        protocol: ProxyProtocol,
         cassettes: CassetteManager,
         target: Callable[[str], Target],
         password: str = "",
     ) -> None:
-        """A second way in to the same server is given the first endpoint's `password`."""
         self.password = password or secrets.token_hex(16)
-        self._wire, self._cassettes, self._target = wire, cassettes, target
-        self._listener = socket.create_server((HOST, 0), backlog=512)
-        self.port: int = self._listener.getsockname()[1]
-        self._clients: dict[socket.socket, threading.Thread] = {}
-        self._closing = False
-        self._acceptor = threading.Thread(target=self._accept, name=f"{THREAD_PREFIX}accept", daemon=True)
-        self._acceptor.start()
+        self._protocol = protocol
+        self._cassettes = cassettes
+        self._target = target
+        listener = socket.create_server((HOST, 0), backlog=512)
+        self.port: int = listener.getsockname()[1]
+        self._loop = AcceptLoop(listener, "client", self._serve, self._report_accept_error)
 
-    def _accept(self) -> None:
-        self._listener.settimeout(None)
-        while not self._closing:
-            try:
-                client, _ = self._listener.accept()
-            except ConnectionAbortedError:
-                continue
-            except OSError as error:
-                self._cassettes.current.fail(HarnessError(f"The endpoint cannot take a connection: {error}."))
-                self._listener.close()  # Later clients are refused, and so do not wait for ever.
-                return
-            thread = threading.Thread(target=self._serve, args=(client,), name=f"{THREAD_PREFIX}client")
-            self._clients[client] = thread
-            thread.start()
+    def has_clients(self) -> bool:
+        """Return whether any client is still connected."""
+        return any(not has_left(client) for client in self._loop.connections())
+
+    def close(self) -> None:
+        """Stop listening, and disconnect every client."""
+        self._loop.close()
+
+    def _report_accept_error(self, error: OSError) -> None:
+        self._cassettes.current.fail(HarnessError(f"The proxy cannot take a connection: {error}."))
 
     def _serve(self, client: socket.socket) -> None:
         try:
-            client.settimeout(None)
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            if not self._closing:
-                self._wire.serve(ClientConnection(client, self._cassettes, self.password, self._target))
+            self._protocol.serve(ClientConnection(client, self._cassettes, self.password, self._target))
         except (OSError, EOFError):
             pass  # The client left.
         except HarnessError as error:
             self._cassettes.current.fail(error)
         except Exception as error:
-            failure = HarnessError(f"The endpoint failed while it served a connection: {error!r}")
+            failure = HarnessError(f"The proxy failed while it served a connection: {error!r}")
             failure.__cause__ = error
             self._cassettes.current.fail(failure)
-        finally:
-            hang_up(client)  # A forked child may hold the socket too, so closing alone would tell no one.
-            client.close()
-            self._clients.pop(client, None)
-
-    def has_clients(self) -> bool:
-        return any(not Client(client).has_left() for client in list(self._clients))
-
-    def close(self) -> None:
-        self._closing = True
-        with contextlib.suppress(OSError):
-            socket.create_connection((HOST, self.port), timeout=1).close()  # Wakes the acceptor.
-        self._acceptor.join(2)
-        self._listener.close()
-        clients = dict(self._clients)
-        for client in clients:
-            hang_up(client)
-        for thread in clients.values():
-            thread.join(0.2)

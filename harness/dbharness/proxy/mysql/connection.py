@@ -16,7 +16,7 @@ from dbharness.proxy.encoding import ProtocolError, to_bytes, to_text
 from dbharness.proxy.mysql import handshake, results
 from dbharness.proxy.mysql.handshake import CACHING_SHA2, NATIVE, SHA256, Greeting, Login
 from dbharness.proxy.mysql.packets import EOF, ERROR, OK, Fields, Framer
-from dbharness.proxy.sockets import Client
+from dbharness.proxy.sockets import ClientSocket
 
 T = TypeVar("T")
 
@@ -96,7 +96,7 @@ class Connection:
     def send(self, payloads: Iterable[bytes]) -> None:
         self.socket.sendall(self._framer.frames(payloads))
 
-    def receive(self, client: Client | None = None) -> bytes:
+    def receive(self, client: ClientSocket | None = None) -> bytes:
         while (payload := self._framer.next()) is None:
             self._framer.feed(sockets.receive(self.socket, client))
         return payload
@@ -105,7 +105,9 @@ class Connection:
         self._framer.sequence = 0
         self.send([bytes((code,)) + argument])
 
-    def read(self, reader: Generator[bool, bytes, T], client: Client | None = None, file: bytes = b"") -> T:
+    def read(
+        self, reader: Generator[bool, bytes, T], client: ClientSocket | None = None, file: bytes = b""
+    ) -> T:
         """Only `file` is ever sent to a server that asks for a local file, whichever it names."""
         try:
             wants_file = next(reader)
@@ -119,7 +121,7 @@ class Connection:
             return result
 
     def ask(
-        self, code: int, argument: bytes = b"", client: Client | None = None, file: bytes = b""
+        self, code: int, argument: bytes = b"", client: ClientSocket | None = None, file: bytes = b""
     ) -> list[Json]:
         # A server that refuses a packet for its size says so before it hangs up.
         with contextlib.suppress(BrokenPipeError, ConnectionResetError):

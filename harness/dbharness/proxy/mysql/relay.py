@@ -23,7 +23,7 @@ from dbharness.proxy.mysql.connection import QUERY, Connection
 from dbharness.proxy.mysql.results import AUTOCOMMIT, IN_TRANSACTION, QUOTING, READ_ONLY
 from dbharness.proxy.mysql.upstream import State, Upstream
 from dbharness.proxy.protocol import ClientConnection
-from dbharness.proxy.sockets import Client
+from dbharness.proxy.sockets import ClientSocket
 from dbharness.sql.mysql import statements
 from dbharness.sql.mysql.statements import Kind, Statement
 
@@ -47,7 +47,13 @@ class Shared:
 
 class Relay:
     def __init__(
-        self, link: ClientConnection, shared: Shared, client: Client, number: int, state: State, status: int
+        self,
+        link: ClientConnection,
+        shared: Shared,
+        client: ClientSocket,
+        number: int,
+        state: State,
+        status: int,
     ) -> None:
         self.link, self.shared, self.client, self.number = link, shared, client, number
         self.state, self.status = state, status

@@ -24,7 +24,7 @@ from dbharness.proxy.mysql.prepared import Prepared
 from dbharness.proxy.mysql.relay import Lines, Relay, Shared
 from dbharness.proxy.mysql.upstream import LOST, State
 from dbharness.proxy.protocol import ClientConnection
-from dbharness.proxy.sockets import Client, ClientLeftError
+from dbharness.proxy.sockets import ClientLeftError, ClientSocket
 
 _GREETING = Request("mysql", "greeting", Effect.SHARED, op="connect", dialect=NOT_SQL)
 _LOGIN_LIMIT = 1 << 17
@@ -35,7 +35,7 @@ _FIELD_LIST, _REFRESH, _SHUTDOWN, _DEBUG = 4, 7, 8, 13
 class Session:
     def __init__(self, link: ClientConnection, shared: Shared, greet: Callable[[Address], Json]) -> None:
         self._link, self._shared, self._greet = link, shared, greet
-        self._client = Client(link.client)
+        self._client = ClientSocket(link.client, blocking=True)  # See `_send`.
         self._framer = Framer(_LOGIN_LIMIT)
         self._number = shared.ids.new()
         self._relay: Relay | None = None
@@ -65,7 +65,8 @@ class Session:
         return payload
 
     def _send(self, payloads: list[bytes]) -> None:
-        # One call, which needs no GIL to finish: mysqlclient holds that while it skips unread rows.
+        # mysqlclient holds the GIL while it skips unread rows. So the whole answer goes out in one blocking
+        # call, which needs no GIL to finish. A non-blocking socket would deadlock on a large answer.
         self._client.socket.sendall(self._framer.frames(payloads))
 
     def _answer(self, lines: Lines, *, binary: bool = False) -> None:

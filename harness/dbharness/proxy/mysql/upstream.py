@@ -20,7 +20,7 @@ from dbharness.proxy.mysql import results, settings
 from dbharness.proxy.mysql.connection import INIT_DB, PING, QUERY, Connection, RefusedError
 from dbharness.proxy.mysql.handshake import MULTI_STATEMENTS
 from dbharness.proxy.mysql.results import AUTOCOMMIT, IN_TRANSACTION
-from dbharness.proxy.sockets import Client
+from dbharness.proxy.sockets import ClientSocket
 from dbharness.sql.mysql.statements import Statement
 
 LOST: Json = {"lost": True}
@@ -42,7 +42,7 @@ class State(NamedTuple):
 
 
 class Upstream:
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: ClientSocket) -> None:
         self._connection: Connection | None = None
         self._client = client
         self._thread = threading.current_thread()
@@ -58,7 +58,7 @@ class Upstream:
         return connection.greeting.connection if connection else 0
 
     @property
-    def waiting(self) -> Client | None:
+    def waiting(self) -> ClientSocket | None:
         """The client, unless another thread is catching up on its behalf."""
         return self._client if threading.current_thread() is self._thread else None
 

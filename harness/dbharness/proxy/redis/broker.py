@@ -9,6 +9,7 @@ never another worker's. What it hears outside them is passed on only to a test t
 from __future__ import annotations
 
 import contextlib
+import functools
 import queue
 import secrets
 import threading
@@ -26,8 +27,8 @@ from dbharness.proxy.redis import resp
 from dbharness.proxy.redis.channels import Subscription, slot_in, with_slot
 from dbharness.proxy.redis.commands import Words
 from dbharness.proxy.redis.upstream import Connection
-from dbharness.proxy.sockets import LOGIN_SECONDS, Client
-from dbharness.threads import THREAD_PREFIX
+from dbharness.proxy.sockets import LOGIN_SECONDS, ClientSocket
+from dbharness.threads import start_thread
 
 Message = tuple[bytes, bytes, bytes]
 """The kind, the channel and the payload."""
@@ -35,7 +36,7 @@ Message = tuple[bytes, bytes, bytes]
 
 @dataclass(eq=False)
 class Subscriber:
-    client: Client
+    client: ClientSocket
     protocol: int = 2
     trusted: bool = False
     subscriptions: dict[tuple[bytes, bytes], Subscription] = field(default_factory=dict)
@@ -98,8 +99,8 @@ class Broker:
             self._specs[address.database] = target.label
             if self._listener is None:
                 self._listener, self._real, self._heard = Connection(address), set(), queue.SimpleQueue()
-                name, args = f"{THREAD_PREFIX}redis-listener", (self._listener, self._heard)
-                threading.Thread(target=self._run, args=args, name=name, daemon=True).start()
+                work = functools.partial(self._run, self._listener, self._heard)
+                start_thread("redis-listener", work, inherit_context=False)
             if wanted != self._real:
                 changes = [[kind + b"subscribe", name] for kind, name in wanted - self._real]
                 changes += [[kind + b"unsubscribe", name] for kind, name in self._real - wanted]

@@ -42,7 +42,7 @@ class PubSub:
         ]
 
         relay.line.exchange(relay.request([words[0], *(one.neutral for one in new)], Effect.WRITE), Reply)
-        relay.client.shared = True
+        relay.client.has_other_senders = True
         with self._broker.lock:
             me.protocol, me.trusted = relay.state.protocol, relay.line.trusted
             if me not in self._broker.subscribers:

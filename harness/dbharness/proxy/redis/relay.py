@@ -18,7 +18,7 @@ from dbharness.proxy.redis.broker import Broker, Message
 from dbharness.proxy.redis.clients import ClientTable
 from dbharness.proxy.redis.commands import Words
 from dbharness.proxy.redis.upstream import State, Upstream
-from dbharness.proxy.sockets import Client
+from dbharness.proxy.sockets import ClientSocket
 
 _MAY_STALL = frozenset({"WAIT", "WAITAOF", "SCRIPT KILL", "FUNCTION KILL", "CLIENT UNPAUSE"})
 """These wait for another client, or free one, so they must not wait for their turn to publish."""
@@ -47,7 +47,7 @@ class Shared:
 class Relay:
     def __init__(self, link: ClientConnection, shared: Shared) -> None:
         self.link, self.shared = link, shared
-        self.client = Client(link.client)
+        self.client = ClientSocket(link.client)
         self.upstream = Upstream(self.client)
         self.state = State(link.target("0"))
         self.line = ConnectionRecorder(link.cassettes, self.state.target)

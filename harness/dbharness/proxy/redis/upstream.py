@@ -19,7 +19,7 @@ from dbharness.proxy import sockets
 from dbharness.proxy.encoding import ProtocolError, to_bytes
 from dbharness.proxy.redis import resp
 from dbharness.proxy.redis.commands import Words
-from dbharness.proxy.sockets import Client
+from dbharness.proxy.sockets import ClientSocket
 
 
 class State(NamedTuple):
@@ -76,7 +76,7 @@ class Connection:
     def send(self, commands: Sequence[Words]) -> None:
         self.socket.sendall(b"".join(map(resp.pack, commands)))
 
-    def read(self, client: Client | None = None) -> Json:
+    def read(self, client: ClientSocket | None = None) -> Json:
         while (value := self._parser.next()) is resp.MORE:
             self._parser.feed(sockets.receive(self.socket, client))
         return value
@@ -100,7 +100,7 @@ class Connection:
 
 
 class Upstream:
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: ClientSocket) -> None:
         self.connection: Connection | None = None
         self._client = client
         self._thread = threading.current_thread()
