@@ -142,6 +142,13 @@ def test_a_pattern_gives_a_fixture_and_its_test_the_recorded_clock(fixed):
     passes(fixed.replay("-o", "db_recorded_clock=test_token.py"))
 
 
+def test_the_second_round_has_a_timeout_too(fixed):
+    fixed.write("test_it.py", "import time, threading\ndef test_it(): time.time(); threading.Event().wait()")
+    result = fixed.record("--timeout=0.5", plugins=["timeout"], timeout=60)
+    result.assert_outcomes(failed=1)
+    result.stdout.fnmatch_lines(["*Timeout*"])
+
+
 def test_the_mode_off_keeps_real_inputs(fixed):
     fixed.add("real_time")
     passes(fixed.run("--db-record=off", "-k", "servers_clock"))

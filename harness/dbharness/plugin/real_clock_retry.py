@@ -7,6 +7,8 @@ cassette of a test that passes then holds the real readings.
 
 from __future__ import annotations
 
+from typing import Any
+
 import pytest
 from _pytest.runner import runtestprotocol
 
@@ -18,6 +20,13 @@ from dbharness.run.state import Run
 class RealClockRetry:
     def __init__(self, run: Run, deterministic: Deterministic) -> None:
         self._run, self._deterministic = run, deterministic
+        self._timeout: tuple[pytest.Item, Any] | None = None
+
+    @pytest.hookimpl(optionalhook=True, tryfirst=True)
+    def pytest_timeout_set_timer(self, item: pytest.Item, settings: Any) -> None:
+        """Remember pytest-timeout's settings. It stops its timer at a failure, and a second round needs one."""
+        if not settings.func_only:
+            self._timeout = item, settings
 
     def pytest_runtest_protocol(self, item: pytest.Item, nextitem: pytest.Item | None) -> bool | None:
         if not selection.is_on_cassette(item, self._run.settings):
@@ -38,6 +47,9 @@ class RealClockRetry:
 
     def _run_again(self, item: pytest.Item, nextitem: pytest.Item | None) -> list[pytest.TestReport]:
         item._report_sections.clear()
+        if self._timeout is not None and self._timeout[0] is item:
+            item.config.hook.pytest_timeout_cancel_timer(item=item)
+            item.config.hook.pytest_timeout_set_timer(item=item, settings=self._timeout[1])
         self._deterministic.needs_real_clock = item
         try:
             reports = runtestprotocol(item, log=False, nextitem=nextitem)
