@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from dbharness.adbc import postgres
-from dbharness.adbc.call import Call
+from dbharness.adbc.call import ConnectCall
 
 WAYS = """
     import os, pytest
@@ -149,7 +149,7 @@ def test_any_parameters_survive_both_forms(params):
     ],
 )
 def test_a_driver_has_one_name_on_every_machine(given, name):
-    assert Call("adbc_driver_manager.dbapi", kwargs=given).driver == name
+    assert ConnectCall("adbc_driver_manager.dbapi", kwargs=given).driver == name
 
 
 def test_the_settings_in_a_postgres_url_count(project):

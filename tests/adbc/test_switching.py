@@ -12,9 +12,9 @@ TESTS = 13
 
 
 @pytest.fixture(scope="module")
-def peer(tmp_path_factory):
+def adbc_replay(tmp_path_factory):
     """The real plugin, in a folder of its own: its flags clash with ours."""
-    folder = tmp_path_factory.mktemp("peer")
+    folder = tmp_path_factory.mktemp("adbc_replay")
     uv = shutil.which("uv")
     installer = (
         [uv, "pip", "install", "--python", sys.executable] if uv else [sys.executable, "-m", "pip", "install"]
@@ -24,19 +24,19 @@ def peer(tmp_path_factory):
     return folder
 
 
-def test_a_suite_and_its_cassettes_carry_over(project, peer, monkeypatch):
+def test_a_suite_and_its_cassettes_carry_over(project, adbc_replay, monkeypatch):
     suite = (Path(__file__).parent / "suites/switching.py").read_text("utf-8")
     project.write("tests/test_old.py", suite)
     project.ini(adbc_auto_patch="\n  adbc_driver_duckdb.dbapi\n  adbc_driver_manager.dbapi")
     with monkeypatch.context() as patch:
         patch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
-        patch.setenv("PYTHONPATH", os.pathsep.join(str(peer / name) for name in ("plugin", "sqlglot")))
+        patch.setenv("PYTHONPATH", os.pathsep.join(str(adbc_replay / name) for name in ("plugin", "sqlglot")))
         theirs = project.pytester.runpytest_subprocess("-ppytest_adbc_replay.plugin", "--adbc-record=all")
     theirs.assert_outcomes(passed=TESTS)
     old = project.cassettes()
     assert "named/one/adbc_driver_duckdb.dbapi/000_query.sql" in old
 
-    monkeypatch.setenv("PYTHONPATH", str(peer / "sqlglot"))
+    monkeypatch.setenv("PYTHONPATH", str(adbc_replay / "sqlglot"))
     suite = suite.replace("from pytest_adbc_replay import", "from dbharness import")
     project.write("tests/test_old.py", suite)
     for mode in ("none", "once"):

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 from urllib.parse import unquote
 
-from dbharness.adbc.patch import MANAGER, dbapi_module
+from dbharness.adbc.modules import MANAGER, dbapi_module
 from dbharness.errors import MissingExtraError
 from dbharness.families import runtime
 
@@ -23,14 +23,14 @@ def driver_name(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Call:
+class ConnectCall:
     module: str
     args: tuple[Any, ...] = field(default=(), repr=False)
     kwargs: Mapping[str, Any] = field(default_factory=dict, repr=False)
     function: Callable[..., Any] | None = None
-    """By default the module's, which is imported only if the call is made."""
+    """By default this is the module's `connect`, which is imported only if the call is made."""
     names: tuple[str, ...] = ()
-    """Of the positional arguments."""
+    """The names of the positional arguments."""
 
     @cached_property
     def named(self) -> dict[str, Any]:
@@ -69,7 +69,7 @@ class Call:
         file = self.file
         return file is not None and (not file or file.startswith(":memory:") or "mode=memory" in self.uri)
 
-    def at(self, uri: str) -> Call:
+    def at(self, uri: str) -> ConnectCall:
         if uri == self.uri:
             return self
         return replace(
@@ -91,3 +91,6 @@ class Call:
             raise MissingExtraError(
                 f"A live connection through {self.module} needs its package: pip install {package}"
             ) from None
+
+
+Call = ConnectCall

@@ -17,7 +17,7 @@ from dbharness.families.admin import OWN_PREFIX
 _OF_THE_HARNESS = re.compile(rf"^{OWN_PREFIX}|_jw\d\d+(_\d+)?$")
 
 
-def codec(this_workers: Container[str]) -> replies.Codec:
+def codec(this_workers: Container[str]) -> replies.ReplyCodec:
     def pack(reader: Any) -> Reply:
         table = reader.read_all()
         kept = [
@@ -29,4 +29,4 @@ def codec(this_workers: Container[str]) -> replies.Codec:
         ]
         return replies.of_reader(replies.arrow().Table.from_pylist(kept, table.schema).to_reader())
 
-    return replies.Codec(pack, rows.READER.unpack)
+    return replies.ReplyCodec(pack, rows.READER.unpack)

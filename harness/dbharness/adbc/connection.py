@@ -11,8 +11,8 @@ from typing import Any
 
 from dbharness.adbc import catalogs, handles, replies, rows
 from dbharness.adbc.cursor import Cursor
-from dbharness.adbc.link import Link
-from dbharness.adbc.patch import dbapi_module
+from dbharness.adbc.modules import dbapi_module
+from dbharness.adbc.session import AdbcSession
 from dbharness.adbc.standin import StandIn
 from dbharness.cassette.model import Effect
 
@@ -25,14 +25,14 @@ _COMMIT, _ROLLBACK = methodcaller("commit"), methodcaller("rollback")
 
 
 class Connection(StandIn):
-    def __init__(self, link: Link) -> None:
-        self._link = link
-        self._commit_supported = not link.autocommit
+    def __init__(self, session: AdbcSession) -> None:
+        self._session = self._link = session
+        self._commit_supported = not session.autocommit
         self._cursors: weakref.WeakSet[Cursor] = weakref.WeakSet()
         """Pools look for this name, to close what a borrower left open."""
 
     def _homes(self) -> tuple[str, ...]:
-        own = (dbapi_module(self._link.origin.call.module),) if self._link.root is None else ()
+        own = (dbapi_module(self._session.database.call.module),) if self._session.root is None else ()
         return (*own, self._home)
 
     def __getattr__(self, name: str) -> Any:
@@ -50,25 +50,25 @@ class Connection(StandIn):
 
     @property
     def _closed(self) -> bool:
-        return self._link.closed
+        return self._session.closed
 
     def close(self) -> None:
         for cursor in list(self._cursors):
             cursor.close()
-        self._link.close()
+        self._session.close()
 
     def commit(self) -> None:
         __tracebackhide__ = True
         if self._commit_supported:
-            self._link.commit(_COMMIT)
+            self._session.commit(_COMMIT)
 
     def rollback(self) -> None:
         if self._commit_supported:
-            self._link.rollback(_ROLLBACK)
+            self._session.rollback(_ROLLBACK)
 
     def cursor(self, *, adbc_stmt_kwargs: Mapping[str, Any] | None = None) -> Cursor:
-        self._link.check_open("AdbcStatementNew", "AdbcConnectionInit")
-        cursor = Cursor(self, self._link)
+        self._session.check_open("AdbcStatementNew", "AdbcConnectionInit")
+        cursor = Cursor(self, self._session)
         self._cursors.add(cursor)
         if adbc_stmt_kwargs:
             cursor.adbc_statement.set_options(**adbc_stmt_kwargs)
@@ -88,21 +88,21 @@ class Connection(StandIn):
         self.adbc_connection.cancel()
 
     def adbc_clone(self) -> Connection:
-        link = self._link
-        if link.closed and all(other.closed for other in link.origin.links):
+        session = self._session
+        if session.closed and all(other.closed for other in session.database.sessions):
             raise self.ProgrammingError(
                 "INVALID_ARGUMENT: [Driver Manager] Database is not initialized", status_code=5
             )
-        return Connection(Link(link.origin, root=link.root or link))
+        return Connection(AdbcSession(session.database, root=session.root or session))
 
     def _metadata(
-        self, call: methodcaller, codec: replies.Codec, name: str, effect: Effect, **given: Any
+        self, call: methodcaller, codec: replies.ReplyCodec, name: str, effect: Effect, **given: Any
     ) -> Any:
         __tracebackhide__ = True
-        self._link.check_open("AdbcConnection" + name.title().replace("_", ""))
+        self._session.check_open("AdbcConnection" + name.title().replace("_", ""))
         shown = {key: value for key, value in given.items() if value is not None} or None
-        request = self._link.request(f"adbc_{name}", effect, "metadata", shown)
-        return handles.fetch(self._link, request, call, codec)
+        request = self._session.request(f"adbc_{name}", effect, "metadata", shown)
+        return handles.fetch(self._session, request, call, codec)
 
     def adbc_get_info(self) -> Any:
         return self._metadata(methodcaller("adbc_get_info"), replies.VALUE, "get_info", Effect.SHARED)
@@ -134,8 +134,8 @@ class Connection(StandIn):
             "column_name_filter": column_name_filter,
         }
         call = methodcaller("adbc_get_objects", **given)
-        whole_server = catalog_filter is None and self._link.origin.call.is_postgres
-        codec = catalogs.codec(self._link.line.cassettes.names) if whole_server else rows.READER
+        whole_server = catalog_filter is None and self._session.database.call.is_postgres
+        codec = catalogs.codec(self._session.recorder.cassettes.names) if whole_server else rows.READER
         return self._metadata(call, codec, "get_objects", Effect.READ, **given)
 
     def adbc_get_statistics(
@@ -166,11 +166,11 @@ class Connection(StandIn):
 
     @property
     def adbc_connection(self) -> handles.AdbcConnection:
-        return handles.AdbcConnection(self._link)
+        return handles.AdbcConnection(self._session)
 
     @property
     def adbc_database(self) -> handles.AdbcDatabase:
-        return handles.AdbcDatabase(self._link)
+        return handles.AdbcDatabase(self._session)
 
     @property
     def adbc_current_catalog(self) -> Any:
@@ -178,7 +178,7 @@ class Connection(StandIn):
 
     @adbc_current_catalog.setter
     def adbc_current_catalog(self, catalog: str) -> None:
-        self._link.set_option(_CATALOG, catalog)
+        self._session.set_option(_CATALOG, catalog)
 
     @property
     def adbc_current_db_schema(self) -> Any:
@@ -186,4 +186,4 @@ class Connection(StandIn):
 
     @adbc_current_db_schema.setter
     def adbc_current_db_schema(self, db_schema: str) -> None:
-        self._link.set_option(_DB_SCHEMA, db_schema)
+        self._session.set_option(_DB_SCHEMA, db_schema)

@@ -13,8 +13,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 from dbharness.adbc import failures, handles, params, replies
-from dbharness.adbc.link import Link, Options
-from dbharness.adbc.rows import Row, Rows
+from dbharness.adbc.rows import RecordedRows, Row
+from dbharness.adbc.session import AdbcSession, Options
 from dbharness.adbc.standin import StandIn
 from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.effects import effect_of
@@ -25,9 +25,9 @@ if TYPE_CHECKING:
 
 
 class Cursor(StandIn):
-    def __init__(self, connection: Connection, link: Link) -> None:
+    def __init__(self, connection: Connection, session: AdbcSession) -> None:
         self.arraysize = 1
-        self._connection, self._link = connection, link
+        self._connection, self._session = connection, session
         self._closed = False
         self._options: Options = {}
         self._rowcount = -1
@@ -56,7 +56,7 @@ class Cursor(StandIn):
 
     @property
     def adbc_statement(self) -> handles.AdbcStatement:
-        return handles.AdbcStatement(self._link, self)
+        return handles.AdbcStatement(self._session, self)
 
     def close(self) -> None:
         self._closed = True
@@ -69,7 +69,7 @@ class Cursor(StandIn):
 
     def _clear(self) -> None:
         rows, self._rows = self._rows, None
-        if type(rows) is Rows:
+        if type(rows) is RecordedRows:
             rows.close()
 
     def _release(self) -> None:
@@ -88,9 +88,9 @@ class Cursor(StandIn):
                 self._real = real.cursor(**options)
             return call(self._real)
 
-        if self._link.is_live:
+        if self._session.is_live:
             return on_own
-        owner = weakref.ref(self)  # A step that waits in a journal must not keep a dropped connection open.
+        owner = weakref.ref(self)  # A step that is kept for later must not keep a dropped connection open.
 
         def on_new(real: Any) -> Any:
             with contextlib.closing(real.cursor(**options)) as cursor:
@@ -105,15 +105,15 @@ class Cursor(StandIn):
         self._clear()
         if self._closed:
             raise failures.closed("AdbcStatementSetSqlQuery", "AdbcStatementNew")
-        self._link.begin()
-        live = self._link.is_live
+        self._session.begin()
+        live = self._session.is_live
         if not live:
             self._release()
         return live
 
     def _live(self, call: Callable[[Any], Any]) -> Any:
         __tracebackhide__ = True
-        value = self._link.live(self._step(call))
+        value = self._session.live(self._step(call))
         self._rowcount = getattr(self._real, "rowcount", -1)
         return value
 
@@ -127,20 +127,20 @@ class Cursor(StandIn):
         given: Any = None,
     ) -> Reply:
         __tracebackhide__ = True
-        link = self._link
+        session = self._session
         if isinstance(operation, bytes):
             op, operation, effect = f"{op} substrait".strip(), operation.hex(), effect or Effect.WRITE
         if effect is None:
-            cassette = link.line.cassettes.current
+            cassette = session.recorder.cassettes.current
             # Plain replay goes by the stored effect, and reading the SQL would take most of its time.
             matters = cassette.mode is not CassetteMode.REPLAY or cassette.keeps_pending_writes
             effect = (
-                effect_of(operation, cassette.spec.dialect or link.origin.dialect)
+                effect_of(operation, cassette.spec.dialect or session.database.dialect)
                 if matters
                 else Effect.WRITE
             )
-        request = link.request(operation, effect, op, shown, self._options)
-        return link.ask(request, self._step(call), self, given)
+        request = session.request(operation, effect, op, shown, self._options)
+        return session.ask(request, self._step(call), self, given)
 
     def _bound(
         self, op: str, parameters: Any, split: Callable[..., Any] = params.one
@@ -150,11 +150,11 @@ class Cursor(StandIn):
             return op, None, None
         if type(parameters) not in (tuple, list, dict) and params.is_arrow(parameters):
             return f"{op} arrow".strip(), *params.data(parameters)
-        shown, held = split(parameters, self._link.origin.serialisers())
+        shown, held = split(parameters, self._session.database.serialisers())
         return op, shown, held
 
     def _show(self, reply: Reply) -> None:
-        self._rows, self._rowcount = Rows(reply), replies.facts(reply).get("rowcount", -1)
+        self._rows, self._rowcount = RecordedRows(reply), replies.facts(reply).get("rowcount", -1)
 
     def execute(self, operation: bytes | str, parameters: Any = None) -> Self:
         __tracebackhide__ = True

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from dbharness.adbc import postgres
-from dbharness.adbc.call import Call, driver_name
+from dbharness.adbc.call import ConnectCall, driver_name
 from dbharness.adbc.connection import Connection
-from dbharness.adbc.link import Link
-from dbharness.adbc.origin import Origin, Wishes
-from dbharness.adbc.patch import POSTGRES
+from dbharness.adbc.modules import POSTGRES
+from dbharness.adbc.origin import SharedDatabase, WrapOptions
+from dbharness.adbc.session import AdbcSession
 from dbharness.cassette.store import Store
 from dbharness.families.address import Address, Target
 from dbharness.families.postgres.config import PG_CONFIG
@@ -28,7 +28,7 @@ _new_files: set[str] = set()
 
 
 @dataclass(frozen=True)
-class _Unmanaged:
+class _UnmanagedDatabase:
     """A database that the harness does not reset."""
 
     run: Runtime
@@ -41,41 +41,45 @@ class _Unmanaged:
             self.run.catch_up(self.label)
 
 
-def dial(run: Runtime, call: Call, wishes: Wishes | None = None) -> Any:
+def open_stand_in(run: Runtime, call: ConnectCall, wrap_options: WrapOptions | None = None) -> Any:
     """A stand-in, unless the caller has bypassed the family."""
-    wishes = wishes or Wishes()
-    label = _label(call, wishes.differentiators(run))
+    wrap_options = wrap_options or WrapOptions()
+    label = _label(call, wrap_options.differentiators(run))
     if call.is_postgres and (asked := postgres.locate(call.uri)) is not None:
         target = PG_CONFIG.target(asked)
         if target is None:
             return call.make()
         # An unconfigured project's URL may be a dummy at replay.
-        store = target if target.redo or PG_CONFIG.options else _Unmanaged(run, label)
-        return _connect(run, call, store, _opener(call, asked, target), wishes)
-    return _connect(run, call, _Unmanaged(run, label, redo=_is_scratch(call)), call.make, wishes)
+        store = target if target.redo or PG_CONFIG.options else _UnmanagedDatabase(run, label)
+        return _connect(run, call, store, _opener(call, asked, target), wrap_options)
+    return _connect(
+        run, call, _UnmanagedDatabase(run, label, redo=_is_scratch(call)), call.make, wrap_options
+    )
 
 
-def dial_target(run: Runtime, target: Target) -> Connection:
+def open_worker_database(run: Runtime, target: Target) -> Connection:
     """A stand-in for one of the harness's own Postgres databases."""
-    call = Call(POSTGRES)
-    return _connect(run, call, target, _opener(call, Address(), target), Wishes())
+    call = ConnectCall(POSTGRES)
+    return _connect(run, call, target, _opener(call, Address(), target), WrapOptions())
 
 
-def _connect(run: Runtime, call: Call, store: Store, opener: Callable[[], Any], wishes: Wishes) -> Connection:
+def _connect(
+    run: Runtime, call: ConnectCall, store: Store, opener: Callable[[], Any], wrap_options: WrapOptions
+) -> Connection:
     named = run.settings.dialect.of(call.module)
     dialect = named[-1] if named else _DIALECTS.get(call.driver, call.driver)
     track = POSTGRES if call.is_postgres else call.module
-    managed = call.is_postgres and not isinstance(store, _Unmanaged)  # Or the URL may be a dummy.
+    managed = call.is_postgres and not isinstance(store, _UnmanagedDatabase)  # Or the URL may be a dummy.
     startup = (postgres.parse(call.uri) or {}).get("options", "") if managed else ""
-    origin = Origin(run, call, track, dialect, store, opener, wishes, startup)
-    return Connection(Link(origin, autocommit=bool(call.named.get("autocommit"))))
+    database = SharedDatabase(run, call, track, dialect, store, opener, wrap_options, startup)
+    return Connection(AdbcSession(database, autocommit=bool(call.named.get("autocommit"))))
 
 
-def _opener(call: Call, asked: Address, target: Target) -> Callable[[], Any]:
+def _opener(call: ConnectCall, asked: Address, target: Target) -> Callable[[], Any]:
     return lambda: call.at(postgres.direct(call.uri, asked, target)).make()
 
 
-def plain(call: Call) -> Any:
+def plain(call: ConnectCall) -> Any:
     """The driver's own connection, rerouted."""
     uri, route = postgres.reroute(call.uri) if call.is_postgres else (call.uri, None)
     connection = call.at(uri).make()
@@ -85,13 +89,13 @@ def plain(call: Call) -> Any:
     return connection
 
 
-def _label(call: Call, keys: Sequence[str]) -> str:
+def _label(call: ConnectCall, keys: Sequence[str]) -> str:
     values = [str(value) for key in keys if key != "driver" and (value := call.get(key))]
     parts = [driver_name(re.split(r"[?;]", value.rpartition("@")[2])[0]) for value in values]
     return "/".join(["adbc", call.driver, *parts])
 
 
-def _is_scratch(call: Call) -> bool:
+def _is_scratch(call: ConnectCall) -> bool:
     """Whether the database starts out empty and holds only what this run gives it."""
     path = call.file
     if path is None or call.in_memory:
@@ -99,3 +103,7 @@ def _is_scratch(call: Call) -> bool:
     if not re.match(r"\w\w+:", path) and not os.path.exists(path):
         _new_files.add(os.path.abspath(path))
     return os.path.abspath(path) in _new_files
+
+
+dial = open_stand_in
+dial_target = open_worker_database

@@ -10,7 +10,7 @@ from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 from dbharness.adbc import replies
-from dbharness.adbc.link import AUTOCOMMIT, SECRET, Link, shown
+from dbharness.adbc.session import AUTOCOMMIT, SECRET, AdbcSession, shown
 from dbharness.adbc.standin import StandIn
 from dbharness.cassette.model import Effect, Request
 
@@ -20,34 +20,36 @@ if TYPE_CHECKING:
 _HOME = "adbc_driver_manager"
 
 
-def fetch(link: Link, request: Request, step: Callable[[Any], Any], codec: replies.Codec) -> Any:
+def fetch(
+    session: AdbcSession, request: Request, step: Callable[[Any], Any], codec: replies.ReplyCodec
+) -> Any:
     """What `step` returns, live or from the cassette."""
     __tracebackhide__ = True
     if request.effect is not Effect.SHARED:
         if request.op == "metadata":
-            link.begin()
-        if link.is_live:
-            return link.live(step)
-    return codec.unpack(link.ask(request, lambda real: codec.pack(step(real))))
+            session.begin()
+        if session.is_live:
+            return session.live(step)
+    return codec.unpack(session.ask(request, lambda real: codec.pack(step(real))))
 
 
 class _Handle(StandIn, home=_HOME):
     _op = ""
 
-    def __init__(self, link: Link) -> None:
-        self._link = link
+    def __init__(self, session: AdbcSession) -> None:
+        self._session = session
 
     def _on(self, call: Callable[[Any], Any]) -> Callable[[Any], Any]:
         """A step that makes the call on the real handle."""
         raise NotImplementedError
 
     def _get(self, call: methodcaller, name: str, key: str | bytes) -> Any:
-        request = self._link.request(
+        request = self._session.request(
             name, Effect.READ, self._op, [key if isinstance(key, str) else key.decode()]
         )
-        if SECRET.search(str(key)) and not self._link.is_live:
-            raise self._link.line.refuse(f"it reads the option {key!r}, which may be a secret")
-        return fetch(self._link, request, self._on(call), replies.VALUE)
+        if SECRET.search(str(key)) and not self._session.is_live:
+            raise self._session.recorder.refuse(f"it reads the option {key!r}, which may be a secret")
+        return fetch(self._session, request, self._on(call), replies.VALUE)
 
     def get_option(self, key: str | bytes, **decoding: str) -> Any:
         return self._get(methodcaller("get_option", key, **decoding), "get_option", key)
@@ -64,10 +66,12 @@ class _Handle(StandIn, home=_HOME):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(self.__class__, name):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-        if not self._link.is_live:
-            raise self._link.line.refuse(f"it calls {type(self).__name__}.{name}, which is below the DB-API")
-        self._link.begin()
-        return self._link.live(self._on(lambda handle: getattr(handle, name)))
+        if not self._session.is_live:
+            raise self._session.recorder.refuse(
+                f"it calls {type(self).__name__}.{name}, which is below the DB-API"
+            )
+        self._session.begin()
+        return self._session.live(self._on(lambda handle: getattr(handle, name)))
 
 
 class AdbcDatabase(_Handle, home=_HOME):
@@ -77,8 +81,8 @@ class AdbcDatabase(_Handle, home=_HOME):
         return lambda real: call(real.adbc_database)
 
     def set_options(self, **options: Any) -> None:
-        request = self._link.request("set_options", Effect.WRITE, self._op, shown(options))
-        self._link.do(request, self._on(methodcaller("set_options", **options)))
+        request = self._session.request("set_options", Effect.WRITE, self._op, shown(options))
+        self._session.do(request, self._on(methodcaller("set_options", **options)))
 
     def close(self) -> None:
         self.__getattr__("close")()
@@ -92,44 +96,46 @@ class AdbcConnection(_Handle, home=_HOME):
 
     def set_options(self, **options: Any) -> None:
         for key, value in options.items():
-            self._link.set_option(key, value)
+            self._session.set_option(key, value)
 
     def set_autocommit(self, enabled: bool) -> None:
-        self._link.set_option(AUTOCOMMIT, bool(enabled))
+        self._session.set_option(AUTOCOMMIT, bool(enabled))
 
     def commit(self) -> None:
-        self._link.commit(self._on(methodcaller("commit")))
+        self._session.commit(self._on(methodcaller("commit")))
 
     def rollback(self) -> None:
-        self._link.rollback(self._on(methodcaller("rollback")))
+        self._session.rollback(self._on(methodcaller("rollback")))
 
     def cancel(self) -> None:
-        self._link.do(self._link.request("cancel", Effect.SHARED, self._op), self._on(methodcaller("cancel")))
+        self._session.do(
+            self._session.request("cancel", Effect.SHARED, self._op), self._on(methodcaller("cancel"))
+        )
 
     def close(self) -> None:
-        self._link.close()
+        self._session.close()
 
 
 class AdbcStatement(_Handle, home=_HOME):
     _op = "statement"
 
-    def __init__(self, link: Link, cursor: Cursor) -> None:
-        super().__init__(link)
+    def __init__(self, session: AdbcSession, cursor: Cursor) -> None:
+        super().__init__(session)
         self._cursor = cursor
 
     def _on(self, call: Callable[[Any], Any]) -> Callable[[Any], Any]:
         return self._cursor._step(lambda cursor: call(cursor.adbc_statement))
 
     def set_options(self, **options: Any) -> None:
-        request = self._link.request("set_options", Effect.SHARED, self._op, shown(options))
-        self._link.do(request, self._on(methodcaller("set_options", **options)))
+        request = self._session.request("set_options", Effect.SHARED, self._op, shown(options))
+        self._session.do(request, self._on(methodcaller("set_options", **options)))
         self._cursor._options = {**self._cursor._options, **options}
 
     def cancel(self) -> None:
         running, step = self._cursor._running, self._on(methodcaller("cancel"))
         at_work = running is not None and not running._closed
-        request = self._link.request("cancel", Effect.SHARED, self._op)
-        self._link.do(request, (lambda real: running.adbc_cancel()) if at_work else step)
+        request = self._session.request("cancel", Effect.SHARED, self._op)
+        self._session.do(request, (lambda real: running.adbc_cancel()) if at_work else step)
 
     def close(self) -> None:
         self._cursor.close()

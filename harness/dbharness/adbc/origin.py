@@ -12,10 +12,10 @@ from dbharness.cassette.cassette import Cassette, CassetteMode
 from dbharness.cassette.storage import files
 
 if TYPE_CHECKING:
-    from dbharness.adbc.call import Call
-    from dbharness.adbc.link import Link
+    from dbharness.adbc.call import ConnectCall
     from dbharness.adbc.params import Serialisers
-    from dbharness.adbc.peer import PeerCassette
+    from dbharness.adbc.peer import AdbcReplayCassette
+    from dbharness.adbc.session import AdbcSession
     from dbharness.cassette.store import Store
     from dbharness.families.protocols import Runtime
 
@@ -25,7 +25,7 @@ project_serialisers: weakref.WeakKeyDictionary[Runtime, Serialisers | None] = we
 
 
 @dataclass(frozen=True)
-class Wishes:
+class WrapOptions:
     """What `adbc_replay.wrap()` may ask for one connection, in place of the project's settings."""
 
     cassette_name: str | None = None
@@ -38,33 +38,33 @@ class Wishes:
 
 
 @dataclass(eq=False)
-class Origin:
+class SharedDatabase:
     run: Runtime
-    call: Call
+    call: ConnectCall
     track: str
     dialect: str
     store: Store
     open: Callable[[], Any]
     """Makes a real connection."""
-    wishes: Wishes
+    wrap_options: WrapOptions
     startup: str = ""
     """The session settings that the connection string asks for."""
-    links: weakref.WeakSet[Link] = field(default_factory=weakref.WeakSet)
+    sessions: weakref.WeakSet[AdbcSession] = field(default_factory=weakref.WeakSet)
     lock: threading.RLock = field(default_factory=threading.RLock)
 
     def __post_init__(self) -> None:
         self.run.cassettes.secrets.add_passwords_in(self.call.named)
         self.home = self.run.cassettes.current.spec
-        """Whose cassette was playing when the connection was made."""
-        self._peer: tuple[Cassette | None, PeerCassette | None] = (None, None)
+        """The spec of the cassette that was current when the connection was made."""
+        self._adbc_replay: tuple[Cassette | None, AdbcReplayCassette | None] = (None, None)
 
     def serialisers(self) -> Serialisers | None:
-        own = self.wishes.serialisers
+        own = self.wrap_options.serialisers
         return project_serialisers.get(self.run) if own is None else own
 
-    def peer_cassette(self, cassette: Cassette) -> PeerCassette | None:
+    def adbc_replay_cassette(self, cassette: Cassette) -> AdbcReplayCassette | None:
         """What pytest-adbc-replay recorded for this cassette, while there is no cassette of ours."""
-        known, found = self._peer
+        known, found = self._adbc_replay
         if known is not cassette:
             path, found = cassette.spec.path, None
             asks = cassette.mode is not CassetteMode.LIVE and self.run.settings.mode in (
@@ -76,5 +76,8 @@ class Origin:
                 from dbharness.adbc import peer
 
                 found = peer.find(self, cassette)
-            self._peer = cassette, found
+            self._adbc_replay = cassette, found
         return found
+
+
+Wishes = WrapOptions

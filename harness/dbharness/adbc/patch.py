@@ -12,19 +12,14 @@ from collections.abc import Callable
 from types import FunctionType, ModuleType
 from typing import Any
 
+from dbharness.adbc.modules import MANAGER as MANAGER
+from dbharness.adbc.modules import POSTGRES as POSTGRES
+from dbharness.adbc.modules import dbapi_module
 from dbharness.families import runtime
 from dbharness.families.protocols import Runtime
 from dbharness.patching import Patches
 
-MANAGER = "adbc_driver_manager.dbapi"
-POSTGRES = "adbc_driver_postgresql.dbapi"
-
 _HOOK = "_dbharness_hook"
-
-
-def dbapi_module(name: str) -> str:
-    """A driver's package stands for its DB-API module."""
-    return f"{name}.dbapi" if name.startswith("adbc_driver_") and "." not in name else name
 
 
 def recording_run() -> Runtime | None:
@@ -73,14 +68,14 @@ def _trampoline(*args: Any, _dbharness_hook: Callable[..., Any], **kwargs: Any) 
 def _connect(module: str, real: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
     if runtime.EVERY_FAMILY in runtime.bypassed.get():
         return real(*args, **kwargs)
-    from dbharness.adbc.call import Call
-    from dbharness.adbc.dial import dial, plain
+    from dbharness.adbc.call import ConnectCall
+    from dbharness.adbc.dial import open_stand_in, plain
 
-    call, run = Call(module, args, kwargs, real, _names(real)), recording_run()
+    call, run = ConnectCall(module, args, kwargs, real, _names(real)), recording_run()
     if run is None or not run.has_cassettes:
         return plain(call)
     wanted = call.is_postgres or module in map(dbapi_module, run.settings.auto_patch)
-    return dial(run, call) if wanted else real(*args, **kwargs)
+    return open_stand_in(run, call) if wanted else real(*args, **kwargs)
 
 
 def _open_database(module: str, real: Callable[..., Any], /, uri: str, *args: Any, **kwargs: Any) -> Any:

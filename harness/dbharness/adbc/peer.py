@@ -19,12 +19,11 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from uuid import UUID
 
 from dbharness.adbc import replies
 from dbharness.adbc.call import driver_name
-from dbharness.adbc.origin import Origin
 from dbharness.adbc.params import Serialisers
 from dbharness.cassette.cassette import Cassette, CassetteMode, CassetteSpec
 from dbharness.cassette.misses import messages
@@ -33,9 +32,12 @@ from dbharness.cassette.storage import paths
 from dbharness.errors import CassetteError, CassetteMissError
 from dbharness.sql.matching import tokens
 
+if TYPE_CHECKING:
+    from dbharness.adbc.origin import SharedDatabase
+
 _QUERIES = "*_query.sql"
 _UNRECORDED = frozenset({"executemany", "executemany arrow", "executescript"})
-_open: weakref.WeakKeyDictionary[Cassette, dict[Path, PeerCassette]] = weakref.WeakKeyDictionary()
+_open: weakref.WeakKeyDictionary[Cassette, dict[Path, AdbcReplayCassette]] = weakref.WeakKeyDictionary()
 _lock = threading.Lock()
 
 
@@ -43,31 +45,33 @@ class NormalisationWarning(UserWarning):
     """Never issued, since any SQL can be matched. Warning filters written for that plugin name it."""
 
 
-def find(origin: Origin, cassette: Cassette) -> PeerCassette | None:
+def find(database: SharedDatabase, cassette: Cassette) -> AdbcReplayCassette | None:
     """The test's own or, since that plugin ties a connection to one cassette, that of whoever connected."""
-    name, labels = origin.wishes.cassette_name, [cassette.spec, origin.home]
+    name, specs = database.wrap_options.cassette_name, [cassette.spec, database.home]
     if name is not None:
-        path = paths.for_name(origin.run.settings.cassette_dir, name)
-        labels.insert(0, replace(origin.home, path=path, named=True))
-    folders = (folder for label in labels for folder in _folders(origin, label))
+        path = paths.for_name(database.run.settings.cassette_dir, name)
+        specs.insert(0, replace(database.home, path=path, named=True))
+    folders = (folder for spec in specs for folder in _folders(database, spec))
     folder = next((folder for folder in folders if any(folder.glob(_QUERIES))), None)
     if folder is None:
         return None
-    if origin.run.settings.mode == "once" and not cassette.used:
+    if database.run.settings.mode == "once" and not cassette.used:
         cassette.mode = CassetteMode.REPLAY
     with _lock:
-        return _open.setdefault(cassette, {}).setdefault(folder, PeerCassette(folder, origin, cassette))
+        return _open.setdefault(cassette, {}).setdefault(
+            folder, AdbcReplayCassette(folder, database, cassette)
+        )
 
 
-def _folders(origin: Origin, label: CassetteSpec) -> Iterator[Path]:
-    call, root = origin.call, origin.run.settings.cassette_dir
-    if label.path is None:
+def _folders(database: SharedDatabase, spec: CassetteSpec) -> Iterator[Path]:
+    call, root = database.call, database.run.settings.cassette_dir
+    if spec.path is None:
         return
-    file, *names = label.test.removeprefix("tests/").split("::")
+    file, *names = spec.test.removeprefix("tests/").split("::")
     parts = [re.sub(r"\W", "_", part) for part in (*file.removesuffix(".py").split("/"), *names)]
-    keys = origin.wishes.differentiators(origin.run)
+    keys = database.wrap_options.differentiators(database.run)
     values = [Path(str(call.named[key])).stem for key in keys if key in call.named]
-    for base in (label.path,) if label.named else (root.joinpath(*parts), root / "unknown"):
+    for base in (spec.path,) if spec.named else (root.joinpath(*parts), root / "unknown"):
         if os.path.isdir(base):
             yield base.joinpath(call.module, *values)
             yield base.joinpath(*values)
@@ -83,12 +87,12 @@ class _Interaction:
     result: Path
 
 
-class PeerCassette:
-    def __init__(self, folder: Path, origin: Origin, cassette: Cassette) -> None:
+class AdbcReplayCassette:
+    def __init__(self, folder: Path, database: SharedDatabase, cassette: Cassette) -> None:
         self._folder, self._cassette = folder, weakref.proxy(cassette)
-        self._cassettes = origin.run.cassettes
-        self._serialisers = origin.serialisers()
-        named = origin.run.settings.dialect.of(origin.call.module)
+        self._cassettes = database.run.cassettes
+        self._serialisers = database.serialisers()
+        named = database.run.settings.dialect.of(database.call.module)
         self._dialect = cassette.spec.dialect or (named[-1] if named else None)
         self._taken: Counter[Path] = Counter()
         self._taken_by: weakref.WeakKeyDictionary[Any, Counter[Path]] = weakref.WeakKeyDictionary()

@@ -17,16 +17,34 @@ _PAIR = re.compile(r"\s*([^=\s]+)\s*=\s*(?:'((?:\\.|[^\\'])*)'|(?!')((?:\\.|[^\\
 def parse(uri: str) -> dict[str, str] | None:
     """The parameters, or `None` for a string that libpq will refuse."""
     if url := _URL.fullmatch(uri):
-        user, password, places, name, query = url.groups("")
-        found = [_HOST.fullmatch(place) for place in places.split(",")]
-        hosts = ",".join(place[1] or place[2] or "" for place in found if place)
-        ports = ",".join(place[3] or "" for place in found if place)
-        parts = {"user": user, "password": password, "host": hosts, "port": ports, "dbname": name}
-        pairs = [pair.split("=") for pair in query.split("&") if pair]
-        if any(len(pair) != 2 for pair in pairs):
+        return _parse_url(url)
+    return _parse_keywords(uri)
+
+
+def _parse_url(url: re.Match[str]) -> dict[str, str] | None:
+    user, password, addresses, name, query = url.groups("")
+    hosts, ports = [], []
+    for address in addresses.split(","):
+        if match := _HOST.fullmatch(address):
+            hosts.append(match[1] or match[2] or "")
+            ports.append(match[3] or "")
+    parts = {
+        "user": user,
+        "password": password,
+        "host": ",".join(hosts),
+        "port": ",".join(ports),
+        "dbname": name,
+    }
+    params = {key: unquote(value) for key, value in parts.items() if value}
+    for pair in filter(None, query.split("&")):
+        if pair.count("=") != 1:
             return None
-        pairs = [[key, value] for key, value in parts.items() if value] + pairs
-        return {unquote(key): unquote(value) for key, value in pairs}
+        key, value = pair.split("=")
+        params[unquote(key)] = unquote(value)
+    return params
+
+
+def _parse_keywords(uri: str) -> dict[str, str] | None:
     params, position = {}, 0
     while uri[position:].strip():
         if not (pair := _PAIR.match(uri, position)):

@@ -84,7 +84,7 @@ def reader_of(reply: Reply) -> Any:
 
 
 @dataclass(frozen=True)
-class Codec:
+class ReplyCodec:
     """How one kind of return value is stored."""
 
     pack: Callable[[Any], Reply]
@@ -120,12 +120,12 @@ def _restored(value: Json) -> Any:
     return [_restored(item) for item in value] if isinstance(value, list) else value
 
 
-VALUE = Codec(
+VALUE = ReplyCodec(
     lambda value: Reply([] if value is None else [{"value": _plain(value)}]),
     lambda reply: _restored(facts(reply).get("value")),
 )
-SCHEMA = Codec(_pack_schema, _unpack_schema)
-PARTITIONS = Codec(
+SCHEMA = ReplyCodec(_pack_schema, _unpack_schema)
+PARTITIONS = ReplyCodec(
     lambda value: _pack_schema(value[1], partitions=_plain(value[0])),
     lambda reply: (_restored(facts(reply)["partitions"]), _unpack_schema(reply)),
 )

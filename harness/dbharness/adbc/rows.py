@@ -14,7 +14,7 @@ _CONSUMED = "Result set has been closed or consumed"
 _CLOSED = "Attempt to read from a stream that has already been closed"
 
 
-class Rows:
+class RecordedRows:
     def __init__(self, reply: Reply) -> None:
         self.rownumber = 0
         self._reply = reply
@@ -124,4 +124,4 @@ class Rows:
             self._bare.close()
 
 
-READER = replies.Codec(replies.of_reader, lambda reply: Rows(reply).fetch_record_batch())
+READER = replies.ReplyCodec(replies.of_reader, lambda reply: RecordedRows(reply).fetch_record_batch())

@@ -20,8 +20,8 @@ SUITE = """
             await connection.run_sync(reflect)
 
     @pytest.mark.adbc_cassette
-    @pytest.mark.parametrize("turn", ["early", "later"])
-    def test_indexes(engine, turn):
+    @pytest.mark.parametrize("position", ["early", "later"])
+    def test_indexes(engine, position):
         if not isinstance(engine, sa.Engine):
             return asyncio.run(awaited(engine))
         with engine.connect() as connection:

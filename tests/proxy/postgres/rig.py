@@ -2,11 +2,11 @@
 
 import psycopg
 
-from dbharness.proxy.postgres import PostgresProxy, messages
-from dbharness.proxy.postgres.stream import Stream
+from dbharness.proxy.postgres import PostgresProxy, framing
+from dbharness.proxy.postgres.stream import MessageStream
 from tests.families.rig import Rig
 
-STARTUP = messages.packet(messages.VERSION, b"user\0me\0\0")
+STARTUP = framing.packet(framing.VERSION, b"user\0me\0\0")
 
 
 class PostgresRig(Rig):
@@ -17,8 +17,8 @@ class PostgresRig(Rig):
         return psycopg.connect(user="me", dbname="me", autocommit=True, **self.login | options)
 
     def log_in(self):
-        client = Stream(self.dial())
-        client.send(STARTUP + messages.message(b"p", messages.string(self.endpoint.password)))
+        client = MessageStream(self.dial())
+        client.send(STARTUP + framing.message(b"p", framing.string(self.endpoint.password)))
         until_ready(client)
         return client
 

@@ -20,8 +20,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from dbharness.errors import ServerError
 from dbharness.families.address import Address
 from dbharness.families.postgres.recipe import RECIPE
-from dbharness.proxy.postgres import messages, replies
-from dbharness.proxy.postgres.connection import Connection, LoginRefusedError
+from dbharness.proxy.postgres import framing, replies
+from dbharness.proxy.postgres.connection import PostgresConnection, PostgresLoginError
 from dbharness.proxy.postgres.stream import readable
 from dbharness.servers.pool import ServerPool
 from tests.proxy.postgres.rig import until_ready
@@ -68,9 +68,9 @@ def server(server_programs, tmp_path_factory):
 
 
 def ask(address, sql="SELECT current_user, ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()"):
-    with contextlib.closing(Connection(address, {})) as connection:
+    with contextlib.closing(PostgresConnection(address, {})) as connection:
         connection.drain()
-        connection.send(messages.query(sql + " " * 100_000))
+        connection.send(framing.query(sql + " " * 100_000))
         return replies.read(until_ready(connection))[1]
 
 
@@ -78,7 +78,7 @@ def ask(address, sql="SELECT current_user, ssl FROM pg_stat_ssl WHERE pid = pg_b
 def test_each_kind_of_password(server, user):
     address = replace(server[0], user=user, options={"sslmode": "disable"})
     assert ask(address) == [user, "f"]
-    with pytest.raises(LoginRefusedError, match="password authentication failed"):
+    with pytest.raises(PostgresLoginError, match="password authentication failed"):
         ask(replace(address, password="wrong"))
 
 
@@ -89,7 +89,7 @@ def test_a_password_file(server, tmp_path):
     path.chmod(0o600)
     assert ask(address)[0] == "salted"
     path.chmod(0o644)
-    with pytest.raises(LoginRefusedError):
+    with pytest.raises(PostgresLoginError):
         ask(address)
 
 

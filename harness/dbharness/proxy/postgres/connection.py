@@ -1,4 +1,8 @@
-"""Open a connection to the real server and log in. Nothing of the login is kept but its greeting."""
+"""Open a connection to the real Postgres server and log in.
+
+The connection uses TCP, TLS or a Unix socket, and SCRAM-SHA-256, MD5 or a clear password. Of the login, only
+the server's greeting (its settings and notices) can reach a cassette.
+"""
 
 from __future__ import annotations
 
@@ -12,24 +16,26 @@ from collections.abc import Mapping
 from dbharness.cassette.model import Json
 from dbharness.errors import ServerError
 from dbharness.families.address import Address
-from dbharness.proxy.encoding import to_bytes
-from dbharness.proxy.postgres import messages, passfile, replies, scram
-from dbharness.proxy.postgres.messages import INT32, Fields, ProtocolError, message, string
-from dbharness.proxy.postgres.stream import Stream, receive
+from dbharness.proxy.encoding import ProtocolError, to_bytes
+from dbharness.proxy.postgres import framing, passfile, replies, scram
+from dbharness.proxy.postgres.framing import INT32, PostgresFields, message, string
+from dbharness.proxy.postgres.stream import MessageStream, receive
 
 _TIMEOUT = 30
 _OK, _CLEAR_TEXT, _MD5, _SASL, _SASL_CONTINUE, _SASL_FINAL = 0, 3, 5, 10, 11, 12
 
 
-class LoginRefusedError(Exception):
-    """The server said no. That is the application's business, and no fault of the harness."""
+class PostgresLoginError(Exception):
+    """A refused login. `line` is the error for the client, which is no fault of the harness."""
 
     def __init__(self, line: Json) -> None:
         super().__init__(line["error"].get("message", ""))
         self.line = line
 
 
-class Connection(Stream):
+class PostgresConnection(MessageStream):
+    """A connection to `address` that has logged in with the startup parameters `options`."""
+
     def __init__(self, address: Address, options: Mapping[str, str]) -> None:
         self.address = address
         self.pid = 0
@@ -37,7 +43,7 @@ class Connection(Stream):
         self._key = b""
         try:
             with contextlib.ExitStack() as on_failure:
-                super().__init__(_dial(address))
+                super().__init__(_open_socket(address))
                 on_failure.callback(self.close)
                 self._log_in({"user": address.user, "database": address.database, **options})
                 on_failure.pop_all()
@@ -50,28 +56,28 @@ class Connection(Stream):
 
     def _log_in(self, options: Mapping[str, str]) -> None:
         pairs = b"".join(string(name) + string(value) for name, value in options.items())
-        self.send(messages.packet(messages.VERSION, pairs + b"\0"))
+        self.send(framing.packet(framing.VERSION, pairs + b"\0"))
         self._authenticate()
-        while (got := self._next())[0] != b"Z":
-            if got[0] == b"K":
-                self.pid, self._key = Fields(got[1]).number(INT32), got[1]
+        while (received := self._next())[0] != b"Z":
+            if received[0] == b"K":
+                self.pid, self._key = PostgresFields(received[1]).number(INT32), received[1]
             else:
-                self.greeting += replies.read([got])
+                self.greeting += replies.read([received])
 
-    def _next(self) -> messages.Message:
-        got = self.read()
-        if got[0] == b"E":
-            raise LoginRefusedError(replies.read([got])[0])
-        return got
+    def _next(self) -> framing.Message:
+        received = self.read()
+        if received[0] == b"E":
+            raise PostgresLoginError(replies.read([received])[0])
+        return received
 
     def _authenticate(self) -> None:
         user, password = self.address.user, self.address.password or passfile.password_for(self.address)
-        exchange = None
+        scram_login = None
         while True:
             kind, body = self._next()
-            code, data = Fields(body).number(INT32) if kind == b"R" else None, body[4:]
+            code, data = PostgresFields(body).number(INT32) if kind == b"R" else None, body[4:]
             if code == _OK:
-                if exchange is not None and not exchange.verified:
+                if scram_login is not None and not scram_login.verified:
                     raise ProtocolError("the server did not prove that it knows the password")
                 return
             if code == _CLEAR_TEXT:
@@ -79,19 +85,19 @@ class Connection(Stream):
             elif code == _MD5:
                 self.send(message(b"p", b"md5" + _md5(_md5(to_bytes(password + user)) + data) + b"\0"))
             elif code == _SASL and scram.MECHANISM in data.split(b"\0"):
-                exchange = scram.Scram(password)
-                self.send(message(b"p", scram.MECHANISM + b"\0" + messages.sized(exchange.first())))
-            elif code == _SASL_CONTINUE and exchange is not None:
-                self.send(message(b"p", exchange.proof(data)))
-            elif code == _SASL_FINAL and exchange is not None:
-                exchange.verify(data)
+                scram_login = scram.Scram(password)
+                self.send(message(b"p", scram.MECHANISM + b"\0" + framing.sized(scram_login.first())))
+            elif code == _SASL_CONTINUE and scram_login is not None:
+                self.send(message(b"p", scram_login.proof(data)))
+            elif code == _SASL_FINAL and scram_login is not None:
+                scram_login.verify(data)
             else:
                 raise ProtocolError("it asks for a login other than SCRAM-SHA-256, MD5 or a password")
 
     def cancel(self) -> None:
         """Have the server cancel the running statement, and wait until it has taken the request."""
-        with contextlib.suppress(OSError, EOFError, ProtocolError), _dial(self.address) as sock:
-            sock.sendall(messages.packet(messages.CANCEL, self._key))
+        with contextlib.suppress(OSError, EOFError, ProtocolError), _open_socket(self.address) as sock:
+            sock.sendall(framing.packet(framing.CANCEL, self._key))
             sock.recv(1)
 
 
@@ -99,7 +105,7 @@ def _md5(data: bytes) -> bytes:
     return hashlib.md5(data, usedforsecurity=False).hexdigest().encode()
 
 
-def _dial(address: Address) -> socket.socket:
+def _open_socket(address: Address) -> socket.socket:
     host, port = address.host, address.port or 5432
     if not host:
         folders = ("/var/run/postgresql", "/tmp")
@@ -111,8 +117,8 @@ def _dial(address: Address) -> socket.socket:
             folder = "\0" + host[1:] if host.startswith("@") else host
             sock.connect(f"{folder}/.s.PGSQL.{port}")
         else:
-            peer = (address.options.get("hostaddr") or host, port)
-            sock = on_failure.enter_context(socket.create_connection(peer, _TIMEOUT))
+            host_and_port = (address.options.get("hostaddr") or host, port)
+            sock = on_failure.enter_context(socket.create_connection(host_and_port, _TIMEOUT))
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             sock = _secure(sock, host, address.options)
         on_failure.pop_all()
@@ -123,7 +129,7 @@ def _secure(sock: socket.socket, host: str, options: Mapping[str, str]) -> socke
     mode = options.get("sslmode") or "prefer"
     if mode == "disable":
         return sock
-    sock.sendall(messages.packet(messages.SSL))
+    sock.sendall(framing.packet(framing.SSL))
     if receive(sock, 1) != b"S":
         if mode in ("allow", "prefer"):
             return sock

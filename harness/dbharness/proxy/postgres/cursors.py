@@ -1,4 +1,7 @@
-"""Neutral names for the cursors that SQLAlchemy, Django and asyncpg name after addresses and counters."""
+"""Give stable names to the cursors that SQLAlchemy, Django and asyncpg name after addresses and counters.
+
+Such a name differs in each run. The cassette holds `{{cursor N}}`, where N is the lowest number not in use.
+"""
 
 from __future__ import annotations
 
@@ -16,12 +19,15 @@ _WITH_HOLD = re.compile(r"\sWITH HOLD FOR\s")
 _VERBS = frozenset({"declare", "fetch", "move", "close"})
 
 
-class Cursors:
+class CursorNames:
+    """The numbers of one session's open cursors."""
+
     def __init__(self) -> None:
         self._open: dict[str, tuple[int, int | None]] = {}
         """Each one's number, and the transaction with which it ends."""
 
     def neutral(self, sql: Sql, transaction: int) -> str:
+        """Return the text of `sql` with a generated name replaced. `transaction` numbers the current one."""
         about_cursor = sql.verb in _VERBS or (sql.names_oids and "pg_cursors" in sql.text)
         if not about_cursor or not (match := _MADE_UP.search(sql.text)):
             return sql.text

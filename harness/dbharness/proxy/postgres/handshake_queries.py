@@ -1,6 +1,8 @@
-"""The questions that drivers ask on new connections only, so that no test can count on having recorded them.
+"""Recognise the queries that drivers send on new connections only, such as those for versions and types.
 
-They are chatter. Where a test or its fixtures made or changed what one is about, that is part of its key.
+Which test opens a connection depends on the order of the tests, so no test can count on having recorded these
+queries. `shared_entries.py` stores them for all tests, and uses `subjects` to notice when a test or its
+fixtures changed what a query is about.
 """
 
 from __future__ import annotations
@@ -14,6 +16,8 @@ from dbharness.proxy.postgres.replies import Lines
 
 
 class HandshakeQuery(Enum):
+    """The kinds of handshake query, by what decides the answer."""
+
     FIXED = auto()
     """Nothing that a test does changes the answer."""
     SESSION = auto()
@@ -50,12 +54,13 @@ _QUOTED = re.compile(r"'([^']*)'")
 _WORD = re.compile(r'"([^"]+)"|([^\s".,\']+)')
 
 
-def question(text: str) -> HandshakeQuery | None:
-    return _question(text) if len(text) < 16384 else None
+def handshake_query(text: str) -> HandshakeQuery | None:
+    """Return the kind of handshake query that the SQL `text` is, or `None` for any other SQL."""
+    return _classify(text) if len(text) < 16384 else None
 
 
 @lru_cache(maxsize=1024)
-def _question(text: str) -> HandshakeQuery | None:
+def _classify(text: str) -> HandshakeQuery | None:
     if not _MARKERS.search(text):
         return None
     if text.startswith("WITH RECURSIVE typeinfo_tree("):  # asyncpg
@@ -67,13 +72,16 @@ def _question(text: str) -> HandshakeQuery | None:
 
 
 def subjects(text: str, params: Json) -> list[str]:
-    """The names that a question may be about."""
+    """Return the lower-case names that a query with this `text` and these `params` may be about."""
     given = [*_QUOTED.findall(text), *(p for p in params or () if isinstance(p, str))]
     return [name.lower() for value in given for name in (value, *map("".join, _WORD.findall(value)))]
 
 
 def in_fixed_order(lines: Lines) -> Lines:
-    """asyncpg needs a type's parts before the type; the server orders equals by their real oids."""
+    """Sort the rows of asyncpg's type query, in `lines`, so that each recording is the same.
+
+    asyncpg needs a type's parts before the type. The server orders the types of one depth by their real oids.
+    """
     rows = [line for line in lines if isinstance(line, list)]
     if not rows:
         return lines

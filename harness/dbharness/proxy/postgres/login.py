@@ -1,7 +1,7 @@
-"""A client's first words: requests for encryption, a cancel request, or a login.
+"""Read a client's first messages: requests for encryption, then a cancel request or a login.
 
-Until it has given the endpoint's password, a client has little time and little room, and nothing runs for
-it.
+The proxy declines encryption, and asks for its own password in clear text. Until a client has answered, its
+time and the size of its messages are limited, and nothing runs for it.
 """
 
 from __future__ import annotations
@@ -10,66 +10,66 @@ import hmac
 import socket
 from dataclasses import dataclass
 
-from dbharness.proxy.postgres import messages
-from dbharness.proxy.postgres.messages import (
-    INT32,
-    LOGIN_LIMIT,
-    Fields,
-    ProtocolError,
-    message,
-    string,
-)
+from dbharness.proxy.encoding import ProtocolError
+from dbharness.proxy.postgres import framing
+from dbharness.proxy.postgres.framing import INT32, LOGIN_LIMIT, PostgresFields, message, string
 from dbharness.proxy.postgres.registry import SessionRegistry
-from dbharness.proxy.postgres.stream import Stream, receive
+from dbharness.proxy.postgres.stream import MessageStream, receive
 from dbharness.proxy.protocol import ClientConnection
 
 ACCEPTED = message(b"R", INT32.pack(0))
 
-_PASSWORD_PLEASE = message(b"R", INT32.pack(3))
+_PASSWORD_REQUEST = message(b"R", INT32.pack(3))
 _TIMEOUT = 60
 
 
 @dataclass(frozen=True)
-class Login:
-    stream: Stream
+class PostgresLogin:
+    """What a client sent to log in. It is `trusted` if it gave the proxy's password."""
+
+    stream: MessageStream
     user: str
     database: str
     options: dict[str, str]
     trusted: bool
 
 
-def greet(link: ClientConnection, registry: SessionRegistry) -> Login | None:
-    """`None` if the client only came to cancel a statement."""
-    client = link.client
+def read_login(accepted: ClientConnection, registry: SessionRegistry) -> PostgresLogin | None:
+    """Read the login of the `accepted` connection.
+
+    If the client only came to cancel a statement, cancel it in its session in `registry`, and return `None`.
+    """
+    client = accepted.client
     client.settimeout(_TIMEOUT)
     code, body = _packet(client)
-    for _ in (messages.GSS, messages.SSL):
-        if code in (messages.GSS, messages.SSL):
+    for _ in (framing.GSS, framing.SSL):
+        if code in (framing.GSS, framing.SSL):
             client.sendall(b"N")
             code, body = _packet(client)
-    if code == messages.CANCEL:
-        peer = registry.peers.get(Fields(body).number(INT32))
-        if peer is not None and hmac.compare_digest(peer.key, body[4:]):
-            peer.cancel()
+    if code == framing.CANCEL:
+        handle = registry.handles.get(PostgresFields(body).number(INT32))
+        if handle is not None and hmac.compare_digest(handle.key, body[4:]):
+            handle.cancel()
         return None
     if code >> 16 != 3:
-        raise ProtocolError(
-            f"protocol {code >> 16}.{code & 0xFFFF} was asked for, and the endpoint speaks 3.0"
-        )
-    options = messages.read_startup(body)
+        raise ProtocolError(f"protocol {code >> 16}.{code & 0xFFFF} was asked for, and the proxy speaks 3.0")
+    options = framing.read_startup(body)
     unknown = [name for name in options if name.startswith("_pq_.")]
-    offer = INT32.pack(messages.VERSION) + INT32.pack(len(unknown)) + b"".join(map(string, unknown))
-    client.sendall(message(b"v", offer) * bool(unknown or code != messages.VERSION) + _PASSWORD_PLEASE)
-    stream = Stream(client, LOGIN_LIMIT)
+    offer = INT32.pack(framing.VERSION) + INT32.pack(len(unknown)) + b"".join(map(string, unknown))
+    reply = _PASSWORD_REQUEST
+    if unknown or code != framing.VERSION:
+        reply = message(b"v", offer) + reply  # NegotiateProtocolVersion
+    client.sendall(reply)
+    stream = MessageStream(client, LOGIN_LIMIT)
     kind, body = stream.read()
     if kind != b"p":
         raise ProtocolError(f"a password was due, and a message of type {kind!r} came")
     client.settimeout(None)
-    stream.framer.limit = messages.MESSAGE_LIMIT
+    stream.framer.limit = framing.MESSAGE_LIMIT
     user = options.pop("user", "")
     database = options.pop("database", "") or user
     kept = {name: value for name, value in options.items() if name not in unknown}
-    return Login(stream, user, database, kept, hmac.compare_digest(body, string(link.password)))
+    return PostgresLogin(stream, user, database, kept, hmac.compare_digest(body, string(accepted.password)))
 
 
 def _packet(client: socket.socket) -> tuple[int, bytes]:
@@ -77,4 +77,4 @@ def _packet(client: socket.socket) -> tuple[int, bytes]:
     if not 8 <= length <= LOGIN_LIMIT:
         raise ProtocolError(f"the first packet claims a length of {length}")
     data = receive(client, length - 4)
-    return messages.UINT32.unpack_from(data)[0], data[4:]
+    return framing.UINT32.unpack_from(data)[0], data[4:]

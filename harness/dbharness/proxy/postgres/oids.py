@@ -1,8 +1,9 @@
-"""Stand-ins for the oids of the user's types, tables and other objects.
+"""Replace the oids of the user's types, tables and other objects with stable stand-ins.
 
 Real oids differ between servers and workers, and drivers keep them from one test to the next, so a client
-only ever sees stand-ins. One is a hash of the object's name and, for a type, its shape: so what a driver
-has learnt about a stand-in holds wherever it turns up again.
+only ever sees stand-ins. A stand-in is a hash of the object's name and, for a type, its structure. What a
+driver has learnt about one therefore holds wherever it appears again. The catalog is read only when an oid
+needs it.
 """
 
 from __future__ import annotations
@@ -47,27 +48,34 @@ _OTHERS = " UNION ALL ".join(
 )
 
 
-class Oids:
-    """One real connection's view of the catalog, which includes what it has not committed."""
+class OidMap:
+    """The stand-ins as one real connection sees the catalog, uncommitted changes included.
+
+    `ask` runs a query on that connection.
+    """
 
     def __init__(self, ask: Callable[[str], Lines]) -> None:
-        self._ask = ask
+        self._query_catalog = ask
         self._stand_ins: dict[int, int] = {}
         self._reals: dict[int, int] = {}
         self._loaded: set[str] = set()
         self._newest = 0
-        self._era: object = None
+        self._schema_version: object = None
         self._types_only = self._may_be_stale = False
 
-    def enter(self, era: object, *, types_only: bool) -> None:
-        """Before each call. `era` changes whenever the endpoint has seen the catalog change."""
-        if (era, types_only) != self._era:
-            self._era, self._types_only = (era, types_only), types_only
+    def enter(self, schema_version: object, *, types_only: bool) -> None:
+        """Prepare for a call, and forget the stand-ins if `schema_version` has changed.
+
+        With `types_only`, objects other than types keep their real oids.
+        """
+        if (schema_version, types_only) != self._schema_version:
+            self._schema_version, self._types_only = (schema_version, types_only), types_only
             self._loaded.clear()
             self._stand_ins.clear()
         self._may_be_stale = bool(self._loaded)
 
     def stand_in(self, oid: int) -> int:
+        """Return the stand-in for the real `oid`. A built-in or unknown oid stays as it is."""
         if oid < FIRST_USER_OID:
             return oid
         if oid not in self._stand_ins:
@@ -78,6 +86,7 @@ class Oids:
         return self._stand_ins.setdefault(oid, oid)
 
     def real(self, oid: int) -> int:
+        """Return the real oid for the stand-in `oid`. Any other number stays as it is."""
         if not _FIRST <= oid < _FIRST + _COUNT:
             return oid
         self._load(lambda: self._reals.get(oid) in self._stand_ins, False)
@@ -87,7 +96,7 @@ class Oids:
         for query in (_TYPES, _ROW_TYPES) if types_only else (_TYPES, _OTHERS, _ROW_TYPES):
             if query not in self._loaded and not found():
                 self._loaded.add(query)
-                for text, name in (line for line in self._ask(query) if isinstance(line, list)):
+                for text, name in (line for line in self._query_catalog(query) if isinstance(line, list)):
                     oid, digest = int(text), hashlib.sha256(to_bytes(name)).digest()
                     stand_in = _FIRST + int.from_bytes(digest[:8]) % _COUNT
                     hidden = self._types_only and query is _OTHERS

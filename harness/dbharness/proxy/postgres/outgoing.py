@@ -1,13 +1,17 @@
-"""The bytes that make the real server carry out a call, with real oids and pids in place of the client's."""
+"""Encode a call as the messages that make the real server carry it out. This module does no I/O.
+
+The client knows only stand-ins for oids and process ids, so the real ones are put in their place here. A
+prepared statement is parsed again at each use, without its name.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 
 from dbharness.proxy.encoding import to_text
-from dbharness.proxy.postgres import copydata, messages, values
-from dbharness.proxy.postgres.calls import Call, Op, Portal, Statement
-from dbharness.proxy.postgres.messages import Bind, Parse, message
+from dbharness.proxy.postgres import copydata, framing, values
+from dbharness.proxy.postgres.calls import Op, Portal, PostgresStatement, ServerCall
+from dbharness.proxy.postgres.framing import Bind, Parse, message
 from dbharness.sql.postgres.statements import Sql
 
 EXTENDED = frozenset({Op.EXECUTE, Op.BIND, Op.DESCRIBE, Op.DESCRIBE_CURSOR, Op.SYNC})
@@ -17,30 +21,31 @@ _COPY_CHUNK = 1 << 20
 _INT2, _INT4 = 21, 23
 
 
-class Outgoing:
-    def __init__(self, call: Call, oids: values.Renumber, pids: Mapping[int, int]) -> None:
+class CallEncoder:
+    """The encoder of one `call`. `oids` and `pids` map the client's numbers to the server's."""
+
+    def __init__(self, call: ServerCall, oids: values.Renumber, pids: Mapping[int, int]) -> None:
         self._call, self._oids, self._pids = call, oids, pids
 
     def write(self, open_portals: dict[str, Portal]) -> bytes:
+        """Return the call's messages. A portal is bound and added to `open_portals`, unless it is there."""
         call = self._call
         if (portal := call.portal) is not None:
             name, out = portal.bind.portal, b""
             if open_portals.get(name) is not portal:
-                out = (
-                    messages.close_portal(name) * bool(name)
-                    + self._parse(portal.statement)
-                    + self._bind(portal)
-                )
+                if name:
+                    out += framing.close_portal(name)
+                out += self._parse(portal.statement) + self._bind(portal)
                 open_portals[name] = portal
-            out += messages.describe_portal(name)
-            return out + messages.execute(name, call.limit) if call.op is Op.EXECUTE else out
+            out += framing.describe_portal(name)
+            return out + framing.execute(name, call.limit) if call.op is Op.EXECUTE else out
         if call.statement is not None:
             return self._parse(call.statement) + message(b"D", b"S\0")
         match call.op:
             case Op.QUERY:
-                return messages.query(self._text(call.sql))
+                return framing.query(self._text(call.sql))
             case Op.DESCRIBE_CURSOR:
-                return messages.describe_portal(to_text(call.data))
+                return framing.describe_portal(to_text(call.data))
             case Op.COPY:
                 data = (
                     copydata.write(copydata.read(call.data, True, self._oids)) if call.binary else call.data
@@ -63,7 +68,7 @@ class Outgoing:
         """A small pid may stand for a large one."""
         return _INT4 if oid == _INT2 and self._pids else self._oids(oid)
 
-    def _parse(self, statement: Statement) -> bytes:
+    def _parse(self, statement: PostgresStatement) -> bytes:
         return Parse("", self._text(statement.sql), tuple(map(self._type, statement.declared))).write()
 
     def _bind(self, portal: Portal) -> bytes:
@@ -81,8 +86,8 @@ class Outgoing:
         return bind._replace(statement="", values=tuple(sent)).write()
 
 
-def helper(name: str, text: str) -> bytes:
-    """A query of the harness's own, which leaves the client's portals as they are."""
+def own_query(name: str, text: str) -> bytes:
+    """Encode the harness's own query `text`. It uses the portal `name`, and leaves the client's alone."""
     bind = Bind(name, "", (), (), ())
-    run = messages.describe_portal(name) + messages.execute(name) + messages.close_portal(name)
+    run = framing.describe_portal(name) + framing.execute(name) + framing.close_portal(name)
     return Parse("", text, ()).write() + bind.write() + run

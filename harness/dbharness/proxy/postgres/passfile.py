@@ -1,4 +1,4 @@
-"""libpq's password file, for an application that gives its own server no password."""
+"""Read libpq's password file, `.pgpass`, for an application that gives its own server no password."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ _LINE = re.compile(":".join([r"((?:[^:\\]|\\.)*)"] * 5))
 
 
 def password_for(address: Address) -> str:
-    """Like libpq, pass over a file that others may read."""
+    """Return the password for `address`, or "". Like libpq, ignore a file that others may read."""
     path = Path(address.options.get("passfile") or os.path.expanduser("~/.pgpass"))
     try:
         lines = [] if path.stat().st_mode & 0o077 else path.read_text("utf-8", "surrogateescape").splitlines()

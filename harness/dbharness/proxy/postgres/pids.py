@@ -1,8 +1,11 @@
-"""Process ids and the server's port, in statements that deal in them.
+"""Translate process ids and the server's port, in the statements that use them.
 
-A client knows a session by the pid of its greeting, the server by that of the real connection, and a
-cassette by a mark: `{{pid}}` for the sender, and a number for another session, in the order of their first
-requests.
+A client knows a session by the pid that it got at login, and the server knows it by the pid of the real
+connection. Both differ in each run, so a cassette holds a placeholder: `{{pid}}` for the sender, and `{{pid
+N}}` for another session, numbered in the order of their first requests.
+
+In each function, `registry` holds the sessions, `cassette` decides their numbers, and `sender` is the session
+that sent the statement.
 """
 
 from __future__ import annotations
@@ -21,29 +24,34 @@ _PORT_COLUMNS = ("port", "inet_server_port")
 
 def _marks(registry: SessionRegistry, cassette: Cassette, sender: SessionHandle) -> dict[SessionHandle, str]:
     marks = {
-        peer: f"{{{{pid {n}}}}}" for n, peer in enumerate(registry.arrivals(cassette), 1) if peer is not None
+        handle: f"{{{{pid {n}}}}}"
+        for n, handle in enumerate(registry.requesters(cassette), 1)
+        if handle is not None
     }
     return marks | {sender: _OWN}
 
 
 def in_request(value: Json, registry: SessionRegistry, cassette: Cassette, sender: SessionHandle) -> Json:
-    """The form of a statement or its parameters for the cassette."""
-    marks = dict.fromkeys(list(registry.peers), _IDLE) | {
+    """Return `value`, a statement or its parameters, with placeholders for the clients' pids."""
+    marks = dict.fromkeys(list(registry.handles), _IDLE) | {
         p.pid: m for p, m in _marks(registry, cassette, sender).items()
     }
     return values.renumber(value, lambda number: marks.get(number, number))
 
 
 def for_server(registry: SessionRegistry) -> dict[int, int]:
-    return {pid: real for pid, peer in list(registry.peers.items()) if (real := peer.backend.pid)}
+    """Return the real pid for each pid that a client was told."""
+    return {pid: real for pid, handle in list(registry.handles.items()) if (real := handle.upstream.pid)}
 
 
 def mark(
     lines: Lines, registry: SessionRegistry, cassette: Cassette, sender: SessionHandle, port: int | None
 ) -> Lines:
-    """The form of a reply for the cassette. `port` is the server's, if it is to be hidden."""
+    """Return the reply `lines` with placeholders for the real pids, and for the server's `port` if given."""
     marks = {
-        str(peer.backend.pid): m for peer, m in _marks(registry, cassette, sender).items() if peer.backend.pid
+        str(handle.upstream.pid): m
+        for handle, m in _marks(registry, cassette, sender).items()
+        if handle.upstream.pid
     }
     return _swap(lines, marks, {str(port): _PORT} if port else {})
 
@@ -51,7 +59,8 @@ def mark(
 def unmark(
     lines: Lines, registry: SessionRegistry, cassette: Cassette, sender: SessionHandle, port: int
 ) -> Lines:
-    pids = {m: str(peer.pid) for peer, m in _marks(registry, cassette, sender).items()}
+    """Return the reply `lines` with the clients' pids and the proxy's `port` for the placeholders."""
+    pids = {m: str(handle.pid) for handle, m in _marks(registry, cassette, sender).items()}
     return _swap(lines, pids, {_PORT: str(port)})
 
 

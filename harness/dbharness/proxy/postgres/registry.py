@@ -1,4 +1,9 @@
-"""What the sessions of one process know of each other: their process ids, channels and definitions."""
+"""Keep what the Postgres sessions of one process must know of each other.
+
+A cancel request finds its session here by process id, and a notification finds its listeners by database. For
+each cassette, the registry also keeps the order in which sessions first used it and the objects that they
+defined. Each session has its own thread, so a lock guards the shared collections.
+"""
 
 from __future__ import annotations
 
@@ -12,129 +17,155 @@ import weakref
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from dbharness.cassette.cassette import Cassette
 from dbharness.cassette.recorder import ConnectionRecorder
 from dbharness.proxy.encoding import to_bytes
 
-if TYPE_CHECKING:
-    from dbharness.proxy.postgres.backend import Backend
-
 _FIRST_MADE_UP_PID = 1_900_000_001
+
+
+class RegisteredUpstream(Protocol):
+    """What other sessions need of a session's real connection."""
+
+    pid: int
+
+    def close(self) -> None:
+        """Close the real connection."""
 
 
 @dataclass(eq=False)
 class SessionHandle:
-    """A session, as the others see it."""
+    """A session as the other sessions see it."""
 
-    line: ConnectionRecorder
-    backend: Backend
+    recorder: ConnectionRecorder
+    upstream: RegisteredUpstream
     cancel: Callable[[], None]
     pid: int = 0
-    """What its client was told. A real connection that opens later has another."""
+    """The process id that the client was told. A real connection that opens later has another."""
     key: bytes = field(default_factory=lambda: secrets.token_bytes(4), repr=False)
     channels: frozenset[str] = frozenset()
-    inbox: deque[bytes] = field(default_factory=deque)
-    bell: tuple[socket.socket, socket.socket] | None = None
-    """Wakes it when it waits for its client and a notification comes."""
+    notifications: deque[bytes] = field(default_factory=deque)
+    wakeup: tuple[socket.socket, socket.socket] | None = None
+    """A socket pair that wakes the session if a notification comes while it waits for its client."""
     cancelled: threading.Event = field(default_factory=threading.Event)
 
     def deliver(self, notification: bytes) -> None:
-        self.inbox.append(notification)
-        if (bell := self.bell) is not None:
+        """Queue the `notification` message for this session's client, and wake the session."""
+        self.notifications.append(notification)
+        if (wakeup := self.wakeup) is not None:
             with contextlib.suppress(OSError):
-                bell[1].send(b"!")
+                wakeup[1].send(b"!")
 
 
 @dataclass
-class _Notes:
-    peers: list[weakref.ref[SessionHandle]] = field(default_factory=list)
+class _CassetteNotes:
+    handles: list[weakref.ref[SessionHandle]] = field(default_factory=list)
     """In the order of their first requests."""
     definitions: dict[tuple[str, str], list[str]] = field(default_factory=dict)
 
 
 class SessionRegistry:
+    """The sessions of one process. In its methods, `label` is a database's name in cassettes."""
+
     def __init__(self) -> None:
-        self.peers: dict[int, SessionHandle] = {}
-        self.backends: weakref.WeakSet[Backend] = weakref.WeakSet()
+        self.handles: dict[int, SessionHandle] = {}
+        self.upstreams: weakref.WeakSet[RegisteredUpstream] = weakref.WeakSet()
         self.real_pids: deque[int] = deque(maxlen=4096)
-        """Of the latest real connections, open or not."""
+        """The process ids of the latest real connections, open or not."""
         self._schema_changes = 0
         self._changed_on: Cassette | None = None
         self._listeners: set[SessionHandle] = set()
         self._made_up = itertools.count(_FIRST_MADE_UP_PID)
-        self._notes: weakref.WeakKeyDictionary[Cassette, _Notes] = weakref.WeakKeyDictionary()
+        self._notes: weakref.WeakKeyDictionary[Cassette, _CassetteNotes] = weakref.WeakKeyDictionary()
         self._lock = threading.Lock()
 
-    def join(self, peer: SessionHandle, real_pid: int) -> None:
+    def join(self, handle: SessionHandle, real_pid: int) -> None:
+        """Add `handle`, and give it a pid: `real_pid` if that is free and not 0, or else a made-up one."""
         with self._lock:
-            peer.pid = real_pid if real_pid and real_pid not in self.peers else next(self._made_up)
-            self.peers[peer.pid] = peer
-            self.backends.add(peer.backend)
+            handle.pid = real_pid if real_pid and real_pid not in self.handles else next(self._made_up)
+            self.handles[handle.pid] = handle
+            self.upstreams.add(handle.upstream)
 
-    def leave(self, peer: SessionHandle) -> None:
-        self.listen(peer, frozenset())
-        self.peers.pop(peer.pid, None)
-        for end in peer.bell or ():
+    def leave(self, handle: SessionHandle) -> None:
+        """Remove `handle`, whose client has left."""
+        self.listen(handle, frozenset())
+        self.handles.pop(handle.pid, None)
+        for end in handle.wakeup or ():
             end.close()
 
     def close(self) -> None:
+        """Close every real connection, and wake the sessions that wait for a cancel request."""
         with self._lock:
-            backends = list(self.backends)
-        for peer in list(self.peers.values()):
-            peer.cancelled.set()
-        for backend in backends:
-            backend.close()
+            upstreams = list(self.upstreams)
+        for handle in list(self.handles.values()):
+            handle.cancelled.set()
+        for upstream in upstreams:
+            upstream.close()
 
     def schema_changed(self, cassette: Cassette | None) -> None:
+        """Note that the schema changed while `cassette` was current."""
         self._schema_changes, self._changed_on = self._schema_changes + 1, cassette
 
-    def era(self, cassette: Cassette | None) -> object:
-        """Changes with the schema, and again after that test, when a reset has put the schema back."""
+    def schema_version(self, cassette: Cassette | None) -> object:
+        """Return a value that changes with the schema, given the current `cassette`.
+
+        It changes again after the test that changed the schema, because a reset has then put the schema back.
+        """
         return self._schema_changes, cassette is self._changed_on
 
     # Notifications
 
-    def listen(self, peer: SessionHandle, channels: frozenset[str]) -> None:
-        if channels and peer.bell is None:
-            peer.bell = socket.socketpair()
-            peer.bell[1].setblocking(False)
-        peer.channels = channels
+    def listen(self, handle: SessionHandle, channels: frozenset[str]) -> None:
+        """Set the `channels` on which the session `handle` listens."""
+        if channels and handle.wakeup is None:
+            handle.wakeup = socket.socketpair()
+            handle.wakeup[1].setblocking(False)
+        handle.channels = channels
         with self._lock:
-            self._listeners = self._listeners | {peer} if channels else self._listeners - {peer}
+            self._listeners = self._listeners | {handle} if channels else self._listeners - {handle}
 
     def listeners(self, label: str) -> list[SessionHandle]:
-        return [peer for peer in self._listeners if peer.line.store.label == label]
+        """Return the sessions that listen on any channel of the database `label`."""
+        return [handle for handle in self._listeners if handle.recorder.store.label == label]
 
     def channels(self, label: str) -> set[str]:
+        """Return the channels on which any session of the database `label` listens."""
         return (
-            {name for peer in self.listeners(label) for name in peer.channels} if self._listeners else set()
+            {name for handle in self.listeners(label) for name in handle.channels}
+            if self._listeners
+            else set()
         )
 
     # What is known for the length of a cassette
 
-    def arrive(self, cassette: Cassette, peer: SessionHandle) -> None:
+    def note_request(self, cassette: Cassette, handle: SessionHandle) -> None:
+        """Note that the session `handle` sent a request to `cassette`."""
         with self._lock:
-            peers = self._notes.setdefault(cassette, _Notes()).peers
-            if weakref.ref(peer) not in peers:
-                peers.append(weakref.ref(peer))
+            handles = self._notes.setdefault(cassette, _CassetteNotes()).handles
+            if weakref.ref(handle) not in handles:
+                handles.append(weakref.ref(handle))
 
-    def arrivals(self, cassette: Cassette) -> list[SessionHandle | None]:
+    def requesters(self, cassette: Cassette) -> list[SessionHandle | None]:
+        """Return the sessions in the order of their first requests to `cassette`, `None` for one gone."""
         with self._lock:
-            return [reference() for reference in self._notes.get(cassette, _Notes()).peers]
+            return [reference() for reference in self._notes.get(cassette, _CassetteNotes()).handles]
 
     def define(self, cassette: Cassette, label: str, name: str, text: str) -> None:
+        """Note that the statement `text` created or changed the object `name` while `cassette` was current."""
         with self._lock:
-            self._notes.setdefault(cassette, _Notes()).definitions.setdefault((label, name), []).append(text)
+            self._notes.setdefault(cassette, _CassetteNotes()).definitions.setdefault(
+                (label, name), []
+            ).append(text)
 
-    def history(self, playing: Cassette, label: str, names: Iterable[str]) -> str:
-        """A digest of what the test and its fixtures have done to these objects. Empty if nothing."""
+    def history(self, current: Cassette, label: str, names: Iterable[str]) -> str:
+        """Return a digest of what the `current` test and its fixtures did to the objects `names`, or ""."""
         with self._lock:
             notes = [
                 notes
                 for cassette, notes in self._notes.items()
-                if cassette is playing or not cassette.in_teardown
+                if cassette is current or not cassette.in_teardown
             ]
         texts = sorted(t for name in set(names) for n in notes if (t := n.definitions.get((label, name))))
         return hashlib.sha256(to_bytes(repr(texts))).hexdigest()[:12] if texts else ""

@@ -1,4 +1,7 @@
-"""Replication connections, which cannot be replayed. A live test's bytes pass through as they are."""
+"""Handle replication connections, which cannot be replayed.
+
+A test with a cassette is refused. In a live test, messages pass both ways unchanged.
+"""
 
 from __future__ import annotations
 
@@ -9,20 +12,27 @@ from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.recorder import ConnectionRecorder
 from dbharness.families.address import Target
 from dbharness.proxy.postgres import replies
-from dbharness.proxy.postgres.connection import Connection
+from dbharness.proxy.postgres.connection import PostgresConnection
+from dbharness.proxy.postgres.framing import message
 from dbharness.proxy.postgres.login import ACCEPTED
-from dbharness.proxy.postgres.messages import message
-from dbharness.proxy.postgres.stream import Stream, readable
+from dbharness.proxy.postgres.stream import MessageStream, readable
 
 
 def is_asked_for(options: Mapping[str, str]) -> bool:
+    """Return whether the startup parameters `options` ask for replication."""
     return options.get("replication", "off").lower() not in ("off", "false", "no", "0")
 
 
-def relay(client: Stream, line: ConnectionRecorder, target: Target, options: Mapping[str, str]) -> None:
-    if line.mode is not CassetteMode.LIVE:
-        raise line.refuse("it opens a replication connection")
-    server = line.run_unrecorded(lambda: Connection(target.address(), options))
+def pass_through(
+    client: MessageStream, recorder: ConnectionRecorder, target: Target, options: Mapping[str, str]
+) -> None:
+    """Copy messages between `client` and a new connection to `target`, until one side leaves.
+
+    `options` are the startup parameters. `recorder` refuses the connection unless the test is live.
+    """
+    if recorder.mode is not CassetteMode.LIVE:
+        raise recorder.refuse("it opens a replication connection")
+    server = recorder.run_unrecorded(lambda: PostgresConnection(target.address(), options))
     if server is None:
         return
     with contextlib.closing(server):

@@ -1,8 +1,9 @@
-"""What a server sends, as the lines of a cassette, and back. No I/O.
+"""Convert a server's messages to the lines of a cassette, and back. This module does no I/O.
 
-A row is a list, after a line that names the `columns`. Every other line is an object whose first key says
-what it is. Acknowledgements (ParseComplete, NoData, ReadyForQuery) have no line: the session makes them. A
-reply that will not be stored may also hold `bytes`, which are whole messages that pass as they are.
+Each line is a JSON value. A row is a list, and follows a line that names the `columns`. Every other line is
+an object whose first key says what it is. Acknowledgements (ParseComplete, NoData, ReadyForQuery) have no
+line, because the session makes them. A reply that will not be stored may also hold `bytes`, which are whole
+messages that pass unchanged.
 """
 
 from __future__ import annotations
@@ -12,16 +13,15 @@ from collections.abc import Iterable, Sequence
 
 from dbharness.cassette.model import Json
 from dbharness.errors import CassetteError
-from dbharness.proxy.encoding import to_text
+from dbharness.proxy.encoding import ProtocolError, to_text
 from dbharness.proxy.postgres import copydata, rows, values
-from dbharness.proxy.postgres.messages import (
+from dbharness.proxy.postgres.framing import (
     INT16,
     INT32,
     UINT16,
     UINT32,
-    Fields,
     Message,
-    ProtocolError,
+    PostgresFields,
     counted,
     message,
     string,
@@ -59,12 +59,16 @@ _UNSENT = frozenset({"status", "cancelled", "closed", "notify"})
 
 
 def report(severity: str, code: str, text: str, **more: str) -> Json:
+    """Return the line for an error, or for a notice if `severity` is WARNING.
+
+    `code` is the SQLSTATE, `text` is the message, and `more` holds further fields.
+    """
     fields = {"severity": severity, "level": severity, "code": code, "message": text.replace("\0", "")}
     return {"notice" if severity == "WARNING" else "error": fields | more}
 
 
 def find(lines: Sequence[Json], key: str) -> Json:
-    """The last line of this kind, or `None`."""
+    """Return the last of `lines` that has `key`, or `None`."""
     for line in reversed(lines):
         if type(line) is dict and key in line:
             return line
@@ -72,8 +76,9 @@ def find(lines: Sequence[Json], key: str) -> Json:
 
 
 def read(messages: Iterable[Message], oids: values.Renumber = values.same, *, stored: bool = True) -> Lines:
+    """Return the lines for `messages`, with oids changed by `oids`. Unless `stored`, rows may stay bytes."""
     lines: Lines = []
-    shape = rows.Shape()
+    shape = rows.RowShape()
     passing = binary_copy = False
     for kind, body in messages:
         if kind == b"D":
@@ -87,7 +92,7 @@ def read(messages: Iterable[Message], oids: values.Renumber = values.same, *, st
         elif kind == b"d":
             lines.append({"data": copydata.read(body, binary_copy, oids)})
         elif kind in _COPIES:
-            fields = Fields(body)
+            fields = PostgresFields(body)
             binary_copy = fields.take(1) != b"\0"
             lines.append({_COPIES[kind]: len(fields.counted(INT16)), "binary": binary_copy})
         elif kind not in b"123nZK":
@@ -96,7 +101,7 @@ def read(messages: Iterable[Message], oids: values.Renumber = values.same, *, st
 
 
 def _other(kind: bytes, body: bytes, oids: values.Renumber) -> Json:
-    fields = Fields(body)
+    fields = PostgresFields(body)
     if kind in _FLAGS:
         return {_FLAGS[kind]: True}
     if kind in _REPORTS:
@@ -117,9 +122,9 @@ def _other(kind: bytes, body: bytes, oids: values.Renumber) -> Json:
 
 
 def write(lines: Iterable[Json], *, columns: bool = True) -> bytes:
-    """The messages for `lines`; without their RowDescription if the client did not ask for `columns`."""
+    """Return the messages for `lines`. The RowDescription is left out if `columns` is false."""
     out: list[bytes] = []
-    shape = rows.Shape()
+    shape = rows.RowShape()
     line = None
     try:
         for line in lines:
@@ -161,4 +166,5 @@ def _write_other(line: dict[str, Json]) -> bytes:
 
 
 def notification(pid: int, channel: str, payload: str) -> bytes:
+    """Return the message which says that the session `pid` sent `payload` on `channel`."""
     return message(b"A", INT32.pack(pid) + string(channel) + string(payload))

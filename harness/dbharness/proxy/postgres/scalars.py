@@ -1,6 +1,7 @@
-"""The binary forms of the common types, as JSON that a reviewer can read. No I/O.
+"""Convert the binary forms of the common Postgres types to readable JSON, and back. This module does no I/O.
 
-`read` may raise, or lose something, on an unusual value: `values` checks that `write` gives the bytes back.
+`SCALARS` holds a `read` and a `write` function for each type oid. On an unusual value `read` may raise or
+lose something, so `values.py` checks that `write` gives the same bytes back.
 """
 
 from __future__ import annotations
@@ -21,6 +22,8 @@ _NEGATIVE = 0x4000
 
 
 class Scalar(NamedTuple):
+    """A type's name, its size in bytes (-1 if that varies), and its two conversions."""
+
     name: str
     size: int
     read: Callable[[bytes], Json]
@@ -100,7 +103,8 @@ def _read_numeric(raw: bytes) -> str:
     point = 4 * max(weight + 1, 0)
     whole = digits[:point].ljust(point, "0").lstrip("0") or "0"
     fraction = digits[point:].rstrip("0").ljust(scale, "0")
-    return "-" * bool(sign) + whole + (f".{fraction}" if fraction else "")
+    text = f"{whole}.{fraction}" if fraction else whole
+    return f"-{text}" if sign else text
 
 
 def _write_numeric(value: str) -> bytes:
@@ -111,7 +115,7 @@ def _write_numeric(value: str) -> bytes:
     used = [index for index, group in enumerate(groups) if group]
     weight = len(padded) // 4 - 1 - used[0] if used else 0
     groups = groups[used[0] : used[-1] + 1] if used else []
-    sign = _NEGATIVE * value.startswith("-")
+    sign = _NEGATIVE if value.startswith("-") else 0
     return struct.pack(f"!HhHH{len(groups)}H", len(groups), weight, sign, len(fraction), *groups)
 
 

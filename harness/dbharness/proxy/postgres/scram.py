@@ -1,4 +1,7 @@
-"""The client's side of SCRAM-SHA-256 (RFC 5802 and 7677), without channel binding. No I/O."""
+"""Compute the client's side of a SCRAM-SHA-256 login (RFC 5802 and 7677). This module does no I/O.
+
+Call `first`, `proof` and `verify` in that order. Channel binding is not supported.
+"""
 
 from __future__ import annotations
 
@@ -10,8 +13,7 @@ import unicodedata
 from base64 import b64decode, b64encode
 from functools import lru_cache
 
-from dbharness.proxy.encoding import to_bytes
-from dbharness.proxy.postgres.messages import ProtocolError
+from dbharness.proxy.encoding import ProtocolError, to_bytes
 
 MECHANISM = b"SCRAM-SHA-256"
 _MOST_ROUNDS = 10_000_000
@@ -23,7 +25,7 @@ _PROHIBITED = (
 
 
 def _prepared(password: str) -> bytes:
-    """SASLprep. Like the server, use the password as it is if that forbids it."""
+    """Apply SASLprep. Like the server, use the password unchanged if SASLprep forbids it."""
     mapped = (" " if stringprep.in_table_c12(c) else c for c in password if not stringprep.in_table_b1(c))
     text = unicodedata.normalize("NFKC", "".join(mapped))
     right_to_left = [stringprep.in_table_d1(c) for c in text]
@@ -44,6 +46,8 @@ def _sign(key: bytes, text: bytes) -> bytes:
 
 
 class Scram:
+    """One login with `password`."""
+
     def __init__(self, password: str) -> None:
         self._password = password
         self._nonce = b64encode(secrets.token_bytes(18))
@@ -51,9 +55,11 @@ class Scram:
         self.verified = False
 
     def first(self) -> bytes:
+        """Return the client's first message."""
         return b"n,,n=,r=" + self._nonce
 
     def proof(self, challenge: bytes) -> bytes:
+        """Return the answer to the server's `challenge`."""
         try:
             fields = {part[:1]: part[2:] for part in challenge.split(b",")}
             nonce, salt, rounds = fields[b"r"], b64decode(fields[b"s"]), int(fields[b"i"])
@@ -63,11 +69,12 @@ class Scram:
             raise ProtocolError("the server's SCRAM challenge does not answer ours")
         salted = _salted(self._password, salt, rounds)
         final = b"c=biws,r=" + nonce
-        normalizer = b",".join([self.first()[3:], challenge, final])
+        auth_message = b",".join([self.first()[3:], challenge, final])
         key = _sign(salted, b"Client Key")
-        signature = _sign(hashlib.sha256(key).digest(), normalizer)
-        self._expected = b"v=" + b64encode(_sign(_sign(salted, b"Server Key"), normalizer))
+        signature = _sign(hashlib.sha256(key).digest(), auth_message)
+        self._expected = b"v=" + b64encode(_sign(_sign(salted, b"Server Key"), auth_message))
         return final + b",p=" + b64encode(bytes(a ^ b for a, b in zip(key, signature, strict=True)))
 
     def verify(self, outcome: bytes) -> None:
+        """Set `verified` if the server's last message, `outcome`, proves that it knows the password."""
         self.verified = self._expected is not None and hmac.compare_digest(outcome, self._expected)

@@ -1,6 +1,6 @@
-"""A session's transaction, settings and channels, as its client must believe them to be. No I/O.
+"""Track a session's transaction, settings and channels as its client must see them. This module does no I/O.
 
-They follow from the statements and their replies alone, so they are the same with a server and without.
+The state follows from the statements and their replies alone, so it is the same with a server and without.
 """
 
 from __future__ import annotations
@@ -27,13 +27,13 @@ CHANGES_SETTINGS = frozenset({Kind.SET, Kind.SET_CONFIG, Kind.RESET, *_CLEARING}
 
 
 def reports_of(setting: str) -> tuple[str, ...]:
-    """The lower-case names of the ParameterStatus values that follow from it."""
+    """Return the lower-case names of the ParameterStatus values that follow from `setting`."""
     return (setting, "is_superuser") if setting in _IDENTITY else (setting,)
 
 
 @dataclass(frozen=True)
-class Settings:
-    """What a rollback takes back."""
+class PostgresSettings:
+    """The session's settings and channels, which a rollback restores."""
 
     startup: Mapping[str, str]
     made: Mapping[str, Sql] = field(default_factory=dict)
@@ -44,13 +44,13 @@ class Settings:
 
     @cached_property
     def own(self) -> dict[str, str]:
-        """The application's, such as `app.tenant`. They are its data, so they are stored as parameters."""
+        """Return the application's own settings, such as `app.tenant`. They are stored as parameters."""
         made = sorted(self.made.items())
         return {name: sql.value.removeprefix("'").removesuffix("'") for name, sql in made if "." in name}
 
     @cached_property
     def context(self) -> str:
-        """The server's that can change an answer."""
+        """Return the server settings that can change an answer, as text for a request."""
         given = {name.lower(): value for name, value in self.startup.items()}
         given |= {name: sql.value for name, sql in self.made.items() if "." not in name}
         return "; ".join(
@@ -59,66 +59,80 @@ class Settings:
             if name not in _HARMLESS and value.strip("'").lower() not in _USUAL.get(name, ())
         )
 
-    def without(self, name: str) -> Settings:
+    def without(self, name: str) -> PostgresSettings:
+        """Return a copy in which the setting `name` was never set."""
         return replace(self, made={key: sql for key, sql in self.made.items() if key != name})
 
 
 class Savepoint(NamedTuple):
+    """A savepoint, with the settings and the number of writes at the time when it was set."""
+
     name: str
-    settings: Settings
+    settings: PostgresSettings
     writes: int
 
 
-class State:
+class PostgresState:
+    """The state of a session that logged in with the parameters `startup`."""
+
     def __init__(self, startup: Mapping[str, str]) -> None:
         self.status = IDLE
         self.implicit = False
         """The open transaction has no BEGIN, and ends at the next Sync."""
         self.modes = ""
         self.ended = 0
-        """How many transactions have."""
+        """How many transactions have ended."""
         self.savepoints: tuple[Savepoint, ...] = ()
         self.writes = 0
-        """How many of the open transaction's writes are on the playing cassette, and not undone."""
-        self.settings = self.committed = self.initial = Settings(startup)
+        """How many of the open transaction's writes are on the current cassette, and not undone."""
+        self.settings = self.committed = self.initial = PostgresSettings(startup)
 
     @property
     def how(self) -> str:
-        """What sets the transaction apart. Pools spell out the defaults after a change of them."""
+        """Return the transaction's modes. Defaults are left out, since pools spell them out after a change."""
         if not self.modes or "default_transaction" in self.settings.context:
             return self.modes
         return ", ".join(mode for mode in self.modes.split(", ") if mode not in _USUAL_MODES)
 
-    def greeted(self, reported: Mapping[str, str]) -> None:
+    def set_greeting(self, reported: Mapping[str, str]) -> None:
+        """Take `reported`, the settings in the server's greeting, as the initial ones."""
         self.settings = self.committed = self.initial = replace(self.initial, reported=reported)
 
     def report(self, name: str, value: str) -> None:
+        """Note that the server reported `value` for the setting `name`."""
         self._change(replace(self.settings, reported={**self.settings.reported, name: value}))
 
     def begin(self, modes: str = "", *, implicit: bool = False) -> None:
+        """Open a transaction with these `modes`. An `implicit` one has no BEGIN."""
         self.status, self.implicit, self.modes = OPEN, implicit, modes
 
     def end(self, *, commit: bool) -> None:
-        self.settings = self.committed = self.settings if commit and self.status == OPEN else self.committed
+        """End the transaction. Its settings stay only if `commit` is true and it has not failed."""
+        if commit and self.status == OPEN:
+            self.committed = self.settings
+        else:
+            self.settings = self.committed
         self.status, self.implicit, self.modes, self.savepoints, self.writes = IDLE, False, "", (), 0
         self.ended += 1
 
     def fail(self) -> None:
+        """Abort the transaction after an error. An implicit one ends."""
         if self.implicit:
             self.end(commit=False)
         elif self.status == OPEN:
             self.status = FAILED
 
     def forget_writes(self) -> None:
+        """Count writes from zero, because another cassette has become current."""
         self.writes = 0
         self.savepoints = tuple(savepoint._replace(writes=0) for savepoint in self.savepoints)
 
     def savepoint(self, name: str) -> int | None:
-        """The index of the newest savepoint of this name."""
+        """Return the index of the newest savepoint called `name`, or `None`."""
         return max((i for i, point in enumerate(self.savepoints) if point.name == name), default=None)
 
     def apply(self, sql: Sql) -> None:
-        """The statement has succeeded."""
+        """Update the state for the statement `sql`, which has succeeded."""
         kind, settings = sql.kind, self.settings
         if kind is Kind.BEGIN and (self.status == IDLE or self.implicit):
             self.begin(sql.value)
@@ -130,7 +144,9 @@ class State:
             if kind is Kind.ROLLBACK_TO:
                 self.status = OPEN
                 _, self.settings, self.writes = self.savepoints[index]
-            self.savepoints = self.savepoints[: index + (kind is Kind.ROLLBACK_TO)]
+                self.savepoints = self.savepoints[: index + 1]
+            else:
+                self.savepoints = self.savepoints[:index]
         elif kind in (Kind.SET, Kind.SET_CONFIG):
             self._change(replace(settings, made={**settings.without(sql.name).made, sql.name: sql}))
         elif kind is Kind.RESET:
@@ -145,14 +161,14 @@ class State:
                 replace(settings, channels=settings.channels - {sql.name} if sql.name else frozenset())
             )
 
-    def _cleared(self, kind: Kind) -> Settings:
+    def _cleared(self, kind: Kind) -> PostgresSettings:
         settings = self.settings
         made = {k: sql for k, sql in settings.made.items() if k in _IDENTITY and kind is not Kind.DISCARD_ALL}
         who = {k: v for k, v in settings.reported.items() if made and k in (*_IDENTITY, "is_superuser")}
         channels = settings.channels if kind is Kind.RESET_ALL else frozenset()
-        return Settings(settings.startup, made, {**self.initial.reported, **who}, channels)
+        return PostgresSettings(settings.startup, made, {**self.initial.reported, **who}, channels)
 
-    def _change(self, settings: Settings) -> None:
+    def _change(self, settings: PostgresSettings) -> None:
         self.settings = settings
         if self.status == IDLE:
             self.committed = settings

@@ -1,32 +1,37 @@
-"""A blocking socket that carries Postgres messages."""
+"""Read and send Postgres messages on a blocking socket, whether a client's or the real server's.
+
+Bytes that arrive go through the framer, and whole messages wait in a queue until they are read.
+"""
 
 from __future__ import annotations
 
 import contextlib
-import select
+import selectors
 import socket
 import ssl
 from collections.abc import Sequence
 
-from dbharness.proxy.postgres.messages import MESSAGE_LIMIT, Framer, Message
+from dbharness.proxy.postgres.framing import MESSAGE_LIMIT, Message, PostgresFramer
 from dbharness.proxy.sockets import CHUNK, hang_up
 
 _SURELY_BUFFERED = 16384
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
+"""Unlike epoll and kqueue, these two need no file descriptor of their own for each short wait."""
 
 
 def readable(sockets: Sequence[socket.socket], timeout: float | None) -> list[socket.socket]:
-    """Those that have data, or have been closed at either end."""
-    poll = select.poll()
+    """Return the `sockets` that have data or are closed. Wait `timeout` seconds, or for good if `None`."""
     by_number = {sock.fileno(): sock for sock in sockets}
     if -1 in by_number:
         return [by_number[-1]]
-    for number in by_number:
-        poll.register(number, select.POLLIN)
-    return [by_number[number] for number, _ in poll.poll(None if timeout is None else timeout * 1000)]
+    with _Selector() as selector:
+        for number in by_number:
+            selector.register(number, selectors.EVENT_READ)
+        return [by_number[key.fd] for key, _ in selector.select(timeout)]
 
 
 def receive(sock: socket.socket, size: int) -> bytes:
-    """Exactly `size` bytes."""
+    """Read exactly `size` bytes from `sock`. Raise `EOFError` if it closes first."""
     data = b""
     while len(data) < size:
         if not (more := sock.recv(size - len(data))):
@@ -35,23 +40,28 @@ def receive(sock: socket.socket, size: int) -> bytes:
     return data
 
 
-class Stream:
+class MessageStream:
+    """The messages on `sock`, each of at most `limit` bytes. Reads raise `EOFError` once it closes."""
+
     def __init__(self, sock: socket.socket, limit: int = MESSAGE_LIMIT) -> None:
         self.socket = sock
-        self.framer = Framer(limit)
+        self.framer = PostgresFramer(limit)
         self.waiting = self.framer.messages
 
     def fill(self) -> None:
+        """Wait for more bytes, and queue the messages that they complete."""
         if not (data := self.socket.recv(CHUNK)):
             raise EOFError
         self.framer.feed(data)
 
     def peek(self) -> Message:
+        """Return the next message, and leave it in the queue."""
         while not self.waiting:
             self.fill()
         return self.waiting[0]
 
     def read(self) -> Message:
+        """Return the next message, and remove it from the queue."""
         while not self.waiting:
             self.fill()
         return self.waiting.popleft()
@@ -68,20 +78,23 @@ class Stream:
             self.socket.settimeout(timeout)
 
     def send(self, data: bytes) -> None:
-        """Keeps reading meanwhile: a server that sends notices in a long COPY stops until they are read."""
+        """Send `data`, and keep reading meanwhile.
+
+        A server that sends notices during a long COPY stops until they are read.
+        """
         if len(data) <= _SURELY_BUFFERED:
             self.socket.sendall(data)
             return
-        poll = select.poll()
-        poll.register(self.socket, select.POLLIN | select.POLLOUT)
         rest = memoryview(data)
-        while rest:
-            if poll.poll()[0][1] == select.POLLOUT:
-                rest = rest[self.socket.send(rest[:_SURELY_BUFFERED]) :]
-            else:
-                self.drain()
+        with _Selector() as selector:
+            selector.register(self.socket, selectors.EVENT_READ | selectors.EVENT_WRITE)
+            while rest:
+                if any(events & selectors.EVENT_READ for _, events in selector.select()):
+                    self.drain()
+                else:
+                    rest = rest[self.socket.send(rest[:_SURELY_BUFFERED]) :]
 
     def close(self) -> None:
-        """Also wakes a thread that waits on it."""
+        """Close the socket, and wake any thread that waits on it."""
         hang_up(self.socket)
         self.socket.close()

@@ -1,7 +1,7 @@
-"""Parameters and cells as JSON, and back to the very same bytes. No I/O.
+"""Convert parameters and cells to JSON, and back to the same bytes. This module does no I/O.
 
-A value in text format is a string. A binary one is readable if its type is common, and `{"hex": ...}` if
-not. Arrays and records are told by their shape, so no catalog is needed, and the oids inside them can be
+A value in text format is a string. A binary one is readable if its type is common, and `{"hex": ...}` if not.
+Arrays and records are recognised by their structure, so no catalog is needed, and the oids inside them can be
 changed.
 """
 
@@ -13,8 +13,8 @@ import struct
 from collections.abc import Callable
 
 from dbharness.cassette.model import Json
-from dbharness.proxy.encoding import to_bytes, to_text
-from dbharness.proxy.postgres.messages import INT32, UINT32, Fields, ProtocolError, sized
+from dbharness.proxy.encoding import ProtocolError, to_bytes, to_text
+from dbharness.proxy.postgres.framing import INT32, UINT32, PostgresFields, sized
 from dbharness.proxy.postgres.scalars import SCALARS
 
 Renumber = Callable[[int], int]
@@ -39,27 +39,32 @@ _DEPTH = 16
 
 
 def same(number: int) -> int:
+    """Return `number` unchanged. This is the `Renumber` that changes no oid."""
     return number
 
 
 def type_name(oid: int) -> str | int:
+    """Return the name of the type `oid` if it is a common one, and else the oid."""
     return _NAMES.get(oid, oid)
 
 
 def type_oid(name: str | int) -> int:
+    """Return the oid for a `name` that `type_name` gave."""
     return _OIDS[name] if isinstance(name, str) else name
 
 
 def type_size(oid: int) -> int:
+    """Return the size in bytes of the type `oid`, or -1 if it varies or is unknown."""
     return SCALARS[oid].size if oid in SCALARS else -1
 
 
 def may_hold_oids(oid: int) -> bool:
+    """Return whether a value of the type `oid` may contain oids."""
     return oid >= FIRST_USER_OID or oid in _MAY_HOLD_OIDS
 
 
 def renumber(value: Json, change: Callable[[int], int | str]) -> Json:
-    """Change each whole number in a value, also those in text."""
+    """Apply `change` to each whole number in `value`, also to those in text."""
     if isinstance(value, str):
         return _NUMBER.sub(lambda match: str(change(int(match[0]))), value)
     if isinstance(value, list):
@@ -70,6 +75,10 @@ def renumber(value: Json, change: Callable[[int], int | str]) -> Json:
 
 
 def read(raw: bytes | None, oid: int, binary: int, oids: Renumber = same, depth: int = 0) -> Json:
+    """Return the JSON for `raw`, a value of the type `oid` in text or `binary` format.
+
+    `oids` changes the oids in the value. `depth` counts the arrays and records around it.
+    """
     if raw is None:
         return None
     if not binary:
@@ -87,7 +96,7 @@ def read(raw: bytes | None, oid: int, binary: int, oids: Renumber = same, depth:
     if oid != BYTEA and depth < _DEPTH and raw[:1] == b"\0":
         for container in (_array, _record):
             try:
-                return container(Fields(raw), oids, depth + 1)
+                return container(PostgresFields(raw), oids, depth + 1)
             except ProtocolError:
                 continue
     text = to_text(raw)
@@ -99,7 +108,7 @@ def _is_padded(raw: bytes, canonical: bytes) -> bool:
     return raw[2:].rstrip(b"\0") == canonical[2:].rstrip(b"\0")
 
 
-def _array(fields: Fields, oids: Renumber, depth: int) -> Json:
+def _array(fields: PostgresFields, oids: Renumber, depth: int) -> Json:
     rank, flag, element = fields.number(INT32), fields.number(INT32), fields.number(UINT32)
     if not (0 <= rank <= 6 and flag in (0, 1)):
         raise ProtocolError("not an array")
@@ -119,7 +128,7 @@ def _plain_bounds(items: list[Json]) -> list[list[int]]:
     return [[len(items), 1]] if items else []
 
 
-def _record(fields: Fields, oids: Renumber, depth: int) -> Json:
+def _record(fields: PostgresFields, oids: Renumber, depth: int) -> Json:
     cells = [(fields.number(UINT32), fields.sized()) for _ in range(fields.number(UINT32))]
     fields.end()
     return {
@@ -129,6 +138,7 @@ def _record(fields: Fields, oids: Renumber, depth: int) -> Json:
 
 
 def write(value: Json, oid: int, binary: int) -> bytes | None:
+    """Return the bytes of `value` for the type `oid` in text or `binary` format, or `None` for NULL."""
     if value is None:
         return None
     if isinstance(value, dict):

@@ -242,7 +242,7 @@ def test_a_type_of_the_tests_own(auto, labels):
     assert EnumInfo.fetch(auto, "grade").labels == labels
 
 
-def test_a_drivers_question_after_a_change_of_state(conn):
+def test_a_handshake_query_after_a_change_of_state(conn):
     assert conn.execute("select current_schema()").fetchone() == ("public",)
     conn.execute("SET LOCAL search_path = pg_catalog")
     assert conn.execute("select current_schema()").fetchone() == ("pg_catalog",)

@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dbharness.errors import CassetteError
-from dbharness.proxy.postgres import copydata, messages, replies, values
-from dbharness.proxy.postgres.messages import Bind, Framer, Parse, ProtocolError, message
+from dbharness.proxy.encoding import ProtocolError
+from dbharness.proxy.postgres import copydata, framing, replies, values
+from dbharness.proxy.postgres.framing import Bind, Parse, PostgresFramer, message
 from dbharness.proxy.postgres.scalars import SCALARS
 
 quick = settings(derandomize=True, deadline=None, max_examples=200, database=None)
@@ -30,7 +31,7 @@ json_values = st.recursive(
 @quick
 @given(st.lists(st.tuples(st.binary(min_size=1, max_size=1), bodies)), st.integers(1, 60))
 def test_messages_are_the_same_however_they_are_cut(sent, size):
-    data, framer = b"".join(message(*one) for one in sent) + b"Q\0\0", Framer()
+    data, framer = b"".join(message(*one) for one in sent) + b"Q\0\0", PostgresFramer()
     for at in range(0, len(data), size):
         framer.feed(data[at : at + size])
     assert list(framer.messages) == sent
@@ -39,12 +40,12 @@ def test_messages_are_the_same_however_they_are_cut(sent, size):
 @pytest.mark.parametrize("length", [-1, 3, 2**30 + 1])
 def test_an_impossible_length_is_an_error(length):
     with pytest.raises(ProtocolError, match=str(length)):
-        Framer().feed(b"Q" + struct.pack("!i", length))
+        PostgresFramer().feed(b"Q" + struct.pack("!i", length))
 
 
 def test_a_claimed_length_takes_no_memory():
     tracemalloc.start()
-    Framer().feed(b"Q" + struct.pack("!i", 2**30) + b"SELECT")
+    PostgresFramer().feed(b"Q" + struct.pack("!i", 2**30) + b"SELECT")
     values.read(struct.pack("!iiiii", 1, 0, 23, 2**31 - 1, 1), 1007, True)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
@@ -58,7 +59,7 @@ def test_a_clients_bad_bytes_are_a_protocol_error(body):
         assert Parse.read(body).write() == message(b"P", body)
     with contextlib.suppress(ProtocolError):
         assert Bind.read(Bind.read(body).write()[5:]) == Bind.read(body)
-    for read in (messages.read_query, messages.read_execute, messages.read_subject, messages.read_startup):
+    for read in (framing.read_query, framing.read_execute, framing.read_subject, framing.read_startup):
         with pytest.raises(ProtocolError):
             read(body + b"\1" * 6)
 

@@ -15,7 +15,7 @@ from itertools import count
 from typing import Any, TypeVar
 
 from dbharness.adbc import failures
-from dbharness.adbc.origin import Origin
+from dbharness.adbc.origin import SharedDatabase
 from dbharness.cassette.cassette import Cassette, CassetteMode
 from dbharness.cassette.model import NOT_SQL, Effect, Json, Reply, Request
 from dbharness.cassette.recorder import ConnectionRecorder, is_savepoint_or_rollback
@@ -34,70 +34,76 @@ def shown(options: Options) -> dict[str, str]:
     return {key: "REDACTED" if SECRET.search(key) else str(value) for key, value in options.items()}
 
 
-class Link:
-    def __init__(self, origin: Origin, *, autocommit: bool = False, root: Link | None = None) -> None:
-        self.origin = origin
+class AdbcSession:
+    def __init__(
+        self, database: SharedDatabase, *, autocommit: bool = False, root: AdbcSession | None = None
+    ) -> None:
+        self.database = database
         self.root = root
         """For a clone, the first connection."""
-        self.line = ConnectionRecorder(origin.run.cassettes, origin.store)
+        self.recorder = ConnectionRecorder(database.run.cassettes, database.store)
         self.autocommit = autocommit
         self.real: Any = None
         self.closed = False
         self._options: Options = {}
         self._applied: Options = {}
         self._in_transaction = False
-        self._proven_in: Cassette | None = None
-        """The cassette in whose time the real connection last worked."""
-        with origin.lock:
-            origin.links.add(self)
-        origin.peer_cassette(self.line.cassettes.current)
+        self._worked_in: Cassette | None = None
+        """The cassette that was current when the real connection last worked."""
+        with database.lock:
+            database.sessions.add(self)
+        database.adbc_replay_cassette(self.recorder.cassettes.current)
         if root is None and not self.is_live:
             self._log_in()
         else:
-            self.line.run_unrecorded(self._connected)
+            self.recorder.run_unrecorded(self._connected)
 
     @property
     def is_live(self) -> bool:
-        return self.line.cassettes.current.mode is CassetteMode.LIVE
+        return self.recorder.cassettes.current.mode is CassetteMode.LIVE
 
     def _log_in(self) -> None:
         """Only a connect that fails is stored, since those that succeed vary with how warm a pool is."""
         __tracebackhide__ = True
-        cassette = self.line.cassettes.current
+        cassette = self.recorder.cassettes.current
         request = self.request(
             "connect", Effect.READ, "connection", [next(_logins.setdefault(cassette, count(1)))]
         )
-        if self.line.holds(request):
-            self._raise(self.line.exchange(request, lambda: self._answer(lambda: self.origin.open().close())))
+        if self.recorder.holds(request):
+            self._raise(
+                self.recorder.exchange(request, lambda: self._answer(lambda: self.database.open().close()))
+            )
         try:
-            self.line.run_unrecorded(self._connected)
+            self.recorder.run_unrecorded(self._connected)
         except Exception as error:
             if (stored := failures.pack(error)) is not None:
-                self.line.exchange(request, lambda: Reply([{"error": stored}]))
+                self.recorder.exchange(request, lambda: Reply([{"error": stored}]))
             raise
 
     # The real connection
 
     def _connected(self, *, afresh: bool = False) -> Any:
         if self.real is None:
-            with self.origin.lock:
+            with self.database.lock:
                 if self.real is None:
-                    self.real = self.origin.open() if self.root is None else self._clone(self.root, afresh)
-                    self._applied, self._proven_in = {}, self.line.cassettes.current
+                    self.real = self.database.open() if self.root is None else self._clone(self.root, afresh)
+                    self._applied, self._worked_in = {}, self.recorder.cassettes.current
         return self.real
 
-    def _clone(self, root: Link, afresh: bool) -> Any:
+    def _clone(self, root: AdbcSession, afresh: bool) -> Any:
         if not afresh:
             if not root.closed:
                 root._connected()
-            source = root.real or next((link.real for link in self.origin.links if link.real), None)
+            source = root.real or next(
+                (session.real for session in self.database.sessions if session.real), None
+            )
             try:
                 if source is not None:
                     return source.adbc_clone()
             except Exception:
-                if not self.origin.call.is_postgres:  # A server that was restarted may have another port.
+                if not self.database.call.is_postgres:  # A server that was restarted may have another port.
                     raise
-        with contextlib.closing(self.origin.open()) as source:
+        with contextlib.closing(self.database.open()) as source:
             return source.adbc_clone()
 
     def _disconnect(self) -> None:
@@ -106,12 +112,12 @@ class Link:
             real.close()
 
     def _run(self, step: Callable[[Any], T], options: Options) -> T:
-        cassette = self.line.cassettes.current
-        proven, self._proven_in = self._proven_in is cassette, cassette
+        cassette = self.recorder.cassettes.current
+        worked, self._worked_in = self._worked_in is cassette, cassette
         try:
             return step(self._set_up(options))
         except Exception:
-            if proven or not self._was_cut():
+            if worked or not self._was_disconnected():
                 raise
         # Between tests, the harness rebuilt the database or ended a transaction that was left open.
         self._disconnect()
@@ -127,8 +133,8 @@ class Link:
             self._applied = options
         return real
 
-    def _was_cut(self) -> bool:
-        if not self.origin.call.is_postgres or self.real is None:
+    def _was_disconnected(self) -> bool:
+        if not self.database.call.is_postgres or self.real is None:
             return False
         return bool(self.real.adbc_connection.get_option("adbc.postgresql.transaction_status") == "unknown")
 
@@ -141,18 +147,18 @@ class Link:
     def begin(self) -> None:
         if not (self.autocommit or self._in_transaction):
             self._in_transaction = True
-            self.line.begin()
+            self.recorder.begin()
 
     def live(self, step: Callable[[Any], T]) -> T:
         """Run a step of a test that is on no cassette."""
-        self.line.cassettes.current.used = True
-        return self.line.run_unrecorded(lambda: self._run(step, self._options))  # type: ignore[return-value]
+        self.recorder.cassettes.current.used = True
+        return self.recorder.run_unrecorded(lambda: self._run(step, self._options))  # type: ignore[return-value]
 
     def probe(self, step: Callable[[Any], bool]) -> bool:
         """Try the real connection, if one is in use, without a trace on the cassette."""
-        if self.real is None or not self.line.is_synced:
+        if self.real is None or not self.recorder.is_synced:
             return True
-        return bool(self.line.run_unrecorded(lambda: step(self.real)))
+        return bool(self.recorder.run_unrecorded(lambda: step(self.real)))
 
     def request(
         self, text: str, effect: Effect, op: str, params: Json = None, options: Options | None = None
@@ -163,33 +169,35 @@ class Link:
             given = {key: value for key, value in self._options.items() if key != AUTOCOMMIT}
             given |= options or {}
             context = json.dumps(shown(given), sort_keys=True) if given else ""
-        if effect is not Effect.SHARED and self.origin.startup:
-            context = f"options={self.origin.startup} {context}".rstrip()
-        dialect = NOT_SQL if options is None else self.origin.dialect
-        return Request(self.origin.track, text, effect, params, op, context, dialect)
+        if effect is not Effect.SHARED and self.database.startup:
+            context = f"options={self.database.startup} {context}".rstrip()
+        dialect = NOT_SQL if options is None else self.database.dialect
+        return Request(self.database.track, text, effect, params, op, context, dialect)
 
     def ask(
-        self, request: Request, step: Callable[[Any], Reply], asker: object = None, given: Any = None
+        self, request: Request, step: Callable[[Any], Reply], cursor: object = None, given: Any = None
     ) -> Reply:
         """The reply, or the error that it holds. The peer's cassettes need the cursor and parameters."""
         __tracebackhide__ = True
-        options, cassette = self._options, self.line.cassettes.current
+        options, cassette = self._options, self.recorder.cassettes.current
 
         def live() -> Reply:
             self._connected()  # A failure to connect is no answer to the request.
             return self._answer(lambda: self._run(step, options))
 
         try:
-            if (peer := self.origin.peer_cassette(cassette)) is None:
-                reply = self.line.exchange(request, live)
-            elif self.line.cassettes.mode == "new_episodes":
-                reply = self.line.exchange(request, lambda: peer.result(request, asker, given) or live())
+            if (imported := self.database.adbc_replay_cassette(cassette)) is None:
+                reply = self.recorder.exchange(request, live)
+            elif self.recorder.cassettes.mode == "new_episodes":
+                reply = self.recorder.exchange(
+                    request, lambda: imported.result(request, cursor, given) or live()
+                )
             else:
-                reply = peer.replay(request, asker, given)
+                reply = imported.replay(request, cursor, given)
         except CassetteMissError:
             if request.op or not is_savepoint_or_rollback(request.text):
                 raise
-            self.line.run_unrecorded(live)  # The miss has failed the test already.
+            self.recorder.run_unrecorded(live)  # The miss has failed the test already.
             return Reply()
         self._raise(reply)
         return reply
@@ -199,14 +207,16 @@ class Link:
         try:
             return attempt() or Reply()
         except NotReplayableError as error:
-            raise self.line.refuse(str(error)) from None
+            raise self.recorder.refuse(str(error)) from None
         except HarnessError:
             raise
         except Exception as error:
             if (stored := failures.pack(error)) is not None:
                 return Reply([{"error": stored}])
             if not self.is_live:
-                self.line.refuse(f"its driver raised a {type(error).__name__}, which no cassette can hold")
+                self.recorder.refuse(
+                    f"its driver raised a {type(error).__name__}, which no cassette can hold"
+                )
             raise
 
     def _raise(self, reply: Reply) -> None:
@@ -235,7 +245,7 @@ class Link:
                 self.commit(lambda real: real.adbc_connection.commit())
         request = self.request("set_options", Effect.SHARED, "connection", shown({key: value}))
         self.do(request, lambda real: real.adbc_connection.set_options(**{key: value}))
-        is_synced = self._applied is self._options and self.line.is_synced
+        is_synced = self._applied is self._options and self.recorder.is_synced
         self._options = {**self._options, key: value}
         if is_synced:
             self._applied = self._options
@@ -246,10 +256,10 @@ class Link:
 
     def commit(self, step: Callable[[Any], object]) -> None:
         __tracebackhide__ = True
-        self._finish("COMMIT", Effect.COMMIT, step, stored=self.line.has_entries)
+        self._finish("COMMIT", Effect.COMMIT, step, stored=self.recorder.has_entries)
 
     def rollback(self, step: Callable[[Any], object]) -> None:
-        if self._in_transaction and self.real is not None and not self.line.is_synced:
+        if self._in_transaction and self.real is not None and not self.recorder.is_synced:
             with contextlib.suppress(Exception):  # It may hold the locks of an earlier, live test.
                 step(self.real)
         self._finish("ROLLBACK", Effect.READ, step, stored=False)
@@ -261,14 +271,14 @@ class Link:
         try:
             if stored or self.autocommit:  # In autocommit, the driver may call it an error.
                 self.do(self.request(text, effect, ""), step)
-            elif self._in_transaction or (self.real is not None and self.line.is_synced):
-                self.line.run_unrecorded(lambda: self._run(step, options))
+            elif self._in_transaction or (self.real is not None and self.recorder.is_synced):
+                self.recorder.run_unrecorded(lambda: self._run(step, options))
         finally:
             self._in_transaction = False
-            self.line.end()
+            self.recorder.end()
 
     def close(self) -> None:
         if not self.closed:
             self.closed = True
-            self.line.end()
-            self.line.close(self._disconnect)
+            self.recorder.end()
+            self.recorder.close(self._disconnect)

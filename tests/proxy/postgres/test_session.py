@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from dbharness.cassette.cassette import CassetteMode
 from dbharness.errors import CassetteMissError
-from dbharness.proxy.postgres import exchange, messages
-from dbharness.proxy.postgres.connection import Connection
-from dbharness.proxy.postgres.messages import FLUSH, SYNC, Bind, Parse, message, query
-from dbharness.proxy.postgres.stream import Stream
+from dbharness.proxy.postgres import framing, relay
+from dbharness.proxy.postgres.connection import PostgresConnection
+from dbharness.proxy.postgres.framing import FLUSH, SYNC, Bind, Parse, message, query
+from dbharness.proxy.postgres.stream import MessageStream
 from tests.proxy.postgres.rig import STARTUP, until_ready
 
 
@@ -20,9 +20,9 @@ def one(connection, sql, *params):
     return connection.execute(sql, params or None).fetchone()[0]
 
 
-@pytest.mark.parametrize("role", [CassetteMode.LIVE, CassetteMode.RECORD, CassetteMode.VERIFY])
-def test_a_wrong_password_does_not_reach_the_server(rig, role):
-    rig.play(role)
+@pytest.mark.parametrize("mode", [CassetteMode.LIVE, CassetteMode.RECORD, CassetteMode.VERIFY])
+def test_a_wrong_password_does_not_reach_the_server(rig, mode):
+    rig.play(mode)
     with pytest.raises(psycopg.OperationalError, match="password authentication failed"):
         rig.connect(password="wrong")
     assert rig.touches == 0
@@ -36,20 +36,20 @@ def test_a_wrong_password_replays_and_never_goes_live(rig):
     rig.touches = 0
     with rig.connect(password="wrong") as connection:
         assert one(connection, "SELECT 7") == 7
-        for role in (CassetteMode.EXTEND, CassetteMode.LIVE):
-            rig.play(role)
+        for mode in (CassetteMode.EXTEND, CassetteMode.LIVE):
+            rig.play(mode)
             with pytest.raises(psycopg.InternalError, match="wrong password"):
                 connection.execute("SELECT 8")
     assert rig.touches == 0
 
 
 def test_the_opening_requests_are_answered(rig):
-    client = Stream(rig.dial())
-    for code in (messages.GSS, messages.SSL):
-        client.send(messages.packet(code))
+    client = MessageStream(rig.dial())
+    for code in (framing.GSS, framing.SSL):
+        client.send(framing.packet(code))
         assert client.socket.recv(1) == b"N"
-    client.send(messages.packet(messages.VERSION + 2, b"user\0me\0_pq_.new\0on\0\0"))
-    assert client.read() == (b"v", struct.pack("!ii", messages.VERSION, 1) + b"_pq_.new\0")
+    client.send(framing.packet(framing.VERSION + 2, b"user\0me\0_pq_.new\0on\0\0"))
+    assert client.read() == (b"v", struct.pack("!ii", framing.VERSION, 1) + b"_pq_.new\0")
     client.close()
     with rig.connect(max_protocol_version="latest") as connection:
         assert one(connection, "SELECT 7") == 7
@@ -126,7 +126,7 @@ def test_a_cancel_that_no_longer_comes_is_a_miss(rig, monkeypatch):
             connection.pgconn.consume_input()
         connection.close()
     rig.play(CassetteMode.REPLAY)
-    monkeypatch.setattr(exchange, "PATIENCE", 0)
+    monkeypatch.setattr(relay, "WAIT_SECONDS", 0)
     with rig.connect() as connection, pytest.raises(psycopg.InternalError, match="and now does not"):
         connection.execute("SELECT pg_sleep(600)")
 
@@ -149,7 +149,7 @@ def test_notices_during_a_long_copy_block_nothing(rig):
 def run(sql, *values, limit=0):
     bind = Bind("", "", (0,) * len(values), values, ())
     return (
-        Parse("", sql, ()).write() + bind.write() + messages.describe_portal("") + messages.execute("", limit)
+        Parse("", sql, ()).write() + bind.write() + framing.describe_portal("") + framing.execute("", limit)
     )
 
 
@@ -157,7 +157,7 @@ TABLE = query("CREATE TEMP TABLE t (n int UNIQUE DEFERRABLE INITIALLY DEFERRED)"
 ROWS = query("SELECT n + 0 FROM t ORDER BY 1")
 INSERT = run("INSERT INTO t VALUES ($1)", b"1")
 CONVERSATIONS = {
-    "suspended portal": [run("SELECT generate_series(1, 3)", limit=2) + messages.execute("", 2) + SYNC],
+    "suspended portal": [run("SELECT generate_series(1, 3)", limit=2) + framing.execute("", 2) + SYNC],
     "flush": [TABLE, INSERT + FLUSH + run("SELECT count(*) FROM t") + SYNC, ROWS],
     "skip after an error": [TABLE, INSERT + run("SELECT 1 / (random() * 0)::int") + INSERT + SYNC, ROWS],
     "error at sync": [TABLE, INSERT + INSERT + SYNC, ROWS],
@@ -173,7 +173,7 @@ CONVERSATIONS = {
         query("COPY t FROM STDIN; COPY t TO STDOUT") + message(b"d", b"4\n") + message(b"c"),
     ],
     "empty": [run("") + SYNC, query(";")],
-    "no such name": [messages.execute("p") + SYNC, message(b"D", b"Ss\0") + SYNC],
+    "no such name": [framing.execute("p") + SYNC, message(b"D", b"Ss\0") + SYNC],
     "no transaction": [
         query("COMMIT"),
         query("SAVEPOINT a"),
@@ -212,11 +212,11 @@ def transcript(client, steps):
 
 
 @pytest.mark.parametrize("name", CONVERSATIONS)
-def test_the_endpoint_answers_as_the_server_does(rig, address, name):
-    expected = transcript(Connection(address, {}), CONVERSATIONS[name])
-    for role in (CassetteMode.LIVE, CassetteMode.RECORD, CassetteMode.REPLAY):
-        cassette = rig.play(role)
-        assert transcript(rig.log_in(), CONVERSATIONS[name]) == expected, role
+def test_the_proxy_answers_as_the_server_does(rig, address, name):
+    expected = transcript(PostgresConnection(address, {}), CONVERSATIONS[name])
+    for mode in (CassetteMode.LIVE, CassetteMode.RECORD, CassetteMode.REPLAY):
+        cassette = rig.play(mode)
+        assert transcript(rig.log_in(), CONVERSATIONS[name]) == expected, mode
         assert cassette.failures == []
 
 

@@ -1,10 +1,12 @@
-"""A session's real connection, which opens when a call first goes live.
+"""Run a session's calls on a real connection, which opens when a call first needs the server.
 
-It may have missed any number of the session's calls, or been ended by a reset, so each call brings it to
-the session's standing first. Any thread may run a call, one at a time.
+The connection may have missed calls that were replayed, or a database reset may have ended it. So each call
+comes with a snapshot of the session's transaction and settings, and the connection is first brought to that
+state. Any thread may run a call, one at a time.
 
-While any session listens on a channel, every real connection to that database does. So a notification comes
-back to its own sender before the reply is complete, and is stored with the statement that caused it.
+While any session listens on a channel, every real connection to that database listens too. A notification
+therefore comes back to its sender before the reply is complete, and is stored with the statement that caused
+it.
 """
 
 from __future__ import annotations
@@ -17,54 +19,71 @@ from collections.abc import Callable, Mapping
 from dbharness.cassette.cassette import Cassette
 from dbharness.errors import ServerError
 from dbharness.families.address import Target
-from dbharness.proxy.encoding import to_text
-from dbharness.proxy.postgres import messages, outgoing, pids, replies, values
-from dbharness.proxy.postgres.calls import Call, Op, Portal, Standing
-from dbharness.proxy.postgres.connection import Connection
-from dbharness.proxy.postgres.messages import FLUSH, SYNC, Message, ProtocolError
-from dbharness.proxy.postgres.oids import Oids
+from dbharness.proxy.encoding import ProtocolError, to_text
+from dbharness.proxy.postgres import framing, outgoing, pids, replies, values
+from dbharness.proxy.postgres.calls import Op, Portal, ServerCall, SessionSnapshot
+from dbharness.proxy.postgres.connection import PostgresConnection
+from dbharness.proxy.postgres.framing import FLUSH, SYNC, Message
+from dbharness.proxy.postgres.oids import OidMap
 from dbharness.proxy.postgres.registry import SessionRegistry
 from dbharness.proxy.postgres.replies import Lines
 from dbharness.proxy.postgres.state import CHANGES_SETTINGS, FAILED, IDLE, OPEN, reports_of
-from dbharness.sql.postgres.statements import Kind, quote_name
+from dbharness.sql.postgres.statements import Kind, Sql, quote_name
 
 _OWN_PORTAL = "dbharness"
-_BARRIER = messages.message(b"P", b"\0\0\0\0") + FLUSH
-"""Its answer ends a reply where a Sync would commit."""
+_BARRIER = framing.message(b"P", b"\0\0\0\0") + FLUSH
+"""An empty Parse. Its ParseComplete marks the end of a reply where a Sync would commit."""
 _KEEP_SCHEMA = frozenset({"select", "insert", "update", "delete", "with", "fetch", "copy", "show"})
 _DUMPERS = ("pg_dump", "pg_dumpall", "pg_restore")
-"""They count on the order of oids, and keep none for another test."""
+"""These programs get real oids: they rely on their order, and keep none for another test."""
 
 
-class Backend:
+class PostgresUpstream:
+    """One session's real connection to the database `target`.
+
+    `options` are the client's startup parameters, and `registry` knows the other sessions.
+    """
+
     def __init__(self, target: Target, options: Mapping[str, str], registry: SessionRegistry) -> None:
         self.lock = threading.RLock()
-        self.connection: Connection | None = None
+        self.connection: PostgresConnection | None = None
         self.pid = 0
         self.foreign: list[bytes] = []
-        """Notifications from connections that are not the endpoint's."""
+        """Notifications from connections that do not pass through the proxy."""
         self._target, self._options, self._registry = target, options, registry
         self._real_oids = options.get("application_name") in _DUMPERS
         self.cassette: Cassette | None = None
-        """The one that played at its last call."""
+        """The cassette that was current at the last call."""
         self._busy = False
         self._cancelling = threading.Lock()
-        self._forget()
+        self._reset_state()
 
-    def _forget(self) -> None:
+    def _reset_state(self) -> None:
         self._status, self._implicit, self._transaction = IDLE, False, -1
         self._changes = 0
         self._channels: set[str] = set()
         self._portals: dict[str, Portal] = {}
-        self._unwanted: list[str] = []
+        self._portals_to_close: list[str] = []
         self._reported: dict[str, str] = {}
         self._copying: Op | None = None
         self._changed_schema = False
-        self._oids = Oids(self._ask)
+        self._oids = OidMap(self._query_catalog)
 
     def run(
-        self, call: Call, standing: Standing, cassette: Cassette, *, stored: bool, timeout: float | None
+        self,
+        call: ServerCall,
+        snapshot: SessionSnapshot,
+        cassette: Cassette,
+        *,
+        stored: bool,
+        timeout: float | None,
     ) -> Lines:
+        """Run `call` in the state that `snapshot` describes, and return the reply as cassette lines.
+
+        `cassette` is the current one. `stored` says that the reply may be stored, and so must hold nothing
+        that differs between servers. `timeout` limits each wait for the server, in seconds. If the connection
+        ends, the last line is `{"closed": True}`.
+        """
         with self.lock:
             if cassette is not self.cassette:
                 self.cassette = cassette
@@ -74,11 +93,11 @@ class Backend:
             connection = self.connection or self._open()
             if call.op is Op.LOGIN:
                 return list(connection.greeting)
-            got: list[Message] = []
+            received: list[Message] = []
             try:
                 if timeout is not None:
                     connection.socket.settimeout(timeout)
-                lines = self._converse(connection, call, standing, got, stored)
+                lines = self._send_and_read(connection, call, snapshot, received, stored)
                 if timeout is not None:
                     connection.socket.settimeout(None)
                 return lines
@@ -90,49 +109,68 @@ class Backend:
                 ) from None
             except (OSError, EOFError):
                 self.close()
-                return [*replies.read(m for m in got if m[0] == b"E"), {"closed": True}]
+                return [*replies.read(m for m in received if m[0] == b"E"), {"closed": True}]
             finally:
                 self._busy = False
 
-    def _open(self) -> Connection:
-        connection = Connection(self._target.address(), self._options)
-        self._forget()
+    def _open(self) -> PostgresConnection:
+        connection = PostgresConnection(self._target.address(), self._options)
+        self._reset_state()
         self._reported = {line["setting"]: line["value"] for line in connection.greeting if "setting" in line}
         self.connection, self.pid = connection, connection.pid
         self._registry.real_pids.append(connection.pid)
         return connection
 
-    def _converse(
-        self, connection: Connection, call: Call, standing: Standing, got: list[Message], stored: bool
+    def _send_and_read(
+        self,
+        connection: PostgresConnection,
+        call: ServerCall,
+        snapshot: SessionSnapshot,
+        received: list[Message],
+        stored: bool,
     ) -> Lines:
+        """Send the call and read its reply. `received` keeps the messages in case the connection ends."""
         registry, sql = self._registry, call.sql
         wanted = registry.channels(self._target.label)
-        prelude = [] if self._copying else self._align(standing, wanted, got, sql.kind is Kind.COMMIT)
-        self._oids.enter(registry.era(self.cassette), types_only=not stored)
-        real, stand_in = (values.same,) * 2 if self._real_oids else (self._oids.real, self._oids.stand_in)
-        out = outgoing.Outgoing(call, real, pids.for_server(registry) if sql.names_backends else {}).write(
-            self._portals
-        )
-        if self._unwanted and not self._copying:
-            closing, self._unwanted = self._unwanted, []
-            out = b"".join(map(messages.close_portal, closing)) + out
-        held = standing.implicit and call.op is not Op.SYNC and sql.verb != "copy"
-        if (self._copying or call.op) in outgoing.EXTENDED:
-            out += _BARRIER if held else SYNC
+        prelude = []
+        if not self._copying:
+            prelude = self._catch_up(snapshot, wanted, received, sql.kind is Kind.COMMIT)
+        self._oids.enter(registry.schema_version(self.cassette), types_only=not stored)
+        out, parses = self._encode(call, snapshot)
         with self._cancelling:
             self._busy = True
-        connection.send(b"".join(map(messages.query, prelude)) + out)
+        connection.send(b"".join(map(framing.query, prelude)) + out)
         for _ in prelude:
-            self._expect_success(got)
-        self._read(got, _parses(out) if held and call.op in outgoing.EXTENDED else 0)
+            self._expect_success(received)
+        self._read(received, parses)
         self._busy = False
-        self._copying = call.op if got[-1][0] == b"G" else None
-        self._note(call, standing)
-        lines = replies.read(got, stand_in, stored=stored)
+        self._copying = call.op if received[-1][0] == b"G" else None
+        self._track_changes(call, snapshot)
+        stand_in = values.same if self._real_oids else self._oids.stand_in
+        lines = replies.read(received, stand_in, stored=stored)
         if unasked := self._channels - wanted:
             lines = [x for x in lines if not (isinstance(x, dict) and x.get("notify") in unasked)]
         if sql.kind is Kind.OTHER:
             return lines
+        return self._with_session_state(sql, lines)
+
+    def _encode(self, call: ServerCall, snapshot: SessionSnapshot) -> tuple[bytes, int]:
+        """Return the call's bytes, and how many ParseCompletes end its reply (0 if ReadyForQuery does)."""
+        real_oid = values.same if self._real_oids else self._oids.real
+        real_pids = pids.for_server(self._registry) if call.sql.names_backends else {}
+        out = outgoing.CallEncoder(call, real_oid, real_pids).write(self._portals)
+        if self._portals_to_close and not self._copying:
+            closing, self._portals_to_close = self._portals_to_close, []
+            out = b"".join(map(framing.close_portal, closing)) + out
+        stays_open = snapshot.implicit and call.op is not Op.SYNC and call.sql.verb != "copy"
+        if (self._copying or call.op) in outgoing.EXTENDED:
+            out += _BARRIER if stays_open else SYNC
+        if stays_open and call.op in outgoing.EXTENDED:
+            return out, _parses(out)
+        return out, 0
+
+    def _with_session_state(self, sql: Sql, lines: Lines) -> Lines:
+        """Add the transaction status or the settings that the session needs to follow the statement."""
         if any(part.kind in (Kind.UNLISTEN, Kind.POOL_RESET, Kind.DISCARD_ALL) for part in sql.each):
             self._channels.clear()
         if sql.kind in (Kind.BATCH, Kind.CONTROL) and not self._copying:
@@ -144,27 +182,34 @@ class Backend:
             lines += [{"setting": k, "value": v} for k, v in self._reported.items() if k.lower() in names]
         return lines
 
-    def _align(self, standing: Standing, channels: set[str], got: list[Message], commits: bool) -> list[str]:
-        """Catch up with the session. What cannot fail is returned, to go out with the call."""
-        if self._transaction != standing.transaction:
-            self._roll_back(got)
-            self._transaction = standing.transaction
+    def _catch_up(
+        self, snapshot: SessionSnapshot, channels: set[str], received: list[Message], commits: bool
+    ) -> list[str]:
+        """Give the connection the session's transaction and settings, and listen on `channels`.
+
+        The statements that cannot fail are returned, so that they go out with the call in one round trip.
+        """
+        if self._transaction != snapshot.transaction:
+            self._roll_back(received)
+            self._transaction = snapshot.transaction
         idle = self._status == IDLE
-        if idle and self._changes != standing.changes:
+        if idle and self._changes != snapshot.changes:
             again = ["RESET SESSION AUTHORIZATION", "RESET ROLE", "RESET ALL"]
-            self._query("; ".join(again + [sql.text for sql in standing.settings.values()]), got)
-            self._changes = -1 if standing.begin else standing.changes  # A rollback would not undo them.
+            self._query("; ".join(again + [sql.text for sql in snapshot.settings.values()]), received)
+            self._changes = -1 if snapshot.begin else snapshot.changes  # A rollback would not undo them.
         prelude = []
         if (missing := channels - self._channels) and (idle or (commits and not self._implicit)):
             prelude.append("; ".join(f"LISTEN {quote_name(channel)}" for channel in missing))
-            self._channels |= missing if idle else set()
-        if idle and standing.begin:
-            points = [f"SAVEPOINT {quote_name(point.name)}" for point in standing.savepoints]
-            prelude.append("; ".join([standing.begin, *points]))
+            if idle:
+                self._channels |= missing
+        if idle and snapshot.begin:
+            points = [f"SAVEPOINT {quote_name(point.name)}" for point in snapshot.savepoints]
+            prelude.append("; ".join([snapshot.begin, *points]))
         return prelude
 
-    def _note(self, call: Call, standing: Standing) -> None:
-        if self._changes == standing.changes and changes_settings(call):
+    def _track_changes(self, call: ServerCall, snapshot: SessionSnapshot) -> None:
+        """Note whether the call changed a setting or the schema."""
+        if self._changes == snapshot.changes and changes_settings(call):
             self._changes += 1
         if call.sql.kind is Kind.BEGIN:
             self._implicit = False
@@ -174,7 +219,7 @@ class Backend:
                 self._registry.schema_changed(self.cassette)
             self._changed_schema = self._status != IDLE
 
-    def _read(self, got: list[Message], parses: int = 0) -> None:
+    def _read(self, received: list[Message], parses: int = 0) -> None:
         """Read to ReadyForQuery, a request for COPY data, or the last of `parses` ParseCompletes."""
         connection = self.connection
         if connection is None:
@@ -183,7 +228,7 @@ class Backend:
             kind, body = message = connection.read()
             if kind == b"A" and not self._is_own(message):
                 continue
-            got.append(message)
+            received.append(message)
             if kind in b"DTC2":
                 continue
             if kind == b"Z":
@@ -199,42 +244,47 @@ class Backend:
             elif kind == b"E" and parses:
                 parses = 0
                 connection.send(SYNC)
-            elif kind == b"1" and parses and not (parses := parses - 1):
-                self._status, self._implicit = OPEN, self._implicit or self._status == IDLE
-                return
+            elif kind == b"1" and parses:
+                parses -= 1
+                if parses == 0:
+                    self._status, self._implicit = OPEN, self._implicit or self._status == IDLE
+                    return
 
     def _is_own(self, notification: Message) -> bool:
-        sender = messages.Fields(notification[1]).number(messages.INT32)
+        sender = framing.PostgresFields(notification[1]).number(framing.INT32)
         if sender not in self._registry.real_pids:
             self.foreign.append(notification[1])
         return sender == self.pid
 
-    def _query(self, text: str, got: list[Message]) -> None:
+    def _query(self, text: str, received: list[Message]) -> None:
         if self.connection is not None:
-            self.connection.send(messages.query(text))
-        self._expect_success(got)
+            self.connection.send(framing.query(text))
+        self._expect_success(received)
 
-    def _expect_success(self, got: list[Message]) -> None:
-        self._read(got)
-        _successful(got)
-        got.clear()
+    def _expect_success(self, received: list[Message]) -> None:
+        self._read(received)
+        _successful(received)
+        received.clear()
 
-    def _ask(self, text: str) -> Lines:
-        got: list[Message] = []
+    def _query_catalog(self, text: str) -> Lines:
+        """Run a query of the harness's own. It gives no rows in a failed transaction or during a COPY."""
+        received: list[Message] = []
         if self.connection is not None and self._status != FAILED and not self._copying:
-            self.connection.send(outgoing.helper(_OWN_PORTAL, text) + (_BARRIER if self._implicit else SYNC))
-            self._read(got, 2 if self._implicit else 0)
-        return _successful(got)
+            self.connection.send(
+                outgoing.own_query(_OWN_PORTAL, text) + (_BARRIER if self._implicit else SYNC)
+            )
+            self._read(received, 2 if self._implicit else 0)
+        return _successful(received)
 
-    def _roll_back(self, got: list[Message]) -> None:
+    def _roll_back(self, received: list[Message]) -> None:
         if self._status != IDLE:
-            self._query("ROLLBACK", got)
+            self._query("ROLLBACK", received)
             if self._changed_schema:
                 self._registry.schema_changed(self.cassette)
             self._changed_schema = False
 
     def abandon(self, transaction: int) -> None:
-        """Roll this transaction back, if the server has it open."""
+        """Roll back the transaction with the number `transaction`, if the server has it open."""
         with self.lock:
             if self._copying:
                 self.close()
@@ -245,14 +295,14 @@ class Backend:
                     self.close()
 
     def close_portal(self, name: str) -> None:
-        """With the next call."""
+        """Have the next call close the portal `name` on the server."""
         with self.lock:
             if name and self.connection is not None:
                 self._portals.pop(name, None)
-                self._unwanted.append(name)
+                self._portals_to_close.append(name)
 
     def drop_if_dead(self) -> Lines:
-        """Take in what the server sent unasked. If that was its last word, return it."""
+        """Read what the server sent unasked. If it ended the connection, close it and return the error."""
         with self.lock:
             if (connection := self.connection) is None:
                 return []
@@ -268,7 +318,7 @@ class Backend:
             return [*replies.read(unasked), {"closed": True}]
 
     def cancel(self, pending: Callable[[], bool]) -> None:
-        """Cancel the call that is `pending`, which may still be waiting for a server to start."""
+        """Cancel the current call, which may still wait for a server. `pending` tells if it is unfinished."""
         while pending() and not self._busy:
             time.sleep(0.02)
         time.sleep(0.005)  # A server ignores the request if it has not begun the statement.
@@ -277,23 +327,25 @@ class Backend:
                 connection.cancel()
 
     def close(self) -> None:
+        """Close the real connection, if one is open. The next call opens another."""
         connection, self.connection, self._copying = self.connection, None, None
         if connection is not None:
             with contextlib.suppress(OSError):
                 connection.socket.setblocking(False)
-                connection.socket.send(messages.message(b"X"))
+                connection.socket.send(framing.message(b"X"))
             connection.close()
 
 
-def changes_settings(call: Call) -> bool:
+def changes_settings(call: ServerCall) -> bool:
+    """Return whether `call` sets or resets a session setting."""
     if call.sql.kind is Kind.OTHER:
         return False
     return call.op in (Op.QUERY, Op.EXECUTE) and any(part.kind in CHANGES_SETTINGS for part in call.sql.each)
 
 
-def _successful(got: list[Message]) -> Lines:
-    """The reply to a statement of the harness's own."""
-    lines = replies.read(got)
+def _successful(received: list[Message]) -> Lines:
+    """Return the reply to a statement of the harness's own, or raise if the statement failed."""
+    lines = replies.read(received)
     if line := replies.find(lines, "error"):
         if line["error"].get("level") == "FATAL":
             raise EOFError
@@ -302,6 +354,6 @@ def _successful(got: list[Message]) -> Lines:
 
 
 def _parses(out: bytes) -> int:
-    framer = messages.Framer()
+    framer = framing.PostgresFramer()
     framer.feed(out)
     return sum(kind == b"P" for kind, _ in framer.messages)
