@@ -1,4 +1,8 @@
-"""A call of a driver's `connect()`, which can be read without the driver and made later, or never."""
+"""Keep a call of an ADBC driver's `connect()`, so that it can be made later or never.
+
+The driver's name, the URI and the database file are read from the arguments alone, so replay does not need
+the driver's package.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,7 @@ from dbharness.families import runtime
 
 
 def driver_name(text: str) -> str:
-    """`sqlite`, whether from the driver's module, its name or the path of its library."""
+    """Return a short name such as `sqlite` for `text`: a driver's module, name or library path."""
     stem = re.split(r"[/\\]", text)[-1].partition(".")[0]
     name = re.sub(r"^(?:lib)?(?:adbc_driver_|_|(?=duckdb))", "", stem)
     return "postgresql" if name == "postgres" else name
@@ -24,6 +28,8 @@ def driver_name(text: str) -> str:
 
 @dataclass(frozen=True)
 class ConnectCall:
+    """A call of `connect(*args, **kwargs)` in the driver's `module`."""
+
     module: str
     args: tuple[Any, ...] = field(default=(), repr=False)
     kwargs: Mapping[str, Any] = field(default_factory=dict, repr=False)
@@ -34,14 +40,16 @@ class ConnectCall:
 
     @cached_property
     def named(self) -> dict[str, Any]:
+        """Return all the arguments by name."""
         return dict(zip(self.names, self.args, strict=False)) | dict(self.kwargs)
 
     def get(self, key: str) -> Any:
-        """An argument, or an option in `db_kwargs`."""
+        """Return the argument `key`, or else the option of that name in `db_kwargs`, or `None`."""
         return self.named.get(key) or (self.named.get("db_kwargs") or {}).get(key)
 
     @cached_property
     def driver(self) -> str:
+        """Return the driver's short name, also if the call goes through the driver manager."""
         if dbapi_module(self.module) != MANAGER:
             return driver_name(self.module)
         given = str(self.get("driver") or "")
@@ -50,26 +58,30 @@ class ConnectCall:
 
     @property
     def is_postgres(self) -> bool:
+        """Return whether the driver is the Postgres one."""
         return self.driver == "postgresql"
 
     @property
     def uri(self) -> str:
+        """Return the connection string, or "" if there is none."""
         given = str(self.get("driver") or "")
         return str(self.get("uri") or (given if "://" in given else ""))
 
     @property
     def file(self) -> str | None:
-        """Where an embedded database is. `None` for other drivers."""
+        """Return the path of a SQLite or DuckDB database, or `None` for other drivers."""
         if self.driver not in ("sqlite", "duckdb"):
             return None
         return unquote(str(self.get("path") or self.uri).removeprefix("file:").partition("?")[0])
 
     @property
     def in_memory(self) -> bool:
+        """Return whether the database is a SQLite or DuckDB one in memory."""
         file = self.file
         return file is not None and (not file or file.startswith(":memory:") or "mode=memory" in self.uri)
 
     def at(self, uri: str) -> ConnectCall:
+        """Return the same call with `uri` as its connection string."""
         if uri == self.uri:
             return self
         return replace(
@@ -77,12 +89,12 @@ class ConnectCall:
         )
 
     def make(self) -> Any:
-        """The driver's own connection."""
+        """Make the call, with rerouting off, and return the driver's own connection."""
         with runtime.bypass():
             return (self.function or self.imported())(*self.args, **self.kwargs)
 
     def imported(self) -> Any:
-        """The module's `connect`."""
+        """Import the module and return its `connect`. Raise `MissingExtraError` if it is not installed."""
         try:
             return importlib.import_module(dbapi_module(self.module)).connect
         except ModuleNotFoundError as error:

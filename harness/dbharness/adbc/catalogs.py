@@ -1,6 +1,7 @@
-"""Postgres lists every database of the server among a connection's objects, in no fixed order.
+"""Make the result of Postgres' `adbc_get_objects` the same in each recording.
 
-Templates and other workers' copies come and go as a run proceeds, so a cassette is kept free of them.
+The driver lists every database of the server, in no fixed order. The harness's templates and other workers'
+databases come and go during a run, so we leave them out and sort the rest.
 """
 
 from __future__ import annotations
@@ -18,6 +19,8 @@ _OF_THE_HARNESS = re.compile(rf"^{OWN_PREFIX}|_jw\d\d+(_\d+)?$")
 
 
 def codec(this_workers: Container[str]) -> replies.ReplyCodec:
+    """Return the codec for that result. It keeps the harness's databases that are in `this_workers`."""
+
     def pack(reader: Any) -> Reply:
         table = reader.read_all()
         kept = [

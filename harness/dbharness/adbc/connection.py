@@ -1,4 +1,8 @@
-"""The stand-in for `adbc_driver_manager.dbapi.Connection`."""
+"""Provide the stand-in for `adbc_driver_manager.dbapi.Connection`.
+
+It has the methods and arguments of the driver manager's class, and the same name, so that it passes for it.
+Each method becomes a request on an `AdbcSession`, which answers from a cassette or from a real connection.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +29,8 @@ _COMMIT, _ROLLBACK = methodcaller("commit"), methodcaller("rollback")
 
 
 class Connection(StandIn):
+    """An ADBC connection whose calls go through `session`."""
+
     def __init__(self, session: AdbcSession) -> None:
         self._session = self._link = session
         self._commit_supported = not session.autocommit
@@ -53,20 +59,24 @@ class Connection(StandIn):
         return self._session.closed
 
     def close(self) -> None:
+        """Close the connection and its cursors."""
         for cursor in list(self._cursors):
             cursor.close()
         self._session.close()
 
     def commit(self) -> None:
+        """Commit the transaction. In autocommit mode, do nothing."""
         __tracebackhide__ = True
         if self._commit_supported:
             self._session.commit(_COMMIT)
 
     def rollback(self) -> None:
+        """Roll the transaction back. In autocommit mode, do nothing."""
         if self._commit_supported:
             self._session.rollback(_ROLLBACK)
 
     def cursor(self, *, adbc_stmt_kwargs: Mapping[str, Any] | None = None) -> Cursor:
+        """Return a new cursor, with the statement options `adbc_stmt_kwargs`."""
         self._session.check_open("AdbcStatementNew", "AdbcConnectionInit")
         cursor = Cursor(self, self._session)
         self._cursors.add(cursor)
@@ -81,13 +91,16 @@ class Connection(StandIn):
         *,
         adbc_stmt_kwargs: Mapping[str, Any] | None = None,
     ) -> Cursor:
+        """Run `operation` with `parameters` on a new cursor with `adbc_stmt_kwargs`, and return it."""
         __tracebackhide__ = True
         return self.cursor(adbc_stmt_kwargs=adbc_stmt_kwargs).execute(operation, parameters)
 
     def adbc_cancel(self) -> None:
+        """Cancel what the connection is doing."""
         self.adbc_connection.cancel()
 
     def adbc_clone(self) -> Connection:
+        """Return another connection to the same database."""
         session = self._session
         if session.closed and all(other.closed for other in session.database.sessions):
             raise self.ProgrammingError(
@@ -105,13 +118,16 @@ class Connection(StandIn):
         return handles.fetch(self._session, request, call, codec)
 
     def adbc_get_info(self) -> Any:
+        """Return information about the driver and the database."""
         return self._metadata(methodcaller("adbc_get_info"), replies.VALUE, "get_info", Effect.SHARED)
 
     def adbc_get_table_types(self) -> Any:
+        """Return the kinds of table that the database has."""
         call = methodcaller("adbc_get_table_types")
         return self._metadata(call, replies.VALUE, "get_table_types", Effect.SHARED)
 
     def adbc_get_statistic_names(self) -> Any:
+        """Return a reader of the names of the driver's own statistics."""
         call = methodcaller("adbc_get_statistic_names")
         return self._metadata(call, rows.READER, "get_statistic_names", Effect.SHARED)
 
@@ -125,6 +141,11 @@ class Connection(StandIn):
         table_types_filter: list[str] | None = None,
         column_name_filter: str | None = None,
     ) -> Any:
+        """Return a reader of catalogs, schemas, tables and columns, down to `depth`.
+
+        Each filter is a LIKE pattern for those names, except that `table_types_filter` is a list of table
+        types.
+        """
         given = {
             "depth": depth,
             "catalog_filter": catalog_filter,
@@ -146,6 +167,7 @@ class Connection(StandIn):
         table_name_filter: str | None = None,
         approximate: bool = True,
     ) -> Any:
+        """Return a reader of statistics, which may be `approximate`, for the tables that match the filters."""
         given = {
             "catalog_filter": catalog_filter,
             "db_schema_filter": db_schema_filter,
@@ -158,6 +180,7 @@ class Connection(StandIn):
     def adbc_get_table_schema(
         self, table_name: str, *, catalog_filter: str | None = None, db_schema_filter: str | None = None
     ) -> Any:
+        """Return the Arrow schema of `table_name`, in the catalog and schema that the filters name."""
         given = {"catalog_filter": catalog_filter, "db_schema_filter": db_schema_filter}
         call = methodcaller("adbc_get_table_schema", table_name, **given)
         return self._metadata(
@@ -166,14 +189,17 @@ class Connection(StandIn):
 
     @property
     def adbc_connection(self) -> handles.AdbcConnection:
+        """Return a stand-in for the low-level connection handle."""
         return handles.AdbcConnection(self._session)
 
     @property
     def adbc_database(self) -> handles.AdbcDatabase:
+        """Return a stand-in for the low-level database handle."""
         return handles.AdbcDatabase(self._session)
 
     @property
     def adbc_current_catalog(self) -> Any:
+        """Return the name of the current catalog."""
         return self.adbc_connection.get_option(_CATALOG)
 
     @adbc_current_catalog.setter
@@ -182,6 +208,7 @@ class Connection(StandIn):
 
     @property
     def adbc_current_db_schema(self) -> Any:
+        """Return the name of the current schema."""
         return self.adbc_connection.get_option(_DB_SCHEMA)
 
     @adbc_current_db_schema.setter

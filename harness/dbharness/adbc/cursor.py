@@ -1,7 +1,8 @@
-"""The stand-in for `adbc_driver_manager.dbapi.Cursor`.
+"""Provide the stand-in for `adbc_driver_manager.dbapi.Cursor`.
 
-In a live test it passes each call to a real cursor, which streams. On cassette, a result is read to its end
-when it is recorded, and the test fetches from the recording, so it sees the same as it will at replay.
+In a live test it passes each call to a real cursor, which streams. In a test with a cassette, a result is
+read to its end when it is recorded. The test then fetches from the recording, and so sees the same as it will
+in replay. Wherever a method takes an `operation`, that is SQL text or the bytes of a Substrait plan.
 """
 
 from __future__ import annotations
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 
 class Cursor(StandIn):
+    """A cursor of `connection`, whose calls go through `session`."""
+
     def __init__(self, connection: Connection, session: AdbcSession) -> None:
         self.arraysize = 1
         self._connection, self._session = connection, session
@@ -40,25 +43,31 @@ class Cursor(StandIn):
 
     @property
     def connection(self) -> Connection:
+        """Return the connection that made this cursor."""
         return self._connection
 
     @property
     def rowcount(self) -> int:
+        """Return how many rows the last statement gave or changed, or -1 if that is unknown."""
         return self._rowcount
 
     @property
     def description(self) -> Any:
+        """Return the DB-API description of the result's columns, or `None` if there is no result."""
         return None if self._rows is None else self._rows.description
 
     @property
     def rownumber(self) -> Any:
+        """Return how many rows have been fetched, or `None` if there is no result."""
         return None if self._rows is None else self._rows.rownumber
 
     @property
     def adbc_statement(self) -> handles.AdbcStatement:
+        """Return a stand-in for the low-level statement handle."""
         return handles.AdbcStatement(self._session, self)
 
     def close(self) -> None:
+        """Close the cursor and its result."""
         self._closed = True
         self._clear()
         self._release()
@@ -80,7 +89,7 @@ class Cursor(StandIn):
     # Sending
 
     def _step(self, call: Callable[[Any], Any]) -> Callable[[Any], Any]:
-        """A step that makes the call on a real cursor."""
+        """Return a function that takes a real connection, and makes `call` on a cursor of it."""
         options = {"adbc_stmt_kwargs": self._options} if self._options else {}
 
         def on_own(real: Any) -> Any:
@@ -145,7 +154,7 @@ class Cursor(StandIn):
     def _bound(
         self, op: str, parameters: Any, split: Callable[..., Any] = params.one
     ) -> tuple[str, Json, Any]:
-        """The kind of call, the parameters as they are stored, and as they are sent."""
+        """Return the kind of call, the parameters as they are stored, and the parameters to send."""
         if parameters is None:
             return op, None, None
         if type(parameters) not in (tuple, list, dict) and params.is_arrow(parameters):
@@ -157,6 +166,7 @@ class Cursor(StandIn):
         self._rows, self._rowcount = RecordedRows(reply), replies.facts(reply).get("rowcount", -1)
 
     def execute(self, operation: bytes | str, parameters: Any = None) -> Self:
+        """Run `operation` with `parameters`, and return the cursor."""
         __tracebackhide__ = True
         if self._start():
             self._live(lambda cursor: cursor.execute(operation, parameters))
@@ -172,6 +182,7 @@ class Cursor(StandIn):
         return self
 
     def executemany(self, operation: bytes | str, seq_of_parameters: Any) -> None:
+        """Run `operation` once for each row of `seq_of_parameters`."""
         __tracebackhide__ = True
         if self._start():
             self._live(lambda cursor: cursor.executemany(operation, seq_of_parameters))
@@ -187,6 +198,7 @@ class Cursor(StandIn):
             self._rowcount = replies.facts(reply).get("rowcount", -1)
 
     def executescript(self, operation: str) -> None:
+        """Commit, and then run the statements in `operation`."""
         __tracebackhide__ = True
         self._clear()
         if not self._closed:
@@ -211,6 +223,11 @@ class Cursor(StandIn):
         db_schema_name: str | None = None,
         temporary: bool = False,
     ) -> Any:
+        """Load the Arrow `data` into `table_name`, and return the number of rows.
+
+        `mode` is "create", "append", "replace" or "create_append". `catalog_name`, `db_schema_name` and
+        `temporary` say where the table is.
+        """
         __tracebackhide__ = True
         where = {"catalog_name": catalog_name, "db_schema_name": db_schema_name, "temporary": temporary}
         if self._start():
@@ -226,6 +243,7 @@ class Cursor(StandIn):
         )
 
     def adbc_execute_schema(self, operation: bytes | str, parameters: Any = None) -> Any:
+        """Return the schema that `operation` would give with `parameters`, without running it."""
         __tracebackhide__ = True
         if self._start():
             return self._live(lambda cursor: cursor.adbc_execute_schema(operation, parameters))
@@ -237,6 +255,7 @@ class Cursor(StandIn):
         return replies.SCHEMA.unpack(self._ask(op, operation, shown, call, Effect.READ, held))
 
     def adbc_prepare(self, operation: bytes | str) -> Any:
+        """Prepare `operation`, and return the schema of its parameters, or `None` if that is unknown."""
         __tracebackhide__ = True
         if self._start():
             return self._live(lambda cursor: cursor.adbc_prepare(operation))
@@ -248,6 +267,7 @@ class Cursor(StandIn):
         )
 
     def adbc_execute_partitions(self, operation: bytes | str, parameters: Any = None) -> Any:
+        """Run `operation` with `parameters`, and return the result's partitions and its schema."""
         __tracebackhide__ = True
         if self._start():
             return self._live(lambda cursor: cursor.adbc_execute_partitions(operation, parameters))
@@ -262,6 +282,7 @@ class Cursor(StandIn):
         return replies.PARTITIONS.unpack(reply)
 
     def adbc_read_partition(self, partition: bytes) -> None:
+        """Make `partition`, from `adbc_execute_partitions`, the result to fetch from."""
         __tracebackhide__ = True
         if self._start():
             self._live(lambda cursor: cursor.adbc_read_partition(partition))
@@ -277,6 +298,7 @@ class Cursor(StandIn):
         )
 
     def adbc_cancel(self) -> None:
+        """Cancel the running statement."""
         self.adbc_statement.cancel()
 
     # Fetching
@@ -287,33 +309,43 @@ class Cursor(StandIn):
         return self._rows
 
     def fetchone(self) -> Any:
+        """Return the next row, or `None` at the end."""
         return self._result("fetchone").fetchone()
 
     def fetchmany(self, size: int | None = None) -> Any:
+        """Return up to `size` rows. The default is `arraysize`."""
         return self._result("fetchmany").fetchmany(self.arraysize if size is None else size)
 
     def fetchall(self) -> Any:
+        """Return the remaining rows."""
         return self._result("fetchall").fetchall()
 
     def fetch_arrow_table(self) -> Any:
+        """Return the remaining rows as a pyarrow Table."""
         return self._result("fetch_arrow_table").fetch_arrow_table()
 
     def fetchallarrow(self) -> Any:
+        """Return the remaining rows as a pyarrow Table, as `fetch_arrow_table` does."""
         return self.fetch_arrow_table()
 
     def fetch_df(self) -> Any:
+        """Return the remaining rows as a pandas DataFrame."""
         return self._result("fetch_df").fetch_df()
 
     def fetch_polars(self) -> Any:
+        """Return the result as a Polars DataFrame."""
         return self._result("fetch_polars").fetch_polars()
 
     def fetch_record_batch(self) -> Any:
+        """Return the result as a pyarrow RecordBatchReader."""
         return self._result("fetch_record_batch").fetch_record_batch()
 
     def fetch_arrow(self) -> Any:
+        """Return the result as an Arrow C stream handle."""
         return self._result("fetch_arrow").fetch_arrow()
 
     def next(self) -> Row:
+        """Return the next row, or raise `StopIteration`."""
         row: Row | None = self.fetchone()
         if row is None:
             raise StopIteration
@@ -327,13 +359,15 @@ class Cursor(StandIn):
     # What the driver manager does not ask the driver about
 
     def callproc(self, procname: str, parameters: Any) -> NoReturn:
+        """Raise `NotSupportedError` whatever the arguments, as the driver manager does."""
         raise self._connection.NotSupportedError("Cursor.callproc")
 
     def nextset(self) -> NoReturn:
+        """Raise `NotSupportedError`, as the driver manager does."""
         raise self._connection.NotSupportedError("Cursor.nextset")
 
     def setinputsizes(self, sizes: Any) -> None:
-        """Does nothing."""
+        """Ignore `sizes`, as the driver manager does."""
 
     def setoutputsize(self, size: Any, column: Any = None) -> None:
-        """Does nothing."""
+        """Ignore `size` and `column`, as the driver manager does."""

@@ -1,6 +1,7 @@
-"""Turn a `connect()` call into a connection: which database it stands for, and what cassettes call that.
+"""Turn a `connect()` call into a connection, by deciding which database it means.
 
-A label holds no path and no login, so that replay needs neither.
+A Postgres call may mean a database that the harness manages, and is then rerouted. Any other database is used
+as it is. Cassettes know each database by a label that holds no path and no login, so replay needs neither.
 """
 
 from __future__ import annotations
@@ -37,12 +38,17 @@ class _UnmanagedDatabase:
     account: str = ""
 
     def ensure_ready(self) -> None:
+        """Run the replayed writes on the database, if it is safe to repeat them."""
         if self.redo:
             self.run.catch_up(self.label)
 
 
 def open_stand_in(run: Runtime, call: ConnectCall, wrap_options: WrapOptions | None = None) -> Any:
-    """A stand-in, unless the caller has bypassed the family."""
+    """Return a stand-in for the connection that `call` would make in the test run `run`.
+
+    `wrap_options` override the project's settings. If the caller has bypassed rerouting, return a real
+    connection.
+    """
     wrap_options = wrap_options or WrapOptions()
     label = _label(call, wrap_options.differentiators(run))
     if call.is_postgres and (asked := postgres.locate(call.uri)) is not None:
@@ -58,7 +64,7 @@ def open_stand_in(run: Runtime, call: ConnectCall, wrap_options: WrapOptions | N
 
 
 def open_worker_database(run: Runtime, target: Target) -> Connection:
-    """A stand-in for one of the harness's own Postgres databases."""
+    """Return a stand-in for a connection to `target`, a Postgres database that `run` manages."""
     call = ConnectCall(POSTGRES)
     return _connect(run, call, target, _opener(call, Address(), target), WrapOptions())
 
@@ -80,7 +86,7 @@ def _opener(call: ConnectCall, asked: Address, target: Target) -> Callable[[], A
 
 
 def plain(call: ConnectCall) -> Any:
-    """The driver's own connection, rerouted."""
+    """Make `call`, rerouted if it is for Postgres, and return the driver's own connection."""
     uri, route = postgres.reroute(call.uri) if call.is_postgres else (call.uri, None)
     connection = call.at(uri).make()
     if route is not None:

@@ -1,4 +1,8 @@
-"""Errors in cassettes. A class is only ever looked up in one of three known modules."""
+"""Convert a driver's errors to JSON for a cassette, and back.
+
+An error is stored with its class, its message and ADBC's fields. A class is looked up only in the driver
+manager, pyarrow and the builtins, so a cassette cannot make replay import anything else.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ _INVALID_STATE = 6
 
 
 def pack(error: BaseException) -> Json:
-    """`None` for an error that cannot be made again."""
+    """Return `error` as JSON, or `None` if replay could not raise it again."""
     kind = type(error)
     home = next((x for x in _HOMES if getattr(sys.modules.get(x), kind.__name__, None) is kind), None)
     if home is None or isinstance(error, UnicodeError):
@@ -33,6 +37,7 @@ def pack(error: BaseException) -> Json:
 
 
 def unpack(stored: Json) -> Exception:
+    """Return the error for the JSON `stored`, or a `CassetteError` if its class is unknown."""
     home, _, name = stored["class"].rpartition(".")
     module = importlib.import_module(home) if home in _HOMES else None
     kind = getattr(module, name, None)
@@ -53,11 +58,12 @@ def unpack(stored: Json) -> Exception:
 
 
 def invalid_state(message: str) -> Exception:
+    """Return the driver manager's `ProgrammingError` for an invalid state, with `message`."""
     return unpack({"class": f"{_MANAGER}.ProgrammingError", "message": message, "status": _INVALID_STATE})
 
 
 def closed(call: str, first: str) -> Exception:
-    """What the driver manager says to a call on a closed handle."""
+    """Return the driver manager's error for the C function `call` on a handle that needs `first` called."""
     return invalid_state(f"INVALID_STATE: [Driver Manager] {call}: must call {first} first")
 
 

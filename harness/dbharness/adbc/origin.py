@@ -1,4 +1,8 @@
-"""What a connection and its clones share."""
+"""Hold what an ADBC connection shares with its clones.
+
+That is the `connect()` call, the database that it means, the way to open a real connection, and the options
+that were given to `adbc_replay.wrap()`.
+"""
 
 from __future__ import annotations
 
@@ -33,12 +37,18 @@ class WrapOptions:
     serialisers: Serialisers | None = None
 
     def differentiators(self, run: Runtime) -> Sequence[str]:
-        """The arguments that tell a database from the driver's others."""
+        """Return the arguments that tell one driver's databases apart, by default those set for `run`."""
         return run.settings.differentiator_keys if self.keys is None else self.keys
 
 
 @dataclass(eq=False)
 class SharedDatabase:
+    """The database of a connection and its clones.
+
+    `call` is the `connect()` call, and `store` is the database as the recorder knows it. `track` names the
+    driver in cassettes, and `dialect` names its SQL.
+    """
+
     run: Runtime
     call: ConnectCall
     track: str
@@ -59,11 +69,12 @@ class SharedDatabase:
         self._adbc_replay: tuple[Cassette | None, AdbcReplayCassette | None] = (None, None)
 
     def serialisers(self) -> Serialisers | None:
+        """Return the connection's own parameter serialisers, or else the project's."""
         own = self.wrap_options.serialisers
         return project_serialisers.get(self.run) if own is None else own
 
     def adbc_replay_cassette(self, cassette: Cassette) -> AdbcReplayCassette | None:
-        """What pytest-adbc-replay recorded for this cassette, while there is no cassette of ours."""
+        """Return what pytest-adbc-replay recorded in place of `cassette`, while that has no file."""
         known, found = self._adbc_replay
         if known is not cassette:
             path, found = cassette.spec.path, None

@@ -1,7 +1,9 @@
-"""Parameters as JSON that is exact in type and readable, and a copy of them that can be sent later.
+"""Convert ADBC parameters to readable JSON that keeps their types, and copy them so that they can be sent
+later.
 
-What JSON has stands as it is. Any other value is an object whose one key names its type. Arrow data is
-matched on its schema and values, however it is chunked.
+A value that JSON has is stored as it is. Any other becomes an object whose one key names its type. Arrow data
+is matched on its schema and values, however it is chunked. `custom` always holds the user's serialisers, by
+type.
 """
 
 from __future__ import annotations
@@ -41,6 +43,7 @@ NO_DEFAULT_SERIALISERS = OnlyThese()
 
 
 def encode(value: Any, custom: Serialisers | None = None) -> Json:
+    """Return one parameter, `value`, as JSON."""
     if type(value) in _AS_THEY_ARE:
         return value
     if isinstance(value, float):
@@ -81,6 +84,7 @@ def _tagged(value: Any, custom: Serialisers | None) -> Json:
 
 
 def is_arrow(data: Any) -> bool:
+    """Return whether `data` is Arrow data, and not a row of Python values."""
     return hasattr(data, "__arrow_c_array__") or hasattr(data, "__arrow_c_stream__") or _is_capsule(data)
 
 
@@ -89,7 +93,7 @@ def _is_capsule(data: Any) -> bool:
 
 
 def one(parameters: Any, custom: Serialisers | None) -> tuple[Json, Any]:
-    """One row, by position or by name."""
+    """Return one row of `parameters`, by position or by name, as JSON and as a copy to send."""
     if not parameters:
         return None, parameters
     if isinstance(parameters, dict):
@@ -108,6 +112,7 @@ def _kept(value: Any) -> Any:
 
 
 def many(rows: Any, custom: Serialisers | None) -> tuple[Json, Any]:
+    """Return the `rows` of an `executemany` as JSON, or as a digest if they are many, and as a copy to send."""
     if rows is None:
         return None, None
     pairs = [one(row, custom) for row in rows]
@@ -118,7 +123,7 @@ def many(rows: Any, custom: Serialisers | None) -> tuple[Json, Any]:
 
 
 def data(given: Any) -> tuple[Json, Any]:
-    """Arrow data in any form that the driver manager takes. A stream is read to its end."""
+    """Return the Arrow data `given` as JSON, and as a table or batch to send. A stream is read to its end."""
     held = _materialised(given)
     described = [_described(field) for field in held.schema]
     if held.num_rows <= READABLE_ROWS:

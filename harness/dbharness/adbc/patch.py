@@ -1,7 +1,8 @@
-"""The hook on a driver's `connect()`.
+"""Patch an ADBC driver's `connect()`.
 
-In a run with no cassettes it returns the driver's own connection. Otherwise it returns a stand-in, because a
-connection that one test opens live may be the one that the next test replays on.
+In a run with no cassettes, the patched function returns the driver's own connection, rerouted if it is for
+Postgres. Otherwise it returns a stand-in, because a connection that one test opens live may be the one that
+the next test replays on.
 """
 
 from __future__ import annotations
@@ -23,13 +24,13 @@ _HOOK = "_dbharness_hook"
 
 
 def recording_run() -> Runtime | None:
-    """The run, in the process that holds its cassettes. A test's child process is only routed."""
+    """Return the test run, or `None` if it is bypassed or this is a child process, which is only rerouted."""
     run = None if runtime.EVERY_FAMILY in runtime.bypassed.get() else runtime.current()
     return run if hasattr(run, "cassettes") else None
 
 
 def watch(patches: Patches, module: str) -> None:
-    """Hook the module when the project imports it."""
+    """Patch the driver's `module` when the project imports it. `patches` can undo that."""
     module = dbapi_module(module)
     patches.when_imported(module, functools.partial(_hook, patches, _connect))
     if module == POSTGRES:

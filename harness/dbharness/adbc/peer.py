@@ -1,7 +1,8 @@
-"""Replay of the cassettes that pytest-adbc-replay recorded. They are never written to.
+"""Replay the cassettes that the plugin pytest-adbc-replay recorded. They are never written to.
 
-They hold only `execute()` calls, with the SQL as sqlglot rewrote it. So the other writes succeed unchecked,
-as they do under that plugin, and the order of different statements does not count.
+Such a cassette is a folder with a query, a parameters file and a result for each `execute()` call. The SQL is
+as sqlglot rewrote it. Other writes are not in it, so they succeed unchecked, as they do under that plugin,
+and the order of different statements does not count.
 """
 
 from __future__ import annotations
@@ -46,7 +47,10 @@ class NormalisationWarning(UserWarning):
 
 
 def find(database: SharedDatabase, cassette: Cassette) -> AdbcReplayCassette | None:
-    """The test's own or, since that plugin ties a connection to one cassette, that of whoever connected."""
+    """Return that plugin's recording of `database` for the test of `cassette`, or `None`.
+
+    That plugin ties a connection to one cassette, so the recording of whoever connected is tried too.
+    """
     name, specs = database.wrap_options.cassette_name, [cassette.spec, database.home]
     if name is not None:
         path = paths.for_name(database.run.settings.cassette_dir, name)
@@ -88,6 +92,8 @@ class _Interaction:
 
 
 class AdbcReplayCassette:
+    """The recording in `folder`, which answers for `database` in place of `cassette`."""
+
     def __init__(self, folder: Path, database: SharedDatabase, cassette: Cassette) -> None:
         self._folder, self._cassette = folder, weakref.proxy(cassette)
         self._cassettes = database.run.cassettes
@@ -115,6 +121,7 @@ class AdbcReplayCassette:
         return found
 
     def replay(self, request: Request, cursor: object, given: Any) -> Reply:
+        """Return the reply to `request`, or fail the test with a miss. The arguments are those of `result`."""
         __tracebackhide__ = True
         self._cassette.used = True
         if request.op == "prepare":
@@ -138,6 +145,9 @@ class AdbcReplayCassette:
         raise self._cassette.fail(error)
 
     def result(self, request: Request, cursor: object, given: Any) -> Reply | None:
+        """Return the result for `request` from `cursor` with the parameters `given`, or `None` if none
+        matches.
+        """
         if cursor is None or request.op.removesuffix("arrow").strip() not in ("", "schema"):
             return None
         # That plugin applies the serialisers only after some test has used its fixtures.

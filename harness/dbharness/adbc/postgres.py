@@ -1,4 +1,8 @@
-"""Where a connection of the ADBC Postgres driver goes. Its `uri` is any libpq connection string."""
+"""Decide where a connection of the ADBC Postgres driver goes.
+
+The driver's `uri` is any libpq connection string: a URL, or `key=value` pairs. This module parses it, applies
+the rerouting that all libpq clients get, and writes it back as a URL if anything changed.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +19,7 @@ _PAIR = re.compile(r"\s*([^=\s]+)\s*=\s*(?:'((?:\\.|[^\\'])*)'|(?!')((?:\\.|[^\\
 
 
 def parse(uri: str) -> dict[str, str] | None:
-    """The parameters, or `None` for a string that libpq will refuse."""
+    """Return the parameters in `uri`, or `None` for a string that libpq will refuse."""
     if url := _URL.fullmatch(uri):
         return _parse_url(url)
     return _parse_keywords(uri)
@@ -59,11 +63,12 @@ def _unparse(uri: str, given: dict[str, str], params: dict[str, str]) -> str:
 
 
 def locate(uri: str) -> Address | None:
+    """Return the address that `uri` asks for, or `None` if it cannot be parsed."""
     return None if (given := parse(uri)) is None else libpq.locate(given)
 
 
 def reroute(uri: str) -> tuple[str, Route | None]:
-    """The string for a connection that is not recorded at the DB-API."""
+    """Return the new `uri` and its route, for a connection that is not recorded at the DB-API."""
     if (given := parse(uri)) is None:
         return uri, None
     params, route = libpq.reroute(given)
@@ -71,7 +76,7 @@ def reroute(uri: str) -> tuple[str, Route | None]:
 
 
 def direct(uri: str, asked: Address, target: Target) -> str:
-    """The string that leads to the target itself, and never to the endpoint."""
+    """Return `uri`, which names the address `asked`, changed to lead to `target` and never to the proxy."""
     given, new = parse(uri) or {}, target.address()
     moved = replace(new, database="", options={}) != replace(asked, database="", options={})
     route = Route(new, moved) if moved or new.database != asked.database else None

@@ -1,4 +1,9 @@
-"""What the driver returned, as a `Reply`, and back. A result keeps its batches and its last error."""
+"""Convert what an ADBC driver returned to a cassette's `Reply`, and back.
+
+A result is stored as an Arrow IPC stream that keeps its batches. The reply's first line holds the other
+facts, such as the row count or the error that ended the result. Wherever a function takes `more`, it adds to
+these.
+"""
 
 from __future__ import annotations
 
@@ -17,14 +22,17 @@ from dbharness.errors import NotReplayableError, require
 
 @functools.cache
 def arrow() -> Any:
+    """Return pyarrow, which is imported on first use."""
     return require("pyarrow", "adbc")
 
 
 def facts(reply: Reply) -> dict[str, Json]:
+    """Return the first line of `reply`, or an empty dict."""
     return reply.lines[0] if reply.lines else {}
 
 
 def of_batches(schema: Any, batches: Sequence[Any], **more: Json) -> Reply:
+    """Return the reply for a result with this `schema` and these `batches`."""
     lines = [more] if more else []
     if not (len(schema) or batches or schema.metadata):
         return Reply(lines)
@@ -45,6 +53,7 @@ def _stable(batch: Any) -> Any:
 
 
 def of_reader(reader: Any, **more: Json) -> Reply:
+    """Read `reader` to its end or its error, and return the reply. Refuse a result that is too large."""
     batches, size = [], 0
     try:
         for batch in reader:
@@ -64,7 +73,7 @@ def of_reader(reader: Any, **more: Json) -> Reply:
 
 
 def of_cursor(cursor: Any) -> Reply:
-    """All of the result that a real cursor holds."""
+    """Return the reply for the whole result that the real `cursor` holds."""
     reader = getattr(getattr(cursor, "_results", None), "reader", None)
     if not isinstance(reader, arrow().RecordBatchReader):  # It is not the driver manager's cursor.
         reader = cursor.fetch_arrow_table().to_reader()
@@ -72,11 +81,13 @@ def of_cursor(cursor: Any) -> Reply:
 
 
 def counted(cursor: Any) -> dict[str, Json]:
+    """Return the row count of the real `cursor` as facts for a reply, if it is known."""
     count = getattr(cursor, "rowcount", None)
     return {"rowcount": count} if isinstance(count, int) and count != -1 else {}
 
 
 def reader_of(reply: Reply) -> Any:
+    """Return a new reader of the batches in `reply`."""
     pa = arrow()
     if reply.blob is None:
         return pa.RecordBatchReader.from_batches(pa.schema([]), [])
@@ -85,7 +96,7 @@ def reader_of(reply: Reply) -> Any:
 
 @dataclass(frozen=True)
 class ReplyCodec:
-    """How one kind of return value is stored."""
+    """The two functions that convert one kind of return value to a reply, and back."""
 
     pack: Callable[[Any], Reply]
     unpack: Callable[[Reply], Any]

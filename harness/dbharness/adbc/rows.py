@@ -1,4 +1,7 @@
-"""A recorded result, fetched as the driver manager fetches a live one: once, and batch by batch."""
+"""Fetch from a recorded ADBC result as the driver manager fetches from a live one: once, and batch by batch.
+
+If an error ended the recorded result, it is raised at the same point again.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +18,8 @@ _CLOSED = "Attempt to read from a stream that has already been closed"
 
 
 class RecordedRows:
+    """The position in the result that `reply` holds."""
+
     def __init__(self, reply: Reply) -> None:
         self.rownumber = 0
         self._reply = reply
@@ -51,12 +56,14 @@ class RecordedRows:
 
     @property
     def description(self) -> list[Row]:
+        """Return the DB-API description of the columns."""
         source = (
             self._reader if self._stream is not None or self._given_away else replies.reader_of(self._reply)
         )
         return [(field.name, field.type, None, None, None, None, None) for field in source.schema]
 
     def fetchone(self) -> Row | None:
+        """Return the next row, or `None` at the end."""
         if not self._has_row():
             return None
         row = tuple([column[self._next].as_py() for column in self._columns])
@@ -65,12 +72,14 @@ class RecordedRows:
         return row
 
     def fetchmany(self, size: int) -> list[Row]:
+        """Return up to `size` rows."""
         rows: list[Row] = []
         while len(rows) < size and (row := self.fetchone()) is not None:
             rows.append(row)
         return rows
 
     def fetchall(self) -> list[Row]:
+        """Return the remaining rows."""
         rows: list[Row] = []
         while self._has_row():
             start, left = self._next, self._size - self._next
@@ -81,19 +90,23 @@ class RecordedRows:
         return rows
 
     def fetch_arrow_table(self) -> Any:
+        """Return the unread batches as a pyarrow Table."""
         table = self._reader.read_all()
         self._end()
         return table
 
     def fetch_df(self) -> Any:
+        """Return the unread batches as a pandas DataFrame."""
         return self.fetch_arrow_table().to_pandas()
 
     def fetch_polars(self) -> Any:
+        """Return the result as a Polars DataFrame."""
         import polars
 
         return polars.DataFrame(self.fetch_arrow())
 
     def fetch_record_batch(self) -> Any:
+        """Return a pyarrow RecordBatchReader of the unread batches."""
         reader, kind = self._reader, replies.arrow().RecordBatchReader
         if self._bare is None and "then" in replies.facts(self._reply):
             self._bare = kind.from_batches(reader.schema, self._failing(reader))
@@ -109,6 +122,7 @@ class RecordedRows:
         self._end("then_arrow")
 
     def fetch_arrow(self) -> Any:
+        """Return the result as an Arrow C stream handle. Nothing can be fetched afterwards."""
         from adbc_driver_manager import ArrowArrayStreamHandle
 
         if self._stream is not None:
@@ -119,6 +133,7 @@ class RecordedRows:
         return handle
 
     def close(self) -> None:
+        """Close the reader that `fetch_record_batch` gave, unless `fetch_arrow` took it."""
         if self._bare is not None and not self._given_away:
             self._closed = True
             self._bare.close()

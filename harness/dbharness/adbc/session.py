@@ -1,7 +1,8 @@
-"""One stand-in's line to the cassettes, and the real connection behind it, which is opened when needed.
+"""Pass one ADBC connection's requests through the recorder, and open the real connection on first need.
 
-A step may run long after it was asked for, when the server catches up. So it is given the real connection,
-set to the options that held when it was asked for, and uses nothing else that can change.
+With each request comes a `step`: a function that takes the real connection and does the work. A replayed step
+may run much later, when a test needs the real database. So the connection is first given the options that
+held at the time of the request, and a step must use nothing else that can change.
 """
 
 from __future__ import annotations
@@ -30,11 +31,16 @@ _logins: weakref.WeakKeyDictionary[Cassette, Iterator[int]] = weakref.WeakKeyDic
 
 
 def shown(options: Options) -> dict[str, str]:
-    """Options as a cassette holds them."""
+    """Return `options` as a cassette holds them, with secrets redacted."""
     return {key: "REDACTED" if SECRET.search(key) else str(value) for key, value in options.items()}
 
 
 class AdbcSession:
+    """The recorder and the real connection behind one stand-in connection to `database`.
+
+    `autocommit` is the mode in which it starts. For a clone, `root` is the session of the first connection.
+    """
+
     def __init__(
         self, database: SharedDatabase, *, autocommit: bool = False, root: AdbcSession | None = None
     ) -> None:
@@ -60,6 +66,7 @@ class AdbcSession:
 
     @property
     def is_live(self) -> bool:
+        """Return whether the current test has no cassette."""
         return self.recorder.cassettes.current.mode is CassetteMode.LIVE
 
     def _log_in(self) -> None:
@@ -141,21 +148,23 @@ class AdbcSession:
     # Requests
 
     def check_open(self, call: str, first: str = "AdbcConnectionNew") -> None:
+        """Raise the driver manager's error for `call`, which needs `first`, if the session is closed."""
         if self.closed:
             raise failures.closed(call, first)
 
     def begin(self) -> None:
+        """Tell the recorder that a transaction is open, unless it knows or autocommit is on."""
         if not (self.autocommit or self._in_transaction):
             self._in_transaction = True
             self.recorder.begin()
 
     def live(self, step: Callable[[Any], T]) -> T:
-        """Run a step of a test that is on no cassette."""
+        """Run `step` for a test that has no cassette, and return its value."""
         self.recorder.cassettes.current.used = True
         return self.recorder.run_unrecorded(lambda: self._run(step, self._options))  # type: ignore[return-value]
 
     def probe(self, step: Callable[[Any], bool]) -> bool:
-        """Try the real connection, if one is in use, without a trace on the cassette."""
+        """Return whether `step` finds the real connection working, or true if none is in use. Store nothing."""
         if self.real is None or not self.recorder.is_synced:
             return True
         return bool(self.recorder.run_unrecorded(lambda: step(self.real)))
@@ -163,7 +172,10 @@ class AdbcSession:
     def request(
         self, text: str, effect: Effect, op: str, params: Json = None, options: Options | None = None
     ) -> Request:
-        """With `options`, those of a statement, the text is SQL."""
+        """Return the request for a call of the kind `op`, with this `text`, `effect` and `params`.
+
+        A statement passes its `options`, even if they are empty. Only then is `text` taken for SQL.
+        """
         context = ""
         if effect is not Effect.SHARED and (self._options or options):
             given = {key: value for key, value in self._options.items() if key != AUTOCOMMIT}
@@ -177,7 +189,10 @@ class AdbcSession:
     def ask(
         self, request: Request, step: Callable[[Any], Reply], cursor: object = None, given: Any = None
     ) -> Reply:
-        """The reply, or the error that it holds. The peer's cassettes need the cursor and parameters."""
+        """Return the reply to `request`, from the cassette or from `step`, or raise the error that it holds.
+
+        Only the cassettes of pytest-adbc-replay need the `cursor`, and the parameters as they were `given`.
+        """
         __tracebackhide__ = True
         options, cassette = self._options, self.recorder.cassettes.current
 
@@ -203,7 +218,7 @@ class AdbcSession:
         return reply
 
     def _answer(self, attempt: Callable[[], Reply | None]) -> Reply:
-        """The driver's errors are answers too."""
+        """Return the reply of `attempt`, or the driver's error as a reply."""
         try:
             return attempt() or Reply()
         except NotReplayableError as error:
@@ -225,7 +240,7 @@ class AdbcSession:
             raise failures.unpack(reply.lines[0]["error"])
 
     def do(self, request: Request, step: Callable[[Any], object]) -> None:
-        """Make a call that returns nothing."""
+        """Record or replay `request`, whose `step` returns nothing."""
         __tracebackhide__ = True
 
         def replied(real: Any) -> Reply:
@@ -238,7 +253,11 @@ class AdbcSession:
             self.ask(request, replied)
 
     def set_option(self, key: str, value: Any) -> None:
-        """Options are set in whichever test opens a connection, so they count with each later statement."""
+        """Set the connection's option `key` to `value`.
+
+        Any test may be the one that opens a connection and sets it. So the call is stored for all tests, and
+        the option is part of each later request.
+        """
         if key == AUTOCOMMIT:
             value = str(value).lower()
             if value == "true" and not self.autocommit:
@@ -255,10 +274,12 @@ class AdbcSession:
     # Transactions
 
     def commit(self, step: Callable[[Any], object]) -> None:
+        """Commit with `step`. The commit is stored if the transaction has entries."""
         __tracebackhide__ = True
         self._finish("COMMIT", Effect.COMMIT, step, stored=self.recorder.has_entries)
 
     def rollback(self, step: Callable[[Any], object]) -> None:
+        """Roll back with `step`. That is stored only in autocommit mode, where it may be an error."""
         if self._in_transaction and self.real is not None and not self.recorder.is_synced:
             with contextlib.suppress(Exception):  # It may hold the locks of an earlier, live test.
                 step(self.real)
@@ -278,6 +299,7 @@ class AdbcSession:
             self.recorder.end()
 
     def close(self) -> None:
+        """End the transaction, and close the real connection once no kept step needs it."""
         if not self.closed:
             self.closed = True
             self.recorder.end()

@@ -1,4 +1,8 @@
-"""Makes a stand-in pass for the driver manager's class, without importing that."""
+"""Make a stand-in pass for the ADBC driver manager's class of the same name, without importing that class.
+
+The stand-in claims the real class's module, and its `__class__` is the real class once the application has
+imported it. So `isinstance` holds, and pandas and Polars accept it.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +11,8 @@ from typing import Any, ClassVar, Self
 
 
 class StandIn:
+    """The base of the stand-ins. A subclass gives the real class's module as `home`."""
+
     _home: ClassVar[str]
 
     def __init_subclass__(cls, home: str = "adbc_driver_manager.dbapi") -> None:
@@ -23,6 +29,7 @@ class StandIn:
         return next((kind for kind in found if isinstance(kind, type)), ours)
 
     def close(self) -> None:
+        """Close the object. The end of a `with` block calls this."""
         raise NotImplementedError
 
     def __enter__(self) -> Self:

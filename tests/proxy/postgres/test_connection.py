@@ -22,7 +22,7 @@ from dbharness.families.address import Address
 from dbharness.families.postgres.recipe import RECIPE
 from dbharness.proxy.postgres import framing, replies
 from dbharness.proxy.postgres.connection import PostgresConnection, PostgresLoginError
-from dbharness.proxy.postgres.stream import readable
+from dbharness.proxy.sockets import readable
 from dbharness.servers.pool import ServerPool
 from tests.proxy.postgres.rig import until_ready
 

@@ -148,7 +148,7 @@ class SessionRegistry:
                 handles.append(weakref.ref(handle))
 
     def requesters(self, cassette: Cassette) -> list[SessionHandle | None]:
-        """Return the sessions in the order of their first requests to `cassette`, `None` for one gone."""
+        """Return the sessions in the order in which they first used `cassette`, `None` if gone."""
         with self._lock:
             return [reference() for reference in self._notes.get(cassette, _CassetteNotes()).handles]
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import socket
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -25,9 +24,9 @@ from dbharness.proxy.postgres.cursors import CursorNames
 from dbharness.proxy.postgres.registry import SessionHandle, SessionRegistry
 from dbharness.proxy.postgres.replies import Lines
 from dbharness.proxy.postgres.state import IDLE, PostgresState
-from dbharness.proxy.postgres.stream import readable
 from dbharness.proxy.postgres.upstream import PostgresUpstream, changes_settings
 from dbharness.proxy.protocol import ClientConnection
+from dbharness.proxy.sockets import has_left
 from dbharness.sql.postgres.statements import Kind
 
 TRACK = "postgres"
@@ -263,7 +262,7 @@ class PostgresRelay:
                         "If the change is meant, record it again with --db-record=all."
                     )
                 )
-            if readable([self._client], 0) and not self._client.recv(1, socket.MSG_PEEK):
+            if has_left(self._client):
                 raise EOFError
 
 

@@ -15,7 +15,8 @@ from dbharness.proxy.postgres import replies
 from dbharness.proxy.postgres.connection import PostgresConnection
 from dbharness.proxy.postgres.framing import message
 from dbharness.proxy.postgres.login import ACCEPTED
-from dbharness.proxy.postgres.stream import MessageStream, readable
+from dbharness.proxy.postgres.stream import MessageStream
+from dbharness.proxy.sockets import readable
 
 
 def is_asked_for(options: Mapping[str, str]) -> bool:

@@ -207,7 +207,7 @@ class StatementRunner:
         return None
 
     def _stands_for_commit(self, release: Sql) -> bool:
-        """Return whether it ends a psycopg block that was recorded as a transaction and is now a savepoint."""
+        """Return whether it ends a psycopg block that was recorded as a transaction."""
         recorder = self._relay.recorder
         if (
             release.name != _PSYCOPG_BLOCK

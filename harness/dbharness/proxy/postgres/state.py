@@ -89,7 +89,7 @@ class PostgresState:
 
     @property
     def how(self) -> str:
-        """Return the transaction's modes. Defaults are left out, since pools spell them out after a change."""
+        """Return the transaction's modes, without the defaults that pools spell out."""
         if not self.modes or "default_transaction" in self.settings.context:
             return self.modes
         return ", ".join(mode for mode in self.modes.split(", ") if mode not in _USUAL_MODES)

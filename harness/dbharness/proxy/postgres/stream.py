@@ -9,25 +9,11 @@ import contextlib
 import selectors
 import socket
 import ssl
-from collections.abc import Sequence
 
 from dbharness.proxy.postgres.framing import MESSAGE_LIMIT, Message, PostgresFramer
-from dbharness.proxy.sockets import CHUNK, hang_up
+from dbharness.proxy.sockets import CHUNK, hang_up, wait_for
 
 _SURELY_BUFFERED = 16384
-_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
-"""Unlike epoll and kqueue, these two need no file descriptor of their own for each short wait."""
-
-
-def readable(sockets: Sequence[socket.socket], timeout: float | None) -> list[socket.socket]:
-    """Return the `sockets` that have data or are closed. Wait `timeout` seconds, or for good if `None`."""
-    by_number = {sock.fileno(): sock for sock in sockets}
-    if -1 in by_number:
-        return [by_number[-1]]
-    with _Selector() as selector:
-        for number in by_number:
-            selector.register(number, selectors.EVENT_READ)
-        return [by_number[key.fd] for key, _ in selector.select(timeout)]
 
 
 def receive(sock: socket.socket, size: int) -> bytes:
@@ -86,13 +72,12 @@ class MessageStream:
             self.socket.sendall(data)
             return
         rest = memoryview(data)
-        with _Selector() as selector:
-            selector.register(self.socket, selectors.EVENT_READ | selectors.EVENT_WRITE)
-            while rest:
-                if any(events & selectors.EVENT_READ for _, events in selector.select()):
-                    self.drain()
-                else:
-                    rest = rest[self.socket.send(rest[:_SURELY_BUFFERED]) :]
+        while rest:
+            ready = wait_for({self.socket: selectors.EVENT_READ | selectors.EVENT_WRITE}, None)
+            if ready.get(self.socket) == selectors.EVENT_WRITE:
+                rest = rest[self.socket.send(rest[:_SURELY_BUFFERED]) :]
+            else:
+                self.drain()
 
     def close(self) -> None:
         """Close the socket, and wake any thread that waits on it."""

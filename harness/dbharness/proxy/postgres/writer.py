@@ -12,7 +12,8 @@ from dbharness.proxy.postgres.framing import INT32, PostgresFields, message
 from dbharness.proxy.postgres.relay import PostgresRelay
 from dbharness.proxy.postgres.replies import Lines
 from dbharness.proxy.postgres.state import IDLE
-from dbharness.proxy.postgres.stream import MessageStream, readable
+from dbharness.proxy.postgres.stream import MessageStream
+from dbharness.proxy.sockets import readable
 
 _BUFFER = 65536
 _READY = {status: message(b"Z", status.encode()) for status in "ITE"}
