@@ -167,7 +167,7 @@ class Connection(StandIn):
         table_name_filter: str | None = None,
         approximate: bool = True,
     ) -> Any:
-        """Return a reader of statistics, which may be `approximate`, for the tables that match the filters."""
+        """Return a reader of statistics, perhaps `approximate`, for the tables that match the filters."""
         given = {
             "catalog_filter": catalog_filter,
             "db_schema_filter": db_schema_filter,
@@ -180,7 +180,7 @@ class Connection(StandIn):
     def adbc_get_table_schema(
         self, table_name: str, *, catalog_filter: str | None = None, db_schema_filter: str | None = None
     ) -> Any:
-        """Return the Arrow schema of `table_name`, in the catalog and schema that the filters name."""
+        """Return the Arrow schema of `table_name`, in the catalog and schema of the filters."""
         given = {"catalog_filter": catalog_filter, "db_schema_filter": db_schema_filter}
         call = methodcaller("adbc_get_table_schema", table_name, **given)
         return self._metadata(

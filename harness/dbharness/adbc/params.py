@@ -112,7 +112,7 @@ def _kept(value: Any) -> Any:
 
 
 def many(rows: Any, custom: Serialisers | None) -> tuple[Json, Any]:
-    """Return the `rows` of an `executemany` as JSON, or as a digest if they are many, and as a copy to send."""
+    """Return the `rows` of an `executemany` as JSON (a digest if they are many), and as a copy to send."""
     if rows is None:
         return None, None
     pairs = [one(row, custom) for row in rows]

@@ -121,7 +121,7 @@ class AdbcReplayCassette:
         return found
 
     def replay(self, request: Request, cursor: object, given: Any) -> Reply:
-        """Return the reply to `request`, or fail the test with a miss. The arguments are those of `result`."""
+        """Return the reply to `request`, or fail the test. The arguments are those of `result`."""
         __tracebackhide__ = True
         self._cassette.used = True
         if request.op == "prepare":
@@ -145,9 +145,7 @@ class AdbcReplayCassette:
         raise self._cassette.fail(error)
 
     def result(self, request: Request, cursor: object, given: Any) -> Reply | None:
-        """Return the result for `request` from `cursor` with the parameters `given`, or `None` if none
-        matches.
-        """
+        """Return the result for `request` from `cursor` with the parameters `given`, or `None`."""
         if cursor is None or request.op.removesuffix("arrow").strip() not in ("", "schema"):
             return None
         # That plugin applies the serialisers only after some test has used its fixtures.

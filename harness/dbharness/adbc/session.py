@@ -164,7 +164,7 @@ class AdbcSession:
         return self.recorder.run_unrecorded(lambda: self._run(step, self._options))  # type: ignore[return-value]
 
     def probe(self, step: Callable[[Any], bool]) -> bool:
-        """Return whether `step` finds the real connection working, or true if none is in use. Store nothing."""
+        """Try the real connection with `step`, and store nothing. Return true if none is in use."""
         if self.real is None or not self.recorder.is_synced:
             return True
         return bool(self.recorder.run_unrecorded(lambda: step(self.real)))
@@ -299,7 +299,7 @@ class AdbcSession:
             self.recorder.end()
 
     def close(self) -> None:
-        """End the transaction, and close the real connection once no kept step needs it."""
+        """End the transaction, and close the real connection."""
         if not self.closed:
             self.closed = True
             self.recorder.end()

@@ -148,12 +148,15 @@ class SessionRegistry:
                 handles.append(weakref.ref(handle))
 
     def requesters(self, cassette: Cassette) -> list[SessionHandle | None]:
-        """Return the sessions in the order in which they first used `cassette`, `None` if gone."""
+        """Return the sessions in the order in which they first used `cassette`.
+
+        The list has `None` for a session that no longer exists.
+        """
         with self._lock:
             return [reference() for reference in self._notes.get(cassette, _CassetteNotes()).handles]
 
     def define(self, cassette: Cassette, label: str, name: str, text: str) -> None:
-        """Note that the statement `text` created or changed the object `name` while `cassette` was current."""
+        """Note that the SQL `text` created or changed the object `name` while `cassette` was current."""
         with self._lock:
             self._notes.setdefault(cassette, _CassetteNotes()).definitions.setdefault(
                 (label, name), []
