@@ -1,4 +1,4 @@
-"""Drive a deck as a protocol would, with answers that the test gives in place of a server's."""
+"""Drive a cassette manager as a protocol would, with answers that the test gives in place of a server's."""
 
 import contextlib
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from dbharness.cassette.volatile import ids
 
 
 @dataclass
-class Store:
+class FakeDatabase:
     label: str = "postgres/shop"
     redo: bool = True
     account: str = ""
@@ -23,8 +23,8 @@ class Store:
 
 
 class Connection:
-    def __init__(self, bench, store):
-        self.bench, self.line = bench, ConnectionRecorder(bench.cassettes, store)
+    def __init__(self, bench, database):
+        self.bench, self.recorder = bench, ConnectionRecorder(bench.cassettes, database)
 
     def send(self, text, params=None, gives=(), **how):
         """The reply's lines or, if `gives` is a `Reply`, all of it."""
@@ -35,18 +35,18 @@ class Connection:
             self.bench.reached.append(text)
             return reply
 
-        answer = self.line.exchange(Request(text=text, params=params, **how), live)
+        answer = self.recorder.exchange(Request(text=text, params=params, **how), live)
         return answer if isinstance(gives, Reply) else list(answer.lines)
 
     @contextlib.contextmanager
     def transaction(self, how="", *, commit=True):
-        self.line.begin(how)
+        self.recorder.begin(how)
         try:
             yield
             if commit:
                 self.send("COMMIT", effect=Effect.COMMIT)
         finally:
-            self.line.end()
+            self.recorder.end()
 
 
 class Bench:
@@ -59,7 +59,7 @@ class Bench:
     @contextlib.contextmanager
     def run(self, mode, volatile=(), inputs=None, owner=None):
         """One test in a process of its own, judged as the plugin judges it."""
-        label = CassetteSpec(
+        spec = CassetteSpec(
             owner or "test_x",
             "t.py::test_x",
             self.rootdir,
@@ -67,7 +67,7 @@ class Bench:
             named=bool(owner),
             volatile=frozenset(volatile),
         )
-        self.cassette = cassette = Cassette(label, mode_for(mode, self.path) if mode else CassetteMode.LIVE)
+        self.cassette = cassette = Cassette(spec, mode_for(mode, self.path) if mode else CassetteMode.LIVE)
         cassette.inputs = inputs
         self.cassettes, self.reached = CassetteManager(self.root, mode, cassette), []
         self.prepare(self.cassettes)
@@ -82,7 +82,7 @@ class Bench:
         self.cassettes.close()
 
     def connect(self, label="postgres/shop"):
-        return Connection(self, Store(label))
+        return Connection(self, FakeDatabase(label))
 
     def stored(self):
         return {path: path.read_bytes() for path in self.root.rglob("*") if path.is_file()}

@@ -99,11 +99,15 @@ def test_replay_passes_exactly_if_only_reads_moved_or_went(tmp_path_factory, dat
     def play(mode, steps):
         with bench.run(mode) as db:
             if in_transaction:
-                db.line.begin()
+                db.recorder.begin()
             writes = 0
             for text, value in steps:
                 writes += text == WRITE
-                assert db.send(text, [value], gives=[[writes]]) == [[writes]] or mode == "none"
+                # Equal requests between two writes get the same answer, and all others get different ones.
+                answer = [[text, value, writes]]
+                assert db.send(text, [value], gives=answer) == answer
+        if mode == "none":
+            assert bench.reached == []
 
     play("all", recorded)
     (writes, reads), (new_writes, new_reads) = _epochs(recorded), _epochs(sent)
@@ -164,11 +168,11 @@ def test_holds_takes_nothing(bench):
     request = Request("postgres", READ, dialect="postgres")
     with bench.run("all") as db:
         db.send(READ)
-        assert not db.line.holds(request)
+        assert not db.recorder.holds(request)
     with bench.run("none") as db:
-        assert [db.line.holds(request), db.line.holds(request)] == [True, True]
+        assert [db.recorder.holds(request), db.recorder.holds(request)] == [True, True]
         db.send(READ)
-        assert not db.line.holds(request)
+        assert not db.recorder.holds(request)
 
 
 def _arrow(*batches):

@@ -19,7 +19,7 @@ from dbharness.cassette.storage import files
 from dbharness.cassette.volatile import clock
 from dbharness.errors import CassetteMissError
 from dbharness.plugin.distributed.uploader import CassetteUploader, deliver
-from tests.cassette.bench import Bench, Connection, Store
+from tests.cassette.bench import Bench, Connection, FakeDatabase
 from tests.cassette.test_inputs import Inputs
 
 BOTH = ("uuid", "timestamp")
@@ -297,7 +297,7 @@ class Worker:
             self.fixture.mode = CassetteMode.LIVE
         self.cassettes = CassetteManager(root, mode, self.fixture)
         self.cassettes.migrations["postgres/shop"] = "a"
-        self.db = Connection(SimpleNamespace(cassettes=self.cassettes, reached=[]), Store())
+        self.db = Connection(SimpleNamespace(cassettes=self.cassettes, reached=[]), FakeDatabase())
         made = table("id at c", [new_id(), now(), constant])
         self.user = self.db.send("INSERT INTO users VALUES ($1) RETURNING *", [constant], gives=made)[1]
         if is_import:

@@ -14,7 +14,7 @@ from sqlalchemy import Column, Uuid
 
 from dbharness.adbc.replies import of_batches
 from dbharness.cassette.volatile import ids, values
-from dbharness.cassette.volatile.table import Table
+from dbharness.cassette.volatile.table import ValueTable
 from dbharness.errors import CassetteMissError
 
 BOTH = ("uuid", "timestamp")
@@ -66,7 +66,7 @@ def test_a_version_7_id_tells_its_own_age(age, fresh):
     ],
 )
 def test_a_time_comes_back_in_the_replys_spelling(seen, given_back):
-    table = Table()
+    table = ValueTable()
     table.add(
         values.parse("2030-01-01T10:00:00.623456+02:00"), values.parse("2031-02-03T04:05:06.789012+02:00")
     )
@@ -85,7 +85,7 @@ def test_a_value_is_spelled_as_it_was_read(text):
 
 
 def test_a_unix_time_comes_back_with_an_exponent():
-    table = Table()
+    table = ValueTable()
     table.add(values.parse("1797830495.5646508"), values.parse("1797830516.6561477"))
     assert values.substitute("score 1.7978304955646508e+9", table.translate) == "score 1.7978305166561477e+9"
 

@@ -111,7 +111,7 @@ def test_a_value_in_the_text_is_named(bench, text, how, name):
 def test_statements_in_another_order(bench, in_transaction):
     def insert(db, names):
         if in_transaction:
-            db.line.begin()
+            db.recorder.begin()
         for name in names:
             db.send(INSERT, [name, "x"])
 

@@ -54,7 +54,7 @@ def test_the_first_failure_is_the_one_reported(project):
 
 
 def test_a_miss_names_the_value_and_the_line(project):
-    tests = install(project, "places")
+    tests = install(project, "senders")
     _, failures = replay_changed(project)
     assert set(failures) == set(tests)
     source = (project.path / "test_it.py").read_text().splitlines()

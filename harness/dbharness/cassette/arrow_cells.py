@@ -7,15 +7,15 @@ from dataclasses import replace
 from typing import Any
 
 from dbharness.cassette.arrow import preview
-from dbharness.cassette.cells import Change, in_number
 from dbharness.cassette.model import Reply
+from dbharness.cassette.text_change import TextChange, in_number
 from dbharness.cassette.volatile import values
 from dbharness.errors import require
 from dbharness.sql.literals import to_bytes
 
 pa = require("pyarrow", "adbc")
 
-ChangeFor = Callable[[str | None], Change | None]
+ChangeFor = Callable[[str | None], TextChange | None]
 
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _MOMENT = values.Value("timestamp", "sql_zoned", "1970-01-01 00:00:00.000000000Z", 0, 0)
@@ -29,7 +29,10 @@ def rewrite(reply: Reply, change_for: ChangeFor, typed: bool) -> Reply:
     changed, batches = renamed.names != schema.names, []
     for batch in reader:
         old = batch.columns
-        new = [_Walk(change_for, typed).array(*pair, None) for pair in zip(old, schema.names, strict=True)]
+        new = [
+            _ArrayRewriter(change_for, typed).array(*pair, None)
+            for pair in zip(old, schema.names, strict=True)
+        ]
         changed |= any(a is not b for a, b in zip(old, new, strict=True))
         batches.append(pa.RecordBatch.from_arrays(new, schema=renamed) if new else batch)
     if not changed:
@@ -42,13 +45,13 @@ def rewrite(reply: Reply, change_for: ChangeFor, typed: bool) -> Reply:
     return replace(reply, blob=sink.getvalue().to_pybytes(), preview=shown)
 
 
-class _Walk:
+class _ArrayRewriter:
     """Each method returns the very array that it was given if nothing in it changes."""
 
     def __init__(self, change_for: ChangeFor, typed: bool) -> None:
         self._change_for, self._typed = change_for, typed
 
-    def array(self, array: Any, name: str, outer: Change | None) -> Any:
+    def array(self, array: Any, name: str, outer: TextChange | None) -> Any:
         kind, change = array.type, self._change_for(name) or outer
         if isinstance(kind, pa.BaseExtensionType):
             storage = array.storage
@@ -66,7 +69,7 @@ class _Walk:
             return self._nested(array, name, change)
         return array if change is None else self._plain(array, change)
 
-    def _nested(self, array: Any, name: str, change: Change | None) -> Any:
+    def _nested(self, array: Any, name: str, change: TextChange | None) -> Any:
         kind = array.type
         if pa.types.is_struct(kind) or pa.types.is_union(kind):
             old = [array.field(index) for index in range(kind.num_fields)]
@@ -78,7 +81,7 @@ class _Walk:
             return array
         return pa.Array.from_buffers(kind, len(array), array.buffers()[: kind.num_buffers], children=new)
 
-    def _plain(self, array: Any, change: Change) -> Any:
+    def _plain(self, array: Any, change: TextChange) -> Any:
         kind, types = array.type, pa.types
         stored, convert = kind, None
         if types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind):
@@ -105,11 +108,11 @@ class _Walk:
         return array if new == old else pa.array(new, stored).view(kind)
 
 
-def _for_numbers(change: Change) -> Callable[[Any], Any]:
+def _for_numbers(change: TextChange) -> Callable[[Any], Any]:
     return lambda value: in_number(value, change)
 
 
-def _for_bytes(change: Change, width: int | None) -> Callable[[Any], Any]:
+def _for_bytes(change: TextChange, width: int | None) -> Callable[[Any], Any]:
     def convert(value: bytes) -> bytes:
         if len(value) == 16 and (spelled := change(value.hex())) != value.hex() and values.parse(spelled):
             return bytes.fromhex(spelled)
@@ -119,7 +122,7 @@ def _for_bytes(change: Change, width: int | None) -> Callable[[Any], Any]:
     return convert
 
 
-def _for_times(change: Change, unit: int, like: values.Value) -> Callable[[Any], Any]:
+def _for_times(change: TextChange, unit: int, like: values.Value) -> Callable[[Any], Any]:
     def convert(value: int) -> int:
         try:
             old = values.spell(value * unit, like)

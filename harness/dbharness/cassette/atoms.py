@@ -8,17 +8,20 @@ from collections.abc import Iterator
 from dbharness.cassette.model import NOT_SQL, Json, Request
 from dbharness.sql import literals
 from dbharness.sql.matching import tokens
+from dbharness.sql.session_use import may_change_quoting
 
 RAW = re.compile(r"[\udc80-\udcff]|\\x[0-9a-f]{2}[^0-9a-f]|_binary")
 """Found in a text that may spell out the 16 bytes of a uuid."""
 
-_CHANGED_QUOTING = re.compile("NO_BACKSLASH_ESCAPES|standard_conforming_strings", re.I)
-
 
 def dialect_of(request: Request) -> str:
-    """A session that has changed what a backslash means gets the rules that assume nothing."""
-    changed = request.dialect != NOT_SQL and _CHANGED_QUOTING.search(request.context)
-    return "" if changed else request.dialect
+    """Return the dialect in which to read `request`.
+
+    A session that has changed what a backslash means gets the empty dialect, whose rules assume nothing.
+    """
+    if request.dialect != NOT_SQL and may_change_quoting(request.context):
+        return ""
+    return request.dialect
 
 
 def stored_dialect(request: Request) -> str:

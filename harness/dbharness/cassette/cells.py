@@ -9,11 +9,9 @@ from __future__ import annotations
 import json
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from dbharness.cassette.model import Json, Reply
-
-Change = Callable[[str], str]
+from dbharness.cassette.text_change import TextChange, in_number
 
 _ENCODER = json.JSONEncoder(ensure_ascii=False, check_circular=False)
 
@@ -23,7 +21,7 @@ def as_text(value: Json) -> str:
     return _ENCODER.encode(value)
 
 
-def in_json(value: Json, change: Change, *, numbers: bool = False) -> Json:
+def in_json(value: Json, change: TextChange, *, numbers: bool = False) -> Json:
     if isinstance(value, str):
         return change(value)
     if isinstance(value, list | tuple):
@@ -35,24 +33,13 @@ def in_json(value: Json, change: Change, *, numbers: bool = False) -> Json:
     return value
 
 
-def in_number(value: Any, change: Change) -> Any:
-    """Zero, if the change gives no number."""
-    old = str(value)
-    if (new := change(old)) == old:
-        return value
-    try:
-        return type(value)(new)
-    except (ValueError, ArithmeticError):
-        return type(value)(0)
-
-
-def in_reply(reply: Reply, change: Change, *, typed: bool = False) -> Reply:
+def in_reply(reply: Reply, change: TextChange, *, typed: bool = False) -> Reply:
     """`typed` offers the change numbers, timestamps and dates too."""
     reply = replace(reply, lines=in_json(reply.lines, change, numbers=typed))
     return in_blob(reply, lambda name: change, typed=typed)
 
 
-def in_blob(reply: Reply, change_for: Callable[[str | None], Change | None], *, typed: bool) -> Reply:
+def in_blob(reply: Reply, change_for: Callable[[str | None], TextChange | None], *, typed: bool) -> Reply:
     """`change_for` gets the name of each column and nested field, and `None` for the columns' names
     themselves.
     """

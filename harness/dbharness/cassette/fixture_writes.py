@@ -13,11 +13,11 @@ from dbharness.cassette.atoms import stored_dialect
 from dbharness.cassette.model import Entry, Request
 from dbharness.cassette.volatile.shape import shape_of
 
-Seeds = Sequence[tuple[str, bytes]]
-"""The store's label and a hash, for each write."""
+WriteHashes = Sequence[tuple[str, bytes]]
+"""The database's label and a hash, for each write."""
 
 
-def of_entries(entries: Iterable[Entry]) -> Seeds:
+def of_entries(entries: Iterable[Entry]) -> WriteHashes:
     return [(e.request.database, _hash(e.request)) for e in entries if e.required and not e.in_teardown]
 
 
@@ -27,27 +27,31 @@ def _hash(request: Request) -> bytes:
     return hashlib.sha256(ascii(atoms).encode()).digest()
 
 
-def _key(store: str) -> str:
-    return f"fixtures of {store}"
+def _key(database: str) -> str:
+    return f"fixtures of {database}"
 
 
-def to_hashes(seeds: Seeds, stores: Iterable[str]) -> dict[str, str]:
-    """The number of writes to each store, and a hash in which their order does not count."""
-    writes = {store: sorted(digest for label, digest in seeds if label == store) for store in stores}
+def to_hashes(writes: WriteHashes, databases: Iterable[str]) -> dict[str, str]:
+    """The number of writes to each database, and a hash in which their order does not count."""
+    by_database = {
+        database: sorted(digest for label, digest in writes if label == database) for database in databases
+    }
     return {
-        _key(store): f"{len(digests)} {hashlib.sha256(b''.join(digests)).hexdigest()[:16]}"
-        for store, digests in writes.items()
+        _key(database): f"{len(digests)} {hashlib.sha256(b''.join(digests)).hexdigest()[:16]}"
+        for database, digests in by_database.items()
         if digests
     }
 
 
-def changes(recorded: Mapping[str, str], seeds: Seeds, stores: Iterable[str]) -> dict[str, bool]:
-    """The stores that get other writes than the ledger has, each with whether it gets fewer."""
+def changes(recorded: Mapping[str, str], writes: WriteHashes, databases: Iterable[str]) -> dict[str, bool]:
+    """The databases that get other writes than the ledger has, each with whether it gets fewer."""
 
     def count(line: object) -> int:
         number = str(line).partition(" ")[0]
         return int(number) if number.isdecimal() else 0
 
-    now = to_hashes(seeds, stores)
-    pairs = {store: (recorded.get(_key(store)), now.get(_key(store))) for store in sorted(stores)}
-    return {store: count(new) < count(old) for store, (old, new) in pairs.items() if old != new}
+    now = to_hashes(writes, databases)
+    pairs = {
+        database: (recorded.get(_key(database)), now.get(_key(database))) for database in sorted(databases)
+    }
+    return {database: count(new) < count(old) for database, (old, new) in pairs.items() if old != new}

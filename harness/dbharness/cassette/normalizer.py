@@ -5,21 +5,18 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from dbharness.cassette import cells
+from dbharness.cassette.environment import CassetteEnvironment
 from dbharness.cassette.matching.matcher import TransactionCursor
 from dbharness.cassette.misses import drift
 from dbharness.cassette.model import Entry, Reply, Request
 from dbharness.cassette.rerecord.shared import SharedFixture
 from dbharness.cassette.secrets.secret_map import SecretMap
-from dbharness.cassette.secrets.sweep import Sweep
+from dbharness.cassette.secrets.sweep import SecretSweep
 from dbharness.cassette.spec import CassetteSpec
 from dbharness.cassette.volatile import values
 from dbharness.cassette.volatile.pairing import Pairing
-
-if TYPE_CHECKING:
-    from dbharness.cassette.manager import CassetteManager
 
 
 class Normalizer:
@@ -27,35 +24,35 @@ class Normalizer:
 
     def __init__(
         self,
-        cassettes: CassetteManager,
+        environment: CassetteEnvironment,
         spec: CassetteSpec,
         started: float,
         *,
         long_lived: bool,
         fixed_inputs: bool,
     ) -> None:
-        self.cassettes, self._long_lived = cassettes, long_lived
+        self.environment, self._long_lived = environment, long_lived
         self._tracks_values = bool(spec.volatile) or not fixed_inputs
         """Whether to note which values were generated. With fixed inputs they are the same in every run."""
-        owner = os.path.relpath(spec.path, cassettes.directory) if long_lived and spec.path else ""
+        owner = os.path.relpath(spec.path, environment.directory) if long_lived and spec.path else ""
         prefix = f"f{hashlib.sha256(os.fsencode(owner)).hexdigest()[:6]}n" if long_lived else ""
-        self.secret_map = SecretMap(prefix, cassettes.secrets.shared)
-        self.pairing = Pairing(spec.volatile, started, cassettes.fixture_values, owner)
+        self.secret_map = SecretMap(prefix, environment.secrets.shared)
+        self.pairing = Pairing(spec.volatile, started, environment.fixture_values, owner)
         self.shared: SharedFixture | None = None
         """While recording, this learns the values of a shared fixture or an import."""
         if long_lived:
-            cassettes.secrets.shared.append(self.secret_map)
+            environment.secrets.shared.append(self.secret_map)
 
     def end(self) -> None:
-        if self.secret_map in self.cassettes.secrets.shared:
-            self.cassettes.secrets.shared.remove(self.secret_map)
+        if self.secret_map in self.environment.secrets.shared:
+            self.environment.secrets.shared.remove(self.secret_map)
         if self.shared is not None:
             self.shared.end()
 
     def request(self, sent: Request) -> tuple[Request, list[str]]:
         """The form in which a request is stored and matched, and the secrets that it had."""
-        secrets = self.cassettes.secrets
-        request, hidden = secrets.request(self.cassettes.names.request(sent))
+        secrets = self.environment.secrets
+        request, hidden = secrets.request(self.environment.names.request(sent))
         return secrets.context(request, self.secret_map), hidden
 
     def entry(self, request: Request, hidden: Sequence[str], live: Reply, cursor: TransactionCursor) -> Entry:
@@ -65,8 +62,8 @@ class Normalizer:
         return self.pairing.as_recorded(entry)
 
     def _stored(self, request: Request, live: Reply, cursor: TransactionCursor) -> Reply:
-        return self.cassettes.secrets.reply(
-            request, self.cassettes.names.stored(live), self.secret_map, cursor.texts
+        return self.environment.secrets.reply(
+            request, self.environment.names.stored(live), self.secret_map, cursor.texts
         )
 
     def answered(self, entry: Entry, hidden: Sequence[str]) -> None:
@@ -77,7 +74,7 @@ class Normalizer:
     def replayed(self, entry: Entry) -> Reply:
         if entry.literal:
             return self.pairing.replayed(entry.reply)
-        return self.cassettes.names.replayed(entry.request, self._filled(entry.reply))
+        return self.environment.names.replayed(entry.request, self._filled(entry.reply))
 
     def _filled(self, reply: Reply) -> Reply:
         return self.secret_map.replayed(self.pairing.replayed(reply))
@@ -109,7 +106,7 @@ class Normalizer:
 
         return line and values.substitute(line, plain)
 
-    def sweep(self, entries: Sequence[Entry]) -> Sweep:
+    def sweep(self, entries: Sequence[Entry]) -> SecretSweep:
         texts = (
             text
             for entry in entries
@@ -119,11 +116,11 @@ class Normalizer:
                 (entry.reply.blob or b"").decode("latin-1"),
             )
         )
-        return self.cassettes.secrets.sweep(self.secret_map, "\n".join(texts))
+        return self.environment.secrets.sweep(self.secret_map, "\n".join(texts))
 
-    def shared_entries(self, request: Request, hidden: Sequence[str], live: Reply) -> tuple[Request, Reply]:
+    def shared_entry(self, request: Request, hidden: Sequence[str], live: Reply) -> tuple[Request, Reply]:
         """The form in which an exchange that all tests share is stored."""
-        reply = self.cassettes.names.stored(live)
+        reply = self.environment.names.stored(live)
         self.secret_map.received |= dict.fromkeys(hidden)
         sweep = self.sweep([Entry(request, reply)])
         return (

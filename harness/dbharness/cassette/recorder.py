@@ -11,7 +11,6 @@ none, and touch nothing but that connection. Callables run in the order in which
 from __future__ import annotations
 
 import itertools
-import re
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
@@ -26,20 +25,11 @@ from dbharness.cassette.model import NOT_SQL, Effect, Entry, Reply, Request
 from dbharness.cassette.storage import files
 from dbharness.cassette.store import Store as Store
 from dbharness.errors import CassetteMissError, HarnessError, NotReplayableError
+from dbharness.sql.savepoints import is_savepoint_or_rollback as is_savepoint_or_rollback
 
 T = TypeVar("T")
 
 _transactions = itertools.count(1)
-_SAVEPOINT_OR_ROLLBACK = re.compile(r"\s*(?:savepoint|release|rollback|abort)\b[^;]*;?\s*", re.IGNORECASE)
-
-
-def is_savepoint_or_rollback(sql: str) -> bool:
-    """Whether the statement sets or releases a savepoint, or rolls back.
-
-    A miss of such a statement fails the test, but the client is told that it succeeded. Otherwise a
-    framework would take the connection for broken, and later tests would fail with it.
-    """
-    return _SAVEPOINT_OR_ROLLBACK.fullmatch(sql) is not None
 
 
 class ConnectionRecorder:
@@ -130,9 +120,7 @@ class ConnectionRecorder:
             return False
         with cassette.lock:
             stored, _ = cassette.normalizer(self.cassettes).request(self._addressed(cassette, request))
-            return (
-                cassette.choose(stored, self._cursor(cassette), bool(self.cassettes.in_flight))[0] is not None
-            )
+            return cassette.would_answer(stored, self._cursor(cassette), bool(self.cassettes.in_flight))
 
     def _addressed(self, cassette: Cassette, sent: Request) -> Request:
         dialect = sent.dialect if sent.dialect == NOT_SQL else cassette.spec.dialect or sent.dialect
@@ -140,7 +128,7 @@ class ConnectionRecorder:
         if store.account:
             context = f"as {store.account} {context}".rstrip()
         if sent.effect is not Effect.SHARED and cassette.mode is not CassetteMode.LIVE:
-            context = "; ".join(filter(None, [context, self._session_state_on(cassette).remark(sent)]))
+            context = "; ".join(filter(None, [context, self._session_state_on(cassette).context_for(sent)]))
         return Request(
             sent.track, sent.text, sent.effect, sent.params, sent.op, context, dialect, store.label
         )
@@ -153,7 +141,7 @@ class ConnectionRecorder:
     def _cursor(self, cassette: Cassette) -> TransactionCursor:
         if not self._transaction:
             return TransactionCursor()
-        return self._cursors.get(cassette) or TransactionCursor(cassette.places.start(self._begin))
+        return self._cursors.get(cassette) or TransactionCursor(cassette.histories.start(self._begin))
 
     def exchange(self, request: Request, live: Callable[[], Reply]) -> Reply:
         """The answer to `request`. A `HarnessError` from here has been noted, and fails the test."""
@@ -220,7 +208,7 @@ class ConnectionRecorder:
         with cassette.lock:
             if found is None:
                 entry = normalizer.entry(request, hidden, reply, cursor)
-                cursor.place, cursor.index = cassette.places.after(cursor.place, entry), None
+                cursor.history, cursor.index = cassette.histories.after(cursor.history, entry), None
             elif mode is CassetteMode.VERIFY and (
                 differences := normalizer.differences(entry, reply, cursor)
             ):
@@ -243,12 +231,9 @@ class ConnectionRecorder:
 
     def _end_if_recorded_outside(self, cassette: Cassette, request: Request) -> None:
         """End a transaction that a miss left open, if the cassette shows that it was over by now."""
-        if (
-            cassette in self._cursors
-            or cassette.choose(request, self._cursor(cassette), False)[0] is not None
-        ):
+        if cassette in self._cursors or cassette.would_answer(request, self._cursor(cassette), False):
             return
-        if cassette.choose(request, TransactionCursor(), False)[0] is not None:
+        if cassette.would_answer(request, TransactionCursor(), False):
             self.end()
 
     def _take(
@@ -277,7 +262,7 @@ class ConnectionRecorder:
         if cassettes.recording and cassettes.shared_entries.wants(request, again=cassettes.mode == "all"):
             with cassette.lock:
                 cassettes.shared_entries.save(
-                    request, *cassette.normalizer(cassettes).shared_entries(request, hidden, reply)
+                    request, *cassette.normalizer(cassettes).shared_entry(request, hidden, reply)
                 )
         return reply
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
+from dbharness.cassette.mode import CassetteMode
+
 
 @dataclass(frozen=True)
 class CassetteSpec:
@@ -29,3 +31,14 @@ class CassetteSpec:
     """For a shared fixture, where the tests are that must be recorded with it. Empty if anywhere."""
     deterministic: bool = False
     """Whether the scope runs with fixed inputs: the same random values and clock readings each time."""
+
+
+@dataclass(slots=True)
+class CassetteSettings:
+    """The spec and the mode of one cassette.
+
+    Either may be replaced after the cassette is made, so its parts share this object and keep no copy.
+    """
+
+    spec: CassetteSpec
+    mode: CassetteMode

@@ -17,7 +17,7 @@ from dbharness.cassette.model import NOT_SQL, Entry, Request
 from dbharness.cassette.secrets import marks
 from dbharness.cassette.secrets.secret_map import SecretMap
 from dbharness.cassette.volatile.pairing import Pairing
-from dbharness.cassette.volatile.shape import Shape, shape_of, values_in
+from dbharness.cassette.volatile.shape import RequestShape, shape_of, values_in
 from dbharness.cassette.volatile.swaps import Swap, SwapFinder
 from dbharness.cassette.volatile.values import Value
 from dbharness.sql.matching import tokens
@@ -30,19 +30,19 @@ class Choice(NamedTuple):
     position: int
     recorded: list[Value] = []  # noqa: RUF012
     sent: list[Value] = []  # noqa: RUF012
-    trade: Swap | None = None
+    swap: Swap | None = None
     secrets: dict[str, str] = {}  # noqa: RUF012
 
 
 class EntryChooser:
-    def __init__(self, matcher: Matcher, pairing: Pairing, secret_map: SecretMap, *, may_trade: bool) -> None:
-        self.matcher, self._pairing, self._secret_map, self._may_trade = (
+    def __init__(self, matcher: Matcher, pairing: Pairing, secret_map: SecretMap, *, may_swap: bool) -> None:
+        self.matcher, self._pairing, self._secret_map, self._may_swap = (
             matcher,
             pairing,
             secret_map,
-            may_trade,
+            may_swap,
         )
-        self._shapes: dict[tuple[int, str], Shape] = {}
+        self._shapes: dict[tuple[int, str], RequestShape] = {}
         self._swaps: SwapFinder | None = None
 
     def choose(self, request: Request, cursor: TransactionCursor) -> Choice | None:
@@ -56,9 +56,9 @@ class EntryChooser:
         return passed
 
     def take(self, choice: Choice, cursor: TransactionCursor) -> Entry:
-        if choice.trade is not None:
-            self.matcher.move(choice.trade.entries)
-            for first, second in choice.trade.values:
+        if choice.swap is not None:
+            self.matcher.move(choice.swap.entries)
+            for first, second in choice.swap.values:
                 self._pairing.exchange(first, second)
         entry = self.matcher.take(choice.position, cursor)
         self._pairing.bind(entry, choice.recorded, choice.sent)
@@ -88,7 +88,7 @@ class EntryChooser:
         if self._marked:
             yield self._by_marks(request, dialect, cursor)
 
-    def _shape(self, index: int, dialect: str) -> Shape:
+    def _shape(self, index: int, dialect: str) -> RequestShape:
         if (index, dialect) not in self._shapes:
             request = self.matcher.entries[index].request
             self._shapes[index, dialect] = shape_of(request, dialect, self._pairing.varies)
@@ -110,20 +110,20 @@ class EntryChooser:
             for index in self.matcher.candidates(("shape", dialect), keys_of, (key, narrowed), cursor):
                 if choice := self._paired(index, dialect, sent):
                     return choice
-        if anchor is not None and self._may_trade:
+        if anchor is not None and self._may_swap:
             for index in self.matcher.candidates(("shape", dialect), keys_of, (key, None), cursor):
-                if entries[index].unordered and (choice := self._traded(index, dialect, sent)):
+                if entries[index].unordered and (choice := self._swapped(index, dialect, sent)):
                     return choice
         return None
 
-    def _paired(self, index: int, dialect: str, sent: Shape) -> Choice | None:
+    def _paired(self, index: int, dialect: str, sent: RequestShape) -> Choice | None:
         recorded, pairing = self._shape(index, dialect).values, self._pairing
         if len(recorded) != len(sent.values) or pairing.conflicts(recorded, sent.values):
             return None
         fits = pairing.may_pair(self.matcher.entries[index], recorded, sent.values)
         return Choice(index, recorded, sent.values) if fits else None
 
-    def _traded(self, index: int, dialect: str, sent: Shape) -> Choice | None:
+    def _swapped(self, index: int, dialect: str, sent: RequestShape) -> Choice | None:
         recorded, pairing = self._shape(index, dialect).values, self._pairing
         if not pairing.may_pair(self.matcher.entries[index], recorded, sent.values):
             return None
@@ -132,16 +132,16 @@ class EntryChooser:
         if len(wanted) != len(conflicts):
             return None
         self._swaps = self._swaps or SwapFinder(self.matcher, self._own_shape)
-        trade = self._swaps.trade(wanted)
-        if trade is None or index in trade.entries:
+        swap = self._swaps.find(wanted)
+        if swap is None or index in swap.entries:
             return None
-        moved = {value.key for pair in trade.values for value in pair}
+        moved = {value.key for pair in swap.values for value in pair}
         settled = (old for old, new in zip(recorded, sent.values, strict=True) if (old, new) not in conflicts)
         return (
-            None if any(old.key in moved for old in settled) else Choice(index, recorded, sent.values, trade)
+            None if any(old.key in moved for old in settled) else Choice(index, recorded, sent.values, swap)
         )
 
-    def _own_shape(self, index: int) -> Shape:
+    def _own_shape(self, index: int) -> RequestShape:
         return self._shape(index, stored_dialect(self.matcher.entries[index].request))
 
     @cached_property

@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-_HOUSEKEEPERS = frozenset({"anyio", "asgiref", "psycopg_pool", "pytest_timeout", "sqlalchemy", "execnet"})
+_BACKGROUND_PACKAGES = frozenset(
+    {"anyio", "asgiref", "psycopg_pool", "pytest_timeout", "sqlalchemy", "execnet"}
+)
 _SENDERS = frozenset(
     {
         "dbharness",
@@ -100,7 +102,7 @@ class Concurrency:
                 stack.append(frame)
                 frame = frame.f_back
             packages = [name for frame in reversed(stack) if (name := package_of(frame)) != "threading"]
-            if not packages or packages[0] in _HOUSEKEEPERS:
+            if not packages or packages[0] in _BACKGROUND_PACKAGES:
                 continue  # A timer that is still waiting has no frames of its own.
             working = _SENDERS.intersection(packages) or packages.count("concurrent") > 1
             if working or thread not in self._earlier:
@@ -112,7 +114,7 @@ def _has_tasks(loop: asyncio.AbstractEventLoop) -> bool:
     tasks = sys.modules["asyncio"].all_tasks(loop)
     frames = [getattr(task.get_coro(), "cr_frame", None) for task in tasks]
     packages = [package_of(frame) for frame in frames if not _only_waits(frame)]
-    return sum(name not in _HOUSEKEEPERS for name in packages) + ("anyio" in packages) > 1
+    return sum(name not in _BACKGROUND_PACKAGES for name in packages) + ("anyio" in packages) > 1
 
 
 def _only_waits(frame: FrameType | None) -> bool:

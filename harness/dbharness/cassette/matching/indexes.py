@@ -6,26 +6,20 @@ All must still be sent, and nothing else moves across any of them.
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import groupby
 
 from dbharness.cassette.model import Entry
-
-_CREATION = re.compile(
-    r"""\s*CREATE\s+(?:(?:UNIQUE|FULLTEXT|SPATIAL)\s+)?INDEX\s+(?:CONCURRENTLY\s+)?(?!CONCURRENTLY\s)
-    (?:"(?P<standard>[^"]+)"|`(?P<mysql>[^`]+)`|(?P<bare>[\w.$]+))\s+ON\s[^;]*""",
-    re.IGNORECASE | re.VERBOSE,
-)
+from dbharness.sql.indexes import created_index
 
 
 def batches(entries: Sequence[Entry]) -> Iterator[list[int]]:
     """The positions of each group of entries that may be sent in any order."""
     names = {
-        position: found[found.lastgroup or 0].lower()
+        position: name
         for position, entry in enumerate(entries)
-        if entry.required and (found := _CREATION.fullmatch(entry.request.text))
+        if entry.required and (name := created_index(entry.request.text))
     }
     if len(names) < 2:
         return

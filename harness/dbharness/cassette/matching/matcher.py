@@ -28,7 +28,7 @@ OUTSIDE: WriteHistoryId = 0
 class TransactionCursor:
     """An open transaction on a cassette."""
 
-    place: WriteHistoryId = OUTSIDE
+    history: WriteHistoryId = OUTSIDE
     index: int | None = None
     """The entry that answered it last."""
     texts: list[str] = field(default_factory=list)
@@ -53,10 +53,10 @@ class WriteHistories:
     def start(self, begin: str) -> WriteHistoryId:
         return self._known.setdefault(begin, len(self._known) + 1)
 
-    def after(self, place: WriteHistoryId, entry: Entry) -> WriteHistoryId:
-        if place == OUTSIDE or not entry.required:
-            return place
-        return self._known.setdefault((place, likeness(entry)), len(self._known) + 1)
+    def after(self, history: WriteHistoryId, entry: Entry) -> WriteHistoryId:
+        if history == OUTSIDE or not entry.required:
+            return history
+        return self._known.setdefault((history, likeness(entry)), len(self._known) + 1)
 
 
 @dataclass(slots=True)
@@ -70,10 +70,10 @@ class _Queue:
 
 
 class Matcher:
-    def __init__(self, entries: Sequence[Entry], places: WriteHistories) -> None:
+    def __init__(self, entries: Sequence[Entry], histories: WriteHistories) -> None:
         self.entries = entries
         self.used = [False] * len(entries)
-        self.places: list[WriteHistoryId] = []
+        self.histories: list[WriteHistoryId] = []
         self._after: list[WriteHistoryId] = []
         self._ranks: list[int] = []
         self._following: dict[int, int] = {}
@@ -84,22 +84,22 @@ class Matcher:
         self._moves = 0
         latest: dict[tuple[str, int], int] = {}
         for index, entry in enumerate(entries):
-            place = OUTSIDE
+            history = OUTSIDE
             if entry.transaction:
                 previous = latest.get((entry.owner, entry.transaction))
                 latest[entry.owner, entry.transaction] = index
-                place = places.start(entry.begin) if previous is None else self._after[previous]
+                history = histories.start(entry.begin) if previous is None else self._after[previous]
                 if previous is not None:
                     self._following[previous] = index
-            self.places.append(place)
-            self._after.append(places.after(place, entry))
+            self.histories.append(history)
+            self._after.append(histories.after(history, entry))
             joined = index and entry.unordered and entries[index - 1].unordered
             self._ranks.append(self._ranks[-1] if joined else index)
             if entry.required:
                 self._writes[entry.request.database].items.append(index)
         self._batches = {index: batch for batch in batches(entries) for index in batch}
         for index, batch in self._batches.items():
-            self.places[index], self._ranks[index] = self.places[batch[0]], self._ranks[batch[0]]
+            self.histories[index], self._ranks[index] = self.histories[batch[0]], self._ranks[batch[0]]
 
     def candidates(
         self,
@@ -114,11 +114,11 @@ class Matcher:
         """
         if form not in self._indexes:
             queues: dict[Hashable, _Queue] = defaultdict(_Queue)
-            for index, place in enumerate(self.places):
+            for index, history in enumerate(self.histories):
                 for each in keys_of(index):
-                    queues[place, each].items.append(index)
+                    queues[history, each].items.append(index)
             self._indexes[form] = queues
-        queue = self._indexes[form].get((cursor.place, key))
+        queue = self._indexes[form].get((cursor.history, key))
         if queue is None:
             return
         items, used = self._skip_used(queue), self.used
@@ -164,8 +164,8 @@ class Matcher:
             if not all(self.used[member] for member in batch):
                 return entry
             index = batch[-1]
-        if cursor.place != OUTSIDE:
-            cursor.place, cursor.index = self._after[index], index
+        if cursor.history != OUTSIDE:
+            cursor.history, cursor.index = self._after[index], index
             self._cursors[index] = cursor
         return entry
 

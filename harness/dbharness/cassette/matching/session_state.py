@@ -1,126 +1,55 @@
-"""What only one connection can see: its temporary tables, variables and locks, and the last id it made.
+"""Tie a request to its connection when it depends on what only that connection can see.
 
-Requests are matched whichever connection sends them, so one that counts on these says so in its context.
-That must follow from the connection's own statements in the same test, and must not depend on which
-connection a pool lends. So a statement that would work on any connection gets no remark. No I/O.
+Requests are matched whichever connection sends them. That would be wrong for one that uses a temporary table,
+a variable, a lock or the last inserted id. Such a request gets a phrase in its `context`, which is part of
+what must match. The phrase follows from the connection's own statements in the same test, and does not depend
+on which connection a pool lends. A statement that would work on any connection gets no phrase.
 """
 
 from __future__ import annotations
 
-import re
+from dbharness.cassette.model import NOT_SQL, Request
+from dbharness.sql.session_use import SessionUseTracker
 
-from dbharness.cassette.effects import effect_of
-from dbharness.cassette.model import NOT_SQL, Effect, Request
-from dbharness.sql.lexer import family_of, scan
+# Cassettes store these phrases and match by them. If one changes, the cassettes that hold it miss.
+USES_TEMPORARY_TABLES = "uses {count} of its connection's temporary tables"
+USES_VARIABLES = "uses {count} of its connection's variables"
+HAS_NOT_WRITTEN = "on a connection that has not written"
+HAS_NO_LOCK = "on a connection that has asked for no lock"
 
-_RUNS = frozenset({"", "arrow", "execute", "executemany", "executemany arrow"})
-"""The kinds of call that run their statement. Descriptions are asked for only by cold connections."""
-
-# These are for the text that `_plain` gives.
-_NAME = r"(?:\S+ \. )?(\S+)"
-_TEMPORARY = re.compile(
-    r" (?:create (?:or replace )?(?:local |global )?temp(?:orary)? (?:table|view) (?:if not exists )?"
-    rf"|into temp(?:orary)? (?:table )?){_NAME}"
-)
-_TABLE = re.compile(rf"(?<= )(?=(?:from|join|into|update|table|copy|truncate|using) (?:only )?{_NAME})")
-_FROM_LIST = re.compile(r" from (.*?)(?= (?:where|group|order|having|set|select|returning|union|;) |$)")
-_LISTED = re.compile(rf" , {_NAME}")
-_DROPPED = re.compile(r" drop (?:temporary )?(?:table|view) ([^;]*)")
-_VARIABLE = re.compile(r"(?<= )@[^@ ]\S*")
-_ASSIGNED = re.compile(r"(?<= )@\S+(?= :=)| into @\S+(?: , @\S+)*|(?:^|;) call [^;]*|(?: set| ,) @\S+ =")
-_LAST_ID = re.compile(r" (?:(lastval|currval) \(|(?:last_insert_(?:row)?id|row_count) \( \))")
-_UNLOCKS = re.compile(r" (?:pg_advisory_unlock(?:_shared)?|release_lock) \(")
-
-# These spare most statements the lexing.
-_MAY_DEFINE = re.compile(r"\b(?:temp|temporary|drop|discard)\b")
-_MAY_NAME_VARIABLE = re.compile(r"[\s,(]@\w")
-_HINTS = ("lastval", "currval", "last_insert", "row_count")
-_LOCKS = ("advisory_lock", "get_lock")
-_MOST_SELECTS = 100
+_RUNNING_OPS = frozenset({"", "arrow", "execute", "executemany", "executemany arrow"})
+"""The kinds of call that run their statement. Only a new connection asks for a statement's description."""
 
 
 class SessionState:
-    def __init__(self) -> None:
-        self._tables: set[str] = set()
-        self._variables: set[str] = set()
-        self._has_locked = False
-        self._selects: list[Request] | None = []
-        """All that it has sent, or `None` once it may have written. They are read only on need."""
+    """What one connection has done in one test."""
 
-    def remark(self, request: Request) -> str:
-        """What the statement takes from its session, or asks of it in vain."""
-        lower = request.text.lower() if _is_run(request) else ""
-        asks = self._selects is not None and any(hint in lower for hint in _HINTS)
-        frees = not self._has_locked and ("advisory_unlock" in lower or "release_lock" in lower)
-        names = self._tables | self._variables
-        if not (asks or frees or any(name.partition("\0")[0] in lower for name in names)):
+    def __init__(self) -> None:
+        self._tracker = SessionUseTracker()
+
+    def context_for(self, request: Request) -> str:
+        """Return the phrases for the context of `request`, which the connection is about to send."""
+        if not _runs_sql(request):
             return ""
-        text, remarks = _plain(request), []
-        if count := len(self._tables & _tables_used(text)):
-            remarks.append(f"uses {count} of its connection's temporary tables")
-        if count := len(self._variables & (set(_VARIABLE.findall(text)) - _assigned(text))):
-            remarks.append(f"uses {count} of its connection's variables")
-        if asks and _asks_for_last_id(text) and not self._may_have_written():
-            remarks.append("on a connection that has not written")
-        if frees and _UNLOCKS.search(text) and not any(word in lower for word in _LOCKS):
-            remarks.append("on a connection that has asked for no lock")
-        return "; ".join(remarks)
+        use = self._tracker.use_by(request.text, request.dialect)
+        phrases = []
+        if use.temporary_tables:
+            phrases.append(USES_TEMPORARY_TABLES.format(count=use.temporary_tables))
+        if use.variables:
+            phrases.append(USES_VARIABLES.format(count=use.variables))
+        if use.last_id_without_write:
+            phrases.append(HAS_NOT_WRITTEN)
+        if use.unlock_without_lock:
+            phrases.append(HAS_NO_LOCK)
+        return "; ".join(phrases)
 
     def note(self, request: Request) -> None:
-        """The connection has sent this."""
-        if not _is_run(request):
-            if request.dialect == NOT_SQL:  # An ingestion, perhaps.
-                self._selects = None
-            return
-        lower = request.text.lower()
-        self._has_locked = self._has_locked or any(word in lower for word in _LOCKS)
-        if self._selects is not None:
-            self._selects.append(request)
-            if not lower.lstrip().startswith("select") or len(self._selects) > _MOST_SELECTS:
-                self._selects = None
-        if ("temp" in lower or self._tables) and _MAY_DEFINE.search(lower):
-            self._note_tables(_plain(request))
-        if "@" in lower and family_of(request.dialect) == "mysql" and _MAY_NAME_VARIABLE.search(lower):
-            self._variables |= _assigned(_plain(request))
-
-    def _note_tables(self, text: str) -> None:
-        self._tables -= self._tables if text.startswith((" discard all", " discard temp")) else _dropped(text)
-        if " on commit drop" not in text:  # Its transaction holds its statements together.
-            self._tables.update(_TEMPORARY.findall(text))
-
-    def _may_have_written(self) -> bool:
-        return self._selects is None or any(
-            effect_of(request.text, request.dialect) is not Effect.READ for request in self._selects
-        )
+        """Note that the connection has sent `request`."""
+        if _runs_sql(request):
+            self._tracker.note(request.text, request.dialect)
+        elif request.dialect == NOT_SQL:  # It may be an ADBC ingestion.
+            self._tracker.note_possible_write()
 
 
-def _is_run(request: Request) -> bool:
-    return request.op in _RUNS and request.dialect != NOT_SQL
-
-
-def _plain(request: Request) -> str:
-    """In lower case, without strings, comments and quotes, and with one space before each lexeme."""
-    lexemes = scan(request.text, request.dialect)
-    words = ("''" if it.kind == "string" else it.text.strip('"`').replace(" ", "\0") for it in lexemes)
-    return " " + " ".join(words).lower()
-
-
-def _dropped(text: str) -> set[str]:
-    return {word for names in _DROPPED.findall(text) for word in names.split()}
-
-
-def _tables_used(text: str) -> set[str]:
-    listed = (name for part in _FROM_LIST.findall(text) for name in _LISTED.findall(part))
-    return {*_TABLE.findall(text), *listed} - set(_TEMPORARY.findall(text)) - _dropped(text)
-
-
-def _assigned(text: str) -> set[str]:
-    return {name for part in _ASSIGNED.findall(text) for name in _VARIABLE.findall(f" {part}")}
-
-
-def _asks_for_last_id(text: str) -> bool:
-    """Unless the same text may have made the id, as a column's default does in Postgres."""
-    found = _LAST_ID.search(text)
-    if found is None or " ; " in text[: found.start() + 1]:
-        return False
-    return not found[1] or (text.startswith(" select ") and " nextval " not in text)
+def _runs_sql(request: Request) -> bool:
+    return request.op in _RUNNING_OPS and request.dialect != NOT_SQL

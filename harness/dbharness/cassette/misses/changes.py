@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 from dbharness.cassette.atoms import dialect_of
 from dbharness.cassette.model import NOT_SQL, Json, Request
-from dbharness.cassette.secrets import marks, slots
+from dbharness.cassette.secrets import commands, marks
 from dbharness.cassette.volatile import values
 from dbharness.errors import Cause
+from dbharness.sql import named_values
 from dbharness.sql.literals import COMMAND_WORD, unquote
 from dbharness.sql.matching import tokens
 
@@ -25,7 +26,7 @@ _LONGEST = 400
 """How much of a difference is looked at."""
 
 
-class Change(NamedTuple):
+class ValueChange(NamedTuple):
     name: str
     recorded: str
     sent: str
@@ -39,20 +40,20 @@ class _Parts(NamedTuple):
     """Each value's name, and the value."""
 
 
-def between(recorded: Request, sent: Request) -> list[Change] | None:
+def between(recorded: Request, sent: Request) -> list[ValueChange] | None:
     """Return the values that differ, or `None` if the requests differ in more than values."""
     dialect = dialect_of(sent)  # A cassette does not keep it.
     old, new = _parts(recorded, dialect), _parts(sent, dialect)
     if old.frame != new.frame or len(old.values) != len(new.values):
         return None
     pairs = zip(old.values, new.values, strict=True)
-    changed = [Change(name, before, now) for (_, before), (name, now) in pairs if before != now]
+    changed = [ValueChange(name, before, now) for (_, before), (name, now) in pairs if before != now]
     # Where a secret was cut from the recorded value, the one that is sent is a secret too.
     secret = [change._replace(sent=marks.REDACTED) for change in changed if marks.START in change.recorded]
     return [change for change in changed if marks.START not in change.recorded] or secret
 
 
-def beyond_volatile(changed: list[Change], kinds: frozenset[str]) -> list[Change]:
+def beyond_volatile(changed: list[ValueChange], kinds: frozenset[str]) -> list[ValueChange]:
     """Return the changes that are in more than the kinds of value which `db_volatile` lets differ."""
 
     def masked(text: str) -> str:
@@ -61,7 +62,7 @@ def beyond_volatile(changed: list[Change], kinds: frozenset[str]) -> list[Change
     return [change for change in changed if masked(change.recorded) != masked(change.sent)]
 
 
-def cause_of(recorded: Request, sent: Request, changed: list[Change] | None) -> Cause:
+def cause_of(recorded: Request, sent: Request, changed: list[ValueChange] | None) -> Cause:
     """Say what the difference looks like. `changed` is what `between` gave."""
     if _same_but_for_order(recorded, sent):
         return Cause.ORDER
@@ -77,27 +78,27 @@ def _parts(request: Request, dialect: str) -> _Parts:
     if request.track == "redis":
         return _command_parts(request.text)
     text = request.text
-    found = [] if dialect == NOT_SQL else slots.in_sql(text, dialect)
-    columns = {slot.parameter: _column(slot, text) for slot in reversed(found)}
+    found = [] if dialect == NOT_SQL else named_values.in_sql(text, dialect)
+    columns = {item.parameter: _column(item, text) for item in reversed(found)}
     named: list[tuple[str, str]] = []
     pieces, done = [], 0
-    for slot in found:
-        if slot.parameter is None:
-            named.append((_column(slot, text) or f"literal {len(named) + 1}", slot.value.text))
-            pieces.append(text[done : slot.value.start])
-            done = slot.value.start + len(slot.value.text)
+    for item in found:
+        if item.parameter is None:
+            named.append((_column(item, text) or f"literal {len(named) + 1}", item.value.text))
+            pieces.append(text[done : item.value.start])
+            done = item.value.start + len(item.value.text)
     bare = " 0 ".join([*pieces, text[done:]])
     frame = [bare] if dialect == NOT_SQL else list(tokens(bare, dialect))
     parameters = list(_parameters(request, columns))
     return _Parts(frame + [name for name, _ in parameters], named + parameters)
 
 
-def _column(slot: slots.Slot, text: str) -> str:
+def _column(item: named_values.NamedValue, text: str) -> str:
     """Of the names that a value goes by, the one that stands nearest before it."""
-    names = [name for name in slot.names if name[0].isalpha() or name[0] == "_"]
+    names = [name for name in item.names if name[0].isalpha() or name[0] == "_"]
     if len(names) <= 1:
         return "".join(names)
-    before = text[max(0, slot.value.start - 2000) : slot.value.start].lower()
+    before = text[max(0, item.value.start - 2000) : item.value.start].lower()
     return max(names, key=before.rfind)
 
 
@@ -123,7 +124,7 @@ def _parameters(request: Request, columns: dict[int | str | None, str]) -> Itera
 
 def _command_parts(text: str) -> _Parts:
     words = list(COMMAND_WORD.finditer(text))
-    fields = {slot.value.start: slot.names[0] for slot in slots.in_command(text) if slot.names}
+    fields = {item.value.start: item.names[0] for item in commands.in_command(text) if item.names}
     named = [
         (fields.get(word.start()) or f"argument {number}", repr(unquote(word[0], NOT_SQL)))
         for number, word in enumerate(words[1:], 1)
@@ -137,7 +138,7 @@ def _same_but_for_order(recorded: Request, sent: Request) -> bool:
     return old != new and sorted(old) == sorted(new)
 
 
-def _looks_like_clock(change: Change) -> bool:
+def _looks_like_clock(change: ValueChange) -> bool:
     """Whether a time differs that nobody would type: one that is not on a whole minute."""
     old, new = values.find(change.recorded), values.find(change.sent)
     return any(
@@ -150,7 +151,7 @@ def _is_unround(*times: values.Value) -> bool:
     return any(time.number % (60 * values.SECOND) for time in times)
 
 
-def _looks_random(change: Change) -> bool:
+def _looks_random(change: ValueChange) -> bool:
     """Whether the parts that differ are about equally long, have little in common, and read as no words."""
     old, new = _middles(change.recorded, change.sent)
     shorter = min(len(old), len(new))

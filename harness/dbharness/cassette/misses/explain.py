@@ -18,6 +18,11 @@ from dbharness.errors import CassetteMissError, Cause
 def miss(
     spec: CassetteSpec, request: Request, cursor: TransactionCursor, matcher: Matcher, pairing: Pairing
 ) -> CassetteMissError:
+    """Return the miss of `request`, which no entry of the cassette that `spec` describes answers.
+
+    `cursor` is the state of the sender's transaction. `matcher` has the entries, and `pairing` has the
+    generated values that were paired so far.
+    """
     index = messages.nearest(request, matcher.entries, matcher.used)
     if index is None:
         return messages.no_cassette(spec, request)
@@ -25,38 +30,63 @@ def miss(
     if (write := _skipped_write(request, cursor, matcher, index)) is not None:
         return messages.out_of_order(spec, request, write, made=False)
     request = messages.without_secrets.get()(request)
-    sent, stored = (shape_of(each, dialect, lambda value: True) for each in (request, entry.request))
-    alike = sent.atoms == stored.atoms
-    changed = [pair for pair in zip(stored.values, sent.values, strict=False) if alike and pair[0] != pair[1]]
-    comparable = alike or changes.between(entry.request, request) == []
-    elsewhere = list(_circumstances(request, cursor, matcher, index)) if comparable else []
-    why = [("differs", text) for text in elsewhere]
-    fresh = [new for _, new in changed] if alike else sent.values[:20]
-    barred = [
-        value for value in fresh if not pairing.varies(value) and pairing.origin(value, far=alike) is not None
-    ]
-    why += [("value", f"{value.text} was generated in this run") for value in barred[:3]]
-    kinds = sorted({value.kind for value in barred} | pairing.kinds)
+    alike, changed, generated = _compare_values(entry.request, request, dialect, pairing)
+    circumstances = []
+    if alike or changes.between(entry.request, request) == []:
+        circumstances = list(_circumstances(request, cursor, matcher, index))
+    why = [("differs", text) for text in circumstances]
+    why += [("value", f"{value.text} was generated in this run") for value in generated[:3]]
     hint, cause = "", None
-    if barred and alike:
-        cause = Cause.RANDOM if any(value.kind == "uuid" for value in barred) else Cause.CLOCK
-    if barred and not spec.deterministic:
-        hint = f"To let such values differ instead, set db_volatile = {' '.join(kinds)} in the ini file, "
-        hint += f"or mark the test db_cassette(volatile={kinds}).\n"
-    elif pairing.kinds and not (barred or elsewhere):
+    if generated and alike:
+        cause = Cause.RANDOM if any(value.kind == "uuid" for value in generated) else Cause.CLOCK
+    if generated and not spec.deterministic:
+        hint = _volatile_hint(generated, pairing)
+    elif pairing.kinds and not (generated or circumstances):
         reasons = (_why_not(entry, old, new, pairing) for old, new in changed)
         why += [("value", reason) for reason in reasons if reason][:3]
     return messages.missed(spec, request, entry.request, why, hint, cause)
 
 
+def _compare_values(
+    recorded: Request, sent: Request, dialect: str, pairing: Pairing
+) -> tuple[bool, list[tuple[Value, Value]], list[Value]]:
+    """Compare the uuids and times of two requests.
+
+    Return whether the requests are alike in all else, the pairs that then differ, and the sent values that
+    were generated in this run but that `db_volatile` does not cover.
+    """
+    new_shape = shape_of(sent, dialect, lambda value: True)
+    old_shape = shape_of(recorded, dialect, lambda value: True)
+    alike = new_shape.atoms == old_shape.atoms
+    if alike:
+        pairs = zip(old_shape.values, new_shape.values, strict=False)
+        changed = [(old, new) for old, new in pairs if old != new]
+        candidates = [new for _, new in changed]
+    else:
+        changed = []
+        candidates = new_shape.values[:20]
+    uncovered = [value for value in candidates if not pairing.varies(value)]
+    return alike, changed, [value for value in uncovered if pairing.origin(value, far=alike) is not None]
+
+
+def _volatile_hint(generated: list[Value], pairing: Pairing) -> str:
+    kinds = sorted({value.kind for value in generated} | pairing.kinds)
+    return (
+        f"To let such values differ instead, set db_volatile = {' '.join(kinds)} in the ini file, "
+        f"or mark the test db_cassette(volatile={kinds}).\n"
+    )
+
+
 def _skipped_write(request: Request, cursor: TransactionCursor, matcher: Matcher, index: int) -> Entry | None:
     """The write that the open transaction should make next, if the request was recorded after it there."""
     entry = matcher.entries[index]
-    if matcher.used[index] or cursor.place == OUTSIDE or entry.request.key() != request.key():
+    if matcher.used[index] or cursor.history == OUTSIDE or entry.request.key() != request.key():
         return None
     for earlier in range(index):
         write = matcher.entries[earlier]
-        is_next = write.required and not matcher.used[earlier] and matcher.places[earlier] == cursor.place
+        is_next = (
+            write.required and not matcher.used[earlier] and matcher.histories[earlier] == cursor.history
+        )
         if is_next and write.transaction == entry.transaction:
             return write
     return None
@@ -77,9 +107,9 @@ def _circumstances(
             yield f"{what}: {now or 'the default'} now, {then or 'the default'} when recorded"
     if matcher.used[index]:
         yield "it is sent more often than it was recorded: that entry has answered already"
-    elif matcher.places[index] != cursor.place:
-        if OUTSIDE in (cursor.place, matcher.places[index]):
-            now, then = ("outside", "inside") if cursor.place == OUTSIDE else ("inside", "outside")
+    elif matcher.histories[index] != cursor.history:
+        if OUTSIDE in (cursor.history, matcher.histories[index]):
+            now, then = ("outside", "inside") if cursor.history == OUTSIDE else ("inside", "outside")
             yield f"it is sent {now} a transaction, and was recorded {then} one"
         else:
             yield "its transaction began in another way, or has made other writes, than when recorded"

@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from dataclasses import replace
 
 from dbharness.cassette.misses import changes, senders
-from dbharness.cassette.misses.changes import Change
+from dbharness.cassette.misses.changes import ValueChange
 from dbharness.cassette.misses.drift import Difference
 from dbharness.cassette.model import Entry, Request
 from dbharness.cassette.spec import CassetteSpec
@@ -51,7 +51,7 @@ def _show_sent(request: Request) -> str:
     return _show(without_secrets.get()(request))
 
 
-def _show_change(change: Change) -> str:
+def _show_change(change: ValueChange) -> str:
     """Long values are cut so that their first difference shows."""
     start = changes.first_difference(change.recorded, change.sent)
 
@@ -66,8 +66,8 @@ def _show_change(change: Change) -> str:
 
 
 def _sender(spec: CassetteSpec, request: Request) -> Rows:
-    places = senders.places(request, spec.rootdir)
-    return [("from", " or ".join(places[:3]))] if places else []
+    locations = senders.locations(request, spec.rootdir)
+    return [("from", " or ".join(locations[:3]))] if locations else []
 
 
 def _side_by_side(first: str, second: str) -> tuple[str, str]:
@@ -224,9 +224,9 @@ def not_sent(spec: CassetteSpec, entries: Sequence[Entry]) -> CassetteMissError:
     return CassetteMissError(message, cause=Cause.WRITE_NOT_MADE)
 
 
-def lost_seeds(spec: CassetteSpec, stores: Sequence[str]) -> CassetteMissError:
+def lost_fixture_writes(spec: CassetteSpec, databases: Sequence[str]) -> CassetteMissError:
     what = "was recorded after writes that its shared fixtures no longer make"
-    message = _compose(spec, what, [("database", store) for store in stores])
+    message = _compose(spec, what, [("database", database) for database in databases])
     return CassetteMissError(message, cause=Cause.WRITE_NOT_MADE)
 
 

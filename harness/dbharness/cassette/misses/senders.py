@@ -1,4 +1,4 @@
-"""Find the place in the project's code that sent a request.
+"""Find the location in the project's code that sent a request.
 
 ADBC reports a request in the thread that sends it. Every other request arrives in one of the endpoint's
 threads, while its sender waits for the answer. So we look at the stack of each thread and each asyncio task,
@@ -74,7 +74,7 @@ def is_own(frame: FrameType, rootdir: Path) -> bool:
     return path.is_relative_to(rootdir)
 
 
-def places(request: Request, rootdir: Path) -> list[str]:
+def locations(request: Request, rootdir: Path) -> list[str]:
     """Return `path.py:LINE` of the request's sender: several if they cannot be told apart, or none."""
     candidates: list[tuple[int, str, list[Position]]] = []
     for stack in stacks():
@@ -86,12 +86,12 @@ def places(request: Request, rootdir: Path) -> list[str]:
                 return [f"{path}:{inner[0].line}"]  # This very thread has sent it.
             candidates.append((_activity(inner, stack.is_task), f"{path}:{inner[0].line}", inner))
     candidates = [each for each in candidates if each[0]] or candidates
-    if len({place for _, place, _ in candidates}) <= 1:
-        return [place for _, place, _ in candidates[:1]]
+    if len({location for _, location, _ in candidates}) <= 1:
+        return [location for _, location, _ in candidates[:1]]
     wanted = _words([request.text, *leaves(request.params)])
-    scored = [((len(wanted & _held(inner)), activity), place) for activity, place, inner in candidates]
+    scored = [((len(wanted & _held(inner)), activity), location) for activity, location, inner in candidates]
     best = max(score for score, _ in scored)
-    return sorted({place for score, place in scored if score == best})
+    return sorted({location for score, location in scored if score == best})
 
 
 def _activity(inner: list[Position], is_task: bool) -> int:

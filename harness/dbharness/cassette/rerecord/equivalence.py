@@ -23,7 +23,7 @@ from itertools import pairwise
 
 from dbharness.cassette.model import Entry, Json, Request, leaves
 from dbharness.cassette.rerecord import readings, server_ids, tokens
-from dbharness.cassette.rerecord.tokens import Change, TokenMap
+from dbharness.cassette.rerecord.tokens import TokenChange, TokenMap
 from dbharness.cassette.volatile import clock, values
 from dbharness.cassette.volatile.shape import values_in
 from dbharness.cassette.volatile.values import SECOND, Value
@@ -33,7 +33,7 @@ _EXPIRY_SLACK = 2
 """The seconds by which the stored recording may have been slower than the new one."""
 
 
-class Baseline(Enum):
+class BaselineState(Enum):
     """How the migrations and the shared fixtures' writes compare with those of the stored recording."""
 
     SAME = "same"
@@ -43,10 +43,10 @@ class Baseline(Enum):
 
 
 @dataclass(frozen=True)
-class Circumstances:
+class ComparisonContext:
     """What a comparison knows besides the entries."""
 
-    baseline: Baseline = Baseline.SAME
+    baseline: BaselineState = BaselineState.SAME
     volatile: frozenset[str] = frozenset()
     has_clock_notes: bool = True
     """False for a cassette in format 1."""
@@ -61,10 +61,10 @@ class Circumstances:
     allows_server_values: bool = True
 
 
-class Comparison:
+class RecordingComparison:
     """Compares stored entries with new ones in order, and collects the pairs of values."""
 
-    def __init__(self, stored: Sequence[Entry], new: Sequence[Entry], known: Circumstances) -> None:
+    def __init__(self, stored: Sequence[Entry], new: Sequence[Entry], known: ComparisonContext) -> None:
         self._stored, self._new, self._known = stored, new, known
         self.server_made = TokenMap()
         """The stored value for each new id and clock reading that the server made."""
@@ -136,7 +136,7 @@ class Comparison:
 
     # Pairs
 
-    def _is_paired(self, change: Change) -> bool:
+    def _is_paired(self, change: TokenChange) -> bool:
         if (change.old, change.new) in self._pairs or self._old_of.get(change.new) == change.old:
             return True
         old, new = _values(change.old, change.new)
@@ -179,7 +179,7 @@ class Comparison:
             if origin.get("fixture") in names and text not in self._known.shared_by_server:
                 self._pair(names[origin["fixture"]], text)
 
-    def _pair_volatile(self, change: Change, old: Entry, new: Entry) -> bool:
+    def _pair_volatile(self, change: TokenChange, old: Entry, new: Entry) -> bool:
         before, after = _values(change.old, change.new)
         if before is None or after is None or after.kind not in self._known.volatile:
             return False
@@ -198,7 +198,7 @@ class Comparison:
 
     # Values that the server made
 
-    def _pair_server_made(self, change: Change, request: Request) -> bool:
+    def _pair_server_made(self, change: TokenChange, request: Request) -> bool:
         if not self._known.allows_server_values:
             return False
         before, after = _values(change.old, change.new)
@@ -209,7 +209,7 @@ class Comparison:
         if server_ids.is_counter(request, change):
             is_made = change.new not in self._stored_tokens or len(change.new) < tokens.SHORTEST_ID
         elif server_ids.is_new_stream_id(request, change):
-            is_made = self._known.baseline is not Baseline.CHANGED
+            is_made = self._known.baseline is not BaselineState.CHANGED
         elif before is None or after is None:
             is_made = False
         elif after.kind == "uuid":
@@ -232,30 +232,30 @@ class Comparison:
     def _new_tokens(self) -> TokenMap:
         return TokenMap.of(tokens.in_entries(self._new))
 
-    def _is_generated_uuid(self, change: Change, value: Value, request: Request) -> bool:
+    def _is_generated_uuid(self, change: TokenChange, value: Value, request: Request) -> bool:
         if change.new in self._stored_tokens or change.old in self._new_tokens:
             return False  # It is in both recordings, so it is a constant.
         version = uuid.UUID(int=value.number).version
         if version not in (1, 4, 6, 7) or version != uuid.UUID(change.old).version:
             return False
         # The same statements on the same rows give another uuid only if the server generates it.
-        return self._known.baseline is Baseline.SAME or server_ids.is_new_uuid(
+        return self._known.baseline is BaselineState.SAME or server_ids.is_new_uuid(
             request, change.cell, value.number
         )
 
     def _is_clock_reading(self, before: Value, after: Value) -> bool:
         offset = self._new_notes.get(after.key)
-        if offset is None or self._known.baseline is Baseline.CHANGED:
+        if offset is None or self._known.baseline is BaselineState.CHANGED:
             return False
         if before.zone != after.zone or (before.number % SECOND == 0) != (after.number % SECOND == 0):
             return False
         if not self._known.has_clock_notes:
-            return self._known.baseline is Baseline.SAME and before.number < after.number
+            return self._known.baseline is BaselineState.SAME and before.number < after.number
         return bool(offset != readings.SHARED and self._stored_notes.get(before.key) == offset)
 
     def _is_same_second(self, before: Value, after: Value) -> bool:
         """Whether both are coarse readings, of which one or both fell in the second of a shared fixture's."""
-        if before.is_distinct or after.is_distinct or self._known.baseline is Baseline.CHANGED:
+        if before.is_distinct or after.is_distinct or self._known.baseline is BaselineState.CHANGED:
             return False
         notes = self._stored_notes.get(before.key), self._new_notes.get(after.key)
         if notes in ((readings.SHARED, 0), (readings.SHARED, readings.SHARED)):
@@ -264,7 +264,7 @@ class Comparison:
 
     def _pair_redis_times(self, old: Entry, new: Entry, commands: list[str]) -> None:
         """Pair the microseconds of TIME, and what remains of an expiry."""
-        if not commands or self._known.baseline is Baseline.CHANGED:
+        if not commands or self._known.baseline is BaselineState.CHANGED:
             return
         for command, before, after in zip(commands, _answers(old), _answers(new), strict=False):
             pairs = list(zip(map(str, leaves(before)), map(str, leaves(after)), strict=False))

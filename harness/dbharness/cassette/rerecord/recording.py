@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
 from dbharness.cassette.model import Contents, Entry, Json
-from dbharness.cassette.rerecord.equivalence import Circumstances, Comparison
+from dbharness.cassette.rerecord.equivalence import ComparisonContext, RecordingComparison
 from dbharness.cassette.storage import files
 from dbharness.errors import CassetteError
+
+_log = logging.getLogger("dbharness.cassette")
 
 
 class RecordedInputs(Protocol):
@@ -52,7 +55,7 @@ class Recording:
             return not self.input_lines and not lines
         return self.inputs.same_as(lines)
 
-    def store(self, known: Circumstances | None) -> bool:
+    def store(self, known: ComparisonContext | None) -> bool:
         """Write the recording unless the stored one is equivalent, and return whether it was written.
 
         With `known` as `None` nothing is compared. The caller holds `files.locked(self.path)`.
@@ -68,9 +71,17 @@ class Recording:
             wanted = wanted.with_part(self.owner, self.entries, self.input_lines)
         if not is_kept or not stored or wanted.owners() != stored.owners():
             files.write_contents(self.path, wanted)
+        if is_kept:
+            _log.debug("%s is kept: the new recording is equivalent to it", self.path)
+        elif wanted:
+            _log.debug("%s is written", self.path)
+        else:
+            _log.debug("%s is removed: the new recording is empty", self.path)
         return not is_kept
 
-    def _is_equivalent_to(self, stored: Contents, known: Circumstances) -> bool:
+    def _is_equivalent_to(self, stored: Contents, known: ComparisonContext) -> bool:
         entries = [entry for entry in stored.entries if entry.owner == self.owner]
         known = replace(known, has_clock_notes=stored.version > 1)
-        return self.has_inputs_of(stored) and Comparison(entries, self.entries, known).is_equivalent()
+        return (
+            self.has_inputs_of(stored) and RecordingComparison(entries, self.entries, known).is_equivalent()
+        )

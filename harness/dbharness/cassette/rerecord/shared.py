@@ -17,6 +17,7 @@ from __future__ import annotations
 
 import math
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -24,7 +25,7 @@ from pathlib import Path
 
 from dbharness.cassette.model import Contents, Entry, Reply, Request
 from dbharness.cassette.rerecord import readings, tokens
-from dbharness.cassette.rerecord.equivalence import Baseline, Circumstances, Comparison
+from dbharness.cassette.rerecord.equivalence import BaselineState, ComparisonContext, RecordingComparison
 from dbharness.cassette.rerecord.recording import Recording, read_if_whole
 from dbharness.cassette.rerecord.tokens import TokenMap
 from dbharness.cassette.storage import files, paths
@@ -50,11 +51,11 @@ class _AnyOf:
 
 
 @dataclass(frozen=True, eq=False)
-class Save:
+class SaveJob:
     """A recording with this run's values, and all that is needed to store it, now or again."""
 
     recording: Recording
-    known: Circumstances
+    known: ComparisonContext
     started: float
     fixtures: Sequence[SharedFixture]
     """The other fixtures and imports that were alive."""
@@ -75,7 +76,7 @@ class Save:
         with files.locked(self.recording.path):
             return self.write(TokenMap(), self.known)
 
-    def write(self, own_pairs: TokenMap, known: Circumstances) -> bool:
+    def write(self, own_pairs: TokenMap, known: ComparisonContext) -> bool:
         """Translate the recording, and write it unless the stored one is equivalent."""
         made = _AnyOf([fixture.received for fixture in self.fixtures])
         entries = readings.annotate(self.recording.entries, self.started, made)
@@ -84,7 +85,7 @@ class Save:
         return translated.store(_among(self.fixtures, known, self.started))
 
 
-def _among(fixtures: Sequence[SharedFixture], known: Circumstances, started: float) -> Circumstances:
+def _among(fixtures: Sequence[SharedFixture], known: ComparisonContext, started: float) -> ComparisonContext:
     """Add what the living fixtures hold to the circumstances of a comparison."""
     by_server = [each for fixture in fixtures for each in (fixture.received, fixture.stored_values)]
     writers = [fixture.started for fixture in fixtures if fixture.has_written_to_redis]
@@ -105,7 +106,7 @@ class SharedFixture:
         root: Path,
         path: Path | None,
         outer: Sequence[SharedFixture],
-        baseline: Callable[[Sequence[Entry]], Baseline],
+        baseline: Callable[[Sequence[Entry]], BaselineState],
     ) -> None:
         """`path` is its cassette; `None` if it is being replayed, so that its values are the stored ones."""
         self.started, self.ended = clock.elapsed(), math.inf
@@ -122,10 +123,10 @@ class SharedFixture:
         self._traffic: list[Entry] = []
         self._examined = 0
         self._stored: Contents | None = None
-        self._holders: list[Save] = []
+        self._holders: list[SaveJob] = []
         self._recorded: set[tuple[Path, str]] = set()
         self._blocker: tuple[Path, str] | None = None
-        self._save: Save | None = None
+        self._save: SaveJob | None = None
         self._has_changes = False
         self._is_renewed = False
         self._follows_another_worker = False
@@ -162,9 +163,9 @@ class SharedFixture:
         outer_pairs = _AnyOf([fixture.pairs for fixture in self.outer])
         entries = outer_pairs.translate(readings.annotate(self._traffic, self.started)) if stored else []
         # Another worker's line in the ledger comes only at the end of its run.
-        baseline = Baseline.SAME if self._was_written_in_this_run() else self._baseline(entries)
-        known = Circumstances(baseline, has_clock_notes=bool(stored and stored.version > 1))
-        comparison = Comparison(
+        baseline = BaselineState.SAME if self._was_written_in_this_run() else self._baseline(entries)
+        known = ComparisonContext(baseline, has_clock_notes=bool(stored and stored.version > 1))
+        comparison = RecordingComparison(
             stored.entries if stored else [], entries, _among(self.outer, known, self.started)
         )
         comparison.pair_what_corresponds()
@@ -182,7 +183,7 @@ class SharedFixture:
         for token in pairs.pairs:
             self.received.add(token, token)
 
-    def note(self, save: Save, *, is_written: bool) -> None:
+    def note(self, save: SaveJob, *, is_written: bool) -> None:
         """A recording that was made while this fixture lived has been stored."""
         if self._path is None or self._is_renewed:
             return
@@ -201,7 +202,7 @@ class SharedFixture:
         if self._save is not None and not is_relied_on and self._may_renew():
             self.store(self._save)
 
-    def store(self, save: Save) -> bool:
+    def store(self, save: SaveJob) -> bool:
         """Store the fixture's own recording, and store the holders again if its values change."""
         self._save, path = save, save.recording.path
         self.update()
@@ -253,7 +254,29 @@ class SharedFixture:
                     yield path, owner
 
 
-def _ids_and_times(cells: Sequence[tokens.Cell]) -> Iterator[str]:
+class LivingFixtures:
+    """The shared fixtures and imports that have sent a request in a run that records."""
+
+    def __init__(self) -> None:
+        self._fixtures: list[SharedFixture] = []
+        self._lock = threading.Lock()
+
+    def add(self, fixture: SharedFixture) -> None:
+        """Add `fixture`, which is sending its first request."""
+        with self._lock:
+            self._fixtures.append(fixture)
+
+    def since(self, moment: float) -> list[SharedFixture]:
+        """Return the fixtures that had not ended at `moment`, by `clock.elapsed`, and forget the others.
+
+        A fixture ends in the teardown of its last test, which is before that test is saved.
+        """
+        with self._lock:
+            self._fixtures = [each for each in self._fixtures if each.ended > moment]
+            return list(self._fixtures)
+
+
+def _ids_and_times(cells: Sequence[tokens.TextCell]) -> Iterator[str]:
     for token in tokens.in_cells([cell for cell in cells if len(cell.text) >= 10]):
         if values.parse(token) or tokens.STREAM_ID.fullmatch(token):
             yield token

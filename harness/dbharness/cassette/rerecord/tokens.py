@@ -14,8 +14,9 @@ from typing import NamedTuple
 from dbharness.cassette import atoms, cells
 from dbharness.cassette.misses import drift
 from dbharness.cassette.model import Entry, Json, Reply, Request, leaves
+from dbharness.cassette.text_change import TextChange
 from dbharness.cassette.volatile import values
-from dbharness.cassette.volatile.table import Table
+from dbharness.cassette.volatile.table import ValueTable
 
 STREAM_ID = re.compile(r"(?<!\d)\d{13}-\d+", re.ASCII)
 _TOKEN = re.compile(rf"{STREAM_ID.pattern}|{values.PATTERN.pattern}|\d+", re.VERBOSE | re.ASCII)
@@ -24,26 +25,26 @@ SHORTEST_ID = 5
 """A number with fewer digits is too likely to be a count as well, so it is never taken for an id."""
 
 
-class Cell(NamedTuple):
+class TextCell(NamedTuple):
     text: str
     column: str = ""
     type: Json = None
     """The column's type, as the protocol names it."""
 
 
-class Change(NamedTuple):
+class TokenChange(NamedTuple):
     """A token that differs, and the new cell that holds it."""
 
     old: str
     new: str
-    cell: Cell
+    cell: TextCell
 
 
 class TokenMap:
     """Replaces tokens. It also finds a uuid or a time in another spelling, or rounded by a column."""
 
     def __init__(self) -> None:
-        self._values = Table()
+        self._values = ValueTable()
         self.pairs: dict[str, str] = {}
 
     def __bool__(self) -> bool:
@@ -83,19 +84,19 @@ class TokenMap:
         return made
 
 
-def request_cells(request: Request) -> list[Cell]:
+def request_cells(request: Request) -> list[TextCell]:
     if atoms.RAW.search(request.text):  # The atoms spell a uuid's raw bytes in hex.
-        return [Cell(atom) for atom in atoms.atoms(request, atoms.stored_dialect(request))]
-    return [Cell(request.text), *(Cell(str(leaf)) for leaf in leaves(request.params))]
+        return [TextCell(atom) for atom in atoms.atoms(request, atoms.stored_dialect(request))]
+    return [TextCell(request.text), *(TextCell(str(leaf)) for leaf in leaves(request.params))]
 
 
-def split_reply(reply: Reply) -> tuple[Reply, list[Cell]]:
+def split_reply(reply: Reply) -> tuple[Reply, list[TextCell]]:
     """Return the reply with every cell made blank, and its cells."""
-    found: list[Cell] = []
+    found: list[TextCell] = []
 
-    def collector(column: str | None, kind: Json = None) -> cells.Change | None:
+    def collector(column: str | None, kind: Json = None) -> TextChange | None:
         def collect(text: str) -> str:
-            found.append(Cell(text, column or "", kind))
+            found.append(TextCell(text, column or "", kind))
             return "f" * 32 if _UUID_BYTES.fullmatch(text) else ""  # Arrow's 16 bytes must stay a uuid.
 
         return None if column is None else collect
@@ -115,7 +116,7 @@ def split_reply(reply: Reply) -> tuple[Reply, list[Cell]]:
     return cells.in_blob(Reply(lines, reply.blob), collector, typed=True), found
 
 
-def request_changes(old: Request, new: Request) -> list[Change] | None:
+def request_changes(old: Request, new: Request) -> list[TokenChange] | None:
     """Return the tokens that differ, or `None` if anything else in the text or the parameters does."""
     if old.key()[-2:] == new.key()[-2:]:
         return []
@@ -125,7 +126,7 @@ def request_changes(old: Request, new: Request) -> list[Change] | None:
     return _changes(request_cells(old), request_cells(new))
 
 
-def reply_changes(old: Reply, new: Reply) -> list[Change] | None:
+def reply_changes(old: Reply, new: Reply) -> list[TokenChange] | None:
     """Return the tokens that differ, or `None` if anything else does."""
     if old.blob == new.blob and cells.as_text(old.lines) == cells.as_text(new.lines):
         return []
@@ -135,7 +136,7 @@ def reply_changes(old: Reply, new: Reply) -> list[Change] | None:
     return _changes(old_cells, new_cells)
 
 
-def _changes(old_cells: list[Cell], new_cells: list[Cell]) -> list[Change] | None:
+def _changes(old_cells: list[TextCell], new_cells: list[TextCell]) -> list[TokenChange] | None:
     if len(old_cells) != len(new_cells):
         return None
     changes = []
@@ -145,7 +146,7 @@ def _changes(old_cells: list[Cell], new_cells: list[Cell]) -> list[Change] | Non
         if _between_tokens(old.text) != _between_tokens(new.text):
             return None
         pairs = zip(_tokens(old.text), _tokens(new.text), strict=True)
-        changes += [Change(before, after, new) for before, after in pairs if before != after]
+        changes += [TokenChange(before, after, new) for before, after in pairs if before != after]
     return changes
 
 
@@ -157,7 +158,7 @@ def _between_tokens(text: str) -> list[str]:
     return _TOKEN.split(text)[:: _TOKEN.groups + 1]
 
 
-def in_cells(found: Iterable[Cell]) -> Iterator[str]:
+def in_cells(found: Iterable[TextCell]) -> Iterator[str]:
     return (token for cell in found for token in _tokens(cell.text))
 
 

@@ -13,7 +13,7 @@ _INSIDE_WORDS = 8
 """A shorter value is cut only where it is not part of a longer word."""
 
 
-class Finder:
+class SecretFinder:
     def __init__(self, secrets: Iterable[str]) -> None:
         self._spelled: dict[str, tuple[str, str]] = {}
         for secret in secrets:

@@ -10,11 +10,12 @@ from urllib.parse import unquote
 
 from dbharness.cassette.model import Effect, Reply, Request
 from dbharness.cassette.secrets.marks import REDACTED, SPELLINGS
-from dbharness.cassette.secrets.received import Receipt
+from dbharness.cassette.secrets.received import ReplyScrubber
 from dbharness.cassette.secrets.secret_map import SecretMap
-from dbharness.cassette.secrets.sent import Scrubber, Scrubbing
-from dbharness.cassette.secrets.sweep import Sweep
+from dbharness.cassette.secrets.sent import RequestScrubber, Scrubber
+from dbharness.cassette.secrets.sweep import SecretSweep
 from dbharness.settings import PerDriver
+from dbharness.sql.named_values import may_name_password
 
 _DISTINCT = 12
 """A secret this long is no accident wherever it turns up, so later tests' cassettes are swept for it too."""
@@ -59,15 +60,15 @@ class Secrets:
             return request, []
         keys = _for(request, self.keys)
         haystack = "".join(request.key()[-3:]).lower()
-        if not (scrubber or any(key in haystack for key in keys) or "identified" in haystack):
+        if not (scrubber or any(key in haystack for key in keys) or may_name_password(haystack)):
             return request, []
-        scrubbing = Scrubbing(request)
-        scrubbing.by_keys(keys)
+        request_scrubber = RequestScrubber(request)
+        request_scrubber.by_keys(keys)
         if scrubber:
-            scrubbing.by_scrubber(scrubber)
-        found = [secret for secret in scrubbing.found if secret != REDACTED]
+            request_scrubber.by_scrubber(scrubber)
+        found = [secret for secret in request_scrubber.found if secret != REDACTED]
         self._remember(found)
-        return scrubbing.result(), found
+        return request_scrubber.result(), found
 
     def context(self, request: Request, secret_map: SecretMap) -> Request:
         """Without the secrets that earlier statements put into the session's settings."""
@@ -75,18 +76,22 @@ class Secrets:
             return request
         latest = [*islice(reversed(secret_map.names), _REMEMBERED), *list(self._distinct)]
         present = [secret for secret in latest if secret in request.context]
-        return replace(request, context=Sweep({}, present).request(request).context) if present else request
+        return (
+            replace(request, context=SecretSweep({}, present).request(request).context)
+            if present
+            else request
+        )
 
     def reply(self, request: Request, reply: Reply, secret_map: SecretMap, earlier: Sequence[str]) -> Reply:
         if not (self.result_keys.words and (keys := _for(request, self.result_keys))):
             return reply
-        receipt = Receipt(keys)
-        reply = receipt.scrub(request, reply, earlier)
-        secret_map.received |= dict.fromkeys(receipt.found)
-        self._remember(receipt.found[:_REMEMBERED])
+        reply_scrubber = ReplyScrubber(keys)
+        reply = reply_scrubber.scrub(request, reply, earlier)
+        secret_map.received |= dict.fromkeys(reply_scrubber.found)
+        self._remember(reply_scrubber.found[:_REMEMBERED])
         return reply
 
-    def sweep(self, secret_map: SecretMap, haystack: str) -> Sweep:
+    def sweep(self, secret_map: SecretMap, haystack: str) -> SecretSweep:
         """What cuts every known secret from a cassette's entries. `haystack` is their text."""
         listed = (*self.keys.words.values(), *self.result_keys.words.values())
         harmless = {REDACTED, *(word for words in listed for word in words)}
@@ -94,7 +99,7 @@ class Secrets:
         unordered = [*list(self._distinct), *self._password_forms(haystack)]
         others = received + [secret for secret in unordered if _may_hold(haystack, secret)]
         named = {secret: name for secret, name in secret_map.known().items() if secret not in harmless}
-        return Sweep(named, (secret for secret in others if secret not in harmless), secret_map.prefix)
+        return SecretSweep(named, (secret for secret in others if secret not in harmless), secret_map.prefix)
 
     def _password_forms(self, haystack: str) -> Iterable[str]:
         """A password that is a plain word, such as `postgres`, is secret only where it is given as a

@@ -8,16 +8,16 @@ from dataclasses import replace
 from dbharness.cassette import cells
 from dbharness.cassette.model import Json, Reply, Request
 from dbharness.cassette.secrets import documents, marks
+from dbharness.cassette.secrets.commands import names_of_key
 from dbharness.cassette.secrets.marks import REDACTED
 from dbharness.cassette.secrets.sent import scrub_copy
-from dbharness.cassette.secrets.slots import names_of_key
 from dbharness.sql.literals import COMMAND_WORD
 
 _TEXT_TYPES = ("text", "varchar", "bpchar", "name")
 _READS_KEY = ("GET", "GETDEL", "GETEX", "GETSET", "LRANGE", "LINDEX", "LPOP", "RPOP", "SMEMBERS")
 
 
-class Receipt:
+class ReplyScrubber:
     """One reply on its way to being scrubbed."""
 
     def __init__(self, keys: frozenset[str]) -> None:

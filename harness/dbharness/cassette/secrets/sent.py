@@ -11,59 +11,61 @@ from dataclasses import replace
 from typing import Any
 
 from dbharness.cassette.model import NOT_SQL, Json, Request
-from dbharness.cassette.secrets import documents, slots
+from dbharness.cassette.secrets import commands, documents
 from dbharness.cassette.secrets.marks import REDACTED
-from dbharness.cassette.secrets.slots import Slot
 from dbharness.errors import ConfigError
-from dbharness.sql.lexer import scan
+from dbharness.sql import named_values
 from dbharness.sql.literals import unquote
+from dbharness.sql.named_values import NamedValue
 
 Scrubber = Callable[[Any, str], Any]
 
 
-class Scrubbing:
+class RequestScrubber:
     """One request on its way to being scrubbed."""
 
     def __init__(self, request: Request) -> None:
         self.found: list[str] = []
         self._request = request
         self._params = copy.deepcopy(request.params)
-        self._edits: dict[int, tuple[Slot, str]] = {}
+        self._edits: dict[int, tuple[NamedValue, str]] = {}
         if request.track == "redis":
-            self._slots = list(slots.in_command(request.text))
+            self._values = list(commands.in_command(request.text))
         else:
-            self._slots = [] if request.dialect == NOT_SQL else slots.in_sql(request.text, request.dialect)
+            self._values = (
+                [] if request.dialect == NOT_SQL else named_values.in_sql(request.text, request.dialect)
+            )
 
     def result(self) -> Request:
         text, pieces, done = self._request.text, [], 0
-        for start, (slot, new) in sorted(self._edits.items()):
+        for start, (item, new) in sorted(self._edits.items()):
             pieces += [text[done:start], new]
-            done = start + len(slot.value.text)
+            done = start + len(item.value.text)
         return replace(self._request, text="".join([*pieces, text[done:]]), params=self._params)
 
     def by_keys(self, keys: frozenset[str]) -> None:
-        for slot in self._slots:
-            if not keys.isdisjoint(slot.names):
-                self._hide(slot)
-            elif slot.value.kind == "string":
-                value = self._literal(slot)
+        for item in self._values:
+            if not keys.isdisjoint(item.names):
+                self._hide(item)
+            elif item.value.kind == "string":
+                value = self._literal(item)
                 if (new := documents.redact_text(value, keys, self.found)) != value:
-                    self._edits[slot.value.start] = slot, self._quoted(new)
-        if self._request.text.lstrip()[:4].lower() == "copy" and self._params is not None:
+                    self._edits[item.value.start] = item, self._quoted(new)
+        if named_values.is_copy(self._request.text) and self._params is not None:
             self._params = scrub_copy(self._request, self._params, keys, self.found)
         self._params = documents.redact(self._params, keys, self.found)
         if context := documents.redact_text(self._request.context, keys, self.found):
             # Session settings read like assignments in SQL.
-            settings = Scrubbing(Request("", context, dialect=self._request.dialect))
+            settings = RequestScrubber(Request("", context, dialect=self._request.dialect))
             settings.by_keys(keys)
             self.found += settings.found
             self._request = replace(self._request, context=settings.result().text)
 
     def by_scrubber(self, scrubber: Scrubber) -> None:
         """It sees the parameters as they are, then any values that the text names, by name."""
-        named = [slot for slot in self._slots if slot.names and not isinstance(slot.parameter, str)]
+        named = [item for item in self._values if item.names and not isinstance(item.parameter, str)]
         literals = [
-            slot for slot in self._slots if slot.parameter is None and slot.value.start not in self._edits
+            item for item in self._values if item.parameter is None and item.value.start not in self._edits
         ]
         calls: list[Callable[[], None]] = []
         if self._params is not None:
@@ -88,36 +90,36 @@ class Scrubbing:
             self.found += [text for text in documents.secrets_in(self._params) if text not in kept]
             self._params = new
 
-    def _call_on_literals(self, scrubber: Scrubber, literals: list[Slot]) -> None:
-        given = [self._literal(slot) for slot in literals]
+    def _call_on_literals(self, scrubber: Scrubber, literals: list[NamedValue]) -> None:
+        given = [self._literal(item) for item in literals]
         new = scrubber(list(given), self._request.track)
         if isinstance(new, list | tuple) and len(new) == len(given):
-            for slot, before, after in zip(literals, given, new, strict=True):
+            for item, before, after in zip(literals, given, new, strict=True):
                 if before != after:
-                    self._hide(slot)
+                    self._hide(item)
 
-    def _call_by_name(self, scrubber: Scrubber, named: list[Slot]) -> None:
-        rows: list[dict[str, Slot]] = [{}]
-        for slot in named:
-            for name in slot.names:
+    def _call_by_name(self, scrubber: Scrubber, named: list[NamedValue]) -> None:
+        rows: list[dict[str, NamedValue]] = [{}]
+        for item in named:
+            for name in item.names:
                 if name in rows[-1]:
                     rows.append({})
-                rows[-1][name] = slot
+                rows[-1][name] = item
         for row in rows:
-            given = {name: self._value(slot) for name, slot in row.items()}
+            given = {name: self._value(item) for name, item in row.items()}
             new = scrubber(copy.deepcopy(given), self._request.track)
-            for name, slot in row.items() if isinstance(new, dict) else ():
+            for name, item in row.items() if isinstance(new, dict) else ():
                 if name not in new or new[name] != given[name]:
-                    self._hide(slot)
+                    self._hide(item)
 
-    def _value(self, slot: Slot) -> Json:
-        if slot.parameter is None:
-            return REDACTED if slot.value.start in self._edits else self._literal(slot)
-        return next((row[key] for row, key in self._bound(slot)), None)
+    def _value(self, item: NamedValue) -> Json:
+        if item.parameter is None:
+            return REDACTED if item.value.start in self._edits else self._literal(item)
+        return next((row[key] for row, key in self._bound(item)), None)
 
-    def _literal(self, slot: Slot) -> str:
-        value = unquote(slot.value.text, self._request.dialect)
-        is_hex = self._request.dialect != NOT_SQL and slot.value.text[:2] in ("x'", "X'")
+    def _literal(self, item: NamedValue) -> str:
+        value = unquote(item.value.text, self._request.dialect)
+        is_hex = self._request.dialect != NOT_SQL and item.value.text[:2] in ("x'", "X'")
         return documents.from_hex(value) if is_hex else value
 
     def _quoted(self, value: str) -> str:
@@ -125,18 +127,18 @@ class Scrubbing:
             return "'{}'".format(value.replace("'", "''"))
         return value if value == REDACTED else '"{}"'.format(re.sub(r'(["\\])', r"\\\1", value))
 
-    def _hide(self, slot: Slot) -> None:
-        if slot.parameter is None:
-            self.found += documents.secrets_in(self._literal(slot))
-            self._edits[slot.value.start] = slot, self._quoted(REDACTED)
-        for row, key in self._bound(slot):
+    def _hide(self, item: NamedValue) -> None:
+        if item.parameter is None:
+            self.found += documents.secrets_in(self._literal(item))
+            self._edits[item.value.start] = item, self._quoted(REDACTED)
+        for row, key in self._bound(item):
             if row[key] is not None and row[key] != REDACTED:
                 self.found += documents.secrets_in(row[key])
                 row[key] = REDACTED
 
-    def _bound(self, slot: Slot) -> Iterator[tuple[Any, int | str]]:
-        """Where each row of the parameters holds the slot's value."""
-        params, wanted = self._params, slot.parameter
+    def _bound(self, item: NamedValue) -> Iterator[tuple[Any, int | str]]:
+        """Where each row of the parameters holds the item's value."""
+        params, wanted = self._params, item.parameter
         if wanted is None:
             return
         rows = [params]
@@ -145,20 +147,20 @@ class Scrubbing:
         elif isinstance(params, list) and "many" in self._request.op:
             rows = params
         for row in rows:
-            if isinstance(row, dict) and (named := [key for key in (wanted, slot.value.text) if key in row]):
+            if isinstance(row, dict) and (named := [key for key in (wanted, item.value.text) if key in row]):
                 yield row, named[0]
             elif isinstance(row, dict | list):
                 keys = list(row) if isinstance(row, dict) else range(len(row))
                 if isinstance(wanted, str):  # Named placeholders that are bound by position.
-                    wanted = [*dict.fromkeys(s.parameter for s in self._slots if s.parameter)].index(wanted)
+                    wanted = [*dict.fromkeys(s.parameter for s in self._values if s.parameter)].index(wanted)
                 if 0 <= wanted < len(keys):
                     yield row, keys[wanted]
 
 
 def scrub_copy(request: Request, data: Json, keys: frozenset[str], found: list[str]) -> Json:
     """The data of a COPY whose statement lists its columns."""
-    lexemes = list(scan(request.text, request.dialect))
-    hidden = {index for index, name in enumerate(slots.column_list(lexemes, 0)[0]) if name in keys}
+    columns, is_csv = named_values.copy_layout(request.text, request.dialect)
+    hidden = {index for index, name in enumerate(columns) if name in keys}
 
     def scrub_row(row: Json) -> Json:
         secret = [index for index in hidden if index < len(row) and row[index] not in (None, "", "\\N")]
@@ -170,7 +172,7 @@ def scrub_copy(request: Request, data: Json, keys: frozenset[str], found: list[s
             return [scrub_row(item) if isinstance(item, list) else scrub(item) for item in value]
         if not isinstance(value, str) or value in ("start", "end"):
             return value
-        if not any("csv" in lexeme.text.lower() for lexeme in lexemes[2:]):
+        if not is_csv:
             return "\n".join("\t".join(scrub_row(line.split("\t"))) for line in value.split("\n"))
         out = io.StringIO()
         csv.writer(out, lineterminator="\n").writerows(map(scrub_row, csv.reader(io.StringIO(value))))

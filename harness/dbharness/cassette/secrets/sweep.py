@@ -8,7 +8,7 @@ from dataclasses import replace
 from dbharness.cassette import cells
 from dbharness.cassette.model import Entry, Json, Reply, Request
 from dbharness.cassette.secrets import marks
-from dbharness.cassette.secrets.finder import Finder
+from dbharness.cassette.secrets.finder import SecretFinder
 from dbharness.cassette.secrets.secret_map import UNKEYED
 
 _STRUCTURE = frozenset({"types", "of", "done", "as"})
@@ -17,11 +17,11 @@ _SMALLEST_NUMBER = 100_000
 """A smaller number is more likely a count or an id that happens to be equal."""
 
 
-class Sweep:
+class SecretSweep:
     def __init__(self, named: Mapping[str, str], others: Iterable[str], prefix: str = "") -> None:
         self._names = dict(named)
         self._prefix, self._count = f"{UNKEYED}{prefix}", 0
-        self.finder = Finder(secret for secret in (*named, *others) if marks.blank(secret) != secret)
+        self.finder = SecretFinder(secret for secret in (*named, *others) if marks.blank(secret) != secret)
 
     def entries(self, entries: Sequence[Entry]) -> list[Entry]:
         if not self.finder:

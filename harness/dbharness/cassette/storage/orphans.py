@@ -44,15 +44,15 @@ def _sources(directory: Path) -> Iterator[Path]:
         yield from (Path(folder, name) for name in names if name.endswith(".py"))
 
 
-class _Judge:
+class _OrphanFinder:
     def __init__(self, owners: Owners) -> None:
         self._owners = owners
         sources = list(_sources(owners.rootdir))
         self._unknown = [file for file in sources if file not in owners.collected]
-        self._modules = {place for file in sources for place in self._places(file)}
-        self._shielded = {place for file in self._unknown for place in self._places(file)}
+        self._modules = {folder for file in sources for folder in self._folders_of(file)}
+        self._uncollected_modules = {folder for file in self._unknown for folder in self._folders_of(file)}
 
-    def _places(self, file: Path) -> set[Path]:
+    def _folders_of(self, file: Path) -> set[Path]:
         node_id = file.relative_to(self._owners.rootdir).as_posix()
         return {paths.for_id(Path(), node_id, rootdir) for rootdir in (None, self._owners.rootdir)}
 
@@ -65,39 +65,54 @@ class _Judge:
         return False
 
     def is_orphan(self, cassette: Path) -> bool:
-        owners, below = self._owners, cassette.relative_to(self._owners.root)
+        """Return whether it is certain that nothing owns the cassette in the directory `cassette`."""
+        below = cassette.relative_to(self._owners.root)
         kind, inner = below.parts[0], Path(*below.parts[1:])
-        if cassette in owners.paths or kind == paths.SHARED:
+        if cassette in self._owners.paths or kind == paths.SHARED:
             return False
         if len(below.as_posix()) > paths.LONGEST - 66 and not self._modules.intersection(below.parents):
             return False  # Its path may have been shortened, so that it no longer shows the module.
         if kind == paths.IMPORTS:
             return inner != Path("conftest") and inner not in self._modules
         if kind == paths.FIXTURES:
-            stem, hashed, _ = inner.name.partition("-")
-            known = (hashed and len(stem) >= 48) or any(
-                f"_{name.strip('_')}_" in f"_{stem}_" for name in owners.fixtures
-            )
-            return not (known or self._shielded.intersection(inner.parents) or self._is_mentioned(stem))
-        if self._shielded.intersection(below.parents):
-            return False
+            return not self._fixture_may_own(inner)
+        return not self._test_may_own(cassette, below)
+
+    def _fixture_may_own(self, inner: Path) -> bool:
+        """Return whether a fixture may own the cassette at `inner`, a path inside `_fixtures`."""
+        stem, hashed, _ = inner.name.partition("-")
+        if hashed and len(stem) >= 48:  # The fixture's name may have been cut off.
+            return True
+        if any(f"_{name.strip('_')}_" in f"_{stem}_" for name in self._owners.fixtures):
+            return True
+        return bool(self._uncollected_modules.intersection(inner.parents)) or self._is_mentioned(stem)
+
+    def _test_may_own(self, cassette: Path, below: Path) -> bool:
+        """Return whether a test may own `cassette`, whose path inside the cassette directory is `below`."""
+        owners = self._owners
+        if self._uncollected_modules.intersection(below.parents):
+            return True
         try:
             contents = files.read_file(cassette / files.MAIN, alone=True)
         except CassetteError:
-            return bool(self._modules.intersection(below.parents))
+            return not self._modules.intersection(below.parents)
         tests = contents.owners() - {""} if contents else set()
-        if not tests:
+        if not tests:  # It is not a named cassette, and no collected test has its path.
+            return False
+        test_files = {owners.rootdir / test.partition("::")[0] for test in tests}
+        if any(file.exists() and file not in owners.collected for file in test_files):
             return True
-        homes = {owners.rootdir / test.partition("::")[0] for test in tests}
-        unsure = any(home.exists() and home not in owners.collected for home in homes)
-        is_fixtures = any("::" not in test for test in tests)
-        return not (unsure or is_fixtures or tests & owners.unnamed or self._is_mentioned(below.as_posix()))
+        if any("::" not in test for test in tests):  # A fixture recorded into it.
+            return True
+        return bool(tests & owners.unnamed) or self._is_mentioned(below.as_posix())
 
 
 def find(owners: Owners) -> list[Path]:
-    judge = _Judge(owners)
+    finder = _OrphanFinder(owners)
     cassettes = (Path(folder) for folder, _, names in os.walk(owners.root) if files.MAIN in names)
-    return sorted(cassette for cassette in cassettes if cassette != owners.root and judge.is_orphan(cassette))
+    return sorted(
+        cassette for cassette in cassettes if cassette != owners.root and finder.is_orphan(cassette)
+    )
 
 
 def delete(root: Path, cassettes: Sequence[Path]) -> None:

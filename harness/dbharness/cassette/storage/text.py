@@ -230,47 +230,77 @@ def _owner_of_inputs(title: str) -> str:
     return str(json.loads(title.removeprefix(f"{_INPUTS} of ")))
 
 
+class _SideFiles:
+    """Hands each entry in turn its part of the Arrow results and of the long replies."""
+
+    def __init__(self, sides: Mapping[str, bytes]) -> None:
+        self._results = sides.get("results", b"")
+        self._replies = iter(sides.get("replies", b"").decode().split("\n")[:-1])
+        self._offset = 0
+
+    def take(self, head: Mapping[str, Any]) -> tuple[bytes, list[str]]:
+        """Return the Arrow data and the further reply lines of the entry whose heading is `head`."""
+        blob = self._results[self._offset : self._offset + head["arrow"]]
+        lines = list(islice(self._replies, head["more"]))
+        if len(blob) != head["arrow"] or len(lines) != head["more"]:
+            raise ValueError("its result is missing")
+        self._offset += head["arrow"]
+        return blob, lines
+
+    def is_used_up(self) -> bool:
+        return self._offset == len(self._results) and next(self._replies, None) is None
+
+
 def _parse_entries(body: str, sides: Mapping[str, bytes] | None, version: int) -> list[Entry]:
     top, *blocks = body.split(f"\n\n{_HEAD}")
     if not all(line == _HAS_INPUTS or _SIDE_FILE.fullmatch(line) for line in top.split("\n")[1:]):
         raise ValueError("its first entry has no heading")
     transactions = _Transactions()
-    results = (sides or {}).get("results", b"")
-    replies = iter((sides or {}).get("replies", b"").decode().split("\n")[:-1])
-    entries, offset = [], 0
+    side_files = None if sides is None else _SideFiles(sides)
+    entries = []
     for number, block in enumerate(blocks):
         try:
-            head, request, lines, preview = _split(block)
-            transaction = head["txn"]
-            if version > 1:
-                transaction = transactions.number(head)
-                if f"\n{_INPUT}" in block:
-                    raise ValueError("it has a line that belongs nowhere")
-            blob = None
-            if sides is not None:
-                blob, more = results[offset : offset + head["arrow"]], list(islice(replies, head["more"]))
-                if len(blob) != head["arrow"] or len(more) != head["more"]:
-                    raise ValueError("its result is missing")
-                lines += more
-                offset += head["arrow"]
-            joined = ",".join(lines)
-            values = json.loads(f"[{joined}]") if lines else []
-            if len(values) != len(lines):
-                raise ValueError("a reply line is not one JSON value")
+            entries.append(_parse_entry(block, side_files, transactions, version))
         except (ValueError, RecursionError) as error:
             line = sum(part.count("\n") + 2 for part in (top, *blocks[:number])) + 1
             raise ValueError(
                 f"the entry on line {line} is damaged ({getattr(error, 'msg', error)})"
             ) from None
-        flags = [head[key] for key in ("begin", "loose", "teardown", "owner")]
-        entry = Entry(request, Reply(values, blob or None, preview), transaction, *flags)
-        entry.fresh, entry.clock = dict(head["fresh"]), dict(head["clock"])
-        entry.secrets = tuple(head["secrets"])
-        entry.literal = not any(mark in joined or raw in (blob or b"") for mark, raw in _MARKS)
-        entries.append(entry)
-    if offset != len(results) or next(replies, None) is not None:
+    if side_files is not None and not side_files.is_used_up():
         raise ValueError("it has results that belong to no entry")
     return entries
+
+
+def _parse_entry(
+    block: str, side_files: _SideFiles | None, transactions: _Transactions, version: int
+) -> Entry:
+    head, request, lines, preview = _split(block)
+    transaction = head["txn"]
+    if version > 1:
+        transaction = transactions.number(head)
+        if f"\n{_INPUT}" in block:
+            raise ValueError("it has a line that belongs nowhere")
+    blob = b""
+    if side_files is not None:
+        blob, more = side_files.take(head)
+        lines += more
+    joined = ",".join(lines)
+    values = json.loads(f"[{joined}]") if lines else []
+    if len(values) != len(lines):
+        raise ValueError("a reply line is not one JSON value")
+    return Entry(
+        request,
+        Reply(values, blob or None, preview),
+        transaction,
+        begin=head["begin"],
+        unordered=head["loose"],
+        in_teardown=head["teardown"],
+        owner=head["owner"],
+        fresh=dict(head["fresh"]),
+        secrets=tuple(head["secrets"]),
+        literal=not any(mark in joined or raw in blob for mark, raw in _MARKS),
+        clock=dict(head["clock"]),
+    )
 
 
 def _split(block: str) -> tuple[dict[str, Any], Request, list[str], list[str]]:

@@ -9,25 +9,20 @@ from __future__ import annotations
 import hashlib
 import threading
 from collections import Counter
-from typing import TYPE_CHECKING
 
 from dbharness.cassette import atoms
 from dbharness.cassette.model import Effect, Reply, Request
 from dbharness.cassette.volatile.shape import shape_of, values_in, values_of
-from dbharness.cassette.volatile.table import Table
+from dbharness.cassette.volatile.table import ValueTable
 from dbharness.cassette.volatile.values import Value
-
-if TYPE_CHECKING:
-    from dbharness.cassette.rerecord.shared import SharedFixture
 
 
 class FixtureValues:
     def __init__(self) -> None:
         self.by_name: dict[str, Value] = {}
         self.changes = 0
-        self._fixtures: list[SharedFixture] = []
         self._names: dict[tuple[str, int], str] = {}
-        self._table = Table()
+        self._table = ValueTable()
         self._lock = threading.Lock()
 
     def add(self, name: str, value: Value) -> None:
@@ -37,20 +32,6 @@ class FixtureValues:
             self._table.add(value, value)
             self.changes += 1
 
-    def register(self, fixture: SharedFixture) -> None:
-        """While recording, a shared fixture or an import sends its first request."""
-        with self._lock:
-            self._fixtures.append(fixture)
-
-    def alive_since(self, moment: float) -> list[SharedFixture]:
-        """Return the fixtures that had not ended at that moment, and forget the others.
-
-        A fixture ends in the teardown of its last test, which is before that test is saved.
-        """
-        with self._lock:
-            self._fixtures = [each for each in self._fixtures if each.ended > moment]
-            return list(self._fixtures)
-
     def named(self, seen: Value) -> tuple[Value, str] | None:
         """The fixture's value of which `seen` is a form, and its name."""
         with self._lock:
@@ -58,7 +39,7 @@ class FixtureValues:
             return (found[0], self._names[found[0].key]) if found else None
 
 
-class Namer:
+class FixtureValueNamer:
     """Names the values of one fixture's traffic after the statement that holds them."""
 
     def __init__(self, owner: str) -> None:

@@ -13,18 +13,18 @@ from dataclasses import replace
 from dbharness.cassette import cells
 from dbharness.cassette.model import Effect, Entry, Json, Reply, Request
 from dbharness.cassette.volatile import clock, ids, values
-from dbharness.cassette.volatile.fixtures import FixtureValues, Namer
+from dbharness.cassette.volatile.fixtures import FixtureValueNamer, FixtureValues
 from dbharness.cassette.volatile.shape import values_in, values_of
-from dbharness.cassette.volatile.table import Table
+from dbharness.cassette.volatile.table import ValueTable
 from dbharness.cassette.volatile.values import Value
 
 
 class Pairing:
     def __init__(self, kinds: frozenset[str], started: float, fixtures: FixtureValues, owner: str) -> None:
         self.kinds = kinds
-        self.new_of, self.old_of = Table(), Table()
+        self.new_of, self.old_of = ValueTable(), ValueTable()
         self._started, self._fixtures = started, fixtures
-        self._namer = Namer(owner)
+        self._namer = FixtureValueNamer(owner)
         self._adopted = 0
         self._awaited: dict[str, str] | None = None
 

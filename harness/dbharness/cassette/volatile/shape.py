@@ -11,12 +11,12 @@ from dbharness.cassette.volatile import values
 from dbharness.cassette.volatile.values import Value
 
 
-class Shape(NamedTuple):
+class RequestShape(NamedTuple):
     atoms: tuple[str, ...]
     values: list[Value]
 
 
-def shape_of(request: Request, dialect: str, varies: Callable[[Value], bool]) -> Shape:
+def shape_of(request: Request, dialect: str, varies: Callable[[Value], bool]) -> RequestShape:
     taken: list[Value] = []
 
     def mask(value: Value) -> str:
@@ -25,7 +25,7 @@ def shape_of(request: Request, dialect: str, varies: Callable[[Value], bool]) ->
         taken.append(value)
         return f"\0{value.form}\0"
 
-    return Shape(tuple(values.substitute(atom, mask) for atom in atoms.atoms(request, dialect)), taken)
+    return RequestShape(tuple(values.substitute(atom, mask) for atom in atoms.atoms(request, dialect)), taken)
 
 
 def values_in(request: Request) -> list[Value]:

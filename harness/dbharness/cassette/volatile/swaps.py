@@ -12,7 +12,7 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 from dbharness.cassette.matching.matcher import Matcher
-from dbharness.cassette.volatile.shape import Shape
+from dbharness.cassette.volatile.shape import RequestShape
 from dbharness.cassette.volatile.values import Value
 
 
@@ -22,19 +22,20 @@ class Swap(NamedTuple):
 
 
 class SwapFinder:
-    def __init__(self, matcher: Matcher, shape_of: Callable[[int], Shape]) -> None:
+    def __init__(self, matcher: Matcher, shape_of: Callable[[int], RequestShape]) -> None:
         self._matcher, self._shape_of = matcher, shape_of
         self._mentions: dict[Hashable, dict[Hashable, list[int]]] = defaultdict(lambda: defaultdict(list))
         for index, entry in enumerate(matcher.entries):
             shape = shape_of(index)
-            kind = matcher.places[index], entry.request.key()[:-2], shape.atoms
+            kind = matcher.histories[index], entry.request.key()[:-2], shape.atoms
             for key in {value.key for value in shape.values}:
                 self._mentions[key][kind].append(index)
 
-    def trade(self, wanted: Sequence[tuple[Value, Value]]) -> Swap | None:
-        """All that must trade places if these pairs of recorded values do; `None` if they cannot."""
-        entries, used = self._matcher.entries, self._matcher.used
-        trade, partners, work = Swap([], {}), dict[Hashable, Hashable](), list(wanted)
+    def find(self, wanted: Sequence[tuple[Value, Value]]) -> Swap | None:
+        """Return all that must be swapped with the `wanted` pairs of recorded values, or `None`."""
+        swap = Swap([], {})
+        partners: dict[Hashable, Hashable] = {}
+        work = list(wanted)
         while work:
             first, second = work.pop()
             if partners.get(first.key) == second.key:
@@ -42,27 +43,50 @@ class SwapFinder:
             if first.key in partners or second.key in partners:
                 return None
             partners[first.key], partners[second.key] = second.key, first.key
-            trade.values.append((first, second))
-            ours, theirs = self._mentions[first.key], self._mentions[second.key]
-            for kind in ours.keys() | theirs.keys():
-                left, right = ours.get(kind, []), theirs.get(kind, [])
-                if any(used[index] for index in left[len(right) :] + right[len(left) :]):
+            swap.values.append((first, second))
+            entry_pairs = self._used_entry_pairs(first, second)
+            if entry_pairs is None:
+                return None
+            for one, other in entry_pairs:
+                if swap.entries.setdefault(one, other) != other or swap.entries.setdefault(other, one) != one:
                     return None
-                for one, other in zip(left, right, strict=False):
-                    if not (used[one] or used[other]):
-                        continue
-                    if one == other or not (entries[one].unordered and entries[other].unordered):
-                        return None
-                    if (
-                        trade.entries.setdefault(one, other) != other
-                        or trade.entries.setdefault(other, one) != one
-                    ):
-                        return None
-                    for a, b in zip(self._shape_of(one).values, self._shape_of(other).values, strict=True):
-                        if a.key == b.key:
-                            continue
-                        if a.text not in entries[one].fresh or b.text not in entries[other].fresh:
-                            return None
-                        if a.is_distinct or b.is_distinct:  # One in a thousand is whole by chance.
-                            work.append((a, b))
-        return trade
+                value_pairs = self._differing_values(one, other)
+                if value_pairs is None:
+                    return None
+                work += value_pairs
+        return swap
+
+    def _used_entry_pairs(self, first: Value, second: Value) -> list[tuple[int, int]] | None:
+        """Pair the entries that hold one value with those that hold the other, where either has answered.
+
+        Return `None` if an entry that has answered has no counterpart with which it may be swapped.
+        """
+        entries, used = self._matcher.entries, self._matcher.used
+        ours, theirs = self._mentions[first.key], self._mentions[second.key]
+        pairs = []
+        for kind in ours.keys() | theirs.keys():
+            left, right = ours.get(kind, []), theirs.get(kind, [])
+            if any(used[index] for index in left[len(right) :] + right[len(left) :]):
+                return None
+            for one, other in zip(left, right, strict=False):
+                if not (used[one] or used[other]):
+                    continue
+                if one == other or not (entries[one].unordered and entries[other].unordered):
+                    return None
+                pairs.append((one, other))
+        return pairs
+
+    def _differing_values(self, one: int, other: int) -> list[tuple[Value, Value]] | None:
+        """Return the values in which two entries differ, or `None` if one of those is a constant."""
+        entries = self._matcher.entries
+        pairs = []
+        for ours, theirs in zip(self._shape_of(one).values, self._shape_of(other).values, strict=True):
+            if ours.key == theirs.key:
+                continue
+            if ours.text not in entries[one].fresh or theirs.text not in entries[other].fresh:
+                return None
+            if (
+                ours.is_distinct or theirs.is_distinct
+            ):  # One time in a thousand is a whole millisecond by chance.
+                pairs.append((ours, theirs))
+        return pairs

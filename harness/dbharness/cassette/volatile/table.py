@@ -12,7 +12,7 @@ _PERIOD = 900 * SECOND
 """Time zones, and most intervals that SQL adds, are whole quarters of an hour."""
 
 
-class Table:
+class ValueTable:
     def __init__(self) -> None:
         self._pairs: dict[Hashable, tuple[Value, Value]] = {}
         self._phases: dict[tuple[int, int], list[Value]] = {}

@@ -1,0 +1,45 @@
+"""Hold the settings and the state that all the cassettes of one process have in common."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+from dbharness.cassette.rerecord.shared import LivingFixtures
+from dbharness.cassette.secrets.policy import Secrets
+from dbharness.cassette.stand_ins import NeutralNames
+from dbharness.cassette.storage.migration_hashes import MigrationHashes
+from dbharness.cassette.storage.paths import SHARED
+from dbharness.cassette.storage.shared_entries import SharedEntries
+from dbharness.cassette.volatile.fixtures import FixtureValues
+from dbharness.errors import HarnessWarning
+
+
+class CassetteEnvironment:
+    """What a cassette needs to know of the run.
+
+    `directory` holds all the cassettes, and `mode` is the value of `--db-record`.
+    """
+
+    def __init__(self, directory: Path, mode: str) -> None:
+        self.directory = directory
+        self.mode = mode
+        self.shared_entries = SharedEntries(directory / SHARED)
+        self.names = NeutralNames()
+        self.secrets = Secrets()
+        self.fixture_values = FixtureValues()
+        self.living_fixtures = LivingFixtures()
+        self.migrations: dict[str, str | None] = {}
+        """A hash of each database's migrations, by its label. It is `None` if they cannot be hashed."""
+        self.migration_hashes = MigrationHashes(directory)
+        self.warn: Callable[[str], None] = lambda text: warnings.warn(HarnessWarning(text), stacklevel=2)
+
+    @property
+    def recording(self) -> bool:
+        """Whether this run may write cassettes."""
+        return self.mode in ("once", "new_episodes", "all")
+
+    def close(self) -> None:
+        """Write the migration hashes of the cassettes that were saved."""
+        self.migration_hashes.flush()
