@@ -38,7 +38,7 @@ jobs:
       - name: Install
         run: |
           sudo apt-get update -qq
-          sudo apt-get install -y -qq libmariadb-dev mariadb-client redis-server postgresql rabbitmq-server
+          sudo apt-get install -y -qq libmariadb-dev mariadb-client redis-server postgresql rabbitmq-server docker-compose
           make setup
           .venv/bin/uv pip install --python .venv/bin/python --constraints requirements.lock --group native
           echo "$PWD/.venv/bin" >> "$GITHUB_PATH"

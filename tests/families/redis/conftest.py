@@ -41,6 +41,12 @@ class Site:
         self._process.kill()
         self._process.wait()
 
+    def restart_with(self, setting):
+        self.stop()
+        with (self._directory / "redis.conf").open("a") as config:
+            config.write(f"{setting}\n")
+        self.start()
+
     def _answers(self):
         assert self._process.poll() is None
         with contextlib.suppress(redis.ConnectionError):
@@ -48,7 +54,9 @@ class Site:
 
     def client(self, slot):
         client = redis.Redis.from_url(
-            self.server.url_for(str(int(getattr(slot, "name", slot)))), retry=Retry(NoBackoff(), 0)
+            self.server.url_for(str(int(getattr(slot, "name", slot)))),
+            retry=Retry(NoBackoff(), 0),
+            protocol=2,
         )
         return self.undo.enter_context(client)
 

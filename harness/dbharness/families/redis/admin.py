@@ -19,6 +19,7 @@ from dbharness.families.redis import content, slots
 from dbharness.families.redis.connection import RedisConnection, retrying
 from dbharness.families.redis.content import Content
 from dbharness.families.redis.database import RedisDatabase
+from dbharness.families.redis.emptying import empty_slot
 from dbharness.families.redis.seeds import ensure_seed
 from dbharness.servers.server import Server
 
@@ -81,7 +82,7 @@ class RedisAdmin:
                     raise
                 return TruncateResult(existed=False)
             keys = {key for page in content.pages(connection, int(name)) for key in page}
-            connection.call("FLUSHDB")
+            empty_slot(connection, int(name))
         return TruncateResult(True, tuple(key.decode(errors="backslashreplace") for key in sorted(keys)))
 
     def close(self) -> None:

@@ -1,6 +1,6 @@
 """Reset one worker's leased Redis slot.
 
-The baseline is held in this process. A reset flushes the slot and writes all of the baseline again, each key
+The baseline is held in this process. A reset empties the slot and writes all of the baseline again, each key
 with the time to live that it had when it was read. Nothing is written without the lease.
 
 A thread keeps the slot's mark, a list of the keys' fingerprints, up to date with what the tests write. If
@@ -23,6 +23,7 @@ from dbharness.families.layers import MappingBaseline, MappingLayer
 from dbharness.families.redis import content, slots
 from dbharness.families.redis.connection import RedisConnection, retrying
 from dbharness.families.redis.content import Content, KeyDump
+from dbharness.families.redis.emptying import empty_slot
 from dbharness.families.redis.slots import RedisSlot
 from dbharness.families.reset_log import ResetLog
 from dbharness.threads import start_thread
@@ -65,10 +66,9 @@ class RedisDatabase:
         return self._with_lease(lambda: content.read(self._connection, self._slot.number))
 
     def reset(self) -> list[str]:
-        """Flush the slot, and write the baseline's keys again."""
+        """Empty the slot, and write the baseline's keys again."""
         self._log.debug("flushing the slot, and restoring %d keys", len(self._baseline.content))
-        commands = [["FLUSHDB"], *content.restore_commands(self._baseline.content)]
-        self._with_lease(lambda: self._connection.in_slot(self._slot.number, commands))
+        self._with_lease(self._write_baseline)
         self._written, self._written_at = self._baseline.content, time.monotonic()
         return []
 
@@ -114,6 +114,11 @@ class RedisDatabase:
         finally:
             self._connection.close()
             self._slot.lease.release()
+
+    def _write_baseline(self) -> None:
+        empty_slot(self._connection, self._slot.number)
+        if commands := content.restore_commands(self._baseline.content):
+            self._connection.in_slot(self._slot.number, commands)
 
     def _with_lease(self, work: Callable[[], T]) -> T:
         def attempt() -> T:

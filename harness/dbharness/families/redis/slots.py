@@ -17,6 +17,7 @@ import redis
 from dbharness.errors import ServerError
 from dbharness.families.redis import content, metadata
 from dbharness.families.redis.connection import Lease, RedisConnection, holders
+from dbharness.families.redis.emptying import empty_slot
 
 _MOST_SLOTS = 2**20
 
@@ -39,7 +40,7 @@ class RedisSlot:
 
     def clear(self, connection: RedisConnection) -> None:
         """Delete the slot's keys and its mark."""
-        connection.in_slot(self.number, [["FLUSHDB"]])
+        empty_slot(connection, self.number)
         metadata.delete(connection, _subject(self.number))
 
 
