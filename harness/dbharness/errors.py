@@ -81,6 +81,9 @@ def require(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
+        # Imported here, because every process that loads the harness imports this module.
+        from dbharness.installation import install_command
+
         raise MissingExtraError(
-            f"This needs the package {error.name or module!r}: pip install 'pytest-dbharness[{extra}]'"
+            f"This needs the package {error.name or module!r}: {install_command(extra)}"
         ) from None

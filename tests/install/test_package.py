@@ -84,20 +84,23 @@ def test_a_new_project_records_and_replays(installed, request, tmp_path, live_re
 
 
 def test_init_overwrites_nothing(from_wheel, tmp_path):
-    mine = {"conftest.py": "# mine", "docker-compose.yml": "# mine too", "pytest.ini": "[pytest]"}
+    mine = {"conftest.py": "# mine", "docker-compose.yml": "# mine too", "tox.ini": "[tox]"}
     for name, text in mine.items():
         (tmp_path / name).write_text(text)
     assert run(from_wheel / "dbharness", "init", cwd=tmp_path).count("kept") == 2
-    assert {path.name: path.read_text() for path in tmp_path.iterdir() if path.is_file()} == mine
+    assert {name: (tmp_path / name).read_text() for name in mine} == mine
+    assert not (tmp_path / "compose.yaml").exists()
     assert (tmp_path / ".github" / "workflows" / "replay.yml").is_file()
 
 
 def test_a_missing_extra_gives_the_install_command(from_wheel, tmp_path):
     (tmp_path / "test_it.py").write_text(NEEDS_EXTRAS)
-    output = run(from_wheel / "pytest", "--tb=no", cwd=tmp_path, env={"COLUMNS": "300"}, status=1)
+    output = run(from_wheel / "pytest", "--tb=no", cwd=tmp_path, env={"COLUMNS": "500"}, status=1)
     lines = [line for line in output.splitlines() if line.startswith(("ERROR", "FAILED"))]
     assert len(lines) == NEEDS_EXTRAS.count("def test_")
-    assert [line for line in lines if "pip install 'pytest-dbharness[" not in line] == []
+    assert [
+        line for line in lines if "pip install 'pytest-dbharness[" not in line or "] @ " not in line
+    ] == []
 
 
 def test_a_users_code_is_type_checked(from_wheel, tmp_path):

@@ -82,7 +82,7 @@ def test_a_mistyped_source_names_the_choices(pools):
 
 
 def test_no_server_starts_without_its_driver(pools, home):
-    with pytest.raises(MissingExtraError, match=r"pytest-dbharness\[toy\]"):
+    with pytest.raises(MissingExtraError, match=r"pip install .*\[toy\]"):
         pools().get(toy(driver="no_such_driver"))
     assert instances(home) == []
 

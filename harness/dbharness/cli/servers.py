@@ -47,12 +47,13 @@ def add_families(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("families", nargs="*", metavar="FAMILY", help=usual)
 
 
-def _recipes() -> dict[str, Recipe]:
+def builtin_recipes() -> dict[str, Recipe]:
+    """Return the recipe of each family that comes with the harness, by the family's name."""
     return {recipe.name: recipe for config in CONFIGS.values() if (recipe := config.recipe())}
 
 
 def chosen_recipes(families: list[str]) -> list[Recipe]:
-    recipes = _recipes()
+    recipes = builtin_recipes()
     for family in families:
         if family not in recipes:
             raise ConfigError(f"There is no family {family!r}. Choose from {', '.join(recipes)}.")
@@ -90,7 +91,7 @@ def _describe(instance: Instance, args: argparse.Namespace) -> str:
 
 
 def _status(args: argparse.Namespace) -> int:
-    found, recipes = _started(args), _recipes()
+    found, recipes = _started(args), builtin_recipes()
     for instance in found:
         report, recipe = instance.report(), recipes.get(instance.order.family)
         if report.death or not report.port:

@@ -20,7 +20,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from dbharness.errors import ConfigError
-from dbharness.servers.programs import EMBEDDED, hidden_from_others
+from dbharness.installation import install_command
+from dbharness.servers.programs import hidden_from_others
 from dbharness.servers.recipe import UnavailableError
 from dbharness.servers.runner import Pause
 
@@ -75,7 +76,9 @@ def prefix_for(packages: Sequence[str]) -> Path:
     readable = "-".join(re.findall(r"[A-Za-z0-9]+", packages[0]))
     prefix = cache / "conda" / f"{readable}-{hashlib.sha256(identity.encode()).hexdigest()[:10]}"
     if not is_installed(prefix) and find_spec("rattler") is None:
-        raise UnavailableError(f"to download {_listing(packages)} from conda-forge, {EMBEDDED}")
+        raise UnavailableError(
+            f"to download {_listing(packages)} from conda-forge, {install_command('embedded')}"
+        )
     return prefix
 
 

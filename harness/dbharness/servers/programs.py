@@ -11,8 +11,6 @@ from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-EMBEDDED = "pip install 'pytest-dbharness[embedded]'"
-
 
 def newest_first(pattern: str) -> list[str]:
     """What a glob matches, by the version numbers in the paths."""

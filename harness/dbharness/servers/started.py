@@ -14,6 +14,7 @@ from dataclasses import asdict, dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 
+from dbharness.installation import install_command
 from dbharness.servers import conda
 from dbharness.servers.home import locked
 from dbharness.servers.instance import Instance, Order, Report, instances
@@ -125,7 +126,7 @@ class DockerSource(StartedSource):
         if recipe.container is None:
             raise UnavailableError(f"{recipe.name} has no container image")
         if find_spec("testcontainers") is None:
-            raise UnavailableError("testcontainers is not installed: pip install 'pytest-dbharness[docker]'")
+            raise UnavailableError(f"testcontainers is not installed: {install_command('docker')}")
         plan = replace(recipe.container, image=image) if image else recipe.container
         return "docker", plan.image, plan
 

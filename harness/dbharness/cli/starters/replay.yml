@@ -15,6 +15,8 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.12"
+      # pytest-dbharness is not on PyPI, so do not install it by its name alone.
       # Install your project and its test dependencies here too.
-      - run: pip install 'pytest-dbharness[postgres,mysql,redis,xdist]'
+      - run: |
+          INSTALL_COMMANDS
       - run: pytest -n auto --db-servers=none
