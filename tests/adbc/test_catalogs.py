@@ -1,5 +1,7 @@
 """What `adbc_get_objects` says of the server's other databases."""
 
+from tests.support.outcomes import assert_tests
+
 
 def test_a_cassette_names_no_template_and_no_other_workers_database(shop):
     shop.write(
@@ -22,6 +24,6 @@ def test_a_cassette_names_no_template_and_no_other_workers_database(shop):
                 assert {{"items", "parts"}} <= set(tables)
         """,
     )
-    shop.record("-n2").assert_outcomes(passed=2)
+    assert_tests(shop.record("-n2"), passed=2)
     assert not [name for name, content in shop.cassettes().items() if b"_jw0" in content]
-    shop.replay().assert_outcomes(passed=2)
+    assert_tests(shop.replay(), passed=2)

@@ -7,6 +7,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from dbharness.adbc import postgres
 from dbharness.adbc.call import ConnectCall
+from tests.support.outcomes import assert_tests
 
 WAYS = """
     import os, pytest
@@ -67,16 +68,16 @@ def test_each_way_is_rerouted_and_recorded_once(shop):
     conftest = shop.path / "conftest.py"
     conftest.write_text("import early\n" + conftest.read_text())
     shop.write("test_ways.py", WAYS)
-    shop.run(env={"BARE": "1"}).assert_outcomes(passed=10)
+    assert_tests(shop.run(env={"BARE": "1"}), passed=10)
     shop.ini(db_cassettes="all")
-    shop.record().assert_outcomes(passed=10)
+    assert_tests(shop.record(), passed=10)
     statements = [
         text.count(b"DELETE FROM")
         for name, text in shop.cassettes().items()
         if "test_ways/" in name and name.endswith(".sql")
     ]
     assert statements == [1] * 8
-    shop.replay().assert_outcomes(passed=8, skipped=2)
+    assert_tests(shop.replay(), passed=8, skipped=2)
 
 
 UNMANAGED = """
@@ -104,14 +105,14 @@ UNMANAGED = """
 def test_replay_needs_no_credentials_and_what_it_cannot_do_is_refused(project, live_postgres):
     project.write("test_unmanaged.py", UNMANAGED)
     result = project.record(env={"OWN": live_postgres.url, "TOKEN": "t0ps3cret"})
-    result.assert_outcomes(passed=2, failed=1)
+    assert_tests(result, passed=2, failed=["test_below_the_dbapi"])
     result.stdout.fnmatch_lines(
         ["*NotReplayableError*AdbcStatement.set_sql_query, which is below the DB-API*"]
     )
     stored = b"".join(project.cassettes().values())
     assert b"t0ps3cret" not in stored
     assert live_postgres.password.encode() not in stored
-    project.replay("-k", "not below").assert_outcomes(passed=2)
+    assert_tests(project.replay("-k", "not below"), passed=2)
 
 
 @pytest.mark.parametrize(
@@ -166,7 +167,7 @@ def test_the_settings_in_a_postgres_url_count(project):
                 assert cursor.execute("SELECT current_setting('search_path')").fetchone() == ("a",)
         """,
     )
-    project.record(env={"SCHEMAS": "aa"}).assert_outcomes(passed=2)
+    assert_tests(project.record(env={"SCHEMAS": "aa"}), passed=2)
     result = project.replay(env={"SCHEMAS": "ab"})
-    result.assert_outcomes(passed=1, failed=1)
+    assert_tests(result, passed=1, failed=["test_it[1]"])
     result.stdout.fnmatch_lines(["*search_path=b now*search_path=a when recorded*"])

@@ -3,6 +3,8 @@
 import re
 import shutil
 
+from tests.support.outcomes import assert_tests
+
 DRIVERS = "adbc_driver_postgresql adbc_driver_sqlite adbc_driver_duckdb"
 HEAVY = "adbc_driver_manager.dbapi polars psycopg sqlglot"
 TESTS = 12
@@ -10,32 +12,30 @@ TESTS = 12
 
 def test_one_recording_replays_in_every_way(shop):
     shop.suite("orders")
-    shop.record("-n2", "-Werror").assert_outcomes(passed=TESTS)
+    assert_tests(shop.record("-n2", "-Werror"), passed=TESTS)
     first = shop.cassettes()
     without = {"WITHOUT": f"{DRIVERS} {HEAVY}"}
-    shop.replay(env={**without, "ROUNDS": "50", "POOL_SIZE": "2"}).assert_outcomes(passed=TESTS + 49)
-    shop.replay("-n3", env={**without, "POOL_SIZE": "20", "ORDER": "random"}).assert_outcomes(passed=TESTS)
-    shop.replay(env={**without, "ORDER": "reverse"}).assert_outcomes(passed=TESTS)
-    shop.replay("-k", "sees_them and 4", env={"WITHOUT": f"{DRIVERS} {HEAVY} pandas"}).assert_outcomes(
-        passed=1
-    )
+    assert_tests(shop.replay(env={**without, "ROUNDS": "50", "POOL_SIZE": "2"}), passed=TESTS + 49)
+    assert_tests(shop.replay("-n3", env={**without, "POOL_SIZE": "20", "ORDER": "random"}), passed=TESTS)
+    assert_tests(shop.replay(env={**without, "ORDER": "reverse"}), passed=TESTS)
+    assert_tests(shop.replay("-k", "sees_them and 4", env={"WITHOUT": f"{DRIVERS} {HEAVY} pandas"}), passed=1)
 
-    shop.record(env={"POOL_SIZE": "3", "ORDER": "reverse"}).assert_outcomes(passed=TESTS)
-    shop.run("--adbc-record=verify").assert_outcomes(passed=TESTS)
+    assert_tests(shop.record(env={"POOL_SIZE": "3", "ORDER": "reverse"}), passed=TESTS)
+    assert_tests(shop.run("--db-record=verify"), passed=TESTS)
     assert shop.cassettes() == first
 
 
 def test_replayed_recorded_and_live_tests_share_pools(shop):
     path = shop.suite("orders")
-    shop.record().assert_outcomes(passed=TESTS)
+    assert_tests(shop.record(), passed=TESTS)
     complete = shop.cassettes()
     folder = shop.path / "tests/cassettes/test_orders"
     for pattern in ("*/test_sees_them_4*", "*baseline_rivet*", "*schema_change*", "*in_memory*"):
         for cassette in folder.glob(pattern):
             shutil.rmtree(cassette)
     path.write_text(path.read_text().replace("def test_two_", "@pytest.mark.db_live\ndef test_two_"))
-    result = shop.run("--adbc-record=once")
-    result.assert_outcomes(passed=TESTS)
+    result = shop.run("--db-record=once")
+    assert_tests(result, passed=TESTS)
     result.stdout.fnmatch_lines(["*6 replayed, 5 recorded, 1 live*"])
     assert shop.cassettes() == complete
 
@@ -81,9 +81,9 @@ EPISODES = """
 
 def test_a_new_episode_sees_the_replayed_writes(shop):
     shop.write("test_episodes.py", EPISODES)
-    shop.record().assert_outcomes(passed=3)
-    shop.run("--adbc-record=new_episodes", env={"MORE": "1"}).assert_outcomes(passed=3)
-    shop.replay(env={"MORE": "1", "WITHOUT": DRIVERS}).assert_outcomes(passed=3)
+    assert_tests(shop.record(), passed=3)
+    assert_tests(shop.run("--db-record=new_episodes", env={"MORE": "1"}), passed=3)
+    assert_tests(shop.replay(env={"MORE": "1", "WITHOUT": DRIVERS}), passed=3)
     for where in ("postgres", "memory", "file"):
         first, *later = (shop.path / f"{where}.txt").read_text().split()
         assert later == [first, first]

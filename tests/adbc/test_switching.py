@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.outcomes import assert_tests
+
 TESTS = 13
 
 
@@ -32,7 +34,7 @@ def test_a_suite_and_its_cassettes_carry_over(project, adbc_replay, monkeypatch)
         patch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
         patch.setenv("PYTHONPATH", os.pathsep.join(str(adbc_replay / name) for name in ("plugin", "sqlglot")))
         theirs = project.pytester.runpytest_subprocess("-ppytest_adbc_replay.plugin", "--adbc-record=all")
-    theirs.assert_outcomes(passed=TESTS)
+    assert_tests(theirs, passed=TESTS)
     old = project.cassettes()
     assert "named/one/adbc_driver_duckdb.dbapi/000_query.sql" in old
 
@@ -41,7 +43,7 @@ def test_a_suite_and_its_cassettes_carry_over(project, adbc_replay, monkeypatch)
     project.write("tests/test_old.py", suite)
     for mode in ("none", "once"):
         result = project.replay(f"--adbc-record={mode}")
-        result.assert_outcomes(passed=TESTS)
+        assert_tests(result, passed=TESTS)
         result.stdout.fnmatch_lines([f"*{TESTS - 1} replayed, 0 recorded, 1 live*"])
         assert project.cassettes() == old
 
@@ -50,10 +52,10 @@ def test_a_suite_and_its_cassettes_carry_over(project, adbc_replay, monkeypatch)
     changed.stdout.fnmatch_lines(["*CassetteMissError*", "*recorded 'wrapped', sent 'Wrapped'"])
 
     project.write("tests/test_old.py", suite)
-    project.run("--adbc-record=new_episodes").assert_outcomes(passed=TESTS)
+    assert_tests(project.run("--adbc-record=new_episodes"), passed=TESTS)
     for name in old:
         (project.path / "tests/cassettes" / name).unlink()
-    project.replay().assert_outcomes(passed=TESTS)
+    assert_tests(project.replay(), passed=TESTS)
 
 
 POOLHOUSE = """
@@ -84,6 +86,6 @@ POOLHOUSE = """
 def test_poolhouse_pools_replay_without_their_drivers(shop):
     shop.write("test_poolhouse.py", POOLHOUSE)
     shop.ini(adbc_auto_patch="adbc_driver_manager.dbapi")
-    shop.record().assert_outcomes(passed=6)
+    assert_tests(shop.record(), passed=6)
     without = "adbc_driver_postgresql adbc_driver_sqlite adbc_driver_duckdb"
-    shop.replay(env={"WITHOUT": without, "ORDER": "reverse"}).assert_outcomes(passed=6)
+    assert_tests(shop.replay(env={"WITHOUT": without, "ORDER": "reverse"}), passed=6)

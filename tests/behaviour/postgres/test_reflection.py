@@ -1,5 +1,7 @@
 """An engine remembers some of what its first reflection learns."""
 
+from tests.support.outcomes import assert_tests
+
 SUITE = """
     import asyncio, pytest, sqlalchemy as sa
     from sqlalchemy.ext.asyncio import create_async_engine
@@ -31,5 +33,5 @@ SUITE = """
 
 def test_any_test_may_be_the_first_to_reflect(project):
     project.uses("postgres").write("test_it.py", SUITE)
-    project.record().assert_outcomes(passed=6)
-    project.replay("-k", "later").assert_outcomes(passed=3)
+    assert_tests(project.record(), passed=6)
+    assert_tests(project.replay("-k", "later"), passed=3)

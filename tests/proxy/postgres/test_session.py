@@ -238,7 +238,7 @@ def test_bad_bytes_give_an_error_and_never_a_hang(rig, stage, data):
     cassette = rig.play(CassetteMode.REPLAY)
     rig.touches = 0
     rig.answer_to(STARTUP * (stage == 1) + data, rig.log_in().socket if stage == 2 else None)
-    assert not [failure for failure in cassette.failures if "The endpoint failed" in str(failure)]
+    assert not [failure for failure in cassette.failures if "The proxy failed" in str(failure)]
     assert rig.touches == 0
 
 
