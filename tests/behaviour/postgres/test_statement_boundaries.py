@@ -41,7 +41,9 @@ def test_comments_and_routine_bodies_end_where_the_server_ends_them(project):
     project.uses("postgres").write("test_it.py", SUITE)
     assert_tests(project.record(), passed=3)
     assert_tests(project.replay(), passed=3)
-    [cassette] = [text for name, text in project.cassettes().items() if "savepoint" in name and ".sql" in name]
+    [cassette] = [
+        text for name, text in project.cassettes().items() if "savepoint" in name and ".sql" in name
+    ]
     assert set(re.findall(rb'"txn": (\d+)', cassette)) == {b"1"}
     assert b"ROLLBACK TO {{savepoint}}" in cassette
     assert b"_pg3_" not in cassette
