@@ -1,4 +1,4 @@
-"""An endpoint in this process, whose cassettes a test changes by hand."""
+"""A proxy in this process, whose cassettes a test changes by hand."""
 
 import contextlib
 import socket
@@ -29,20 +29,20 @@ class Target:
 
 
 class Rig:
-    def __init__(self, wire, directory, real: Address, databases=None):
+    def __init__(self, protocol, directory, real: Address, databases=None):
         self.real, self.databases, self.touches = real, databases or {}, 0
         self.cassettes = CassetteManager(
             directory, "all", Cassette(CassetteSpec("start", "start", directory), CassetteMode.LIVE)
         )
-        self._wire = wire
-        self.endpoint = ProxyServer(wire, self.cassettes, lambda name: Target(self, name))
+        self._protocol = protocol
+        self.endpoint = ProxyServer(protocol, self.cassettes, lambda name: Target(self, name))
         self.login = {"host": HOST, "port": self.endpoint.port, "password": self.endpoint.password}
 
-    def play(self, role, name="test"):
-        """End the playing cassette and start another."""
+    def play(self, mode, name="test"):
+        """Save the current cassette and start another."""
         self.cassettes.current.save()
         self.cassettes.current = Cassette(
-            CassetteSpec(name, name, self.cassettes.directory, self.cassettes.directory / name), role
+            CassetteSpec(name, name, self.cassettes.directory, self.cassettes.directory / name), mode
         )
         return self.cassettes.current
 
@@ -54,11 +54,11 @@ class Rig:
         return socket.create_connection((HOST, self.endpoint.port), timeout=30)
 
     def answer_to(self, data, client=None):
-        """All that the endpoint says to a client that sends `data` and no more."""
+        """All that the proxy says to a client that sends `data` and no more."""
         answer = b""
         with client or self.dial() as client, contextlib.suppress(ConnectionError):
             client.sendall(data)
-            with contextlib.suppress(OSError):  # The endpoint may have hung up already.
+            with contextlib.suppress(OSError):  # The proxy may have hung up already.
                 client.shutdown(socket.SHUT_WR)
             while more := client.recv(65536):
                 answer += more
@@ -66,4 +66,4 @@ class Rig:
 
     def close(self):
         self.endpoint.close()
-        self._wire.close()
+        self._protocol.close()

@@ -1,4 +1,7 @@
-"""What the loopback endpoint gives to a family's protocol."""
+"""Define the interface between the listening server and the proxy of one database protocol.
+
+The server accepts a client, wraps its socket in a `ClientConnection`, and calls `ProxyProtocol.serve`.
+"""
 
 from __future__ import annotations
 
@@ -13,22 +16,22 @@ from dbharness.families.address import Target
 
 @dataclass(frozen=True)
 class ClientConnection:
-    """One client's connection to the endpoint."""
+    """One client's connection to the proxy, with what is needed to serve it."""
 
     client: socket.socket
-    """Blocking. The endpoint closes it when `serve` returns, and shuts it down to make `serve` return."""
+    """It starts blocking. It is closed when `serve` returns, and is shut down to make `serve` return."""
     cassettes: CassetteManager
     password: str = field(repr=False)
     """What a client must prove before anything runs live for it. While a cassette replays, any will do."""
     target: Callable[[str], Target]
-    """The database that the client means by a name, at login or later. An empty name means none."""
+    """Returns the database that the client means by a name, at login or later. An empty name means none."""
 
 
 class ProxyProtocol(Protocol):
-    """A family's side of the endpoint. A process has one, so it may hold what its sessions share."""
+    """The proxy of one database protocol. A process has one, so it may hold what its sessions share."""
 
-    def serve(self, link: ClientConnection) -> None:
-        """Talk to one client until it leaves. Each call has a thread of its own."""
+    def serve(self, incoming: ClientConnection, /) -> None:
+        """Talk to the client of `incoming` until it leaves. Each call has a thread of its own."""
 
     def close(self) -> None:
-        """End every real connection. The run is over."""
+        """Close every connection to a real server, because the run is over."""

@@ -1,40 +1,37 @@
-"""Record and replay of the MySQL protocol."""
+"""Record and replay the MySQL protocol.
+
+A client first gets a greeting and proves its password (`login.py`, with the packets in `handshake.py`). After
+that, a query takes these steps:
+
+1. `session.py` reads the command, which `framing.py` has put together from the client's bytes.
+2. `relay.py` classifies the statement, and gives a request to the recorder. A prepared statement passes
+   through `prepared.py` first. `settings.py` describes the session's settings, which are part of the request,
+   and `neutral.py` replaces the ids that differ between runs.
+3. In replay the recorder answers from the cassette. Otherwise `upstream.py` runs the statement on the real
+   server, to which `connection.py` logs in on first need.
+4. `results.py` and `values.py` turn the server's packets into the JSON lines of a reply.
+5. `session.py` has `results.py` encode those lines, and sends them to the client.
+"""
 
 from __future__ import annotations
 
-from dbharness.cassette.model import Json
-from dbharness.families.address import Address
-from dbharness.proxy.mysql.connection import Connection
-from dbharness.proxy.mysql.handshake import CACHING_SHA2, NATIVE
-from dbharness.proxy.mysql.relay import Shared
-from dbharness.proxy.mysql.results import SESSION
-from dbharness.proxy.mysql.session import Session
+from dbharness.proxy.mysql.login import ServerGreetings
+from dbharness.proxy.mysql.relay import MysqlSharedState
+from dbharness.proxy.mysql.session import MysqlSession
 from dbharness.proxy.protocol import ClientConnection
 
 
 class MysqlProxy:
+    """The proxy for all the MySQL clients of one process."""
+
     def __init__(self) -> None:
-        self._shared = Shared()
-        self._greetings: dict[tuple[str, int], Json] = {}
+        self._shared = MysqlSharedState()
+        self._greetings = ServerGreetings()
 
-    def serve(self, link: ClientConnection) -> None:
-        Session(link, self._shared, self._greet).run()
-
-    def _greet(self, address: Address) -> Json:
-        """Asked once, with a whole login: a server blocks a host that keeps breaking off."""
-        place = address.host, address.port
-        if place not in self._greetings:
-            connection = Connection(address, 0)
-            connection.close()
-            greeting = connection.greeting
-            self._greetings[place] = {
-                "version": greeting.version,
-                "collation": greeting.collation,
-                "status": greeting.status & SESSION,
-                "plugin": CACHING_SHA2 if greeting.plugin == CACHING_SHA2 else NATIVE,
-            }
-        return self._greetings[place]
+    def serve(self, incoming: ClientConnection) -> None:
+        """Talk to the client of `incoming` until it leaves."""
+        MysqlSession(incoming, self._shared, self._greetings).run()
 
     def close(self) -> None:
-        for relay in list(self._shared.relays.values()):
-            relay.upstream.close()
+        """Close every connection to a real server."""
+        self._shared.upstreams.close()

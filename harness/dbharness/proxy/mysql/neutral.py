@@ -1,7 +1,8 @@
-"""Neutral forms for what depends on what ran earlier: connection ids and the names of drivers' savepoints.
+"""Put placeholders in place of connection ids and savepoint names, which depend on what ran earlier.
 
-A client knows its connection by a number of the endpoint's. The server's own number for it is put in just
-before a statement runs, and a cassette numbers connections in the order in which a test mentions them.
+A client knows its connection by an id that the proxy gave it. The server's own id is put into a statement
+just before it runs. A cassette holds neither: it numbers connections in the order in which a test mentions
+them. Savepoints that a driver names are numbered in the same way.
 """
 
 from __future__ import annotations
@@ -25,28 +26,46 @@ KILL = re.compile(r"\s*kill\s+(?:hard\s+|soft\s+)?(?:connection\s+)?'?(\d{1,10})
 
 
 def mentions_connections(sql: str) -> bool:
+    """Return whether `sql` may hold a connection id, or ask for one."""
     return len(sql) < 4096 and _SPEAKS_OF_CONNECTIONS.search(sql) is not None
 
 
-class Ids:
+class ConnectionIds:
+    """The ids that the proxy gives to clients. They are large, so that they stand out in SQL."""
+
     def __init__(self) -> None:
         self._counter = itertools.count(_FIRST_ID)
         self._last = 0
         self._mentioned: WeakKeyDictionary[Cassette, dict[int, int]] = WeakKeyDictionary()
 
     def new(self) -> int:
+        """Return the id for a new client."""
         number = next(self._counter)
         self._last = max(self._last, number)
         return number
 
-    def replace(self, sql: str, spell: Callable[[int], object]) -> str:
-        return _ID.sub(lambda m: str(spell(int(m[0]))) if _FIRST_ID <= int(m[0]) <= self._last else m[0], sql)
+    def replace(self, sql: str, replacement: Callable[[int], object]) -> str:
+        """Return `sql` with each id that was given out replaced by what `replacement` returns for it."""
 
-    def neutral(self, sql: str, own: int, cassette: Cassette) -> str:
+        def replace_one(match: re.Match[str]) -> str:
+            number = int(match[0])
+            if _FIRST_ID <= number <= self._last:
+                return str(replacement(number))
+            return match[0]
+
+        return _ID.sub(replace_one, sql)
+
+    def with_placeholders(self, sql: str, own: int, cassette: Cassette) -> str:
+        """Return `sql` as `cassette` stores it. `own` is the id of the client that sent it."""
         seen = self._mentioned.setdefault(cassette, {})
-        return self.replace(
-            sql, lambda n: OWN_ID if n == own else f"{{{{connection {seen.setdefault(n, len(seen) + 1)}}}}}"
-        )
+
+        def placeholder(number: int) -> str:
+            if number == own:
+                return OWN_ID
+            position = seen.setdefault(number, len(seen) + 1)
+            return "{{connection " + str(position) + "}}"
+
+        return self.replace(sql, placeholder)
 
 
 def _holds_id(sql: str, column: str, kind: Json) -> bool:
@@ -59,25 +78,31 @@ def _holds_id(sql: str, column: str, kind: Json) -> bool:
 
 
 def swap_values(sql: str, lines: list[Json], old: Json, new: Json) -> list[Json]:
-    """Only in the columns that hold a connection's id."""
-    out, places = [], set[int]()
+    """Return `lines`, the reply to `sql`, with `new` for `old` in the columns that hold a connection id."""
+    out, id_columns = [], set[int]()
     for line in lines:
         if isinstance(line, list):
-            line = [new if i in places and str(value) == str(old) else value for i, value in enumerate(line)]
+            line = [
+                new if i in id_columns and str(value) == str(old) else value for i, value in enumerate(line)
+            ]
         elif "columns" in line:
-            places = {i for i, name in enumerate(line["columns"]) if _holds_id(sql, name, line["types"][i])}
+            id_columns = {
+                i for i, name in enumerate(line["columns"]) if _holds_id(sql, name, line["types"][i])
+            }
         out.append(line)
     return out
 
 
-class Savepoints:
+class SavepointNames:
     """Numbers one connection's savepoints from 1 in each transaction of each cassette."""
 
     def __init__(self) -> None:
         self._scope: object = None
         self._numbers: dict[str, int] = {}
 
-    def neutral(self, name: str, scope: object) -> str:
+    def placeholder(self, name: str, scope: object) -> str:
+        """Return the placeholder for the savepoint `name`. The numbers restart when `scope` changes."""
         if scope != self._scope:
             self._scope, self._numbers = scope, {}
-        return f"{{{{savepoint {self._numbers.setdefault(name, len(self._numbers) + 1)}}}}}"
+        position = self._numbers.setdefault(name, len(self._numbers) + 1)
+        return "{{savepoint " + str(position) + "}}"

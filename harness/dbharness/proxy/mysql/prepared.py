@@ -1,7 +1,9 @@
-"""One client's prepared statements. A cassette knows each by its text.
+"""Serve one MySQL client's prepared statements.
 
-A cassette holds a statement's description from its first mention, whether that is a cold connection's prepare
-or a warm one's execute, so it can answer either.
+The client refers to a statement by a number, which depends on the connection's past. So a cassette knows each
+statement by its text. A new connection prepares a statement before executing it, and a pooled one may have
+prepared it in an earlier test. The cassette can answer either, because the statement's description (its
+parameters and columns) is stored at its first mention, be that a prepare or an execute.
 """
 
 from __future__ import annotations
@@ -16,54 +18,62 @@ from dbharness.cassette.model import Effect, Json, Reply
 from dbharness.cassette.recorder import ConnectionRecorder
 from dbharness.proxy.encoding import ProtocolError, stored, to_text
 from dbharness.proxy.mysql import results, values
-from dbharness.proxy.mysql.packets import Fields, fixed
-from dbharness.proxy.mysql.relay import Lines, Relay
+from dbharness.proxy.mysql.framing import MysqlFields, fixed
+from dbharness.proxy.mysql.relay import Lines, MysqlRelay
 from dbharness.sql.mysql import statements
 
 _UNKNOWN = results.error(1243, "HY000", "Unknown prepared statement handler")
 
 
 @dataclass
-class _Statement:
+class _PreparedStatement:
     sql: bytes
     parameters: int
     types: bytes = b""
     long: dict[int, bytes] = field(default_factory=dict)
+    """The values that were sent ahead with COM_STMT_SEND_LONG_DATA, by the parameter's index."""
 
 
-class Prepared:
-    def __init__(self, relay: Relay) -> None:
+class PreparedStatements:
+    """The statements that the client of `relay` has prepared."""
+
+    def __init__(self, relay: MysqlRelay) -> None:
         self._relay = relay
-        self._open: dict[int, _Statement] = {}
+        self._open: dict[int, _PreparedStatement] = {}
         self._numbers = itertools.count(1)
 
     def prepare(self, sql: bytes) -> tuple[int, Lines]:
-        lines = self._describe(sql, again=self._relay.line.mode is CassetteMode.LIVE)
+        """Prepare `sql`, and return its number and the reply lines. The number is 0 if that failed."""
+        lines = self._describe(sql, again=self._relay.recorder.mode is CassetteMode.LIVE)
         if results.failed(lines):
             return 0, lines
         number = next(self._numbers)
-        self._open[number] = _Statement(sql, len(lines[0]["takes"]["columns"]))
+        self._open[number] = _PreparedStatement(sql, len(lines[0]["takes"]["columns"]))
         return number, lines
 
     def _describe(self, sql: bytes, *, again: bool = False) -> Lines:
+        """Return the description of `sql`, which each cassette is asked for once, unless `again` is set."""
         relay = self._relay
-        upstream, state, turn = relay.upstream, relay.state, relay.turn
+        upstream, state, cassette = relay.upstream, relay.state, relay.cassette
         request = relay.request(to_text(sql), Effect.READ, op="prepare")
         # Outside this client's transaction, since another may be the first to mention it next time.
-        line = ConnectionRecorder(relay.link.cassettes, state.target)
-        line.trusted = relay.line.trusted
+        recorder = ConnectionRecorder(relay.incoming.cassettes, state.target)
+        recorder.trusted = relay.recorder.trusted
 
         def live() -> Reply:
-            return Reply(upstream.use(state, turn, lambda connection: upstream.describe(connection, sql)))
+            return Reply(upstream.use(state, cassette, lambda connection: upstream.describe(connection, sql)))
 
         key = (state.target.label, request.key())
-        lock, lines = relay.shared.descriptions.setdefault(turn, {}).setdefault(key, (threading.Lock(), []))
+        lock, lines = relay.shared.descriptions.setdefault(cassette, {}).setdefault(
+            key, (threading.Lock(), [])
+        )
         with lock:
             if again or not lines or results.failed(lines):
-                lines[:] = line.exchange(request, live).lines
+                lines[:] = recorder.exchange(request, live).lines
             return list(lines)
 
-    def execute(self, fields: Fields) -> Lines:
+    def execute(self, fields: MysqlFields) -> Lines:
+        """Answer a COM_STMT_EXECUTE, whose body is in `fields`."""
         relay, statement = self._relay, self._open.get(fields.fixed(4))
         if statement is None:
             return [_UNKNOWN]
@@ -72,35 +82,46 @@ class Prepared:
         params, data = _parameters(statement, long, fields)
         sql, upstream = to_text(statement.sql), relay.upstream
         meaning = statements.classify(sql)
-        steers = not params and meaning.kind is not statements.Kind.PROBE  # Its rows would be in text form.
-        if steers and (lines := relay.steer(sql, meaning)) is not None:
+        # The shared answer to a driver's question about the server has text rows, and we need binary ones.
+        may_be_local = not params and meaning.kind is not statements.Kind.PROBE
+        if may_be_local and (lines := relay.run_session_statement(sql, meaning)) is not None:
             return lines
-        if relay.line.mode is not CassetteMode.LIVE:
+        if relay.recorder.mode is not CassetteMode.LIVE:
             self._describe(statement.sql)
-        state, turn = relay.state, relay.turn
+        state, cassette = relay.state, relay.cassette
         return relay.send(
             relay.request(sql, effect_of(sql, "mysql"), params or None, "execute"),
-            lambda: upstream.use(state, turn, lambda real: upstream.execute(real, statement.sql, long, data)),
+            lambda: upstream.use(
+                state, cassette, lambda real: upstream.execute(real, statement.sql, long, data)
+            ),
         )
 
-    def add_data(self, fields: Fields) -> None:
+    def add_data(self, fields: MysqlFields) -> None:
+        """Keep the part of a value that a COM_STMT_SEND_LONG_DATA sends in `fields`."""
         if (statement := self._open.get(fields.fixed(4))) is not None:
             index = fields.fixed(2)
             statement.long[index] = statement.long.get(index, b"") + fields.rest()
 
-    def reset(self, fields: Fields) -> Lines:
+    def reset(self, fields: MysqlFields) -> Lines:
+        """Answer the COM_STMT_RESET in `fields`, by dropping the values that were sent ahead."""
         if (statement := self._open.get(fields.fixed(4))) is None:
             return [_UNKNOWN]
         statement.long = {}
-        return self._relay.done()
+        return self._relay.ok_reply()
 
-    def close(self, fields: Fields) -> None:
+    def close(self, fields: MysqlFields) -> None:
+        """Forget the statement that the COM_STMT_CLOSE in `fields` names."""
         if (statement := self._open.pop(fields.fixed(4), None)) is not None:
             self._relay.upstream.forget(statement.sql)
 
 
-def _parameters(statement: _Statement, long: dict[int, bytes], fields: Fields) -> tuple[list[Json], bytes]:
-    """Each as its type and value, and all as a connection that has never seen the types must be sent them."""
+def _parameters(
+    statement: _PreparedStatement, long: dict[int, bytes], fields: MysqlFields
+) -> tuple[list[Json], bytes]:
+    """Read an execute's parameters, and return them for the cassette and as bytes for the server.
+
+    The bytes always include the types, because the real connection may never have seen them.
+    """
     count = statement.parameters
     if not count:
         return [], b""
@@ -110,14 +131,14 @@ def _parameters(statement: _Statement, long: dict[int, bytes], fields: Fields) -
     if not statement.types:
         raise ProtocolError("a statement is executed without the types of its parameters")
     rest = fields.rest()
-    fields = Fields(rest)
+    fields = MysqlFields(rest)
     params: list[Json] = []
     for index in range(count):
         code, unsigned = statement.types[2 * index : 2 * index + 2]
         if index in long:
             params.append([code, stored(long[index])])
+        elif nulls >> index & 1:
+            params.append(None)
         else:
-            params.append(
-                None if nulls >> index & 1 else [code, values.read(fields, (code, unsigned >= 128))]
-            )
+            params.append([code, values.read(fields, (code, unsigned >= 128))])
     return params, fixed(nulls, size) + b"\1" + statement.types + rest

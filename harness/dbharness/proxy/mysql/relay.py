@@ -1,7 +1,12 @@
-"""Take one client's statements through its line, and follow what they do to its session.
+"""Pass one MySQL client's statements through its recorder, and track what they do to its session.
 
-Opening a transaction, rolling it back, and committing one with nothing on the cassette are bookkeeping: pools
-do them as they see fit. Bookkeeping is stored only when the server refuses it.
+The recorder decides whether a request is answered by the server or by the cassette. So each request comes
+with a function, called `live` here, that runs it on the server. Either way the answer is a list of reply
+lines, whose status flags say whether a transaction is open.
+
+Pools begin transactions, roll them back and commit empty ones as they see fit. Such statements change the
+tracked state, and are stored only when the server refuses them. A driver's questions about the server, and a
+SET of plain values, are stored once for all tests, as shared entries.
 """
 
 from __future__ import annotations
@@ -19,11 +24,12 @@ from dbharness.cassette.recorder import ConnectionRecorder, is_savepoint_or_roll
 from dbharness.errors import CassetteMissError
 from dbharness.proxy.encoding import stored, to_bytes
 from dbharness.proxy.mysql import handshake, neutral, results, settings
-from dbharness.proxy.mysql.connection import QUERY, Connection
+from dbharness.proxy.mysql.connection import QUERY, MysqlConnection
 from dbharness.proxy.mysql.results import AUTOCOMMIT, IN_TRANSACTION, QUOTING, READ_ONLY
-from dbharness.proxy.mysql.upstream import State, Upstream
+from dbharness.proxy.mysql.upstream import MysqlSessionState, MysqlUpstream
 from dbharness.proxy.protocol import ClientConnection
 from dbharness.proxy.sockets import ClientSocket
+from dbharness.proxy.upstream import UpstreamGroup
 from dbharness.sql.mysql import statements
 from dbharness.sql.mysql.statements import Kind, Statement
 
@@ -33,46 +39,65 @@ _NO_BACKSLASH_ESCAPES = 0x200
 
 
 @dataclass
-class Shared:
+class MysqlSharedState:
     """What all the clients in a process have in common."""
 
-    ids: neutral.Ids = field(default_factory=neutral.Ids)
-    relays: dict[int, Relay] = field(default_factory=dict)
-    unsettled: WeakSet[Cassette] = field(default_factory=WeakSet)
+    ids: neutral.ConnectionIds = field(default_factory=neutral.ConnectionIds)
+    relays: dict[int, MysqlRelay] = field(default_factory=dict)
+    """The relay of each connected client, by its connection id."""
+    upstreams: UpstreamGroup = field(default_factory=UpstreamGroup)
+    changed_globals: WeakSet[Cassette] = field(default_factory=WeakSet)
     """The cassettes in which the server's own settings were changed."""
     descriptions: WeakKeyDictionary[Cassette, dict[object, tuple[threading.Lock, Lines]]] = field(
         default_factory=WeakKeyDictionary
     )
+    """The descriptions of prepared statements that each cassette has stored or replayed so far."""
 
 
-class Relay:
+class MysqlRelay:
+    """The requests and the tracked state of one logged-in client.
+
+    `incoming` and `client` are its connection, and `number` is its connection id. `state` and `status` are
+    the session's state and the server's status flags at the login. `shared` is common to all clients.
+    """
+
     def __init__(
         self,
-        link: ClientConnection,
-        shared: Shared,
+        incoming: ClientConnection,
+        shared: MysqlSharedState,
         client: ClientSocket,
         number: int,
-        state: State,
+        state: MysqlSessionState,
         status: int,
     ) -> None:
-        self.link, self.shared, self.client, self.number = link, shared, client, number
+        self.incoming, self.shared, self.client, self.number = incoming, shared, client, number
         self.state, self.status = state, status
-        self.line = ConnectionRecorder(link.cassettes, state.target)
-        self.upstream = Upstream(client)
+        self.recorder = ConnectionRecorder(incoming.cassettes, state.target)
+        self.upstream = MysqlUpstream(shared.upstreams, client)
         self._context = settings.context(state.settings, state.flags, state.collation)
-        self._savepoints = neutral.Savepoints()
-        self._unsettled: Cassette | None = None
+        self._savepoints = neutral.SavepointNames()
+        self._unknown_settings_in: Cassette | None = None
 
     @property
-    def turn(self) -> Cassette:
-        return self.link.cassettes.current
+    def cassette(self) -> Cassette:
+        """The cassette that is current."""
+        return self.incoming.cassettes.current
 
     @property
     def backslash_escapes(self) -> bool:
+        """Whether a backslash escapes the next character in this session's strings."""
         return not self.status & _NO_BACKSLASH_ESCAPES
 
     def request(self, text: str, effect: Effect, params: Json = None, op: str = "") -> Request:
-        context, flags = [self._context] if self._context else [], self.state.flags
+        """Return the request for the statement `text`, with this session's settings as its context.
+
+        `effect` says whether it reads or writes. `params` are a prepared statement's values or a local file's
+        lines. `op` names the kind of request, unless it is a plain query.
+        """
+        flags = self.state.flags
+        context = []
+        if self._context:
+            context.append(self._context)
         if effect is Effect.WRITE and flags & handshake.FOUND_ROWS:
             context.append("FOUND_ROWS")
         if not flags & handshake.MULTI_STATEMENTS and ";" in text.rstrip("; \t\r\n"):
@@ -80,7 +105,7 @@ class Relay:
         return Request("mysql", text, effect, params, op, ", ".join(context), "mysql")
 
     def query(self, sql: str, fetch: Callable[[str], bytes]) -> Lines:
-        """`fetch` gets a local file from the client."""
+        """Answer `sql`, which may hold several statements. `fetch` gets a local file from the client."""
         if ";" not in sql or not self.state.flags & handshake.MULTI_STATEMENTS:
             return self._statement(sql, fetch)
         lines: Lines = []
@@ -91,34 +116,38 @@ class Relay:
         return lines
 
     def _statement(self, sql: str, fetch: Callable[[str], bytes]) -> Lines:
-        statement, turn = statements.classify(sql), self.turn
+        statement, cassette = statements.classify(sql), self.cassette
         kind, text = statement.kind, statements.readable(sql, self.backslash_escapes)
         if kind is Kind.PLAIN:
             if neutral.mentions_connections(sql):
-                return self._about_connections(sql)
-        elif (lines := self.steer(sql, statement)) is not None:
+                return self._run_with_connection_ids(sql)
+        elif (lines := self.run_session_statement(sql, statement)) is not None:
             return lines
         elif kind is Kind.SAVEPOINT:
             text = sql.replace(
-                statement.detail, self._savepoints.neutral(statement.detail, (turn, self.state.epoch))
+                statement.detail,
+                self._savepoints.placeholder(statement.detail, (cassette, self.state.transaction)),
             )
         elif kind is Kind.LOCAL_FILE and self.state.flags & handshake.LOCAL_FILES:
             file = fetch(statements.unquote(statement.detail, self.backslash_escapes))
             request = self.request(text.replace(statement.detail, "'{{file}}'", 1), Effect.WRITE, _rows(file))
-            return self.send(request, partial(self.upstream.query, self.state, turn, sql, file))
+            return self.send(request, partial(self.upstream.query, self.state, cassette, sql, file))
         request = self.request(text, effect_of(text, "mysql"))
-        live = partial(self.upstream.query, self.state, turn, sql)
+        live = partial(self.upstream.query, self.state, cassette, sql)
         try:
             return self.send(request, live)
         except CassetteMissError:
             if not is_savepoint_or_rollback(sql):
                 raise
-            self.line.run_unrecorded(live)  # The miss has failed the test already.
-            return self.done()
+            self.recorder.run_unrecorded(live)  # The miss has failed the test already.
+            return self.ok_reply()
 
-    def steer(self, sql: str, statement: Statement) -> Lines | None:
-        """The answer, if the statement is about the session itself."""
-        kind, turn = statement.kind, self.turn
+    def run_session_statement(self, sql: str, statement: Statement) -> Lines | None:
+        """Answer `sql` if it concerns the session itself, and otherwise return `None`.
+
+        `statement` is its classification.
+        """
+        kind, cassette = statement.kind, self.cassette
         if kind is Kind.BEGIN:
             return self._begin(sql, statement.detail)
         if kind in (Kind.COMMIT, Kind.ROLLBACK):
@@ -129,74 +158,85 @@ class Relay:
             return self.select(statement.detail)
         if kind is Kind.SET:
             return self._set(sql, statement)
-        if kind is Kind.PROBE and self._is_settled:
-            return self._shared_entry(sql, partial(self.upstream.query, self.state, turn, sql), keep=0)
+        if kind is Kind.PROBE and self._settings_are_known:
+            return self._shared_entry(sql, partial(self.upstream.query, self.state, cassette, sql), keep=0)
         if kind is Kind.OPAQUE:
-            self._unsettled = turn
+            self._unknown_settings_in = cassette
             if statement.detail:
-                self.shared.unsettled.add(turn)
+                self.shared.changed_globals.add(cassette)
         return None
 
     @property
-    def _is_settled(self) -> bool:
-        """Whether the settings are surely the known ones, so that all tests get the same answers."""
-        return self.turn is not self._unsettled and self.turn not in self.shared.unsettled
+    def _settings_are_known(self) -> bool:
+        """Whether nothing has changed the settings unseen, so that all tests get the same answers."""
+        return (
+            self.cassette is not self._unknown_settings_in
+            and self.cassette not in self.shared.changed_globals
+        )
 
     def send(self, request: Request, live: Live) -> Lines:
-        """Exchange a statement. The server's flags say whether it has opened or ended a transaction."""
+        """Return the reply to `request`, and note whether it opened or ended a transaction.
+
+        `live` runs the request on the server.
+        """
         if not self.state.autocommit:
-            self.line.begin()
+            self.recorder.begin()
         try:
             lines = self._exchange(request, live)
             if (status := results.status_of(lines)) is not None:
-                self._follow(status)
+                self._apply_status(status)
         finally:
             if not self.status & IN_TRANSACTION:
-                self.line.end()
+                self.recorder.end()
         return lines
 
     def _exchange(self, request: Request, live: Live) -> Lines:
-        return list(self.line.exchange(request, lambda: Reply(live())).lines)
+        return list(self.recorder.exchange(request, lambda: Reply(live())).lines)
 
-    def _follow(self, status: int) -> None:
+    def _apply_status(self, status: int) -> None:
         if status & IN_TRANSACTION:
-            self.line.begin()
+            self.recorder.begin()
         elif self.status & IN_TRANSACTION:
-            self.line.end()
-            self.state = self.state._replace(epoch=self.state.epoch + 1, begin="")
+            self.recorder.end()
+            self.state = self.state._replace(transaction=self.state.transaction + 1, begin="")
         if self.state.autocommit != bool(status & AUTOCOMMIT):
             self.state = self.state._replace(autocommit=not self.state.autocommit)
         self.status = status
 
     def run_unrecorded(self, text: str, live: Live) -> Lines:
-        """The server's refusal, or nothing."""
-        lines = self.line.run_unrecorded(live)
+        """Run `live` if a server is in use, and return the server's refusal or else an empty list.
+
+        Only a refusal is stored, under `text`, so that replay can repeat it.
+        """
+        lines = self.recorder.run_unrecorded(live)
         if lines is not None and not results.failed(lines):
             return []
         request = self.request(text, Effect.READ, op="refused")
-        if lines is None and not self.line.holds(request):
+        if lines is None and not self.recorder.holds(request):
             return []
         return self._exchange(request, lambda: lines or [])
 
-    def enter(self, state: State, text: str) -> Lines:
-        """Go into another state, unless the server refuses it."""
-        use, turn = self.upstream.use, self.turn
-        if refusal := self.run_unrecorded(text, lambda: use(state, turn, lambda connection: [])):
+    def enter(self, state: MysqlSessionState, text: str) -> Lines:
+        """Change to `state`, as the statement `text` asks. Return the server's refusal, or an empty list."""
+        use, cassette = self.upstream.use, self.cassette
+        if refusal := self.run_unrecorded(text, lambda: use(state, cassette, lambda connection: [])):
             return refusal
         self.state = state
         return []
 
     def select(self, name: str) -> Lines:
-        target, before = self.link.target(name), self.line.store
-        self.line.store = target
+        """Answer a request to use the database `name`."""
+        target, before = self.incoming.target(name), self.recorder.store
+        self.recorder.store = target
         try:
-            state = self.state._replace(target=target, selections=self.state.selections + 1)
-            return self.enter(state, f"USE {target.name}") or self.done()
+            state = self.state._replace(target=target, use_count=self.state.use_count + 1)
+            return self.enter(state, f"USE {target.name}") or self.ok_reply()
         finally:
             if self.state.target is not target:
-                self.line.store = before
+                self.recorder.store = before
 
-    def done(self) -> Lines:
+    def ok_reply(self) -> Lines:
+        """Return a plain OK with the session's status."""
         return [{"ok": 0, "status": self.status}]
 
     def _begin(self, sql: str, how: str) -> Lines:
@@ -204,19 +244,21 @@ class Relay:
             return lines
         if refusal := self.enter(self.state._replace(begin=sql), sql):
             return refusal
-        self.line.begin(how)
-        self.status |= IN_TRANSACTION | (READ_ONLY if "ONLY" in how else 0)
-        return self.done()
+        self.recorder.begin(how)
+        self.status |= IN_TRANSACTION
+        if "ONLY" in how:
+            self.status |= READ_ONLY
+        return self.ok_reply()
 
     def _end(self, sql: str, *, commits: bool) -> Lines:
-        self._savepoints = neutral.Savepoints()
-        live = partial(self.upstream.query, self.state, self.turn, sql)
-        if commits and self.line.has_entries:
+        self._savepoints = neutral.SavepointNames()
+        live = partial(self.upstream.query, self.state, self.cassette, sql)
+        if commits and self.recorder.has_entries:
             return self.send(self.request("COMMIT", Effect.COMMIT), live)
         if refusal := self.run_unrecorded(sql, live):
             return refusal
-        self._follow(self.status & ~(IN_TRANSACTION | READ_ONLY))
-        return self.done()
+        self._apply_status(self.status & ~(IN_TRANSACTION | READ_ONLY))
+        return self.ok_reply()
 
     def _autocommit(self, sql: str, on: bool) -> Lines:
         commits = on and not self.state.autocommit and self.status & IN_TRANSACTION
@@ -224,13 +266,16 @@ class Relay:
             return lines
         if refusal := self.enter(self.state._replace(autocommit=on), sql):
             return refusal
-        self.status = self.status & ~AUTOCOMMIT | AUTOCOMMIT * on
-        return self.done()
+        if on:
+            self.status |= AUTOCOMMIT
+        else:
+            self.status &= ~AUTOCOMMIT
+        return self.ok_reply()
 
     def _set(self, sql: str, statement: Statement) -> Lines:
-        live = partial(self.upstream.configure, self.state, self.turn, sql, statement)
+        live = partial(self.upstream.configure, self.state, self.cassette, sql, statement)
         relative = "@@" in sql.partition("=")[2]
-        if statement.pure and (self._is_settled or not relative):
+        if statement.pure and (self._settings_are_known or not relative):
             keep = QUOTING if "sql_mode" in statement.variables else 0
             lines = self._shared_entry(sql, live, keep, in_context=relative)
         else:
@@ -241,7 +286,11 @@ class Relay:
         return lines
 
     def _shared_entry(self, sql: str, live: Live, keep: int, *, in_context: bool = True) -> Lines:
-        """Of the status, only the flags in `keep` are the statement's doing. The rest are this session's."""
+        """Answer `sql` through an entry that all tests share.
+
+        Of the stored status, only the flags in `keep` are the statement's doing. The rest come from this
+        session.
+        """
 
         def shared() -> Reply:
             lines = live()
@@ -249,26 +298,27 @@ class Relay:
                 raise ConnectionResetError
             return Reply(_with_status(lines, lambda status: status & keep))
 
-        request = Request("mysql", sql, Effect.SHARED, context=self._context * in_context, dialect="mysql")
-        lines = list(self.line.exchange(request, shared).lines)
+        context = self._context if in_context else ""
+        request = Request("mysql", sql, Effect.SHARED, context=context, dialect="mysql")
+        lines = list(self.recorder.exchange(request, shared).lines)
         if not results.failed(lines):
             self.status = self.status & ~keep | (results.status_of(lines) or 0)
         return _with_status(lines, lambda status: self.status)
 
-    def _about_connections(self, sql: str) -> Lines:
-        ids, relays, state, turn = self.shared.ids, self.shared.relays, self.state, self.turn
+    def _run_with_connection_ids(self, sql: str) -> Lines:
+        ids, relays, state, cassette = self.shared.ids, self.shared.relays, self.state, self.cassette
 
-        def work(connection: Connection) -> Lines:
+        def work(connection: MysqlConnection) -> Lines:
             # No connection has the number 0, so one that is gone cannot be mistaken for someone else's.
             real = ids.replace(sql, lambda number: relay.upstream.id if (relay := relays.get(number)) else 0)
-            lines = connection.ask(QUERY, to_bytes(real), self.upstream.waiting)
+            lines = connection.ask(QUERY, to_bytes(real), self.upstream.waiting_client)
             return neutral.swap_values(sql, lines, connection.greeting.connection, neutral.OWN_ID)
 
-        text = ids.neutral(sql, self.number, turn)
+        text = ids.with_placeholders(sql, self.number, cassette)
         kill = neutral.KILL.fullmatch(sql)
         victim = relays.get(int(kill[1])) if kill else None
         request = self.request(text, effect_of(sql, "mysql"))
-        lines = self.send(request, partial(self.upstream.use, state, turn, work))
+        lines = self.send(request, partial(self.upstream.use, state, cassette, work))
         if victim is not None and victim is not self and not results.failed(lines):
             victim.client.hang_up()
         return neutral.swap_values(sql, lines, neutral.OWN_ID, str(self.number))

@@ -1,7 +1,8 @@
-"""A session's settings, by their values and not by the statements that led to them.
+"""Track a MySQL session's settings by their values, and not by the statements that led to them.
 
-A variable that is back at the server's value is no setting, so a pooled connection that was changed and
-restored is the same as a new one.
+After each SET the server is asked for the new values. A variable that is back at the server's value is
+dropped, so a pooled connection that was changed and restored is the same as a new one. The settings become
+the context of each request, which must match in replay.
 """
 
 from __future__ import annotations
@@ -26,7 +27,10 @@ _FLAGS = {handshake.IGNORE_SPACE: "IGNORE_SPACE", handshake.NO_SCHEMA: "NO_SCHEM
 
 
 def changes(statement: Statement, ask: Callable[[str], list[Json]]) -> dict[str, str | None]:
-    """What a SET that has just run made of the settings. `None` is the default."""
+    """Return the new value of each variable that the SET `statement` has just set.
+
+    `None` stands for the default. `ask` runs a query on the same connection.
+    """
     found: dict[str, str | None] = {CHARSET: statement.detail} if statement.detail else {}
     for name in statement.variables:
         if name in statement.defaults and name not in _OF_CHARSET:
@@ -49,13 +53,14 @@ def _literal(value: Json, kind: Json) -> str:
     return f"'{value}'" if plain else f"X'{restored(value).hex()}'"
 
 
-def changed(settings: Settings, news: Mapping[str, str | None]) -> Settings:
-    kept = {name: value for name, value in settings if CHARSET not in news or name not in _OF_CHARSET}
-    return tuple(sorted((name, value) for name, value in {**kept, **news}.items() if value is not None))
+def changed(settings: Settings, updates: Mapping[str, str | None]) -> Settings:
+    """Return `settings` with `updates` applied. An update to `None` removes the setting."""
+    kept = {name: value for name, value in settings if CHARSET not in updates or name not in _OF_CHARSET}
+    return tuple(sorted((name, value) for name, value in {**kept, **updates}.items() if value is not None))
 
 
-def path(old: Settings, new: Settings) -> list[str]:
-    """The statements that lead from one to the other."""
+def statements_between(old: Settings, new: Settings) -> list[str]:
+    """Return the SET statements that take a session from the `old` settings to the `new` ones."""
     before, after = dict(old), dict(new)
     statements = []
     if CHARSET in after and any(before.get(name) != after.get(name) for name in (CHARSET, *_OF_CHARSET)):
@@ -66,7 +71,10 @@ def path(old: Settings, new: Settings) -> list[str]:
 
 
 def context(settings: Settings, flags: int, collation: int) -> str:
-    """All that sets a session apart from one that has only asked for utf8mb4."""
+    """Describe all that sets a session apart from one that has only asked for utf8mb4.
+
+    `settings` are its settings, and `flags` and `collation` come from its login.
+    """
     charset = dict(settings).get(CHARSET, f"collation {collation}")
     parts = [] if charset == "names utf8mb4" else [charset]
     parts += [f"{name} = {value}" for name, value in settings if name]

@@ -1,7 +1,8 @@
-"""The real connection behind a client. It is opened at its first use.
+"""Run one client's statements on the real MySQL server.
 
-It misses whatever was replayed, so each use says what the client takes its state to be, and it is brought
-into that state first.
+The connection opens on first need, and it has missed whatever was replayed before. So each use comes with the
+state that the client believes its session to have. The upstream first sends the statements that bring the
+real session into that state: its database, settings, autocommit and open transaction.
 """
 
 from __future__ import annotations
@@ -12,71 +13,89 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from dbharness.cassette.model import Json
-from dbharness.families.address import Target
+from dbharness.families.address import Address, Target
 from dbharness.proxy import sockets
 from dbharness.proxy.encoding import to_bytes
 from dbharness.proxy.mysql import connection as commands
 from dbharness.proxy.mysql import results, settings
-from dbharness.proxy.mysql.connection import INIT_DB, PING, QUERY, Connection, RefusedError
+from dbharness.proxy.mysql.connection import INIT_DB, PING, QUERY, MysqlConnection, MysqlRefusedError
 from dbharness.proxy.mysql.handshake import MULTI_STATEMENTS
 from dbharness.proxy.mysql.results import AUTOCOMMIT, IN_TRANSACTION
 from dbharness.proxy.sockets import ClientSocket
+from dbharness.proxy.upstream import LazyUpstream, UpstreamGroup
 from dbharness.sql.mysql.statements import Statement
 
 LOST: Json = {"lost": True}
+"""The reply line which says that the connection was lost."""
 _ENDS_CONNECTION = frozenset({1053, 1153, 1927, 4031})
+"""The errors after which the server closes the connection."""
+_MULTI_STATEMENTS_ON, _MULTI_STATEMENTS_OFF = b"\0\0", b"\1\0"
 
 
-class State(NamedTuple):
+class MysqlSessionState(NamedTuple):
+    """The state that a client believes its session to have. `flags` and `collation` are its login's."""
+
     target: Target
     flags: int
     collation: int
     autocommit: bool
     settings: settings.Settings = ()
-    epoch: int = 0
-    """Grows each time a transaction ends."""
+    transaction: int = 0
+    """The number of transactions that have ended, which tells one transaction from the next."""
     begin: str = ""
     """The statement that opened the transaction, if one did."""
-    selections: int = 0
-    """Counts each `USE`. One of the same name is needed too, once that database was dropped."""
+    use_count: int = 0
+    """The number of `USE` statements. One that repeats the name matters too, if the database was dropped."""
 
 
-class Upstream:
-    def __init__(self, client: ClientSocket) -> None:
-        self._connection: Connection | None = None
+class MysqlUpstream(LazyUpstream[MysqlConnection]):
+    """The real connection behind `client`. `group` closes it at the end of the run."""
+
+    def __init__(self, group: UpstreamGroup, client: ClientSocket) -> None:
+        super().__init__(group)
         self._client = client
         self._thread = threading.current_thread()
-        self._state: State | None = None
+        self._state: MysqlSessionState | None = None
         self._database = ""
-        self._turn: object = None
         self._statements: dict[bytes, int] = {}
 
     @property
     def id(self) -> int:
-        """The server's number for the connection, or 0."""
-        connection = self._connection
+        """The server's id for the connection, or 0 if none is open."""
+        connection = self.connection
         return connection.greeting.connection if connection else 0
 
     @property
-    def waiting(self) -> ClientSocket | None:
-        """The client, unless another thread is catching up on its behalf."""
+    def waiting_client(self) -> ClientSocket | None:
+        """The client that waits for the answer, or `None` if another thread is running its replayed
+        statements.
+        """
         return self._client if threading.current_thread() is self._thread else None
 
-    def is_lost(self, turn: object) -> bool:
+    def was_closed_by_server(self, connection: MysqlConnection) -> bool:
+        """Return whether the server has ended `connection`, which is idle."""
+        return sockets.is_readable(connection.socket)  # A MySQL server sends nothing else unasked.
+
+    def is_lost(self, cassette: object) -> bool:
+        """Return whether the server has ended the connection since it was used under `cassette`."""
+        connection = self.connection
         return (
-            turn is self._turn
-            and self._connection is not None
-            and sockets.is_readable(self._connection.socket)
+            cassette is self._last_cassette
+            and connection is not None
+            and self.was_closed_by_server(connection)
         )
 
-    def use(self, state: State, turn: object, work: Callable[[Connection], list[Json]]) -> list[Json]:
-        """A connection that was lost in an earlier `turn`, as to a reset, is opened again."""
+    def use(
+        self, state: MysqlSessionState, cassette: object, work: Callable[[MysqlConnection], list[Json]]
+    ) -> list[Json]:
+        """Bring the connection into `state`, call `work` with it, and return the reply lines.
+
+        A connection that was lost before `cassette` became current is opened again. A later loss ends the
+        reply with `LOST`.
+        """
         try:
-            if turn is not self._turn:
-                self._turn = turn
-                if self.is_lost(turn):
-                    self.close()
-            connection = self._ready(state)
+            self.start_use(cassette)
+            connection = self._synchronize(state)
             lines = work(connection)
             if lines and "error" in (last := lines[-1]):
                 if last["error"] in _ENDS_CONNECTION:
@@ -86,7 +105,7 @@ class Upstream:
                     connection.ask(PING)  # An error does not say whether the transaction has survived it.
                     last["status"] = connection.status
             return lines
-        except RefusedError as refusal:
+        except MysqlRefusedError as refusal:
             return [refusal.line]
         except BaseException as error:
             self.close()
@@ -94,78 +113,98 @@ class Upstream:
                 return [LOST]
             raise
 
-    def query(self, state: State, turn: object, sql: str, file: bytes = b"") -> list[Json]:
+    def query(self, state: MysqlSessionState, cassette: object, sql: str, file: bytes = b"") -> list[Json]:
+        """Run `sql` as `use` does, with `state` and `cassette`.
+
+        `file` is the content of a local file to load.
+        """
         return self.use(
-            state, turn, lambda connection: connection.ask(QUERY, to_bytes(sql), self.waiting, file)
+            state,
+            cassette,
+            lambda connection: connection.ask(QUERY, to_bytes(sql), self.waiting_client, file),
         )
 
-    def configure(self, state: State, turn: object, sql: str, statement: Statement) -> list[Json]:
-        """Run a SET. If it works, a line before its answer says what it made of the settings."""
+    def configure(
+        self, state: MysqlSessionState, cassette: object, sql: str, statement: Statement
+    ) -> list[Json]:
+        """Run the SET in `sql`, classified as `statement`, as `use` does with `state` and `cassette`.
 
-        def work(connection: Connection) -> list[Json]:
-            lines = connection.ask(QUERY, to_bytes(sql), self.waiting)
+        If it works, the first reply line holds the settings that it changed.
+        """
+
+        def work(connection: MysqlConnection) -> list[Json]:
+            lines = connection.ask(QUERY, to_bytes(sql), self.waiting_client)
             if results.failed(lines):
                 return lines
             changes = settings.changes(statement, lambda query: connection.ask(QUERY, to_bytes(query)))
             self._state = state._replace(settings=settings.changed(state.settings, changes))
             return [{"settings": changes}, *lines]
 
-        return self.use(state, turn, work)
+        return self.use(state, cassette, work)
 
-    def describe(self, connection: Connection, sql: bytes) -> list[Json]:
+    def describe(self, connection: MysqlConnection, sql: bytes) -> list[Json]:
+        """Prepare `sql` on `connection`, and return the reply lines that describe it."""
         connection.command(commands.PREPARE, sql)
-        number, lines = connection.read(results.read_description(), self.waiting)
+        number, lines = connection.read(results.read_description(), self.waiting_client)
         self.forget(sql)
         if number:
             self._statements[sql] = number
         return lines
 
     def execute(
-        self, connection: Connection, sql: bytes, long: Mapping[int, bytes], values: bytes
+        self, connection: MysqlConnection, sql: bytes, long: Mapping[int, bytes], values: bytes
     ) -> list[Json]:
+        """Execute `sql` on `connection`, and prepare it first if that is needed.
+
+        `long` holds the values that were sent ahead, by index. `values` holds the other parameters, encoded.
+        """
         if sql not in self._statements and results.failed(lines := self.describe(connection, sql)):
             return lines
         number = self._statements[sql].to_bytes(4, "little")
         for index, data in long.items():
             connection.command(commands.LONG_DATA, number + index.to_bytes(2, "little") + data)
-        return connection.ask(commands.EXECUTE, number + b"\0\1\0\0\0" + values, self.waiting)
+        return connection.ask(commands.EXECUTE, number + b"\0\1\0\0\0" + values, self.waiting_client)
 
     def forget(self, sql: bytes) -> None:
-        if (number := self._statements.pop(sql, 0)) and self._connection is not None:
+        """Close the server's prepared statement for `sql`, if there is one."""
+        if (number := self._statements.pop(sql, 0)) and self.connection is not None:
             with contextlib.suppress(OSError):
-                self._connection.command(commands.CLOSE, number.to_bytes(4, "little"))
+                self.connection.command(commands.CLOSE, number.to_bytes(4, "little"))
 
-    def _ready(self, state: State) -> Connection:
-        if self._connection is not None and state is self._state:
-            return self._connection
+    def _synchronize(self, state: MysqlSessionState) -> MysqlConnection:
+        """Return an open connection that is in `state`."""
+        if self.connection is not None and state is self._state:
+            return self.connection
         address = state.target.address()
-        if self._connection is None or self._state is None:
-            connection = Connection(address, state.flags, state.collation)
-            if connection.refusal:
-                connection.close()
-                raise RefusedError(connection.refusal)
-            self._connection, self._database, self._statements = connection, "", {}
-            self._state = State(state.target, state.flags, state.collation, state.autocommit, epoch=-1)
-        connection, now = self._connection, self._state
-        if now.epoch != state.epoch and connection.status & IN_TRANSACTION:
-            connection.insist(QUERY, b"ROLLBACK")
-        if address.database and (address.database, state.selections) != (self._database, now.selections):
-            connection.insist(INIT_DB, to_bytes(address.database))
+        connection = self.ensure_open(lambda: self._connect(address, state))
+        now = self._state
+        assert now is not None
+        if now.transaction != state.transaction and connection.status & IN_TRANSACTION:
+            connection.ask_or_raise(QUERY, b"ROLLBACK")
+        if address.database and (address.database, state.use_count) != (self._database, now.use_count):
+            connection.ask_or_raise(INIT_DB, to_bytes(address.database))
             self._database = address.database
             for sql in list(self._statements):
                 self.forget(sql)
         if now.flags != state.flags:
-            connection.insist(commands.SET_OPTION, b"\0\0" if state.flags & MULTI_STATEMENTS else b"\1\0")
-        for text in settings.path(now.settings, state.settings):
-            connection.insist(QUERY, to_bytes(text))
+            option = _MULTI_STATEMENTS_ON if state.flags & MULTI_STATEMENTS else _MULTI_STATEMENTS_OFF
+            connection.ask_or_raise(commands.SET_OPTION, option)
+        for text in settings.statements_between(now.settings, state.settings):
+            connection.ask_or_raise(QUERY, to_bytes(text))
         if state.autocommit != bool(connection.status & AUTOCOMMIT):
-            connection.insist(QUERY, b"SET autocommit = %d" % state.autocommit)
-        if state.begin and (now.epoch, now.begin) != (state.epoch, state.begin):
-            connection.insist(QUERY, to_bytes(state.begin))
+            connection.ask_or_raise(QUERY, b"SET autocommit = %d" % state.autocommit)
+        if state.begin and (now.transaction, now.begin) != (state.transaction, state.begin):
+            connection.ask_or_raise(QUERY, to_bytes(state.begin))
         self._state = state
         return connection
 
-    def close(self) -> None:
-        connection, self._connection = self._connection, None
-        if connection is not None:
+    def _connect(self, address: Address, state: MysqlSessionState) -> MysqlConnection:
+        connection = MysqlConnection(address, state.flags, state.collation)
+        if connection.refusal:
             connection.close()
+            raise MysqlRefusedError(connection.refusal)
+        self._database, self._statements = "", {}
+        self._state = MysqlSessionState(
+            state.target, state.flags, state.collation, state.autocommit, transaction=-1
+        )
+        return connection

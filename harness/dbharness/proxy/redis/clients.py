@@ -1,7 +1,7 @@
-"""Answer `CLIENT ID`, `CLIENT INFO` and `CLIENT LIST` for a test that is on cassette.
+"""Answer `CLIENT ID`, `CLIENT INFO` and `CLIENT LIST` for a test that uses a cassette.
 
 The server's answers hold ports, ids and ages that differ in every run, and they list other workers' clients.
-So the endpoint answers from what it knows, in recording as in replay, and stores nothing.
+So the proxy answers from what it knows, in recording as in replay, and stores nothing.
 
 The answers must not depend on which tests ran earlier. Each test and shared fixture therefore has its own
 `ClientTable`, which holds only the connections that have sent a command in it. A connection gets its id, and
@@ -17,10 +17,10 @@ from typing import TYPE_CHECKING
 from dbharness.cassette.model import Json
 from dbharness.proxy.encoding import stored, to_bytes, to_text
 from dbharness.proxy.redis.commands import Words
-from dbharness.proxy.redis.resp import error
+from dbharness.proxy.redis.framing import error
 
 if TYPE_CHECKING:
-    from dbharness.proxy.redis.session import Session
+    from dbharness.proxy.redis.session import RedisSession
 
 _FIRST_PORT = 50000
 _TYPES = (b"normal", b"pubsub", b"master", b"replica", b"slave")
@@ -31,15 +31,17 @@ class ClientTable:
     """The connections that one test or shared fixture has used, in the order of their first commands."""
 
     def __init__(self) -> None:
-        self._ids: weakref.WeakKeyDictionary[Session, int | None] = weakref.WeakKeyDictionary()
+        self._ids: weakref.WeakKeyDictionary[RedisSession, int | None] = weakref.WeakKeyDictionary()
         self._last_id = 0
         self._lock = threading.Lock()
 
-    def add(self, session: Session) -> None:
+    def add(self, session: RedisSession) -> None:
+        """Note that `session` has sent a command."""
         with self._lock:
             self._ids.setdefault(session, None)
 
-    def id_of(self, session: Session) -> int:
+    def id_of(self, session: RedisSession) -> int:
+        """Return the id of `session`, and give it the next one if it has none."""
         with self._lock:
             number = self._ids.get(session)
             if number is None:
@@ -47,18 +49,21 @@ class ClientTable:
                 number = self._ids[session] = self._last_id
             return number
 
-    def connected(self) -> list[Session]:
+    def connected(self) -> list[RedisSession]:
+        """Return the sessions whose clients are still connected."""
         with self._lock:
             return [session for session in self._ids if not session.relay.client.has_left()]
 
 
-def client_info(table: ClientTable, session: Session, words: Words) -> Json:
+def client_info(table: ClientTable, session: RedisSession, words: Words) -> Json:
+    """Answer the `CLIENT INFO` that `session` sent in `words`, with its id from `table`."""
     if len(words) != 2:
         return error("ERR wrong number of arguments for 'client|info' command")
     return _text_reply(session, _describe(session, table.id_of(session)))
 
 
-def client_list(table: ClientTable, session: Session, words: Words) -> Json:
+def client_list(table: ClientTable, session: RedisSession, words: Words) -> Json:
+    """Answer the `CLIENT LIST` that `session` sent in `words`, with the connections in `table`."""
     listed = {table.id_of(other): other for other in table.connected()}
     option, values = b"".join(words[2:3]).upper(), words[3:]
     if option == b"TYPE" and len(values) == 1:
@@ -77,12 +82,12 @@ def client_list(table: ClientTable, session: Session, words: Words) -> Json:
     return _text_reply(session, "".join(_describe(listed[number], number) for number in numbers))
 
 
-def _type_of(session: Session) -> bytes:
+def _type_of(session: RedisSession) -> bytes:
     return b"pubsub" if session.subscription_kinds else b"normal"
 
 
-def _describe(session: Session, number: int) -> str:
-    """One connection's line, with the fields of Redis 7.2."""
+def _describe(session: RedisSession, number: int) -> str:
+    """Return one connection's line, with the fields of Redis 7.2."""
     state, kinds = session.relay.state, session.subscription_kinds
     fields = [
         f"id={number}",
@@ -104,7 +109,7 @@ def _describe(session: Session, number: int) -> str:
     return " ".join(fields) + "\n"
 
 
-def _text_reply(session: Session, text: str) -> Json:
+def _text_reply(session: RedisSession, text: str) -> Json:
     if session.relay.state.protocol == 3:
         return {"verbatim": stored(to_bytes(f"txt:{text}"))}
     return stored(to_bytes(text))

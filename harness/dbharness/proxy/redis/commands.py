@@ -1,6 +1,9 @@
-"""What is known of each command, and how commands and replies are written in a cassette.
+"""Classify Redis commands, and convert commands and replies to the form that a cassette holds.
 
-A command that is not listed as a read is a write. Different commands never get the same text.
+Tables of names say which commands read, block or cannot be replayed. A command that is not listed as a read
+is a write. Different commands never get the same text. There is no I/O here.
+
+In the functions here, `words` is a command with its arguments, and `name` is what `name_of` returns for it.
 """
 
 from __future__ import annotations
@@ -11,7 +14,7 @@ from collections.abc import Sequence
 
 from dbharness.cassette.model import Effect, Json
 from dbharness.proxy.encoding import is_text, to_text
-from dbharness.proxy.redis.resp import is_a
+from dbharness.proxy.redis.framing import is_a
 
 Words = Sequence[bytes]
 
@@ -54,7 +57,7 @@ UNREPLAYABLE = {
 }
 FORBIDDEN = {
     "SWAPDB": "SWAPDB would move the keys of databases that are not this worker's.",
-    **dict.fromkeys(("PSYNC", "SYNC", "REPLCONF"), "Replication does not pass the harness's endpoint."),
+    **dict.fromkeys(("PSYNC", "SYNC", "REPLCONF"), "Replication does not pass the harness's proxy."),
 }
 SECRET_SETTINGS = re.compile("requirepass|masterauth|primaryauth|-pass$", re.IGNORECASE)
 UNCOUNTED: Json = {"subscribers": None}
@@ -64,43 +67,59 @@ _INLINE_ITEMS = 6
 
 
 def name_of(words: Words) -> str:
+    """Return the name of the command in `words` in upper case, with its subcommand if it has one."""
     name = to_text(words[0].upper())
     return f"{name} {to_text(words[1].upper())}" if name in _CONTAINERS and len(words) > 1 else name
 
 
 def effect_of(name: str) -> Effect:
-    return Effect.READ if name in _READS else Effect.SHARED if name in _SHARED else Effect.WRITE
+    """Return whether the command `name` reads, writes, or has an answer that all tests share."""
+    if name in _READS:
+        return Effect.READ
+    if name in _SHARED:
+        return Effect.SHARED
+    return Effect.WRITE
 
 
 def _timeout_at(name: str, words: Words) -> int:
     if name in _TIMEOUT_AT:
         return _TIMEOUT_AT[name] % len(words)
-    options, first = [word.upper() for word in words], 1 if name == "XREAD" else 4
+    options = [word.upper() for word in words]
+    first = 1 if name == "XREAD" else 4
     return options.index(b"BLOCK", first, options.index(b"STREAMS", first)) + 1
 
 
 def seconds_to_block(name: str, words: Words) -> float | None:
-    """How long the command may wait for data, or `None` if it never does."""
+    """Return how long the command `name` in `words` may wait for data, or `None` if it never waits."""
     if name not in _TIMEOUT_AT and name not in _STREAM_READS:
         return None
     try:
         seconds = float(words[_timeout_at(name, words)]) / (1000 if name in _STREAM_READS else 1)
     except ValueError:
         return None
-    return (seconds or float("inf")) if seconds >= 0 else None
+    if seconds == 0:
+        return float("inf")
+    if seconds > 0:
+        return seconds
+    return None
 
 
-def impatient(name: str, words: Words) -> Words:
-    """The blocking command with a timeout of at most a second."""
-    place = _timeout_at(name, words)
-    return [*words[:place], b"1", *words[place + 1 :]]
+def with_short_timeout(name: str, words: Words) -> Words:
+    """Return the blocking command `name` in `words` with a timeout of at most a second."""
+    index = _timeout_at(name, words)
+    return [*words[:index], b"1", *words[index + 1 :]]
 
 
 def awaited_keys(name: str, words: Words) -> Words:
+    """Return the words that may be keys on which the blocking command `name` in `words` waits."""
     if name in _STREAM_READS:
         rest = words[[word.upper() for word in words].index(b"STREAMS") + 1 :]
         return rest[: len(rest) // 2]
-    return words[3:-1] if name.endswith("MPOP") else words[1:-1] if "POP" in name[-6:] else words[1:2]
+    if name.endswith("MPOP"):
+        return words[3:-1]
+    if name.endswith(("POP", "POPMAX", "POPMIN")):
+        return words[1:-1]
+    return words[1:2]
 
 
 def _quote(word: bytes) -> str:
@@ -115,16 +134,21 @@ def _quote(word: bytes) -> str:
 
 
 def text_of(words: Words) -> str:
+    """Return the command in `words` as one line of text, with quotes where they are needed."""
     named = 2 if to_text(words[0].upper()) in _CONTAINERS else 1
     return " ".join([_quote(word.upper() if index < named else word) for index, word in enumerate(words)])
 
 
-def settled(name: str, value: Json, queued: Sequence[Words] = ()) -> Json:
-    """Without what differs between servers and runs for no reason, and without the server's passwords."""
+def normalized(name: str, value: Json, queued: Sequence[Words] = ()) -> Json:
+    """Return `value`, the answer to the command `name`, in a form that is the same in every run.
+
+    Unordered collections are sorted, and the server's passwords are blanked. `queued` holds the commands that
+    an EXEC ran.
+    """
     if name == "EXEC" and isinstance(value, list):
         names = map(name_of, queued)
         return [
-            UNCOUNTED if one in ("PUBLISH", "SPUBLISH") and isinstance(item, int) else settled(one, item)
+            UNCOUNTED if one in ("PUBLISH", "SPUBLISH") and isinstance(item, int) else normalized(one, item)
             for one, item in zip(names, value, strict=True)
         ]
     if name == "HELLO":
@@ -141,6 +165,7 @@ def settled(name: str, value: Json, queued: Sequence[Words] = ()) -> Json:
 
 
 def with_id(hello: Json, number: int) -> Json:
+    """Return `hello`, an answer to HELLO, with `number` as the connection's id."""
     pairs = [[key, number if key == "id" else item] for key, item in _pairs(hello)]
     return _like(hello, pairs) if pairs else hello
 
@@ -160,7 +185,10 @@ def _from_pairs(pairs: list[Json], shape: str) -> Json:
 
 
 def to_lines(name: str, words: Words, value: Json) -> list[Json]:
-    """Values that have names are stored as a row under them, so that they can be scrubbed by name."""
+    """Return the reply lines for `value`, the answer to the command `name` in `words`.
+
+    Values that have names are stored as a row under those names, so that they can be scrubbed by name.
+    """
     if name in ("GET", "HGET") and isinstance(value, str):
         return [{"columns": [to_text(words[-1])], "as": "value"}, [value]]
     if name in ("MGET", "HMGET") and isinstance(value, list):
@@ -174,6 +202,7 @@ def to_lines(name: str, words: Words, value: Json) -> list[Json]:
 
 
 def from_lines(lines: Sequence[Json]) -> Json:
+    """Return the answer from which `to_lines` made `lines`."""
     head = lines[0]
     shape = head.get("as")
     if shape is None:

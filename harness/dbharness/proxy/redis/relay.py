@@ -1,4 +1,11 @@
-"""Take one client's commands through its line: to the server, from the cassette, or both."""
+"""Pass one Redis client's commands through its recorder.
+
+The recorder decides whether a request is answered by the server or by the cassette. So each request comes
+with a function, called `live` here, that runs it on the server. A stored reply holds the command's answer and
+the messages that it published, which are delivered to subscribers in recording and in replay alike.
+
+In the methods here, `words` is a command with its arguments, and `name` is its name in upper case.
+"""
 
 from __future__ import annotations
 
@@ -14,111 +21,139 @@ from dbharness.families.address import Target
 from dbharness.proxy.encoding import restored, stored
 from dbharness.proxy.protocol import ClientConnection
 from dbharness.proxy.redis import commands
-from dbharness.proxy.redis.broker import Broker, Message
+from dbharness.proxy.redis.broker import Message, PubSubBroker
 from dbharness.proxy.redis.clients import ClientTable
 from dbharness.proxy.redis.commands import Words
-from dbharness.proxy.redis.upstream import State, Upstream
+from dbharness.proxy.redis.upstream import RedisSessionState, RedisUpstream
 from dbharness.proxy.sockets import ClientSocket
+from dbharness.proxy.upstream import UpstreamGroup
 
 _MAY_STALL = frozenset({"WAIT", "WAITAOF", "SCRIPT KILL", "FUNCTION KILL", "CLIENT UNPAUSE"})
-"""These wait for another client, or free one, so they must not wait for their turn to publish."""
+"""These wait for another client, or free one, so they must not wait for the broker's lock."""
 _LOST = Reply([{"lost": True}])
 
 
 @dataclass
-class History:
-    """What the clients have sent to one cassette."""
+class CassetteActivity:
+    """What the clients have sent while one cassette was current."""
 
     written: set[bytes] = field(default_factory=set)
     """The first arguments of the writes, which include the keys that they add to."""
     waits: set[tuple[str, str]] = field(default_factory=set)
+    """The database and the text of each blocking command that has been sent."""
     clients: ClientTable = field(default_factory=ClientTable)
 
 
 @dataclass
-class Shared:
-    """What the clients of one endpoint have in common."""
+class RedisSharedState:
+    """What all the clients of one server have in common."""
 
-    broker: Broker
+    broker: PubSubBroker
+    upstreams: UpstreamGroup
     scripts: dict[bytes, bytes] = field(default_factory=dict)
-    histories: WeakKeyDictionary[Cassette, History] = field(default_factory=WeakKeyDictionary)
+    """The source of each Lua script that a client has sent, by its SHA-1."""
+    activities: WeakKeyDictionary[Cassette, CassetteActivity] = field(default_factory=WeakKeyDictionary)
 
 
-class Relay:
-    def __init__(self, link: ClientConnection, shared: Shared) -> None:
-        self.link, self.shared = link, shared
-        self.client = ClientSocket(link.client)
-        self.upstream = Upstream(self.client)
-        self.state = State(link.target("0"))
-        self.line = ConnectionRecorder(link.cassettes, self.state.target)
-        self.line.trusted = False
+class RedisRelay:
+    """The requests and the tracked state of the client of `incoming`.
+
+    `shared` is common to its server's clients.
+    """
+
+    def __init__(self, incoming: ClientConnection, shared: RedisSharedState) -> None:
+        self.incoming, self.shared = incoming, shared
+        self.client = ClientSocket(incoming.client)
+        self.upstream = RedisUpstream(shared.upstreams, self.client)
+        self.state = RedisSessionState(incoming.target("0"))
+        self.recorder = ConnectionRecorder(incoming.cassettes, self.state.target)
+        self.recorder.trusted = False
 
     @property
-    def history(self) -> History:
-        cassette, histories = self.link.cassettes.current, self.shared.histories
-        return histories.get(cassette) or histories.setdefault(cassette, History())
+    def activity(self) -> CassetteActivity:
+        """What all clients have sent under the current cassette."""
+        cassette, activities = self.incoming.cassettes.current, self.shared.activities
+        return activities.get(cassette) or activities.setdefault(cassette, CassetteActivity())
 
     def select(self, target: Target) -> None:
-        self.line.store, self.state = target, self.state._replace(target=target)
+        """Make `target` the database of the commands that follow."""
+        self.recorder.store, self.state = target, self.state._replace(target=target)
 
     def request(self, words: Words, effect: Effect, op: str = "") -> Request:
+        """Return the request for `words`.
+
+        `effect` says whether it reads or writes, and `op` tells its variants apart.
+        """
         context = "RESP3" if self.state.protocol == 3 else ""
         return Request("redis", commands.text_of(words), effect, op=op, context=context, dialect=NOT_SQL)
 
     def send(self, name: str, words: Words) -> Json:
-        """Send a command that needs no special care."""
+        """Return the answer to the command `name` in `words`, which needs no special handling."""
         effect = Effect.WRITE if self.state.multi else commands.effect_of(name)
         if effect is Effect.SHARED:
-            return self.shared_entries(name, words)
+            return self.send_shared(name, words)
         if effect is Effect.WRITE:
-            self.history.written.update(word for word in words[1:3] if len(word) < 1024)
-        live = functools.partial(self.run, self.state, self.link.cassettes.current, name, words)
-        return self.value(self.line.exchange(self.request(words, effect), live))
+            self.activity.written.update(word for word in words[1:3] if len(word) < 1024)
+        live = functools.partial(self.run, self.state, self.incoming.cassettes.current, name, words)
+        return self.value(self.recorder.exchange(self.request(words, effect), live))
 
-    def shared_entries(self, name: str, words: Words, change: Callable[[Json], Json] | None = None) -> Json:
-        """It is asked in no slot, because a new client has yet to select its own.
+    def send_shared(self, name: str, words: Words, change: Callable[[Json], Json] | None = None) -> Json:
+        """Answer the command `name` in `words` through an entry that all tests share.
 
-        `change` is applied to the server's answer, before that is stored or passed on.
+        The entry belongs to no database, because a new client has yet to select its own. `change` is applied
+        to the server's answer, before that is stored or passed on.
         """
-        state, turn = self.state._replace(target=self.link.target("")), self.link.cassettes.current
-        line = ConnectionRecorder(self.link.cassettes, state.target)
-        line.trusted = self.line.trusted
+        state, cassette = (
+            self.state._replace(target=self.incoming.target("")),
+            self.incoming.cassettes.current,
+        )
+        recorder = ConnectionRecorder(self.incoming.cassettes, state.target)
+        recorder.trusted = self.recorder.trusted
 
         def live() -> Reply:
-            reply = self.run(state, turn, name, words)
+            reply = self.run(state, cassette, name, words)
             if change is None:
                 return reply
             return Reply(commands.to_lines(name, words, change(self.value(reply))))
 
-        return self.value(line.exchange(self.request(words, Effect.SHARED), live))
+        return self.value(recorder.exchange(self.request(words, Effect.SHARED), live))
 
     def run(
-        self, state: State, turn: Cassette, name: str, words: Words, queued: Sequence[Words] = ()
+        self,
+        state: RedisSessionState,
+        cassette: Cassette,
+        name: str,
+        words: Words,
+        queued: Sequence[Words] = (),
     ) -> Reply:
-        """Run a command on the server. `queued` is what an EXEC runs."""
-        broker, call = self.shared.broker, functools.partial(self.upstream.call, state, turn)
+        """Run the command `name` in `words` on the server, and return the reply to store.
+
+        `state` and `cassette` are those under which the client sent it. `queued` holds the commands that an
+        EXEC runs.
+        """
+        broker, call = self.shared.broker, functools.partial(self.upstream.call, state, cassette)
         messages: list[Message] = []
         try:
-            if name == "EXEC" and state.mark:
+            if name == "EXEC" and state.marker:
                 value, messages = broker.capture(state.target, call, [words])
-                value = value[1:] if isinstance(value, list) else value
+                if isinstance(value, list):
+                    value = value[1:]  # The first answer is the marker's.
             elif broker.subscribers and not state.multi and _may_publish(name, words):
-                value, messages = broker.capture(state.target, call, [broker.opening_mark, words])
+                value, messages = broker.capture(state.target, call, [broker.begin_marker, words])
             else:
-                (value,) = call(
-                    [words], name in _MAY_STALL or commands.seconds_to_block(name, words) is not None
-                )
+                blocks = name in _MAY_STALL or commands.seconds_to_block(name, words) is not None
+                (value,) = call([words], blocks)
         except OSError:
             return _LOST
         if name == "EXEC":
             self.upstream.note_exec()
-        if turn.mode is not CassetteMode.LIVE or name != "CONFIG GET":
-            value = commands.settled(name, value, queued)
+        if cassette.mode is not CassetteMode.LIVE or name != "CONFIG GET":
+            value = commands.normalized(name, value, queued)
         lines = commands.to_lines(name, words, value)
         return Reply(lines + [{"published": [stored(part) for part in message]} for message in messages])
 
     def value(self, reply: Reply) -> Json:
-        """The answer in a reply. What the command published is delivered."""
+        """Return the answer in `reply`, and deliver the messages that the command published."""
         if "lost" in reply.lines[0]:
             raise ConnectionResetError
         if self.shared.broker.subscribers:

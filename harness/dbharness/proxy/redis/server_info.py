@@ -1,7 +1,7 @@
-"""`INFO server`, which libraries ask once for the server's version and then remember.
+"""Answer `INFO server`, which libraries send once to learn the server's version.
 
-Which test asks depends on which tests run, so the answer is stored once for all of them, in `_shared`. The
-fields that differ from run to run or from second to second get fixed values, in recording as in replay.
+Which test sends it depends on which tests run, so the answer is stored once for all of them, in `_shared`.
+The fields that differ from run to run or from second to second get fixed values, in recording as in replay.
 """
 
 from __future__ import annotations
@@ -11,8 +11,8 @@ import re
 from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.model import Effect, Json
 from dbharness.proxy.redis.commands import Words
-from dbharness.proxy.redis.relay import Relay
-from dbharness.proxy.redis.resp import is_a
+from dbharness.proxy.redis.framing import is_a
+from dbharness.proxy.redis.relay import RedisRelay
 from dbharness.settings import DEFAULT_CLOCK_START
 
 _COMMAND = (b"INFO", b"server")
@@ -33,22 +33,22 @@ _FIELD = re.compile(r"^(\w+):[^\r\n]*", re.MULTILINE)
 _LISTENER = re.compile(r"^listener\d+:[^\n]*\n", re.MULTILINE)
 
 
-def send(relay: Relay, name: str, words: Words) -> Json:
-    """Answer any `INFO` command."""
+def send(relay: RedisRelay, name: str, words: Words) -> Json:
+    """Answer the `INFO` command in `words`, whose `name` is given too, for the client of `relay`."""
     if [word.lower() for word in words[1:]] != [b"server"]:
         return relay.send(name, words)
-    mode = relay.line.mode
+    mode = relay.recorder.mode
     if mode is CassetteMode.LIVE:
-        if relay.link.cassettes.recording:  # A test on cassette may go on to use what this one remembers.
-            relay.shared_entries(name, _COMMAND, with_stand_ins)
+        if relay.incoming.cassettes.recording:  # A later recorded test may use what this one remembers.
+            relay.send_shared(name, _COMMAND, with_stand_ins)
         return relay.send(name, words)
-    if not mode.needs_server and relay.line.holds(relay.request(words, Effect.READ)):
+    if not mode.needs_server and relay.recorder.holds(relay.request(words, Effect.READ)):
         return relay.send(name, words)  # A cassette of format 1 has the answer as an entry of its own.
-    return relay.shared_entries(name, _COMMAND, with_stand_ins)
+    return relay.send_shared(name, _COMMAND, with_stand_ins)
 
 
 def with_stand_ins(value: Json) -> Json:
-    """Return the server's answer with fixed values, and without the lines that list its sockets."""
+    """Return the server's answer `value` with fixed values, and without the lines that list its sockets."""
     if is_a(value, "verbatim"):
         return {"verbatim": with_stand_ins(value["verbatim"])}
     if not isinstance(value, str):

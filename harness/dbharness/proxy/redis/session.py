@@ -1,12 +1,13 @@
-"""One Redis client, from its login on.
+"""Read one Redis client's commands and send their answers, until the client leaves.
 
-Nothing reaches the server for a client that has not given the endpoint's password. What only sets up or
-checks a connection is answered here, because clients send it or not as their connections are cold or warm.
+The session looks each command's name up in its tables of handlers, and passes any other command to its
+`RedisRelay`. Commands that only set up or check a connection are answered here and not stored, because
+whether a client sends them depends on whether its connection is new. Nothing reaches the server for a client
+that has not given the proxy's password.
 """
 
 from __future__ import annotations
 
-import hmac
 import itertools
 from collections.abc import Callable
 from functools import partial
@@ -16,16 +17,17 @@ from dbharness.cassette.model import Effect, Json, Reply
 from dbharness.errors import HarnessError
 from dbharness.families import runtime
 from dbharness.families.address import Target
-from dbharness.proxy.encoding import ProtocolError, stored, to_bytes, to_text
+from dbharness.proxy.encoding import ProtocolError, stored, to_text
 from dbharness.proxy.protocol import ClientConnection
-from dbharness.proxy.redis import blocking, clients, commands, resp, scripts, server_info
+from dbharness.proxy.redis import blocking, clients, commands, framing, login, scripts, server_info
 from dbharness.proxy.redis.commands import Words
-from dbharness.proxy.redis.pubsub import SILENT, PubSub
-from dbharness.proxy.redis.relay import Relay, Shared
-from dbharness.proxy.redis.resp import OK, error
-from dbharness.proxy.redis.upstream import State
+from dbharness.proxy.redis.framing import OK, error
+from dbharness.proxy.redis.pubsub import SILENT, PubSubCommands
+from dbharness.proxy.redis.relay import RedisRelay, RedisSharedState
+from dbharness.proxy.redis.upstream import RedisSessionState
 
 Handler = Callable[[str, Words], Json]
+"""Answers a command, given its name and its words."""
 
 _SUBSCRIBE = ("SUBSCRIBE", "PSUBSCRIBE", "SSUBSCRIBE")
 _UNSUBSCRIBE = ("UNSUBSCRIBE", "PUNSUBSCRIBE", "SUNSUBSCRIBE")
@@ -33,23 +35,27 @@ _COUNTS = ("CHANNELS", "NUMPAT", "NUMSUB", "SHARDCHANNELS", "SHARDNUMSUB")
 _BEFORE_LOGIN = frozenset({"AUTH", "HELLO", "QUIT", "RESET"})
 _WHILE_SUBSCRIBED = frozenset({*_SUBSCRIBE, *_UNSUBSCRIBE, "PING", "QUIT", "RESET"})
 _NEVER_QUEUED = frozenset({*_SUBSCRIBE, *_UNSUBSCRIBE, "AUTH", "HELLO", "CLIENT REPLY", "MONITOR"})
-_WRONG_PASSWORD = error("WRONGPASS invalid username-password pair or user is disabled.")
-_NO_LOGIN = error("NOAUTH Authentication required.")
 _NOT_A_NUMBER = error("ERR value is not an integer or out of range")
 _multis = itertools.count(1)
 
 
-class Session:
-    def __init__(self, link: ClientConnection, shared: Shared, number: int) -> None:
-        self.relay = relay = Relay(link, shared)
-        self._link, self._line, self._number = link, relay.line, number
-        self._pubsub = pubsub = PubSub(relay)
+class RedisSession:
+    """The conversation with the client of `incoming`.
+
+    `shared` is common to its server's clients, and `number` is the id that `HELLO` reports.
+    """
+
+    def __init__(self, incoming: ClientConnection, shared: RedisSharedState, number: int) -> None:
+        self.relay = relay = RedisRelay(incoming, shared)
+        self._incoming, self._recorder = incoming, relay.recorder
+        self._pubsub = pubsub = PubSubCommands(relay)
         self._queued: list[Words] = []
         self._watches: list[int] = []
         """The state's `watch` at each WATCH: those with its present value are in force."""
         self._unanswered = 0.0
         """How many of the next replies the client has asked not to get."""
         self._streams = False
+        """Whether the server may send data unasked, as after MONITOR."""
         self.last_command = ""
         self.library: dict[bytes, bytes] = {}
         """What the client has said of itself with CLIENT SETINFO."""
@@ -65,10 +71,10 @@ class Session:
             "CLIENT SETINFO": self._set_info,
             "CLIENT MAINT_NOTIFICATIONS": lambda name, words: error("ERR unknown subcommand"),
         }
-        """Inside MULTI these are queued like any other command."""
+        """The commands that the proxy answers itself outside MULTI. Inside it they are queued."""
         self._handlers: dict[str, Handler] = {
-            "AUTH": lambda name, words: OK if self._log_in(words[-1]) else _WRONG_PASSWORD,
-            "HELLO": self._hello,
+            "AUTH": lambda name, words: login.auth(relay, words),
+            "HELLO": lambda name, words: login.hello(relay, words, number),
             "QUIT": self._quit,
             "RESET": self._reset,
             "SELECT": self._select,
@@ -94,38 +100,40 @@ class Session:
 
     @property
     def _is_live(self) -> bool:
-        return self._line.mode is CassetteMode.LIVE
+        return self._recorder.mode is CassetteMode.LIVE
 
     @property
     def subscription_kinds(self) -> list[bytes]:
+        """The kind of each of the client's subscriptions."""
         return self._pubsub.kinds
 
     def run(self) -> None:
-        client, parser = self.relay.client, resp.CommandParser()
+        """Serve the client until it leaves."""
+        client, parser = self.relay.client, framing.CommandParser()
         try:
             while True:
                 if self._streams:
-                    self._pass_on_stream()
+                    self._forward_stream()
                 parser.feed(client.receive())
                 while (words := parser.next()) is not None:
                     value = self._answer(words)
                     if self._unanswered:
                         self._unanswered -= 1
                     elif value is not SILENT:
-                        client.queue(resp.encode(value, self.relay.state.protocol))
+                        client.queue(framing.encode(value, self.relay.state.protocol))
         except ProtocolError as problem:
-            client.queue(resp.encode(error(f"ERR Protocol error: {problem}"), 2))
+            client.queue(framing.encode(error(f"ERR Protocol error: {problem}"), 2))
         finally:
             client.send()
             self._pubsub.leave()
-            self._line.close(self.relay.upstream.close)
+            self._recorder.close(self.relay.upstream.close)
 
     def _answer(self, words: Words) -> Json:
         relay, name = self.relay, commands.name_of(words)
         self.last_command = name
-        relay.history.clients.add(self)
-        if not self._line.trusted and self._line.mode.needs_server and name not in _BEFORE_LOGIN:
-            return _NO_LOGIN
+        relay.activity.clients.add(self)
+        if login.is_missing(relay) and name not in _BEFORE_LOGIN:
+            return login.NO_LOGIN
         if relay.state.protocol == 2 and self._pubsub.is_subscribed and name not in _WHILE_SUBSCRIBED:
             return error(f"ERR Can't execute '{name.lower()}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING")
         try:
@@ -133,65 +141,37 @@ class Session:
                 if handler := self._handlers.get(name) or self._local.get(name):
                     return handler(name, words)
                 seconds = commands.seconds_to_block(name, words)
-                return (
-                    relay.send(name, words) if seconds is None else blocking.send(relay, name, words, seconds)
-                )
+                if seconds is not None:
+                    return blocking.send(relay, name, words, seconds)
+                return relay.send(name, words)
             if name in _NEVER_QUEUED:
-                return self._forbid(f"The harness's endpoint cannot queue {name}. Send it outside MULTI.")
+                return self._forbid(f"The harness's proxy cannot queue {name}. Send it outside MULTI.")
             value = self._handlers.get(name, relay.send)(name, words)
             if value == {"status": "QUEUED"}:
                 self._queued.append(words)
             return value
         except HarnessError as problem:
-            self._link.cassettes.current.fail(problem)
+            self._incoming.cassettes.current.fail(problem)
             return error(f"ERR {type(problem).__name__}: {problem}")
 
     def _forbid(self, reason: str) -> Json:
         raise HarnessError(reason)
 
-    def _pass_on_stream(self) -> None:
-        """After MONITOR or CLIENT TRACKING the server speaks unasked."""
+    def _forward_stream(self) -> None:
+        """Pass on what the server sends unasked after MONITOR or CLIENT TRACKING, until the client sends
+        more.
+        """
         client, connection = self.relay.client, self.relay.upstream.connection
         client.send()
         while connection is not None:
-            while (value := connection.read_ready()) is not resp.MORE:
+            while (value := connection.read_ready()) is not framing.MORE:
                 if not self._is_live:
                     raise ConnectionResetError
-                client.send(resp.encode(value, self.relay.state.protocol))
+                client.send(framing.encode(value, self.relay.state.protocol))
             if client.wait(connection.socket):
                 return
 
     # The connection
-
-    def _log_in(self, password: bytes) -> bool:
-        right = hmac.compare_digest(password, to_bytes(self._link.password))
-        self._line.trusted |= right
-        return right or not self._line.mode.needs_server
-
-    def _hello(self, name: str, words: Words) -> Json:
-        relay, options = self.relay, list(words[2:])
-        version = words[1] if len(words) > 1 else b"%d" % relay.state.protocol
-        if version not in (b"2", b"3"):
-            return error("NOPROTO unsupported protocol version")
-        state = relay.state._replace(protocol=int(version))
-        while options:
-            option = options.pop(0).upper()
-            if option == b"SETNAME" and options:
-                state = state._replace(name=options.pop(0))
-            elif option != b"AUTH" or len(options) < 2:
-                return error("ERR Syntax error in HELLO option")
-            elif not self._log_in(options[1]):
-                return _WRONG_PASSWORD
-            else:
-                del options[:2]
-        if not self._line.trusted and self._line.mode.needs_server:
-            return _NO_LOGIN
-        before, relay.state = relay.state, state
-        try:
-            return commands.with_id(relay.shared_entries(name, [b"HELLO"]), self._number)
-        except HarnessError:
-            relay.state = before
-            raise
 
     def _ping(self, name: str, words: Words) -> Json:
         relay = self.relay
@@ -215,14 +195,16 @@ class Session:
     def _client_id(self, name: str, words: Words) -> Json:
         if self._is_live:
             return self.relay.send(name, words)
-        return self.relay.history.clients.id_of(self)
+        return self.relay.activity.clients.id_of(self)
 
     def _describe_clients(self, name: str, words: Words) -> Json:
         if self._is_live or self.relay.state.multi:
             return self._unreplayable(name, words)
-        self._link.cassettes.current.used = True  # The summary counts the test, although nothing is stored.
+        self._incoming.cassettes.current.used = (
+            True  # The summary counts the test, although nothing is stored.
+        )
         answer = clients.client_info if name == "CLIENT INFO" else clients.client_list
-        return answer(self.relay.history.clients, self, words)
+        return answer(self.relay.activity.clients, self, words)
 
     def _reply_mode(self, name: str, words: Words) -> Json:
         count = {b"ON": 0, b"SKIP": max(2, self._unanswered), b"OFF": float("inf")}.get(words[-1].upper())
@@ -232,23 +214,23 @@ class Session:
         return OK
 
     def _quit(self, name: str, words: Words) -> Json:
-        self.relay.client.queue(resp.encode(OK, 2))
+        self.relay.client.queue(framing.encode(OK, 2))
         raise EOFError
 
     def _reset(self, name: str, words: Words) -> Json:
         relay = self.relay
         self._pubsub.leave()
-        self._line.end()
-        self._line.close(relay.upstream.close)
-        self._line.trusted, self._unanswered, self._streams = False, 0, False
-        relay.state = State(relay.state.target)
-        relay.select(self._link.target("0"))
+        self._recorder.end()
+        self._recorder.close(relay.upstream.close)
+        self._recorder.trusted, self._unanswered, self._streams = False, 0, False
+        relay.state = RedisSessionState(relay.state.target)
+        relay.select(self._incoming.target("0"))
         return {"status": "RESET"}
 
     # Slots
 
     def _slot(self, word: bytes) -> Target | None:
-        return self._link.target(str(int(word))) if word.isdigit() and len(word) < 10 else None
+        return self._incoming.target(str(int(word))) if word.isdigit() and len(word) < 10 else None
 
     def _select(self, name: str, words: Words) -> Json:
         target = self._slot(words[1]) if len(words) == 2 else None
@@ -257,33 +239,30 @@ class Session:
         value = OK
         if self.relay.state.multi:
             if not self._is_live:
-                raise self._line.refuse("it selects another database inside MULTI")
+                raise self._recorder.refuse("it selects another database inside MULTI")
             value = self._move(name, words)
         self.relay.select(target)
         return value
 
     def _move(self, name: str, words: Words) -> Json:
-        """Send a command that names another slot, with this worker's slot in its place."""
-        relay, state, turn = self.relay, self.relay.state, self._link.cassettes.current
-        places = {"SELECT": [1], "MOVE": [2]}.get(name) or [
-            place for place in range(4, len(words)) if words[place - 1].upper() == b"DB"
-        ]
+        """Send a command that names another database, with this worker's slot for that number."""
+        relay, state, cassette = self.relay, self.relay.state, self._incoming.cassettes.current
         targets = {}
-        for place in (place for place in places if place < len(words)):
-            if (target := self._slot(words[place])) is None:
+        for index in _slot_positions(name, words):
+            if (target := self._slot(words[index])) is None:
                 return _NOT_A_NUMBER
-            targets[place] = target
+            targets[index] = target
 
-        def spelt(slot: Callable[[Target], str]) -> Words:
+        def with_slots(slot: Callable[[Target], str]) -> Words:
             return [slot(targets[i]).encode() if i in targets else word for i, word in enumerate(words)]
 
         def live() -> Reply:
             for target in targets.values():
                 target.ensure_ready()
-            return relay.run(state, turn, name, spelt(lambda target: target.address().database))
+            return relay.run(state, cassette, name, with_slots(lambda target: target.address().database))
 
-        request = relay.request(spelt(lambda target: target.label.rpartition("/")[2]), Effect.WRITE)
-        return relay.value(self._line.exchange(request, live))
+        request = relay.request(with_slots(lambda target: target.label.rpartition("/")[2]), Effect.WRITE)
+        return relay.value(self._recorder.exchange(request, live))
 
     def _flush_all(self, name: str, words: Words) -> Json:
         run = runtime.current()
@@ -297,21 +276,21 @@ class Session:
         relay, broker = self.relay, self.relay.shared.broker
         if relay.state.multi:
             return error("ERR MULTI calls can not be nested")
-        mark = broker.opening_mark if broker.subscribers else ()
-        relay.state, self._queued = relay.state._replace(multi=next(_multis), mark=mark), []
-        self._line.begin()
+        marker = broker.begin_marker if broker.subscribers else ()
+        relay.state, self._queued = relay.state._replace(multi=next(_multis), marker=marker), []
+        self._recorder.begin()
         return OK
 
     def _exec(self, name: str, words: Words) -> Json:
         relay, queued = self.relay, self._queued
         if not relay.state.multi:
             return error("ERR EXEC without MULTI")
-        live = partial(relay.run, relay.state, self._link.cassettes.current, name, words[:1], queued)
+        live = partial(relay.run, relay.state, self._incoming.cassettes.current, name, words[:1], queued)
         # UNWATCH is not stored, since a client may send it from a finalizer. Its effect is.
         watches = self._watches.count(relay.state.watch)
         request = relay.request(words[:1], Effect.COMMIT, f"after {watches} WATCH" if watches else "")
         try:
-            values = relay.value(self._line.exchange(request, live))
+            values = relay.value(self._recorder.exchange(request, live))
         finally:
             self._discard(name, words)
         if not isinstance(values, list):
@@ -325,7 +304,7 @@ class Session:
         if not self.relay.state.multi:
             return error("ERR DISCARD without MULTI")
         self.relay.state = self.relay.state.after_multi()
-        self._line.end()
+        self._recorder.end()
         return OK
 
     def _watch(self, name: str, words: Words) -> Json:
@@ -341,11 +320,24 @@ class Session:
 
     def _unreplayable(self, name: str, words: Words) -> Json:
         if not self._is_live:
-            raise self._line.refuse(f"it sends {name}, and {commands.UNREPLAYABLE[name]}")
-        self._streams |= name in ("MONITOR", "CLIENT TRACKING")
+            raise self._recorder.refuse(f"it sends {name}, and {commands.UNREPLAYABLE[name]}")
+        if name in ("MONITOR", "CLIENT TRACKING"):
+            self._streams = True
         return self.relay.send(name, words)
 
     def _configure(self, name: str, words: Words) -> Json:
         if not self._is_live and any(commands.SECRET_SETTINGS.search(to_text(word)) for word in words[2::2]):
-            raise self._line.refuse("it sets one of the server's passwords, which the cassette would hold")
+            raise self._recorder.refuse(
+                "it sets one of the server's passwords, which the cassette would hold"
+            )
         return self.relay.send(name, words)
+
+
+def _slot_positions(name: str, words: Words) -> list[int]:
+    """Return the indexes of the words that name a slot in a SELECT, MOVE or COPY."""
+    if name == "COPY":
+        return [index for index in range(4, len(words)) if words[index - 1].upper() == b"DB"]
+    index = 1 if name == "SELECT" else 2
+    if index < len(words):
+        return [index]
+    return []

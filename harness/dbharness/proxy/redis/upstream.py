@@ -1,126 +1,72 @@
-"""The real connection behind a client. It is opened at its first use.
+"""Run one client's commands on the real Redis server.
 
-It misses whatever was replayed, so each use says what the client takes its state to be, and it is brought
-into that state first.
+The connection opens on first need, and it has missed whatever was replayed before. So each use comes with the
+state that the client believes its connection to have. The upstream first sends the commands that bring the
+real connection into that state: its protocol, name, database, watched keys and open MULTI.
 """
 
 from __future__ import annotations
 
-import socket
-import ssl
 import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from dbharness.cassette.model import Json
-from dbharness.errors import ServerError
-from dbharness.families.address import Address, Target, is_on
+from dbharness.families.address import Address, Target
 from dbharness.proxy import sockets
-from dbharness.proxy.encoding import ProtocolError, to_bytes
-from dbharness.proxy.redis import resp
+from dbharness.proxy.encoding import to_bytes
+from dbharness.proxy.redis import framing
 from dbharness.proxy.redis.commands import Words
+from dbharness.proxy.redis.connection import RedisConnection
 from dbharness.proxy.sockets import ClientSocket
+from dbharness.proxy.upstream import LazyUpstream, UpstreamGroup
 
 
-class State(NamedTuple):
+class RedisSessionState(NamedTuple):
+    """The state that a client believes its connection to have. `target` is the selected database."""
+
     target: Target
     protocol: int = 2
     name: bytes = b""
     watch: int = 0
-    """Changes whenever the client's watched keys are forgotten."""
+    """A number that changes whenever the client's watched keys are forgotten."""
     multi: int = 0
-    """Another number for each MULTI, and 0 outside one."""
-    mark: Words = ()
-    """A command of the harness's own, to be queued first in the MULTI."""
+    """A number that is different for each MULTI, and is 0 outside one."""
+    marker: Words = ()
+    """The broker's marker command, if that must be queued first in the MULTI."""
 
-    def after_multi(self) -> State:
-        return self._replace(multi=0, mark=(), watch=self.watch + 1)
-
-
-def _tls(address: Address, connection: socket.socket) -> socket.socket:
-    options = address.options
-    context = ssl.create_default_context(cafile=options.get("ssl_ca_certs"))
-    verify = options.get("ssl_cert_reqs", "").lower() != "none"
-    context.check_hostname = verify and (
-        "ssl_check_hostname" not in options or is_on(options, "ssl_check_hostname")
-    )
-    if not verify:
-        context.verify_mode = ssl.CERT_NONE
-    if "ssl_certfile" in options:
-        context.load_cert_chain(
-            options["ssl_certfile"], options.get("ssl_keyfile"), options.get("ssl_password")
-        )
-    return context.wrap_socket(connection, server_hostname=address.host)
+    def after_multi(self) -> RedisSessionState:
+        """Return the state after an EXEC or a DISCARD, which also forget the watched keys."""
+        return self._replace(multi=0, marker=(), watch=self.watch + 1)
 
 
-class Connection:
-    """A logged-in connection. Its methods raise `OSError` once it is lost."""
+class RedisUpstream(LazyUpstream[RedisConnection]):
+    """The real connection behind `client`. `group` closes it at the end of the run."""
 
-    def __init__(self, address: Address) -> None:
-        self._parser = resp.ReplyParser()
-        try:
-            self.socket = sockets.dial(address, 6379)
-        except OSError as error:
-            raise sockets.unreachable("Redis", address, error) from None
-        try:
-            if any(key.startswith("ssl") for key in address.options):
-                self.socket = _tls(address, self.socket)
-            if address.password or address.user:
-                user = [address.user] if address.user else []
-                self.insist(b"AUTH", *map(to_bytes, [*user, address.password]))
-            self.socket.settimeout(None)
-        except (OSError, ServerError, ProtocolError) as error:
-            self.socket.close()
-            raise sockets.unreachable("Redis", address, error) from None
-
-    def send(self, commands: Sequence[Words]) -> None:
-        self.socket.sendall(b"".join(map(resp.pack, commands)))
-
-    def read(self, client: ClientSocket | None = None) -> Json:
-        while (value := self._parser.next()) is resp.MORE:
-            self._parser.feed(sockets.receive(self.socket, client))
-        return value
-
-    def read_ready(self) -> Json:
-        """The next value if it has arrived, or else `MORE`."""
-        while (value := self._parser.next()) is resp.MORE and sockets.is_readable(self.socket):
-            self._parser.feed(sockets.receive(self.socket))
-        return value
-
-    def insist(self, *words: bytes) -> None:
-        self.send([words])
-        while resp.is_a(value := self.read(), "push"):
-            pass
-        if resp.is_a(value, "error"):
-            raise ServerError(f"Redis answered {words[0].decode()} with {value['error']!r}")
-
-    def close(self) -> None:
-        sockets.hang_up(self.socket)
-        self.socket.close()
-
-
-class Upstream:
-    def __init__(self, client: ClientSocket) -> None:
-        self.connection: Connection | None = None
+    def __init__(self, group: UpstreamGroup, client: ClientSocket) -> None:
+        super().__init__(group)
         self._client = client
         self._thread = threading.current_thread()
-        self._state: State | None = None
+        self._state: RedisSessionState | None = None
         self._slot = ""
-        self._turn: object = None
 
-    def call(self, state: State, turn: object, commands: Sequence[Words], blocks: bool = False) -> list[Json]:
-        """A connection that was lost in an earlier `turn` is opened again. Otherwise that is an `OSError`."""
+    def call(
+        self, state: RedisSessionState, cassette: object, commands: Sequence[Words], blocks: bool = False
+    ) -> list[Json]:
+        """Bring the connection into `state`, run `commands`, and return their replies.
+
+        A connection that was lost before `cassette` became current is opened again. A later loss raises
+        `OSError`. If the command `blocks`, the wait ends when the client leaves.
+        """
         try:
-            if turn is not self._turn:
-                self._turn = turn
-                self._drop_if_lost()
-            connection = self._ready(state)
+            self.start_use(cassette)
+            connection = self._synchronize(state)
             connection.send(commands)
             waiting = self._client if blocks and threading.current_thread() is self._thread else None
             values: list[Json] = []
             while len(values) < len(commands):
-                if resp.is_a(value := connection.read(waiting), "push"):
-                    self._client.queue(resp.encode(value, 3))
+                if framing.is_a(value := connection.read(waiting), "push"):
+                    self._client.queue(framing.encode(value, 3))
                 else:
                     values.append(value)
         except BaseException:
@@ -129,45 +75,49 @@ class Upstream:
         return values
 
     def note_exec(self) -> None:
-        self._state = self._state and self._state.after_multi()
+        """Note that an EXEC has ended the real connection's MULTI."""
+        if self._state is not None:
+            self._state = self._state.after_multi()
 
-    def _drop_if_lost(self) -> None:
+    def was_closed_by_server(self, connection: RedisConnection) -> bool:
+        """Return whether the server has ended `connection`, which is idle."""
         try:
-            if self.connection is not None and sockets.is_readable(self.connection.socket):
-                self.connection.read_ready()
+            if sockets.is_readable(connection.socket):
+                connection.read_ready()
         except OSError:
-            self.close()
+            return True
+        return False
 
-    def _ready(self, state: State) -> Connection:
+    def _synchronize(self, state: RedisSessionState) -> RedisConnection:
+        """Return an open connection that is in `state`."""
         if self.connection is not None and state is self._state:
             return self.connection
         address = state.target.address()
-        if self.connection is None or self._state is None:
-            self.connection = Connection(address)
-            self._state, self._slot = State(state.target, watch=state.watch), "0"
-        connection, now = self.connection, self._state
+        connection = self.ensure_open(lambda: self._connect(address, state))
+        now = self._state
+        assert now is not None
         if not now.multi or now.multi != state.multi:
             if now.multi:
-                connection.insist(b"DISCARD")
+                connection.run_or_raise(b"DISCARD")
             if now.protocol != state.protocol:
-                connection.insist(b"HELLO", b"%d" % state.protocol)
+                connection.run_or_raise(b"HELLO", b"%d" % state.protocol)
             if now.name != state.name:
-                connection.insist(b"CLIENT", b"SETNAME", state.name)
+                connection.run_or_raise(b"CLIENT", b"SETNAME", state.name)
             if address.database not in ("", self._slot):
-                connection.insist(b"SELECT", to_bytes(address.database))
+                connection.run_or_raise(b"SELECT", to_bytes(address.database))
                 self._slot = address.database
             if now.watch != state.watch:
-                connection.insist(b"UNWATCH")
+                connection.run_or_raise(b"UNWATCH")
             if state.multi:
-                connection.insist(b"MULTI")
-            if state.mark:
-                connection.insist(*state.mark)
+                connection.run_or_raise(b"MULTI")
+            if state.marker:
+                connection.run_or_raise(*state.marker)
         elif now.target is not state.target:
             self._slot = ""  # A queued SELECT may or may not run.
         self._state = state
         return connection
 
-    def close(self) -> None:
-        connection, self.connection = self.connection, None
-        if connection is not None:
-            connection.close()
+    def _connect(self, address: Address, state: RedisSessionState) -> RedisConnection:
+        connection = RedisConnection(address)
+        self._state, self._slot = RedisSessionState(state.target, watch=state.watch), "0"
+        return connection

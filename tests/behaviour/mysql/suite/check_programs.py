@@ -7,9 +7,17 @@ import sys
 
 
 def mariadb(mysql_url, login, script):
-    place = ["-h", login["host"], "-P", str(login["port"]), "-u", login["user"], mysql_url.rpartition("/")[2]]
+    address = [
+        "-h",
+        login["host"],
+        "-P",
+        str(login["port"]),
+        "-u",
+        login["user"],
+        mysql_url.rpartition("/")[2],
+    ]
     program = shutil.which("mariadb") or "mysql"
-    command = [program, "--no-defaults", "--default-character-set=utf8mb4", "-BN", *place]
+    command = [program, "--no-defaults", "--default-character-set=utf8mb4", "-BN", *address]
     env = {**os.environ, "MYSQL_PWD": login["password"]}
     return subprocess.run(command, input=script, env=env, text=True, capture_output=True, timeout=60)
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from dbharness.cassette.model import Effect
 from dbharness.proxy.encoding import ProtocolError, stored
-from dbharness.proxy.redis import channels, commands, resp
+from dbharness.proxy.redis import channels, commands, framing
 
 quick = settings(derandomize=True, deadline=None, max_examples=150, database=None)
 words = st.lists(
@@ -35,18 +35,22 @@ noise = st.lists(st.sampled_from([b"\r\n", b"-1", b"9" * 9, *(bytes([b]) for b i
 @quick
 @given(values, st.integers(1, 40))
 def test_a_reply_survives_any_split_and_json(value, size):
-    data, parser, got = resp.encode(json.loads(json.dumps(value)), 3) + b":7\r\n$", resp.ReplyParser(), []
+    data, parser, got = (
+        framing.encode(json.loads(json.dumps(value)), 3) + b":7\r\n$",
+        framing.ReplyParser(),
+        [],
+    )
     for start in range(0, len(data), size):
         parser.feed(data[start : start + size])
-        got += iter(parser.next, resp.MORE)
+        got += iter(parser.next, framing.MORE)
     assert got == [value, 7]
 
 
 @quick
 @given(words)
 def test_a_command_survives_byte_by_byte(command):
-    parser, got = resp.CommandParser(), []
-    for byte in resp.pack(command) + b"SET a 'b c'\r\n*":
+    parser, got = framing.CommandParser(), []
+    for byte in framing.pack(command) + b"SET a 'b c'\r\n*":
         parser.feed(bytes([byte]))
         got += iter(parser.next, None)
     assert got == [command, [b"SET", b"a", b"b c"]]
@@ -55,18 +59,18 @@ def test_a_command_survives_byte_by_byte(command):
 @quick
 @given(noise.map(b"".join) | st.binary())
 def test_bad_bytes_give_only_a_protocol_error(data):
-    for parser, end in ((resp.CommandParser(), None), (resp.ReplyParser(), resp.MORE)):
+    for parser, end in ((framing.CommandParser(), None), (framing.ReplyParser(), framing.MORE)):
         parser.feed(data)
         with contextlib.suppress(ProtocolError):
             assert len(list(iter(parser.next, end))) <= len(data)
 
 
-@pytest.mark.parametrize("parser", [resp.CommandParser, resp.ReplyParser])
+@pytest.mark.parametrize("parser", [framing.CommandParser, framing.ReplyParser])
 def test_a_promised_length_takes_no_memory(parser):
     parser = parser()
     tracemalloc.start()
     parser.feed(b"*2000000000\r\n$500000000\r\nabc")
-    assert parser.next() in (None, resp.MORE)
+    assert parser.next() in (None, framing.MORE)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10_000_000
@@ -75,10 +79,10 @@ def test_a_promised_length_takes_no_memory(parser):
 @pytest.mark.parametrize(
     ("parser", "data"),
     [
-        (resp.CommandParser, b"x" * 70_000),
-        (resp.CommandParser, b"*1\r\n$999999999999\r\n"),
-        (resp.CommandParser, b"*1\r\n$1\r\nabc\r\n"),
-        (resp.ReplyParser, b"*1\r\n" * 2000),
+        (framing.CommandParser, b"x" * 70_000),
+        (framing.CommandParser, b"*1\r\n$999999999999\r\n"),
+        (framing.CommandParser, b"*1\r\n$1\r\nabc\r\n"),
+        (framing.ReplyParser, b"*1\r\n" * 2000),
     ],
     ids=["line", "length", "overrun", "depth"],
 )

@@ -14,9 +14,9 @@ from dbharness.errors import ServerError
 from dbharness.families import runtime
 from dbharness.families.address import Address
 from dbharness.proxy.mysql import handshake, results
-from dbharness.proxy.mysql.connection import Connection
-from dbharness.proxy.mysql.handshake import CACHING_SHA2, NATIVE, Greeting, Login
-from dbharness.proxy.mysql.packets import Framer
+from dbharness.proxy.mysql.connection import MysqlConnection
+from dbharness.proxy.mysql.framing import MysqlFramer
+from dbharness.proxy.mysql.handshake import CACHING_SHA2, NATIVE, MysqlGreeting, MysqlLogin
 from tests.families.certificate import write_certificate
 
 PASSWORD, SALT = "a password that is longer than the salt: é", b"0123456789abcdefghij"
@@ -45,7 +45,7 @@ class Double:
         return payload
 
     def _serve(self):
-        self.client, self.framer = self.listener.accept()[0], Framer()
+        self.client, self.framer = self.listener.accept()[0], MysqlFramer()
         with contextlib.suppress(OSError):
             right, before = self._check()
             answer = results.encode([{"ok": 0} if right else results.error(1045, "28000", "denied")], 2)
@@ -55,7 +55,7 @@ class Double:
         self.client.close()
 
     def _check(self):
-        greeting = Greeting("8.4.7", 255, 2, CACHING_SHA2, handshake.BASIC | handshake.TLS, 1, SALT)
+        greeting = MysqlGreeting("8.4.7", 255, 2, CACHING_SHA2, handshake.BASIC | handshake.TLS, 1, SALT)
         payload = self._ask(greeting.encode())
         if private := len(payload) == 32:
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
@@ -63,7 +63,7 @@ class Double:
             self.client = context.wrap_socket(self.client, server_side=True)
             payload = self._ask()
         if self.way == "cached":
-            return Login.parse(payload).proof == handshake.proof(CACHING_SHA2, PASSWORD, SALT), [b"\1\3"]
+            return MysqlLogin.parse(payload).proof == handshake.proof(CACHING_SHA2, PASSWORD, SALT), [b"\1\3"]
         if self.way != "full":
             proof = self._ask(b"\xfe%b\0%b\0" % (self.way.encode(), SALT[::-1]))
             return proof == handshake.proof(NATIVE, PASSWORD, SALT[::-1]), []
@@ -92,7 +92,9 @@ def test_each_way_in(double, way, tls):
         pymysql.connect(host="127.0.0.1", port=double.port, password=PASSWORD.encode(), **options).close()
     for password, error in ((PASSWORD, None), ("wrong", 1045)):
         with double.serving():
-            connection = Connection(Address("127.0.0.1", double.port, "me", password, options=options), 0)
+            connection = MysqlConnection(
+                Address("127.0.0.1", double.port, "me", password, options=options), 0
+            )
             assert isinstance(connection.socket, ssl.SSLSocket) == tls
             connection.close()
         assert (connection.refusal or {}).get("error") == error
@@ -101,10 +103,10 @@ def test_each_way_in(double, way, tls):
 def test_the_password_is_never_sent_in_clear(double):
     double.way = "mysql_clear_password"
     with double.serving(), pytest.raises(ServerError, match="logs in with mysql_clear_password"):
-        Connection(Address("127.0.0.1", double.port, "me", PASSWORD), 0)
+        MysqlConnection(Address("127.0.0.1", double.port, "me", PASSWORD), 0)
 
 
 def test_a_certificate_is_checked_when_asked(double):
     address = Address("127.0.0.1", double.port, "me", PASSWORD, options={"ssl_verify_cert": "true"})
     with double.serving(), pytest.raises(ServerError, match="CERTIFICATE_VERIFY_FAILED"):
-        Connection(address, 0)
+        MysqlConnection(address, 0)

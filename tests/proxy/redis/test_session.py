@@ -1,4 +1,4 @@
-"""The endpoint in front of a server of this module's own, since the tests change its settings."""
+"""The proxy in front of a server of this module's own, since the tests change its settings."""
 
 import contextlib
 import itertools
@@ -24,7 +24,7 @@ from dbharness.cassette.storage import files
 from dbharness.errors import CassetteMissError
 from dbharness.families import runtime
 from dbharness.families.address import Address
-from dbharness.proxy.redis import RedisProxy, blocking, channels, resp
+from dbharness.proxy.redis import RedisProxy, blocking, channels, framing
 from tests.families.certificate import write_certificate
 from tests.families.rig import Rig
 
@@ -82,10 +82,10 @@ def connect(rig):
         )
 
 
-@pytest.mark.parametrize("role", [CassetteMode.LIVE, CassetteMode.RECORD, CassetteMode.VERIFY])
+@pytest.mark.parametrize("mode", [CassetteMode.LIVE, CassetteMode.RECORD, CassetteMode.VERIFY])
 @pytest.mark.parametrize("login", [b"", b"AUTH wrong\r\n", b"HELLO 3 AUTH default wrong\r\n", b"AUTH\r\n"])
-def test_no_way_in_without_the_password(rig, role, login):
-    cassette = rig.play(role)
+def test_no_way_in_without_the_password(rig, mode, login):
+    cassette = rig.play(mode)
     answer = rig.answer_to(login + b"SET a 1\r\nSUBSCRIBE a\r\nHELLO 3\r\n")
     assert answer.count(b"-NOAUTH") == 3
     assert (rig.touches, cassette.failures) == (0, [])
@@ -185,8 +185,8 @@ def test_a_pipeline_larger_than_the_sockets_buffers(connect):
 
 
 def test_a_strangers_message_reaches_only_a_live_test(rig, connect, direct):
-    for role, expected in ((CassetteMode.LIVE, [b"theirs", b"ours"]), (CassetteMode.RECORD, [b"ours"])):
-        rig.play(role)
+    for mode, expected in ((CassetteMode.LIVE, [b"theirs", b"ours"]), (CassetteMode.RECORD, [b"ours"])):
+        rig.play(mode)
         with connect().pubsub() as listener:
             listener.subscribe("news")
             next(listener.listen())
@@ -211,7 +211,7 @@ def test_an_expiry_event_is_refused(rig, connect, direct):
 
 
 def test_a_wait_that_the_cassette_does_not_end_is_a_miss(rig, connect, monkeypatch):
-    monkeypatch.setattr(blocking, "PATIENCE", 0.05)
+    monkeypatch.setattr(blocking, "MAX_WAIT_SECONDS", 0.05)
     rig.play(CassetteMode.RECORD)
     client = connect()
     client.rpush("jobs", 1)
@@ -280,10 +280,10 @@ PING ECHO GET MGET HMGET HGETALL SCAN XREAD STREAMS BLMPOP CONFIG 0 1 2 3 a * [ 
     st.lists(st.lists(st.sampled_from(VOCABULARY.encode().split()), min_size=1, max_size=4), max_size=8),
     st.binary(max_size=12),
 )
-def test_nonsense_never_breaks_the_endpoint(rig, script, tail):
+def test_nonsense_never_breaks_the_proxy(rig, script, tail):
     cassette = rig.play(CassetteMode.LIVE)
     login = [b"AUTH", rig.endpoint.password.encode()]
-    assert rig.answer_to(b"".join(map(resp.pack, [login, *script])) + b"*" + tail).startswith(b"+OK")
+    assert rig.answer_to(b"".join(map(framing.pack, [login, *script])) + b"*" + tail).startswith(b"+OK")
     assert [failure for failure in cassette.failures if "cannot queue" not in str(failure)] == []
 
 

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dbharness.proxy.encoding import ProtocolError, stored
-from dbharness.proxy.mysql import packets, results, values
-from dbharness.proxy.mysql.handshake import BASIC, Greeting, Login
-from dbharness.proxy.mysql.packets import FRAME, Fields, Framer
+from dbharness.proxy.mysql import framing, results, values
+from dbharness.proxy.mysql.framing import FRAME, MysqlFields, MysqlFramer
+from dbharness.proxy.mysql.handshake import BASIC, MysqlGreeting, MysqlLogin
 
 quick = settings(derandomize=True, deadline=None, max_examples=150, database=None)
 noise = st.binary(max_size=40) | st.lists(st.sampled_from(b"\0\1\2\x0a\x0c\xfb\xfc\xfe\xff")).map(bytes)
@@ -48,7 +48,7 @@ def answers(draw, binary):
 @pytest.mark.parametrize("binary", [False, True])
 @settings(quick, max_examples=50)
 @given(data=st.data())
-def test_an_answer_survives_json_and_the_wire(binary, data):
+def test_an_answer_survives_json_and_encoding(binary, data):
     lines = data.draw(answers(binary))
     payloads = results.encode(json.loads(json.dumps(lines)), 0, binary=binary)
     assert read(results.read_answer(binary=binary), [*payloads, b"\0trailing"]) == lines
@@ -57,8 +57,8 @@ def test_an_answer_survives_json_and_the_wire(binary, data):
 @quick
 @given(st.lists(st.binary(max_size=9)))
 def test_frames_survive_byte_by_byte(payloads):
-    framer, got = Framer(), []
-    for byte in Framer().frames(payloads) + b"\5\0":
+    framer, got = MysqlFramer(), []
+    for byte in MysqlFramer().frames(payloads) + b"\5\0":
         framer.feed(bytes([byte]))
         got += iter(framer.next, None)
     assert got == payloads
@@ -66,13 +66,13 @@ def test_frames_survive_byte_by_byte(payloads):
 
 @pytest.mark.parametrize("size", [FRAME - 1, FRAME, FRAME + 1])
 def test_a_payload_at_the_size_of_a_frame(size):
-    framer = Framer()
-    framer.feed(Framer().frames([bytes(size), b"next"]))
+    framer = MysqlFramer()
+    framer.feed(MysqlFramer().frames([bytes(size), b"next"]))
     assert [len(payload) for payload in iter(framer.next, None)] == [size, 4]
 
 
 def test_a_payload_over_the_limit_is_refused_at_its_header():
-    framer = Framer(limit=1000)
+    framer = MysqlFramer(limit=1000)
     framer.feed(b"\xff\xff\xff\0")
     with pytest.raises(ProtocolError, match="larger than 1000"):
         framer.next()
@@ -81,13 +81,13 @@ def test_a_payload_over_the_limit_is_refused_at_its_header():
 @quick
 @given(st.integers(0, 2**64 - 1))
 def test_numbers(value):
-    assert Fields(packets.number(value)).number() == value
+    assert MysqlFields(framing.number(value)).number() == value
 
 
 def test_a_login_and_a_greeting_survive():
-    login = Login(BASIC, 45, "é", b"\0" * 20, "shop", "caching_sha2_password")
-    greeting = Greeting("8.4.7", 255, 2, "caching_sha2_password", connection=7, salt=b"s" * 20)
-    assert (Login.parse(login.encode()), Greeting.parse(greeting.encode())) == (login, greeting)
+    login = MysqlLogin(BASIC, 45, "é", b"\0" * 20, "shop", "caching_sha2_password")
+    greeting = MysqlGreeting("8.4.7", 255, 2, "caching_sha2_password", connection=7, salt=b"s" * 20)
+    assert (MysqlLogin.parse(login.encode()), MysqlGreeting.parse(greeting.encode())) == (login, greeting)
 
 
 @settings(quick, max_examples=300)
@@ -95,10 +95,10 @@ def test_a_login_and_a_greeting_survive():
 def test_bad_bytes_give_only_a_protocol_error(payloads, code):
     first = payloads[0]
     for parse in (
-        lambda: Greeting.parse(first),
-        lambda: Login.parse(first),
-        lambda: Login(0, 0).changed(first),
-        lambda: values.read(Fields(first), (code % 20, False)),
+        lambda: MysqlGreeting.parse(first),
+        lambda: MysqlLogin.parse(first),
+        lambda: MysqlLogin(0, 0).changed(first),
+        lambda: values.read(MysqlFields(first), (code % 20, False)),
         lambda: read(results.read_answer(), payloads),
         lambda: read(results.read_answer(binary=True), payloads),
         lambda: read(results.read_description(), payloads),

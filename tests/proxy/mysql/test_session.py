@@ -1,4 +1,4 @@
-"""The endpoint in front of a real server."""
+"""The proxy in front of a real server."""
 
 import contextlib
 import importlib
@@ -17,9 +17,10 @@ from dbharness.families import runtime
 from dbharness.families.address import Address
 from dbharness.proxy.mysql import MysqlProxy, handshake, results
 from dbharness.proxy.mysql import connection as commands
-from dbharness.proxy.mysql.connection import Connection
-from dbharness.proxy.mysql.packets import Framer, string
+from dbharness.proxy.mysql.connection import MysqlConnection
+from dbharness.proxy.mysql.framing import MysqlFramer, string
 from tests.families.rig import Rig
+from tests.proxy.outcomes import assert_passes
 from tests.support.programs import needs_mysqlclient
 
 fuzz = settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
@@ -38,7 +39,7 @@ def real(live_mysql):
 
 @pytest.fixture
 def name():
-    return f"wire_test_{secrets.token_hex(4)}"
+    return f"proxy_test_{secrets.token_hex(4)}"
 
 
 @pytest.fixture
@@ -76,23 +77,23 @@ def connect(rig):
 
 @pytest.fixture
 def raw(rig):
-    """Opens a connection that sends any command, to the endpoint or to `address`."""
+    """Opens a connection that sends any command, to the proxy or to `address`."""
     with contextlib.ExitStack() as stack:
 
         def raw(address=None):
-            endpoint = Address(**rig.login, user="me", database="shop")
-            connection = stack.enter_context(contextlib.closing(Connection(address or endpoint, 0, 45)))
-            connection.insist(commands.INIT_DB, (address or endpoint).database.encode())
+            proxy = Address(**rig.login, user="me", database="shop")
+            connection = stack.enter_context(contextlib.closing(MysqlConnection(address or proxy, 0, 45)))
+            connection.ask_or_raise(commands.INIT_DB, (address or proxy).database.encode())
             return connection
 
         yield raw
 
 
 @pytest.mark.parametrize("module", ["pymysql", pytest.param("MySQLdb", marks=needs_mysqlclient)])
-@pytest.mark.parametrize("role", [CassetteMode.LIVE, CassetteMode.RECORD, CassetteMode.VERIFY])
-def test_no_way_in_without_the_password(rig, connect, real, role, module):
+@pytest.mark.parametrize("mode", [CassetteMode.LIVE, CassetteMode.RECORD, CassetteMode.VERIFY])
+def test_no_way_in_without_the_password(rig, connect, real, mode, module):
     driver = importlib.import_module(module)
-    cassette = rig.play(role)
+    cassette = rig.play(mode)
     for password in ("", "wrong", real.password):
         with pytest.raises(driver.OperationalError, match="Access denied"):
             connect(driver, password=password)
@@ -117,8 +118,8 @@ def test_any_password_replays_but_never_goes_live(rig, connect, direct):
     rig.play(CassetteMode.EXTEND)
     stranger = connect(password="wrong")
     assert rows(stranger, "SELECT 1") == [(1,)]
-    for role in (CassetteMode.EXTEND, CassetteMode.LIVE):
-        rig.play(role)
+    for mode in (CassetteMode.EXTEND, CassetteMode.LIVE):
+        rig.play(mode)
         with pytest.raises(pymysql.OperationalError, match="wrong password"):
             rows(stranger, "DROP TABLE t")
     assert rows(direct, "SHOW TABLES") == [("t",)]
@@ -145,8 +146,8 @@ def test_a_login_that_the_server_turns_down(rig, connect, real):
 
 
 def test_an_unknown_database_is_replayed(rig, connect):
-    for role in (CassetteMode.RECORD, CassetteMode.REPLAY):
-        cassette = rig.play(role)
+    for mode in (CassetteMode.RECORD, CassetteMode.REPLAY):
+        cassette = rig.play(mode)
         with pytest.raises(pymysql.OperationalError, match="Unknown database"):
             connect(database="dbharness_never_made")
         assert cassette.failures == []
@@ -180,9 +181,9 @@ def test_the_real_connection_catches_up_with_what_was_replayed(rig, connect):
     ]
 
 
-def test_a_setting_that_a_procedure_changed_is_not_answered_from_chatter(rig, connect):
-    for role in (CassetteMode.RECORD, CassetteMode.REPLAY):
-        rig.play(role)
+def test_a_setting_that_a_procedure_changed_is_not_answered_from_a_shared_entry(rig, connect):
+    for mode in (CassetteMode.RECORD, CassetteMode.REPLAY):
+        rig.play(mode)
         connection = connect()
         before = rows(connection, "SELECT @@sql_mode")
         rows(connection, "PREPARE change_it FROM 'SET sql_mode = ANSI_QUOTES'")
@@ -237,8 +238,8 @@ def test_packets_over_16_mb(project):
                 assert db.cursor().execute("SELECT 1") == 1
         """,
     )
-    project.record(env={"DBHARNESS_SERVERS": "local"}).assert_outcomes(passed=2)
-    project.replay().assert_outcomes(passed=2)
+    assert_passes(project.record(env={"DBHARNESS_SERVERS": "local"}), passed=2)
+    assert_passes(project.replay(), passed=2)
 
 
 SELECT = b"SELECT ?, ? + 1, CAST('2020-02-29 01:02:03.5' AS DATETIME(6)), CAST('-30:00' AS TIME), 0.5e0, ?"
@@ -281,8 +282,8 @@ def test_prepared_statements_replay_warm_or_cold_as_the_server_answers(rig, raw,
 def test_a_reset_forgets_the_session(raw):
     connection = raw()
     for sql in (b"SET @a = 1, time_zone = '+05:00'", b"BEGIN", b"INSERT INTO t VALUES (1)"):
-        connection.insist(commands.QUERY, sql)
-    connection.insist(commands.RESET, b"")
+        connection.ask_or_raise(commands.QUERY, sql)
+    connection.ask_or_raise(commands.RESET, b"")
     assert connection.ask(commands.QUERY, b"SELECT @a, @@time_zone, COUNT(*) FROM t")[1] == [
         None,
         "SYSTEM",
@@ -294,10 +295,10 @@ def test_a_reset_forgets_the_session(raw):
 @given(st.binary(max_size=60), st.booleans())
 def test_a_bad_login_gets_no_further(rig, data, framed):
     cassette = rig.play(CassetteMode.LIVE)
-    framer = Framer()
-    head = handshake.Login(handshake.BASIC, 45).head()
+    framer = MysqlFramer()
+    head = handshake.MysqlLogin(handshake.BASIC, 45).head()
     framer.feed(
-        rig.answer_to(Framer().frames([head + data, b"\3SELECT 1", b"\3SELECT 1"]) if framed else data)
+        rig.answer_to(MysqlFramer().frames([head + data, b"\3SELECT 1", b"\3SELECT 1"]) if framed else data)
     )
     assert {payload[0] for payload in iter(framer.next, None)} <= {10, 0xFE, 0xFF}
     assert cassette.failures == []
@@ -309,11 +310,11 @@ HARMLESS = st.sampled_from([code for code in range(34) if code not in (7, 8, 12,
 
 @settings(fuzz, max_examples=100)
 @given(st.lists(st.tuples(HARMLESS, st.sampled_from([b"", b"\1\0\0\0"]), st.binary(max_size=12)), max_size=4))
-def test_bad_commands_never_break_the_endpoint(rig, raw, script):
+def test_bad_commands_never_break_the_proxy(rig, raw, script):
     cassette = rig.play(CassetteMode.LIVE)
     connection = raw()
     prepare(connection, b"SELECT ?")
-    data = b"".join(Framer().frames([bytes([code]) + number + rest]) for code, number, rest in script)
+    data = b"".join(MysqlFramer().frames([bytes([code]) + number + rest]) for code, number, rest in script)
     connection.socket.settimeout(30)
     rig.answer_to(data, connection.socket)
     assert cassette.failures == []

@@ -1,7 +1,8 @@
-"""RESP2 and RESP3, without I/O. Memory grows only with the bytes that have been fed.
+"""Parse and encode RESP2 and RESP3, the protocols of Redis. There is no I/O here.
 
 A value is JSON: a string or `{"hex": ...}` for a bulk string, a number for an integer, `null`, a list for an
-array, and an object with one key for each other type. Bad bytes raise `ProtocolError`.
+array, and an object with one key for each other type. A parser is fed bytes as they arrive, and its memory
+grows only with those bytes. Bad bytes raise `ProtocolError`.
 """
 
 from __future__ import annotations
@@ -24,14 +25,16 @@ _NUMBER = re.compile(rb"-?\d{1,20}")
 _LINES = {b"+": "status", b"-": "error", b",": "double", b"(": "big"}
 _BULKS = {b"$": "", b"=": "verbatim", b"!": "long error"}
 _GROUPS = {b"*": "", b"~": "set", b">": "push", b"%": "map"}
-_MARKS = {name: mark for table in (_LINES, _BULKS, _GROUPS) for mark, name in table.items() if name}
+_PREFIXES = {name: prefix for table in (_LINES, _BULKS, _GROUPS) for prefix, name in table.items() if name}
 
 
 def error(text: str) -> Json:
+    """Return the value for an error with this `text`."""
     return {"error": text}
 
 
 def is_a(value: Json, kind: str) -> bool:
+    """Return whether `value` has the type `kind`, such as "error" or "push"."""
     return isinstance(value, dict) and kind in value
 
 
@@ -41,15 +44,16 @@ def _number(text: bytes, low: int = -(1 << 64), high: int = 1 << 64) -> int:
     return number
 
 
-class _Parser:
+class _RespParser:
     def __init__(self) -> None:
         self._buffer = bytearray()
 
     def feed(self, data: bytes) -> None:
+        """Take in `data` that has arrived."""
         self._buffer += data
 
     def _line(self, limit: int) -> tuple[bytes, int] | None:
-        """The first line, and where it ends."""
+        """Return the first line and where it ends, or `None` if it is not complete."""
         end = self._buffer.find(b"\n", 0, limit)
         if end < 0 and len(self._buffer) >= limit:
             raise ProtocolError("a line is too long")
@@ -66,13 +70,16 @@ class _Parser:
         return data
 
 
-class CommandParser(_Parser):
+class CommandParser(_RespParser):
+    """Parses what a client sends: arrays of bulk strings, or inline commands."""
+
     def __init__(self) -> None:
         super().__init__()
         self._words: list[bytes] = []
         self._missing = 0
 
     def next(self) -> list[bytes] | None:
+        """Return the words of the next command, or `None` if more data is needed."""
         while found := self._line(MAX_LINE):
             line, end = found
             if self._missing:
@@ -101,22 +108,25 @@ def _inline(line: bytes) -> list[bytes]:
         raise ProtocolError("unbalanced quotes in request") from None
 
 
-class ReplyParser(_Parser):
+class ReplyParser(_RespParser):
+    """Parses what a server sends, without recursion."""
+
     def __init__(self) -> None:
         super().__init__()
         self._open: list[tuple[str, int, list[Json]]] = []
 
     def next(self) -> Json:
+        """Return the next whole value, or `MORE` if more data is needed."""
         while found := self._line(MAX_BULK):
             line, end = found
-            mark, rest = line[:1], line[1:]
-            if mark in _BULKS and line != b"$-1":
+            prefix, rest = line[:1], line[1:]
+            if prefix in _BULKS and line != b"$-1":
                 if (data := self._bulk(end, _number(rest, 0, MAX_BULK))) is None:
                     return MORE
-                value = stored(data) if mark == b"$" else {_BULKS[mark]: stored(data)}
+                value = stored(data) if prefix == b"$" else {_BULKS[prefix]: stored(data)}
             else:
                 del self._buffer[:end]
-                value = self._start(mark, rest)
+                value = self._start(prefix, rest)
             while value is not MORE and self._open:
                 kind, size, items = self._open[-1]
                 items.append(value)
@@ -128,23 +138,23 @@ class ReplyParser(_Parser):
                 return value
         return MORE
 
-    def _start(self, mark: bytes, rest: bytes) -> Json:
-        if mark in _LINES:
-            return {_LINES[mark]: to_text(rest)}
-        if mark == b":":
+    def _start(self, prefix: bytes, rest: bytes) -> Json:
+        if prefix in _LINES:
+            return {_LINES[prefix]: to_text(rest)}
+        if prefix == b":":
             return _number(rest)
-        if mark in (b"_", b"$"):
+        if prefix in (b"_", b"$"):
             return None
-        if mark == b"#":
+        if prefix == b"#":
             return rest == b"t"
-        if mark not in _GROUPS:
-            raise ProtocolError(f"{mark!r} starts no known type")
-        size = _number(rest, -1) * (2 if mark == b"%" else 1)
+        if prefix not in _GROUPS:
+            raise ProtocolError(f"{prefix!r} starts no known type")
+        size = _number(rest, -1) * (2 if prefix == b"%" else 1)
         if size <= 0:
-            return {"null": "array"} if size else _group(_GROUPS[mark], [])
+            return {"null": "array"} if size else _group(_GROUPS[prefix], [])
         if len(self._open) == MAX_DEPTH:
             raise ProtocolError("a reply is nested too deeply")
-        self._open.append((_GROUPS[mark], size, []))
+        self._open.append((_GROUPS[prefix], size, []))
         return MORE
 
 
@@ -154,15 +164,17 @@ def _group(kind: str, items: list[Json]) -> Json:
     return {kind: items} if kind else items
 
 
-def _bulk(mark: bytes, data: bytes) -> bytes:
-    return b"%b%d\r\n%b\r\n" % (mark, len(data), data)
+def _bulk(prefix: bytes, data: bytes) -> bytes:
+    return b"%b%d\r\n%b\r\n" % (prefix, len(data), data)
 
 
 def pack(words: Sequence[bytes]) -> bytes:
+    """Encode the command in `words` for a server."""
     return b"*%d\r\n%b" % (len(words), b"".join([_bulk(b"$", word) for word in words]))
 
 
 def encode(value: Json, protocol: int) -> bytes:
+    """Encode `value` for a client that speaks version `protocol`, which is 2 or 3."""
     if isinstance(value, str) or is_a(value, "hex"):
         return _bulk(b"$", restored(value))
     if value is None:
@@ -176,12 +188,12 @@ def encode(value: Json, protocol: int) -> bytes:
     ((kind, content),) = value.items()
     if kind == "null":
         return b"_\r\n" if protocol == 3 else b"*-1\r\n"
-    mark = _MARKS[kind]
-    if mark in _LINES:
-        return mark + to_bytes(content).replace(b"\r", b" ").replace(b"\n", b" ") + b"\r\n"
-    if mark in _BULKS:
-        return _bulk(mark, restored(content))
+    prefix = _PREFIXES[kind]
+    if prefix in _LINES:
+        return prefix + to_bytes(content).replace(b"\r", b" ").replace(b"\n", b" ") + b"\r\n"
+    if prefix in _BULKS:
+        return _bulk(prefix, restored(content))
     items = [item for pair in content for item in pair] if kind == "map" else content
     if protocol == 2:
         return encode(items, protocol)
-    return b"%b%d\r\n%b" % (mark, len(content), b"".join([encode(item, protocol) for item in items]))
+    return b"%b%d\r\n%b" % (prefix, len(content), b"".join([encode(item, protocol) for item in items]))
