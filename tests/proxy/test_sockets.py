@@ -100,7 +100,7 @@ def test_a_wait_for_the_server_ends_when_the_client_leaves(pair):
 
 def test_no_module_uses_a_name_that_windows_lacks():
     package = Path(dbharness.__file__).parent
-    files = [path for path in package.rglob("*.py") if "postgres" not in path.parts]
+    files = package.rglob("*.py")
     assert [path for path in files if re.search(r"MSG_DONTWAIT|select\.poll", path.read_text())] == []
 
 

@@ -107,7 +107,7 @@ def mask(data: bytes, key: bytes) -> bytes:
 
 
 def proof(plugin: str, password: str, salt: bytes) -> bytes:
-    """Return the hash with which the authentication `plugin` proves `password`, given the greeting's `salt`."""
+    """Return the hash with which `plugin` proves `password`, given the greeting's `salt`."""
     if not password:
         return b""
     algorithm = hashlib.sha256 if plugin == CACHING_SHA2 else hashlib.sha1

@@ -30,7 +30,7 @@ class ServerGreetings:
         self._by_server: dict[tuple[str, int], Json] = {}
 
     def for_client(self, incoming: ClientConnection, connection_id: int) -> MysqlGreeting:
-        """Return the greeting for the client of `link`, with a new salt and this `connection_id`."""
+        """Return the greeting for the client of `incoming`, with a new salt and this `connection_id`."""
         server = incoming.target("")
         recorder = ConnectionRecorder(incoming.cassettes, server)
         facts = recorder.exchange(_GREETING, lambda: Reply([self._ask_server(server.address())])).lines[0]
