@@ -29,7 +29,7 @@ from dbharness.proxy.protocol import ClientConnection
 from dbharness.proxy.redis import framing
 from dbharness.proxy.redis.channels import Subscription, slot_in, with_slot
 from dbharness.proxy.redis.commands import Words
-from dbharness.proxy.redis.connection import RedisConnection
+from dbharness.proxy.redis.connection import RedisServerConnection
 from dbharness.proxy.sockets import LOGIN_SECONDS, ClientSocket
 from dbharness.threads import start_thread
 
@@ -79,7 +79,7 @@ class PubSubBroker:
         self._marker_channel = f"dbharness:mark:{secrets.token_hex(8)}".encode()
         self.begin_marker: Words = (b"PUBLISH", self._marker_channel, b"begin")
         self._listener_lock = threading.RLock()
-        self._listener: RedisConnection | None = None
+        self._listener: RedisServerConnection | None = None
         self._batches: queue.SimpleQueue[list[Message] | None] = queue.SimpleQueue()
         self._server_subscriptions: set[tuple[bytes, bytes]] = set()
         self._labels: dict[str, str] = {}
@@ -120,7 +120,7 @@ class PubSubBroker:
             self._labels[address.database] = target.label
             if self._listener is None:
                 self._listener, self._server_subscriptions, self._batches = (
-                    RedisConnection(address),
+                    RedisServerConnection(address),
                     set(),
                     queue.SimpleQueue(),
                 )
@@ -167,7 +167,7 @@ class PubSubBroker:
         )
 
     def _read_messages(
-        self, listener: RedisConnection, batches: queue.SimpleQueue[list[Message] | None]
+        self, listener: RedisServerConnection, batches: queue.SimpleQueue[list[Message] | None]
     ) -> None:
         """Read from `listener` until it closes.
 

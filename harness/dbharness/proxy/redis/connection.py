@@ -35,7 +35,7 @@ def _start_tls(address: Address, connection: socket.socket) -> socket.socket:
     return context.wrap_socket(connection, server_hostname=address.host)
 
 
-class RedisConnection:
+class RedisServerConnection:
     """A logged-in connection to the server at `address`. Its methods raise `OSError` once it is lost."""
 
     def __init__(self, address: Address) -> None:

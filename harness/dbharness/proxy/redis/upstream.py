@@ -17,7 +17,7 @@ from dbharness.proxy import sockets
 from dbharness.proxy.encoding import to_bytes
 from dbharness.proxy.redis import framing
 from dbharness.proxy.redis.commands import Words
-from dbharness.proxy.redis.connection import RedisConnection
+from dbharness.proxy.redis.connection import RedisServerConnection
 from dbharness.proxy.sockets import ClientSocket
 from dbharness.proxy.upstream import LazyUpstream, UpstreamGroup
 
@@ -40,7 +40,7 @@ class RedisSessionState(NamedTuple):
         return self._replace(multi=0, marker=(), watch=self.watch + 1)
 
 
-class RedisUpstream(LazyUpstream[RedisConnection]):
+class RedisUpstream(LazyUpstream[RedisServerConnection]):
     """The real connection behind `client`. `group` closes it at the end of the run."""
 
     def __init__(self, group: UpstreamGroup, client: ClientSocket) -> None:
@@ -79,7 +79,7 @@ class RedisUpstream(LazyUpstream[RedisConnection]):
         if self._state is not None:
             self._state = self._state.after_multi()
 
-    def was_closed_by_server(self, connection: RedisConnection) -> bool:
+    def was_closed_by_server(self, connection: RedisServerConnection) -> bool:
         """Return whether the server has ended `connection`, which is idle."""
         try:
             if sockets.is_readable(connection.socket):
@@ -88,7 +88,7 @@ class RedisUpstream(LazyUpstream[RedisConnection]):
             return True
         return False
 
-    def _synchronize(self, state: RedisSessionState) -> RedisConnection:
+    def _synchronize(self, state: RedisSessionState) -> RedisServerConnection:
         """Return an open connection that is in `state`."""
         if self.connection is not None and state is self._state:
             return self.connection
@@ -117,7 +117,7 @@ class RedisUpstream(LazyUpstream[RedisConnection]):
         self._state = state
         return connection
 
-    def _connect(self, address: Address, state: RedisSessionState) -> RedisConnection:
-        connection = RedisConnection(address)
+    def _connect(self, address: Address, state: RedisSessionState) -> RedisServerConnection:
+        connection = RedisServerConnection(address)
         self._state, self._slot = RedisSessionState(state.target, watch=state.watch), "0"
         return connection
