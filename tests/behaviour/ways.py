@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.project import broken_tests
+
 HERE = Path(__file__).parent
 FRESH_SERVER = {"DBHARNESS_SERVERS": "local"}
 
@@ -24,12 +26,12 @@ class Ways:
     never_stored: str
 
     def copy(self, project, folder, pattern="check_*.py"):
-        home = HERE / self.family
+        family_folder = HERE / self.family
         project.ini(db_cassettes="all", addopts="-p order", pythonpath=".")
-        for path in (HERE / "order.py", *home.glob("suite/*.sql")):
+        for path in (HERE / "order.py", *family_folder.glob("suite/*.sql")):
             shutil.copy(path, project.path)
-        shutil.copy(home / "suite" / "fixtures.py", project.path / "conftest.py")
-        for path in (home / folder).glob(pattern):
+        shutil.copy(family_folder / "suite" / "fixtures.py", project.path / "conftest.py")
+        for path in (family_folder / folder).glob(pattern):
             project.write(f"tests/{path.name.replace('check_', 'test_')}", path.read_text(encoding="utf-8"))
         return project
 
@@ -44,7 +46,7 @@ class Ways:
         self.copy(project, "suite")
         if not recording:
             result = project.record("-n2", "-rpf", env=FRESH_SERVER)
-            assert result.ret == 0
+            result.assert_passed()
             tests = re.findall(r"^PASSED (\S.*)", str(result.stdout), re.M)
             assert len(tests) > 40
             recording.update(files=project.cassettes(), tests=tests)
@@ -53,7 +55,7 @@ class Ways:
         return project
 
     def test_it_passes_live(self, project):
-        assert self.copy(project, "suite").run("--adbc-record=off", env=FRESH_SERVER).ret == 0
+        self.copy(project, "suite").run("--db-record=off", env=FRESH_SERVER).assert_passed()
 
     @pytest.mark.parametrize(("order", "args"), [("", []), ("", ["-n3"]), ("reverse", []), ("shuffled", [])])
     def test_it_replays_in_any_order(self, recorded, recording, order, args):
@@ -63,14 +65,14 @@ class Ways:
     def test_each_test_replays_alone(self, recorded, recording, monkeypatch):
         monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
         tests = recording["tests"]
-        imports = f"{self.imports},dbharness.families.{self.family}.wire.session"
+        imports = f"{self.imports},dbharness.proxy.{self.family}.session"
         result = recorded.pytester.run(sys.executable, HERE / "alone.py", imports, *tests, timeout=280)
-        assert result.ret == 0
+        assert result.ret == 0, "\n".join([*broken_tests(result.outlines), *result.errlines])
         assert sum(line.startswith("1 passed") for line in result.outlines) == len(tests)
 
     def test_a_second_recording_gives_the_same_bytes(self, recorded, recording):
         shutil.rmtree(recorded.path / "tests" / "cassettes")
-        assert recorded.record(env={**FRESH_SERVER, "SUITE_ORDER": "reverse"}).ret == 0
+        recorded.record(env={**FRESH_SERVER, "SUITE_ORDER": "reverse"}).assert_passed()
         assert recorded.cassettes() == recording["files"]
 
     def test_cassettes_are_readable_and_hold_no_login(self, recorded, recording):
@@ -83,13 +85,13 @@ class Ways:
         for cassette in sorted(name for name in cassettes if "/test_" in name)[::3]:
             shutil.rmtree(recorded.path / "tests" / "cassettes" / cassette)
         env = {**FRESH_SERVER, "SUITE_ORDER": "mixed", "SUITE_LIVE_EVERY": "3"}
-        result = recorded.run("--adbc-record=once", env=env)
+        result = recorded.run("--db-record=once", env=env)
         result.assert_outcomes(passed=len(recording["tests"]))
         result.stdout.re_match_lines([r"dbharness: [1-9]\d+ replayed, [1-9]\d* recorded, [1-9]\d+ live, 0 m"])
         assert recorded.cassettes().items() <= recording["files"].items()
 
     def test_it_verifies(self, recorded, recording):
-        recorded.run("--adbc-record=verify", env=FRESH_SERVER).assert_outcomes(passed=len(recording["tests"]))
+        recorded.run("--db-record=verify", env=FRESH_SERVER).assert_outcomes(passed=len(recording["tests"]))
 
     def test_twenty_threads_replay_fifty_times_with_other_pool_sizes(self, project):
         self.copy(project, "changes", "check_threads.py").uses(self.family)
@@ -98,7 +100,9 @@ class Ways:
 
     def test_each_change_of_the_application_fails_the_replay(self, project):
         self.copy(project, "changes", "check_changes.py").uses(self.family)
-        tests = re.findall(r"^PASSED (\S+)", str(project.record("-rp").stdout), re.M)
+        first = project.record("-rpfE")
+        first.assert_passed()
+        tests = re.findall(r"^PASSED (\S+)", str(first.stdout), re.M)
         project.replay().assert_outcomes(passed=len(tests))
         result = project.replay("-rfE", "--tb=no", env={"SUITE_CHANGED": "1", "COLUMNS": "300"})
         verdicts = re.findall(r"^(?:FAILED|ERROR) (\S+) - (.*)", str(result.stdout), re.M)
@@ -109,19 +113,21 @@ class Ways:
 
     def test_a_new_episode_sees_the_replayed_writes(self, project):
         self.copy(project, "changes", "check_episodes.py").uses(self.family)
-        total = project.record().parseoutcomes()["passed"]
+        first = project.record()
+        first.assert_passed()
+        total = first.parseoutcomes()["passed"]
         more = {"SUITE_CHANGED": "1"}
         project.replay(env=more).assert_outcomes(failed=total)
-        project.run("--adbc-record=new_episodes", env=more).assert_outcomes(passed=total)
+        project.run("--db-record=new_episodes", env=more).assert_outcomes(passed=total)
         project.replay(env=more).assert_outcomes(passed=total)
 
     def test_what_cannot_be_replayed_is_refused_and_works_live(self, project):
         self.copy(project, "changes", "check_refusals.py").uses(self.family)
         result = project.record("-rpf", "--tb=no", env={"COLUMNS": "400"})
         verdicts = re.findall(r"^(PASSED|FAILED) \S+\[(\w+)\](.*)", str(result.stdout), re.M)
-        assert {(verdict, role) for verdict, role, _ in verdicts} == {
+        assert {(verdict, mode) for verdict, mode, _ in verdicts} == {
             ("PASSED", "live"),
             ("FAILED", "recorded"),
         }
-        assert all("cannot be replayed: " in error for _, role, error in verdicts if role == "recorded")
+        assert all("cannot be replayed: " in error for _, mode, error in verdicts if mode == "recorded")
         assert not [name for name in project.cassettes() if name.startswith("test_")]

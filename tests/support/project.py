@@ -1,11 +1,60 @@
 """Write a project and run pytest on it in a child process, as a user would."""
 
 import os
+import re
 import shutil
 import textwrap
 from unittest import mock
 
+import pytest
+
 _SITE = os.path.join(os.path.dirname(__file__), "child_site")
+
+
+_SECTION = re.compile(r"=+ (.+?) =+")
+_TEST_HEADING = re.compile(r"_+ (.*[^_ ].*?) _+")
+
+
+def broken_tests(output):
+    """Return a line for each test that failed or erred in pytest's `output`, with its first error line.
+
+    The tracebacks are read first, since the short summary cuts its messages to the terminal's width.
+    """
+    section, headings, summary = "", [], []
+    for line in output:
+        if match := _SECTION.fullmatch(line):
+            section = match[1]
+        elif section == "short test summary info" and line.startswith(("FAILED ", "ERROR ")):
+            summary.append(line)
+        elif section in ("FAILURES", "ERRORS"):
+            if match := _TEST_HEADING.fullmatch(line):
+                headings.append([match[1], ""])
+            elif headings and not headings[-1][1] and line.startswith("E "):
+                headings[-1][1] = line[1:].strip()
+    return [f"{test}: {error}" for test, error in headings] or summary
+
+
+class ProjectResult(pytest.RunResult):
+    """The result of a child pytest. Its assertions name the inner tests that broke."""
+
+    def assert_outcomes(self, *args, **expected):
+        __tracebackhide__ = True
+        try:
+            super().assert_outcomes(*args, **expected)
+        except (AssertionError, ValueError) as error:  # A ValueError means that there was no summary.
+            raise AssertionError(f"{self.explain()}\n{error}") from None
+
+    def assert_passed(self):
+        """Check that the run ended with status 0."""
+        __tracebackhide__ = True
+        assert self.ret == 0, self.explain()
+
+    def explain(self):
+        """Say which inner tests broke. If none did, give the end of the output."""
+        if broken := broken_tests(self.outlines):
+            return "\n  ".join(["These inner tests failed or erred:", *broken])
+        last_lines = [*self.outlines[-3:], *self.errlines[-10:]]
+        return "\n  ".join([f"The inner run ended with status {self.ret}:", *last_lines])
 
 
 class Project:
@@ -56,4 +105,5 @@ class Project:
             loaded.insert(0, "quick_start")
         path = os.pathsep.join(filter(None, [env.get("PYTHONPATH", os.environ.get("PYTHONPATH")), _SITE]))
         with mock.patch.dict(os.environ, {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", **env, "PYTHONPATH": path}):
-            return self.pytester.runpytest_subprocess(*(f"-p{p}" for p in loaded), *args, timeout=timeout)
+            result = self.pytester.runpytest_subprocess(*(f"-p{p}" for p in loaded), *args, timeout=timeout)
+        return ProjectResult(result.ret, result.outlines, result.errlines, result.duration)
