@@ -1,4 +1,7 @@
-"""Integration tests on real databases. Each name is imported on first use: this loads in every pytest run.
+"""Run integration tests on real databases, or replay them from cassettes.
+
+This package is loaded in every pytest run of an environment, so it imports each public name only when that
+name is first used. `_NAMES` lists the names by the module that defines them.
 
 PYTEST_DONT_REWRITE
 """
@@ -125,16 +128,19 @@ class _OwnFinder:
 
     @staticmethod
     def find_spec(name: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
+        """Find the module `name` in `path`, if it is ours. Python's import system calls this."""
         return PathFinder.find_spec(name, path) if name.startswith("dbharness.") else None
 
     @classmethod
     def install(cls) -> None:
+        """Put this finder before all others."""
         if sys.meta_path[0] is not cls:
             cls.remove()
             sys.meta_path.insert(0, cls)
 
     @classmethod
     def remove(cls) -> None:
+        """Take this finder off `sys.meta_path`, if it is there."""
         if cls in sys.meta_path:
             sys.meta_path.remove(cls)
 

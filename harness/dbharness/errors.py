@@ -1,4 +1,8 @@
-"""Every error and warning that the harness raises. Each message gives the cause and the remedy."""
+"""The errors and warnings that dbharness raises.
+
+Every error derives from `HarnessError`, and its message gives the cause and the remedy. An error about a
+cassette also has an attribute `cause`, by which `--db-check` groups the tests that do not replay.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +39,7 @@ class MissingExtraError(HarnessError, ImportError):
 
 
 class ServerError(HarnessError):
-    """A server cannot be had, does not get ready, or has died."""
+    """No server can be found or started, or a server does not become ready, or it has died."""
 
 
 class MigrationError(HarnessError):
@@ -53,7 +57,10 @@ class CassetteError(HarnessError):
 
 
 class CassetteMissError(HarnessError):
-    """What a test sent is not what its cassette holds. `cause` is the text of a `Cause`."""
+    """A test sent something that its cassette does not hold, or left out a recorded write.
+
+    `args` are those of any exception. `cause` says why in a few words, and is the text of a `Cause`.
+    """
 
     def __init__(self, *args: object, cause: str = Cause.STATEMENT) -> None:
         super().__init__(*args)
@@ -77,7 +84,7 @@ class HarnessWarning(UserWarning):
 
 
 def require(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say which extra brings it."""
+    """Import and return `module`. If it is missing, raise an error that says to install the extra `extra`."""
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:

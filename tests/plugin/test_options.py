@@ -191,6 +191,9 @@ def test_either_name_sets_the_mode(settings_from, ini, flags, mode):
         ("db_record = al", [], "The ini key db_record is 'al'; choose from"),
         ("db_deterministic = maybe", [], "db_deterministic.*choose from true, false"),
         ("db_recorded_clock = true", [], "db_recorded_clock has 'true'; give patterns"),
+        ("db_live = a.py, b.py", [], "db_live has .* with no commas"),
+        ("db_live = a.py::test  # slow", [], "db_live has .* or comments"),
+        ("db_scrub_keys = a;b", [], "db_scrub_keys has the line"),
         ("db_clock_start = noon", [], "db_clock_start is 'noon'; give an ISO date"),
         ("db_clock_start = 1969-12-31", [], "from 1970 on"),
     ],
@@ -204,7 +207,7 @@ def test_the_plain_ini_keys(settings_from):
     ini = """
 db_cassette_dir = recorded
 db_scrub_keys = token
-adbc_scrub_keys = duckdb: password
+adbc_scrub_keys = adbc_driver_duckdb: password
 db_scrub_result_keys = email
 adbc_scrub_result_keys = phone
 db_deterministic = true
@@ -214,7 +217,7 @@ db_recorded_clock =
 """
     settings = settings_from(ini)
     assert settings.cassette_dir == settings.rootdir / "recorded"
-    assert settings.scrub_keys.of("duckdb") == ("token", "password")
+    assert settings.scrub_keys.of("adbc_driver_duckdb") == ("token", "password")
     assert settings.scrub_result_keys.of() == ("email", "phone")
     assert (settings.deterministic, settings.recorded_clock) == (True, ("a.py::test[x y]", "b"))
     assert settings_from(ini, "-oadbc_cassette_dir=other").cassette_dir.name == "other"

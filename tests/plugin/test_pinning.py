@@ -118,7 +118,7 @@ class FakeRun:
     def start_worker(self):
         worker = FakeWorker(self, f"gw{len(self.workers)}")
         self.workers.append(worker)
-        self.controller.welcome(worker)
+        self.controller.configure_worker(worker)
         return worker
 
     def handle_events(self):

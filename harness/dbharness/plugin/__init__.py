@@ -1,7 +1,8 @@
-"""The pytest plugin.
+"""The pytest plugin: its entry point, and the fixtures that it offers.
 
-It loads in every pytest run of an environment, so it starts out as options, markers and fixtures alone.
-The run and its hooks come into being when a project first configures a family or asks for one of them.
+pytest loads this module in every run of an environment, so at first it adds only options, markers and
+fixtures. When a project configures a database family, or a test uses one of the markers or fixtures,
+`start.py` creates the `Run` and registers the hooks that do the work.
 
 PYTEST_DONT_REWRITE
 """
@@ -17,7 +18,7 @@ from dbharness import _OwnFinder
 
 _OwnFinder.install()
 try:
-    from dbharness.plugin import options, state
+    from dbharness.plugin import live, options, state
 
     # One plugin with all the fixtures loads faster than a plugin for each file.
     from dbharness.plugin.adbc import (
@@ -26,6 +27,7 @@ try:
         adbc_param_serialisers,
         adbc_replay,
     )
+    from dbharness.plugin.check import CheckFlags
     from dbharness.plugin.fixtures import (
         cassandra_server,
         mysql_server,
@@ -38,7 +40,6 @@ try:
         redis_url,
     )
     from dbharness.plugin.isolation import free_port, isolated_env, preserve_state
-    from dbharness.plugin.options import pytest_addoption as pytest_addoption
     from dbharness.plugin.pools import adbc_pool, mysql_pool, redis_client
     from dbharness.plugin.scrubbing import _dbharness_scrubbing, adbc_scrubber
     from dbharness.plugin.sessions import (
@@ -53,14 +54,23 @@ finally:
     _OwnFinder.remove()
 
 
+def pytest_addoption(parser: pytest.Parser, pluginmanager: pytest.PytestPluginManager) -> None:
+    """Add the flags and the ini keys, and the hooks that act on them without a `Run`."""
+    options.pytest_addoption(parser, pluginmanager)
+    pluginmanager.register(live)
+    pluginmanager.register(CheckFlags(), "dbharness-check-flags")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None, Any, Any]:
+    """Check the settings, and get ready for conftest files that call `configure()`."""
     state.attach(early_config, early=True)
     return (yield)
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config: pytest.Config) -> None:
+    """Register the markers."""
     state.attach(config, early=False)  # Not yet done, if a conftest.py named the plugin.
     for marker in options.MARKERS:
         config.addinivalue_line("markers", marker)
@@ -69,6 +79,7 @@ def pytest_configure(config: pytest.Config) -> None:
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+    """Start the run if a test needs it, and note all tests before any is deselected."""
     if state.RUN in config.stash or state.ask_for_harness(items):
         state.get_run(config)
         config.stash[state.COLLECTED] = list(items)
@@ -76,6 +87,7 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_configure_node(node: Any) -> None:
+    """Tell a new xdist worker its number, and whether it is the main worker."""
     from dbharness.plugin.distributed.controller import controller_of
 
-    controller_of(node.config).welcome(node)
+    controller_of(node.config).configure_worker(node)

@@ -1,4 +1,8 @@
-"""The fixtures of pytest-adbc-replay, for suites that connect through them."""
+"""The fixtures that open ADBC connections on cassette: `adbc_connect` and `adbc_replay`.
+
+They have the names and arguments that they have in pytest-adbc-replay, so suites that were written for it
+keep working. A test that uses either is on cassette. The package `dbharness.adbc` records and replays.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from dbharness.plugin import compat
 from dbharness.plugin.state import get_run
 
 if TYPE_CHECKING:
@@ -17,7 +22,11 @@ if TYPE_CHECKING:
 
 
 class ReplaySession:
-    """What the `adbc_replay` fixture gives."""
+    """The value of the fixture `adbc_replay`, which opens ADBC connections on cassette.
+
+    The fixture creates it from the current `run` and the project's `param_serialisers`. Its attributes `mode`
+    and `cassette_dir` hold the run's record mode and cassette directory.
+    """
 
     def __init__(self, run: Run, param_serialisers: Serialisers | None) -> None:
         self.mode: str = run.settings.mode
@@ -36,9 +45,14 @@ class ReplaySession:
         param_serialisers: Serialisers | None = None,
         cassette_differentiator_keys: Sequence[str] | None = None,
     ) -> Any:
-        """A connection on the cassette of the current test or fixture, which is known without `request`.
+        """Return an ADBC connection that is on the cassette of the current test or fixture.
 
-        `db_kwargs` are the arguments of the module's `connect()`. In replay, the module is not imported.
+        `driver_module_name` is the driver's DB-API module, which is not imported in replay, and `db_kwargs`
+        are the arguments of its `connect()`. `request` is accepted and not needed.
+
+        `cassette_name` chooses a named cassette, and `dialect` the SQL dialect, unless the test's marker
+        does. `param_serialisers` replaces the fixture `adbc_param_serialisers`, and
+        `cassette_differentiator_keys` replaces the ini key `adbc_cassette_differentiator_keys`.
         """
         __tracebackhide__ = True
         from dbharness.adbc.call import Call
@@ -53,7 +67,10 @@ class ReplaySession:
 
 @pytest.fixture(scope="session")
 def adbc_param_serialisers() -> Serialisers | None:
-    """Override it to say how parameters of your own types are stored: `{type: {"serialise": function}}`."""
+    """Return `None`. Override this fixture to say how parameters of your own types are stored.
+
+    It then returns a dictionary such as `{Money: {"serialise": str}}`.
+    """
     return None
 
 
@@ -64,23 +81,32 @@ def _dbharness_serialisers(pytestconfig: pytest.Config, adbc_param_serialisers: 
     project_serialisers[get_run(pytestconfig)] = adbc_param_serialisers
 
 
-def demand_serialisers(session: pytest.Session) -> None:
-    """A project's own serialisers hold for patched drivers and pools too, which use no fixture."""
+def add_serialisers_fixture(session: pytest.Session) -> None:
+    """Apply a project's own serialisers to all tests of `session`, also those that use no ADBC fixture."""
     for item in session.items:
-        if len(session._fixturemanager.getfixturedefs("adbc_param_serialisers", item) or ()) > 1:
+        if compat.is_overridden("adbc_param_serialisers", item):
             names = getattr(item, "fixturenames", [])
-            names[:] = dict.fromkeys(["_dbharness_serialisers", *names])
+            if "_dbharness_serialisers" not in names:
+                names.insert(0, "_dbharness_serialisers")
 
 
 @pytest.fixture(scope="session")
 def adbc_replay(pytestconfig: pytest.Config, adbc_param_serialisers: Serialisers | None) -> ReplaySession:
-    """Its `wrap(driver_module_name, db_kwargs)` gives a connection on cassette."""
-    return ReplaySession(get_run(pytestconfig), adbc_param_serialisers)
+    """Return a `ReplaySession`, whose `wrap()` opens an ADBC connection on cassette."""
+    from dbharness.plugin import expected_misses
+
+    run = get_run(pytestconfig)
+    expected_misses.install(run, has_cassettes=True)  # A test may ask for this fixture while it runs.
+    return ReplaySession(run, adbc_param_serialisers)
 
 
 @pytest.fixture
 def adbc_connect(adbc_replay: ReplaySession) -> Iterator[Callable[..., Any]]:
-    """`adbc_connect(driver_module_name, **kwargs)` gives a connection on cassette, closed after the test."""
+    """Return a function that opens an ADBC connection on cassette, and close the connection after the test.
+
+    It is called as `connect(driver_module_name, **db_kwargs)`, where `db_kwargs` are the arguments of the
+    module's own `connect()`.
+    """
     with contextlib.ExitStack() as opened:
 
         def connect(driver_module_name: str, **db_kwargs: Any) -> Any:

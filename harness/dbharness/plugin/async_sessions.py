@@ -45,13 +45,16 @@ def _make(kind: str) -> Callable[..., AsyncIterator[AsyncSession]]:
 
 
 def register(config: pytest.Config) -> None:
+    """Add the fixtures to the pytest run `config`. They are added only when a test first needs one."""
     holder = types.ModuleType("dbharness-async-sessions")
     for kind in ("savepoint", "real"):
         name = f"_dbharness_{kind}_anyio"
         setattr(holder, name, pytest.fixture(name=name)(_make(kind)))
-        for scope in _LOOP_SCOPES if _has_pytest_asyncio(config) else ():
-            import pytest_asyncio
+        if not _has_pytest_asyncio(config):
+            continue
+        import pytest_asyncio
 
+        for scope in _LOOP_SCOPES:
             name = f"_dbharness_{kind}_{scope}"
             declare: Any = pytest_asyncio.fixture
             setattr(holder, name, declare(name=name, loop_scope=scope)(_make(kind)))
@@ -65,6 +68,7 @@ def _has_pytest_asyncio(config: pytest.Config) -> bool:
 
 
 def fixture_name(request: pytest.FixtureRequest, kind: str) -> str:
+    """Return the name of the fixture for the event loop of `request`. `kind` is "savepoint" or "real"."""
     config = request.config
     if not config.pluginmanager.has_plugin("dbharness-async-sessions"):
         register(config)

@@ -23,6 +23,8 @@ from dbharness.run.state import Run
 
 
 class ChildProcesses:
+    """The plugin that makes each test and each shared fixture the owner of the processes that it starts."""
+
     def __init__(self, run: Run, collection: Collection) -> None:
         self._run, self._collection = run, collection
         self._test = 0
@@ -47,13 +49,14 @@ class ChildProcesses:
         served = self._children()
         if served is None or fixturedef.scope == "function":
             return (yield)
-        asker, owner = served.parent_handle.owner, served.owners.add(f"the fixture {fixturedef.argname}")
+        previous = served.parent_handle.owner
+        owner = served.owners.add(f"the fixture {fixturedef.argname}")
         fixturedef.addfinalizer(functools.partial(served.owners.end, owner))
         served.set_owner(owner)
         try:
             return (yield)
         finally:
-            served.set_owner(asker)
+            served.set_owner(previous)
 
     def pytest_sessionfinish(self) -> None:
         """The last test's children are reported too, since in another order that test is not the last."""
@@ -63,7 +66,7 @@ class ChildProcesses:
             served.set_owner(0)
 
     def _needs_protection(self, item: pytest.Item) -> bool:
-        """Whether the test is on a cassette that no late child's traffic belongs in."""
+        """Whether the test is on a cassette that must not get the traffic of an earlier test's child."""
         settings = self._run.settings
         if not selection.is_on_cassette(item, settings):
             return False

@@ -1,4 +1,9 @@
-"""Collection: the traffic of imports, and what the collected tests say about the run."""
+"""The pytest hooks around collection.
+
+While pytest imports conftest files and test modules, the hooks give each import a cassette for what it sends.
+When all tests are known, they work out each test's cassette, which shared fixtures those tests use, and which
+database families are needed. Then they install the patches that those tests need.
+"""
 
 from __future__ import annotations
 
@@ -15,13 +20,13 @@ from dbharness.cassette.cassette import CassetteSpec, mode_for
 from dbharness.errors import ConfigError
 from dbharness.families.builtin import CONFIGS
 from dbharness.families.config import DbConfig
-from dbharness.plugin import adbc, scrubbing, selection, state
+from dbharness.plugin import adbc, compat, expected_misses, scrubbing, selection, state
 from dbharness.plugin.import_cassettes import ImportCassettes
 from dbharness.run.state import Run
 
 
 def families_of(item: pytest.Item, *kinds: str) -> list[DbConfig]:
-    """The families whose `url` or `server` fixture the test uses."""
+    """Return the families of which `item` uses a fixture of one of the `kinds`, "url" or "server"."""
     names = selection.fixtures_of(item)
     return [
         config for family, config in CONFIGS.items() if any(f"{family}_{kind}" in names for kind in kinds)
@@ -33,6 +38,8 @@ def _failed(node_id: str, failure: Exception) -> pytest.CollectReport:
 
 
 class Collection:
+    """The plugin that holds the hooks, and remembers what they learned about the collected tests."""
+
     def __init__(self, run: Run, config: pytest.Config) -> None:
         self.run, self.config = run, config
         self.cassette_fixtures: dict[pytest.FixtureDef[Any], frozenset[str]] = {}
@@ -68,19 +75,13 @@ class Collection:
             self.config.hook.pytest_collectreport(report=_failed("conftest.py", failure))
         for item in self.config.stash.get(state.COLLECTED, []):
             if selection.is_on_cassette(item, settings):
-                with contextlib.suppress(ConfigError):  # The test's set-up reports it.
-                    self._specs[selection.id_of(item)] = spec = selection.spec_of(item, settings)
-                    self._users[spec.path] += 1
-                definitions = getattr(getattr(item, "_fixtureinfo", None), "name2fixturedefs", {})
-                known = self._specs.get(selection.id_of(item))
-                kinds = known.volatile if known else frozenset()
-                for fixture in (fixture for chain in definitions.values() for fixture in chain):
-                    self.cassette_fixtures[fixture] = self.cassette_fixtures.get(fixture, kinds) | kinds
+                self._note_cassette(item)
         run.has_cassettes = settings.mode != "off" and any(
             selection.is_on_cassette(item, settings) for item in session.items
         )
         for item in session.items:
-            self._foresee(item)
+            self._note_families(item)
+        expected_misses.install(run, has_cassettes=run.has_cassettes)
         if run.has_cassettes:
             run.hook_pools()
             for config in CONFIGS.values():
@@ -89,10 +90,23 @@ class Collection:
             self._imports.save()
         if run.worker.count > 1 and settings.servers != "none":
             run.pool.join()  # Or the first worker to finish could take the servers with it.
-        scrubbing.demand_scrubber(session)
-        adbc.demand_serialisers(session)
+        scrubbing.add_scrubber_fixture(session)
+        adbc.add_serialisers_fixture(session)
 
-    def _foresee(self, item: pytest.Item) -> None:
+    def _note_cassette(self, item: pytest.Item) -> None:
+        """Note the cassette of a test that has one, and the fixtures that the test uses."""
+        volatile: frozenset[str] = frozenset()
+        with contextlib.suppress(ConfigError):  # The test's set-up reports it.
+            spec = selection.spec_of(item, self.run.settings)
+            self._specs[selection.id_of(item)] = spec
+            self._users[spec.path] += 1
+            volatile = spec.volatile
+        for definitions in compat.fixture_definitions(item).values():
+            for fixture in definitions:
+                self.cassette_fixtures[fixture] = self.cassette_fixtures.get(fixture, frozenset()) | volatile
+
+    def _note_families(self, item: pytest.Item) -> None:
+        """Patch the drivers of the families that `item` uses, and note those whose server it needs."""
         settings, spec = self.run.settings, self._specs.get(selection.id_of(item))
         families = families_of(item, "url", "server")
         if "adbc_pool" in selection.fixtures_of(item):
@@ -105,11 +119,12 @@ class Collection:
             self.run.needed.update(families)
 
     def spec_of(self, item: pytest.Item) -> CassetteSpec:
+        """Return the description of the cassette of `item`, which says whether other tests share it."""
         spec = selection.spec_of(item, self.run.settings, self._specs.get(selection.id_of(item)))
         return replace(spec, shared=True) if self._users[spec.path] > 1 else spec
 
-    def has_left(self, owner: str, path: Path | None) -> bool:
-        """Whether a test that once recorded into the named cassette at `path` surely no longer uses it."""
+    def no_longer_uses(self, owner: str, path: Path | None) -> bool:
+        """Tell whether the test with the id `owner` has surely stopped using the named cassette at `path`."""
         if owner in self._specs:
             return self._specs[owner].path != path
         function = owner.partition("[")[0]

@@ -6,23 +6,28 @@ that the application caught never reaches it, and `pytest.raises(Exception)` doe
 
 from __future__ import annotations
 
+import weakref
 from types import TracebackType
 from typing import Any
 
-import pytest
-
 from dbharness.errors import CassetteMissError
+from dbharness.plugin import compat
 from dbharness.plugin.verdict import reports
 from dbharness.run.state import Run
 
+_installed: weakref.WeakSet[Run] = weakref.WeakSet()
 
-def install(run: Run) -> None:
-    context: Any = type(pytest.raises(CassetteMissError))
+
+def install(run: Run, *, has_cassettes: bool = False) -> None:
+    """Patch `pytest.raises` for the length of `run`, once, if `has_cassettes` says that a miss can happen."""
+    if not has_cassettes or run.settings.mode == "off" or run in _installed:
+        return
+    _installed.add(run)
+    context = compat.raises_class()
     enter, leave = context.__enter__, context.__exit__
 
     def entering(self: Any) -> Any:
-        expected = getattr(self, "expected_exceptions", None) or self.expected_exception  # Before pytest 8.4.
-        if CassetteMissError in (expected if isinstance(expected, tuple) else (expected,)):
+        if CassetteMissError in compat.expected_exceptions(self):
             self._dbharness_before = len(run.cassettes.current.failures)
         return enter(self)
 

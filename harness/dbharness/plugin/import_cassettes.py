@@ -21,10 +21,12 @@ from dbharness.run.scopes import Scope
 from dbharness.run.state import Run
 
 _LOADED = "conftest "
-"""Starts the ledger's key for each conftest file that was imported for a recording."""
+"""Marks a recording's conftest files, which are stored among the hashes of its migrations."""
 
 
 class ImportCassettes:
+    """Opens, checks and saves the cassettes of one run's imports."""
+
     def __init__(self, run: Run, config: pytest.Config) -> None:
         self._run, self._config = run, config
         self._conftest: Scope | None = None
@@ -34,7 +36,9 @@ class ImportCassettes:
         """Whether the project has been recorded before."""
 
     def start(self, module: pytest.Module | None) -> Scope:
-        """Without a module, it is for the conftest files, and lasts until `end_conftests`."""
+        """Start the scope for importing `module`. With `None` it is for conftest files, until
+        `end_conftests`.
+        """
         settings, node_id = self._run.settings, selection.id_of(module) if module else ""
         path = selection.import_path(settings, node_id)
         title = f"The import of {node_id or 'conftest.py'}"
@@ -52,20 +56,20 @@ class ImportCassettes:
         return scope
 
     def end(self, scope: Scope, *, passed: bool) -> HarnessError | None:
-        """What fails a module's import, if anything."""
+        """End the import of `scope`, and return its error, if any. `passed` says that it was collected."""
         self._run.scopes.set_up(scope)
-        if passed and self._counts(scope.cassette):
+        if passed and self._needs_checking(scope.cassette):
             conftests = [self._conftest.cassette] if self._conftest else []
             self._require_writes(scope.cassette, [*conftests, *self._passed])
             self._keep(scope.cassette)
         return self._first_failure(scope.cassette)
 
     def end_conftests(self) -> HarnessError | None:
-        """The error for the recorded writes that they have not made, if any."""
+        """End the import of the conftest files, and return their error, such as a write that was not made."""
         if self._conftest is None:
             return None
         self._run.scopes.set_up(self._conftest)
-        if not self._counts(cassette := self._conftest.cassette):
+        if not self._needs_checking(cassette := self._conftest.cassette):
             return None
         if self._has_all_conftests(cassette):
             self._require_writes(cassette, self._passed)
@@ -73,18 +77,15 @@ class ImportCassettes:
         return self._first_failure(cassette)
 
     def save(self) -> None:
-        """With no test on cassette, only those that exist are replaced."""
+        """Save the cassettes of the imports that passed. With no test on cassette, create no new one."""
         migration_hashes = self._run.cassettes.migration_hashes
         for cassette in self._passed:
             path = cassette.spec.path
             if path is None or not (self._run.has_cassettes or files.exists(path)):
                 continue
-            if (
-                self._run.save(cassette)
-                and self._conftest
-                and cassette is self._conftest.cassette
-                and cassette.writes
-            ):
+            saved = self._run.save(cassette)
+            is_conftests = self._conftest is not None and cassette is self._conftest.cassette
+            if saved and is_conftests and cassette.writes:
                 loaded = {_LOADED + name: "" for name in self._conftests()}
                 migration_hashes.note(path, {**migration_hashes.recorded(path), **loaded})
 
@@ -93,7 +94,7 @@ class ImportCassettes:
             summary_of(self._config).missed_imports.add(cassette.spec.title)
         return next(iter(cassette.failures), None)
 
-    def _counts(self, cassette: Cassette) -> bool:
+    def _needs_checking(self, cassette: Cassette) -> bool:
         path = cassette.spec.path
         return not cassette.failures and path is not None and (cassette.used or files.exists(path))
 

@@ -1,4 +1,7 @@
-"""Fixtures that keep what is not a database from leaking between tests."""
+"""Fixtures that keep tests from affecting each other through the environment, ports or Python objects.
+
+They need no database and do not start the run, so any project can use them.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,7 @@ import pytest
 
 @pytest.fixture
 def isolated_env() -> Iterator[MutableMapping[str, str]]:
-    """`os.environ`, restored after the test."""
+    """Return `os.environ`, and restore its contents after the test."""
     before = dict(os.environ)
     yield os.environ
     for name in os.environ.keys() - before.keys():
@@ -23,7 +26,7 @@ def isolated_env() -> Iterator[MutableMapping[str, str]]:
 
 @pytest.fixture
 def free_port() -> int:
-    """A TCP port that is free on loopback, and that no other worker is given."""
+    """Return a TCP port that is free on loopback, and that no other worker is given."""
     from dbharness.plugin.ports import claim
 
     return claim()
@@ -31,7 +34,11 @@ def free_port() -> int:
 
 @pytest.fixture
 def preserve_state() -> Iterator[Callable[[object, str], None]]:
-    """`preserve_state(obj, "attr")` restores the attribute's present value after the test, at any depth."""
+    """Return a function `preserve(owner, name)` that restores an attribute after the test.
+
+    It takes a deep copy of the attribute `name` of the object `owner`, so changes inside the value are undone
+    too.
+    """
     with contextlib.ExitStack() as restoring:
 
         def preserve(owner: object, name: str) -> None:

@@ -1,4 +1,12 @@
-"""One test, from set-up to teardown: its cassette, the reset before it, and the verdict after it."""
+"""The pytest hooks around one test, from its set-up to its teardown.
+
+Before the test's fixtures, the hooks choose its cassette and prepare the databases that it may use. After
+each phase they raise any error that the cassette has noted, even if the application caught it. After the
+teardown they check that every recorded write was made, save the cassette if the test has not failed, and
+count the test for the run's summary.
+
+A `Scope` is a test, a shared fixture or an import, together with the cassette that its traffic goes to.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +15,6 @@ import functools
 from collections import Counter
 from collections.abc import Generator
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import pytest
 
@@ -19,10 +26,10 @@ from dbharness.errors import (
     HarnessError,
     NotReplayableError,
 )
-from dbharness.plugin import selection
+from dbharness.plugin import compat, selection
 from dbharness.plugin.collection import Collection, families_of
 from dbharness.plugin.own_failures import leaves_of
-from dbharness.plugin.verdict import judged, note_miss, require_writes, tearing_down
+from dbharness.plugin.verdict import note_miss, raising_failures, require_writes, tearing_down
 from dbharness.run.scopes import Scope, Turn
 from dbharness.run.state import Run
 
@@ -31,16 +38,18 @@ _CASSETTE_FAULTS = (CassetteMissError, CassetteDriftError, CassetteError, NotRep
 
 
 @dataclass
-class Test:
+class RunningTest:
+    """What is known so far about the test that is running."""
+
     item: pytest.Item
     scope: Scope
     declared: frozenset[str]
-    """The fixtures that it names, as against those that it asks for while it runs."""
+    """The fixtures that it names, which leaves out those that it asks for while it runs."""
     manual: bool = False
-    """It may ask to skip `prepare`, so that must wait for its first sure use of a database."""
+    """It may ask to skip `prepare`, so `prepare` must wait until the test uses a database."""
     failed: bool = False
     skipped: bool = False
-    """Or failed as expected."""
+    """It was skipped, or it failed as expected."""
     ran: bool = False
     """Its body ran to the end."""
     reported: bool = False
@@ -51,25 +60,28 @@ class Test:
     """How many shared fixtures have missed while they were set up or torn down in this test."""
     dropped: list[HarnessError] = field(default_factory=list)
     """The misses in its teardown that only follow from a failed test. Shared fixtures add theirs."""
-    swept: bool = False
+    function_fixtures_gone: bool = False
     exits: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
 
 
 class Lifecycle:
+    """The plugin that holds the hooks. `test` is the running test, or `None` between tests."""
+
     def __init__(self, run: Run, collection: Collection) -> None:
         self.run, self.collection = run, collection
-        self.test: Test | None = None
+        self.test: RunningTest | None = None
         self._counted: dict[str, Counter[str]] = {}
         """What each test has added to the summary. A test that runs again takes that back."""
         self._failed: dict[str, set[object]] = {}
-        """The tests whose last round failed, each with the fixtures that it used."""
+        """The tests whose last attempt failed, each with the fixtures that it used."""
         run.cassettes.on_miss = lambda miss: note_miss(run, miss, self.test.item if self.test else None)
 
     def has_failed_with(self, fixture: object) -> bool:
-        """Whether a test has failed that used this fixture."""
+        """Tell whether a test that used `fixture` has failed."""
         return any(fixture in fixtures for fixtures in self._failed.values())
 
     def count_fixture_miss(self) -> None:
+        """Count a shared fixture's miss for the summary."""
         if self.test is None:
             self.run.counts["misses"] += 1
         else:
@@ -79,32 +91,31 @@ class Lifecycle:
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None, None, None]:
         __tracebackhide__ = True
         run = self.run
-        self._abandon()
+        self._end_test()
         self._failed.pop(item.nodeid, None)
         scope = Scope(
             Cassette(replace(run.scopes.off_cassette.spec, title=selection.id_of(item)), CassetteMode.LIVE)
         )
-        self.test = Test(item, scope, frozenset(selection.fixtures_of(item)))
+        self.test = RunningTest(item, scope, frozenset(selection.fixtures_of(item)))
         run.scopes.new_turn(Turn(scope.cassette.spec.title, is_test=True))
         run.scopes.push(scope)
-        with judged(run, scope, item):
+        with raising_failures(run, scope, item):
             return (yield)
 
     @pytest.hookimpl(specname="pytest_runtest_setup")
     def pytest_runtest_setup_databases(self, item: pytest.Item) -> None:
-        """Runs after the skip markers have had their say, and before any fixture."""
+        """Choose the test's cassette and prepare its databases. This runs after skips and before fixtures."""
         __tracebackhide__ = True
         run, test = self.run, self.test
         assert test is not None
         if item.get_closest_marker("db_live") and run.settings.servers == "none":
-            reason = "db_live needs a real server, and --db-servers is none"
-            raise pytest.skip.Exception(reason, _use_item_location=True)
+            compat.skip_at_test("db_live needs a real server, and --db-servers is none")
         if selection.is_on_cassette(item, run.settings):
             test.scope.cassette = run.cassette_for(self.collection.spec_of(item))
         elif not item.get_closest_marker("db_live"):
             test.scope.own_spec = functools.partial(self.collection.spec_of, item)
-        for copy in run.copies():
-            copy.handed_out = False
+        for database in run.copies():
+            database.handed_out = False
         configs = families_of(item, "url")
         for config in configs:
             run.router(config).hand_out()
@@ -113,6 +124,7 @@ class Lifecycle:
         test.exits.enter_context(run.exporting(configs))
 
     def prepare_unseen(self) -> None:
+        """Prepare the databases that the test could use without connecting, unless it may skip `prepare`."""
         if self.test is None or not self.test.manual:
             self.run.prepare_unseen()
 
@@ -121,24 +133,27 @@ class Lifecycle:
         __tracebackhide__ = True
         if (test := self.test) is None:
             return (yield)
-        with judged(self.run, test.scope, test.item):
+        with raising_failures(self.run, test.scope, test.item):
             if test.scope.cassette.mode is not CassetteMode.LIVE:
                 test.scope.cassette.seeds = [
                     write for cassette in self._shared_cassettes(test) for write in cassette.writes
                 ]
             yield
-            # unittest keeps a failure or a skip to itself, and pytest would report that instead of ours.
-            kept = getattr(test.item, "_excinfo", None)
+            # unittest catches a failure or a skip itself, and pytest would report that instead of ours.
+            kept = compat.unittest_errors(test.item)
             if kept and test.scope.cassette.failures:
-                raise vars(test.item).pop("_excinfo")[0].value
+                compat.clear_unittest_errors(test.item)
+                raise kept[0]
             if not kept:
                 test.ran = True
                 require_writes(test.scope, final=False)
                 test.scope.cassette.check_seeds()
 
-    def _shared_cassettes(self, test: Test) -> list[Cassette]:
-        """Those of the shared fixtures that the test names, which it has in any selection of tests."""
-        named = {fixture for name, fixture in _active_fixtures(test.item).items() if name in test.declared}
+    def _shared_cassettes(self, test: RunningTest) -> list[Cassette]:
+        """Return the cassettes of the shared fixtures that the test names, and so has in any selection."""
+        named = {
+            fixture for name, fixture in compat.active_fixtures(test.item).items() if name in test.declared
+        }
         return [scope.cassette for scope in self.run.scopes.long_lived if scope.fixture in named]
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
@@ -161,32 +176,35 @@ class Lifecycle:
             test.skipped |= report.skipped
             test.faulted |= bool(faults)
             if report.failed:
-                self._failed[test.item.nodeid] = set(_active_fixtures(test.item).values())
+                self._failed[test.item.nodeid] = set(compat.active_fixtures(test.item).values())
         return report
 
-    def _explain(self, test: Test, report: pytest.TestReport) -> None:
+    def _explain(self, test: RunningTest, report: pytest.TestReport) -> None:
         """Add to a failure what the servers have to say, and the databases that were kept."""
         run = self.run
         for router in list(run.routers.values()):
-            used = [
-                copy for copy in list(router.databases.copies.values()) if copy.used_in_turn and copy.database
-            ]
+            databases = list(router.databases.copies.values())
+            used = [each for each in databases if each.used_in_turn and each.database]
             try:
                 if used:
                     router.backend.check()
-                lines = [
-                    copy.keep(test.scope.cassette.spec.title) for copy in used if run.settings.keep_failed
-                ]
+                lines = []
+                if run.settings.keep_failed:
+                    lines = [database.keep(test.scope.cassette.spec.title) for database in used]
                 run.notes += lines
             except HarnessError as error:
                 lines = [str(error)]
             if lines and lines[0] not in report.longreprtext:
                 report.sections.append(("dbharness", "\n".join(lines)))
 
-    def sweep(self) -> None:
-        """The test's own fixtures are gone; shared ones may go next."""
-        if (test := self.test) is not None and test.scope.cassette.in_teardown and not test.swept:
-            test.swept = True
+    def after_function_fixtures(self) -> None:
+        """Run the checks that are due once the test's own fixtures are torn down, before the shared ones."""
+        if (
+            (test := self.test) is not None
+            and test.scope.cassette.in_teardown
+            and not test.function_fixtures_gone
+        ):
+            test.function_fixtures_gone = True
             for action in self.run.after_test:
                 action(selection.id_of(test.item))
 
@@ -197,19 +215,23 @@ class Lifecycle:
             return (yield)
         scope = test.scope
         scope.cassette.in_teardown = True
-        used = any(copy.used_in_turn for copy in self.run.copies())
+        used = any(database.used_in_turn for database in self.run.copies())
         saved = False
         try:
-            with judged(self.run, scope), tearing_down(scope, test.dropped, after_failure=test.failed):
+            with (
+                raising_failures(self.run, scope),
+                tearing_down(scope, test.dropped, after_failure=test.failed),
+            ):
                 try:
                     yield
                 finally:
-                    self.sweep()
+                    self.after_function_fixtures()
                 if test.ran and not (test.failed or test.skipped):
                     require_writes(scope, final=True)
             if test.reported and not test.failed and (scope.cassette.used or not test.skipped):
                 saved = self.run.save(
-                    scope.cassette, lambda owner: self.collection.has_left(owner, scope.cassette.spec.path)
+                    scope.cassette,
+                    lambda owner: self.collection.no_longer_uses(owner, scope.cassette.spec.path),
                 )
         except BaseException as error:
             test.failed = True
@@ -217,9 +239,9 @@ class Lifecycle:
             raise
         finally:
             self._count(test, _outcome(test, used_server=used or bool(scope.touched), saved=saved))
-            self._abandon()
+            self._end_test()
 
-    def _count(self, test: Test, outcome: str | None) -> None:
+    def _count(self, test: RunningTest, outcome: str | None) -> None:
         counts = Counter(misses=test.scope.missed + test.fixture_misses)
         if outcome is not None:
             counts[outcome] = 1
@@ -227,7 +249,7 @@ class Lifecycle:
         self.run.counts -= self._counted.get(test.item.nodeid, Counter())
         self._counted[test.item.nodeid] = counts
 
-    def _abandon(self) -> None:
+    def _end_test(self) -> None:
         test, self.test = self.test, None
         if test is not None:
             self.run.scopes.idle_after(test.scope.cassette.mode)
@@ -235,8 +257,8 @@ class Lifecycle:
             self.run.scopes.end(test.scope)
 
 
-def _outcome(test: Test, *, used_server: bool, saved: bool) -> str | None:
-    """The summary's word for what became of the test. It has none for a test that missed or sent nothing."""
+def _outcome(test: RunningTest, *, used_server: bool, saved: bool) -> str | None:
+    """Return the summary's word for the test, or `None` for a test that missed or sent nothing."""
     cassette = test.scope.cassette
     if cassette.mode is CassetteMode.LIVE:
         return "live" if used_server or cassette.used else None
@@ -255,12 +277,12 @@ def _outcome(test: Test, *, used_server: bool, saved: bool) -> str | None:
     return "replayed"
 
 
-def _active_fixtures(item: pytest.Item) -> dict[str, object]:
-    return getattr(getattr(item, "_request", None), "_fixture_defs", {})
-
-
 def _mentions_manual_init(item: pytest.Item) -> bool:
-    definitions: dict[str, Any] = getattr(getattr(item, "_fixtureinfo", None), "name2fixturedefs", {})
-    functions = [getattr(item, "function", None), *(d[-1].func for d in definitions.values())]
-    codes = (getattr(function, "__code__", None) for function in functions)
-    return any(code is not None and not _MANUAL.isdisjoint(code.co_names) for code in codes)
+    """Tell whether the code of the test, or of one of its fixtures, names one of the `_MANUAL` methods."""
+    functions = [getattr(item, "function", None)]
+    functions += [definitions[-1].func for definitions in compat.fixture_definitions(item).values()]
+    for function in functions:
+        code = getattr(function, "__code__", None)
+        if code is not None and not _MANUAL.isdisjoint(code.co_names):
+            return True
+    return False

@@ -21,6 +21,8 @@ _GIVEN = r"""(?i:passw(?:or)?d|pwd|requirepass)\w*['"]?\s*[=:,]?\s*b?['"]?"""
 
 
 class Masking:
+    """The plugin that replaces the passwords in `secrets` with asterisks in every report."""
+
     def __init__(self, secrets: Secrets) -> None:
         self._secrets = secrets
         # Known before any server is asked for, and in sight wherever the environment is.

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import importlib.util
 import os
+import re
 import shlex
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -15,11 +16,10 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from dbharness.plugin import live
-from dbharness.plugin.check import CheckFlags
+from dbharness.plugin import list_settings
 
 if TYPE_CHECKING:
-    from dbharness.settings import PerDriver, Settings
+    from dbharness.settings import Settings
 
 FAMILIES = ("postgres", "mysql", "redis", "rabbitmq", "cassandra")
 MODES = ("none", "once", "new_episodes", "all", "off", "verify")
@@ -27,6 +27,8 @@ SERVERS = ("auto", "url", "compose", "docker", "local", "none")
 VOLATILE = ("uuid", "timestamp")
 
 RECORD_FLAGS = ("--db-record", "--adbc-record")
+CHECK_FOLDER_FLAG = "--db-check-folder"
+"""Makes a run the replay of `--db-check`. The two runs exchange files in the folder that it names."""
 
 MARKERS = (
     "db_cassette(name=None, *, dialect=None, volatile=None, ordered=True): record and replay the test's "
@@ -52,14 +54,16 @@ _LISTS = {
 }
 
 
+_SEPARATOR = re.compile(r",\s|,$|\s#|\.py[,\s]")
+
+
 class _Default(str):
     """An ini key's default. Its class tells it from the same text in the ini file."""
 
 
 def pytest_addoption(parser: pytest.Parser, pluginmanager: pytest.PytestPluginManager) -> None:
-    _refuse_rival(pluginmanager)
-    pluginmanager.register(live)
-    pluginmanager.register(CheckFlags(), "dbharness-check-flags")
+    """Add the flags and the ini keys."""
+    _refuse_adbc_replay(pluginmanager)
     group = parser.getgroup("dbharness", "databases and cassettes")
     group.addoption(
         *RECORD_FLAGS,
@@ -102,11 +106,11 @@ def pytest_addoption(parser: pytest.Parser, pluginmanager: pytest.PytestPluginMa
         parser.addini(f"db_{family}_image", f"the image for a {family} container")
 
 
-def _refuse_rival(manager: pytest.PytestPluginManager) -> None:
-    """Both define --adbc-record, so pytest would stop with a traceback from argparse."""
+def _refuse_adbc_replay(manager: pytest.PytestPluginManager) -> None:
+    """Refuse to run beside pytest-adbc-replay. Both define --adbc-record, which argparse does not allow."""
     loaded = any(getattr(p, "__name__", "").startswith("pytest_adbc_replay.") for p in manager.get_plugins())
     loads = not (manager.is_blocked("adbc-replay") or os.environ.get("PYTEST_DISABLE_PLUGIN_AUTOLOAD"))
-    if loaded or (loads and importlib.util.find_spec("pytest_adbc_replay") and _is_installed_rival()):
+    if loaded or (loads and importlib.util.find_spec("pytest_adbc_replay") and _is_adbc_replay_installed()):
         raise pytest.UsageError(
             "pytest-adbc-replay and pytest-dbharness are both installed, and have the same flags and "
             "fixtures. dbharness replays its cassettes: "
@@ -114,7 +118,7 @@ def _refuse_rival(manager: pytest.PytestPluginManager) -> None:
         )
 
 
-def _is_installed_rival() -> bool:
+def _is_adbc_replay_installed() -> bool:
     from importlib.metadata import entry_points
 
     return any(point.module.startswith("pytest_adbc_replay") for point in entry_points(group="pytest11"))
@@ -126,14 +130,14 @@ def _flag(config: pytest.Config, name: str) -> str | None:
 
 
 def _choose(valid: tuple[str, ...], *given: tuple[str, object]) -> str:
-    where, value = next(((where, value) for where, value in given if value), ("", valid[0]))
-    if value not in valid:
-        raise pytest.UsageError(f"{where} is {value!r}; choose from {', '.join(valid)}.")
-    return str(value)
-
-
-def _words(config: pytest.Config, key: str) -> tuple[str, ...]:
-    return tuple(" ".join(config.getini(key)).replace(",", " ").split())
+    """Return the first value that is set, or else the first valid one. Each comes with where it was set."""
+    for where, value in given:
+        if not value:
+            continue
+        if value not in valid:
+            raise pytest.UsageError(f"{where} is {value!r}; choose from {', '.join(valid)}.")
+        return str(value)
+    return valid[0]
 
 
 def _ini(config: pytest.Config, key: str, remedy: str) -> Any:
@@ -155,6 +159,11 @@ def _patterns(config: pytest.Config, key: str) -> tuple[str, ...]:
         # These read as a switch, and would match no test without a word.
         if not isinstance(pattern, str) or pattern.lower() in ("true", "false"):
             raise pytest.UsageError(f"The ini key {key} has {pattern!r}; {remedy}, or * for every test.")
+        # Outside a test's parameters no node id has these, so the pattern would match no test either.
+        if pattern.startswith(("'", '"', "[")) or _SEPARATOR.search(pattern.partition("[")[0]):
+            raise pytest.UsageError(
+                f"The ini key {key} has {pattern!r}; {remedy}, with no commas, quotes or comments."
+            )
     return patterns
 
 
@@ -222,67 +231,86 @@ def _cassette_dir(config: pytest.Config) -> str:
     return _ini_with_two_names(config, "db_cassette_dir", "adbc_cassette_dir")[1] or "tests/cassettes"
 
 
-def check(config: pytest.Config) -> tuple[str, str, str, frozenset[str]]:
-    """The mode, the servers, which tests are on cassette, and the volatile kinds; or a `UsageError`."""
-
-    def ini(key: str) -> tuple[str, object]:
-        return f"The ini key {key}", config.getini(key)
-
-    _switch(config, "db_reuse")
-    _switch(config, "db_deterministic")
-    _switch(config, "db_strict")
-    _patterns(config, "db_live")
-    _patterns(config, "db_recorded_clock")
-    _clock_start(config)
-    _cassette_dir(config)
-    from_environment = "DBHARNESS_SERVERS", os.environ.get("DBHARNESS_SERVERS")
-    return (
-        _mode(config),
-        _choose(SERVERS, ("--db-servers", _flag(config, "db_servers")), from_environment, ini("db_servers")),
-        _choose(("marked", "all"), ini("db_cassettes")),
-        frozenset(
-            _choose(VOLATILE, ("A kind in db_volatile", x))
-            for x in _words(config, "db_volatile")
-            if x != "none"
-        ),
+def _servers(config: pytest.Config) -> str:
+    return _choose(
+        SERVERS,
+        ("--db-servers", _flag(config, "db_servers")),
+        ("DBHARNESS_SERVERS", os.environ.get("DBHARNESS_SERVERS")),
+        ("The ini key db_servers", config.getini("db_servers")),
     )
 
 
-def _per_driver(config: pytest.Config, *keys: str) -> PerDriver:
-    """The lines of all the keys together."""
-    from dbharness.settings import PerDriver
-
-    words: dict[str, tuple[str, ...]] = {}
-    for line in dict.fromkeys(line for key in keys for line in config.getini(key)):
-        driver, _, rest = line.rpartition(":")
-        words[driver.strip()] = (*words.get(driver.strip(), ()), *rest.split())
-    return PerDriver(words)
+def _all_on_cassette(config: pytest.Config) -> bool:
+    return _choose(("marked", "all"), ("The ini key db_cassettes", config.getini("db_cassettes"))) == "all"
 
 
-def settings_of(config: pytest.Config) -> Settings:
-    from dbharness.settings import DEFAULT_CLOCK_START, Settings
+def _volatile(config: pytest.Config) -> frozenset[str]:
+    kinds = [kind for kind in list_settings.words(config, "db_volatile") if kind != "none"]
+    return frozenset(_choose(VOLATILE, ("A kind in db_volatile", kind)) for kind in kinds if kind)
 
-    mode, servers, cassettes, volatile = check(config)
-    clock_start = _clock_start(config)
+
+def _auto_patch(config: pytest.Config) -> tuple[str, ...]:
+    return list_settings.module_names(config, "adbc_auto_patch")
+
+
+def _differentiator_keys(config: pytest.Config) -> tuple[str, ...]:
+    return list_settings.argument_names(config, "adbc_cassette_differentiator_keys")
+
+
+def _scrub_keys(config: pytest.Config, name: str) -> dict[str, tuple[str, ...]]:
+    return list_settings.scrub_keys(config, [f"db_{name}", f"adbc_{name}"], _auto_patch(config))
+
+
+def _images(config: pytest.Config) -> dict[str, str]:
     images = {family: config.getini(f"db_{family}_image") for family in FAMILIES}
     for name, value in os.environ.items():
         if name.startswith("DBHARNESS_") and name.endswith("_IMAGE") and value:
             images[name.removeprefix("DBHARNESS_").removesuffix("_IMAGE").lower()] = value
+    return {family: image for family, image in images.items() if image}
+
+
+def check(config: pytest.Config) -> None:
+    """Raise `pytest.UsageError` if a setting of `config` cannot be used.
+
+    This runs before any conftest file, where the same error would come with a traceback.
+    """
+    for key in ("db_reuse", "db_deterministic", "db_strict"):
+        _switch(config, key)
+    for key in ("db_live", "db_recorded_clock"):
+        _patterns(config, key)
+    for name in ("scrub_keys", "scrub_result_keys"):
+        _scrub_keys(config, name)
+    _clock_start(config)
+    _cassette_dir(config)
+    _mode(config)
+    _servers(config)
+    _all_on_cassette(config)
+    _volatile(config)
+    _differentiator_keys(config)
+    list_settings.dialects(config, _auto_patch(config))
+
+
+def settings_of(config: pytest.Config) -> Settings:
+    """Return the settings of the pytest run `config`, or raise `pytest.UsageError`."""
+    from dbharness.settings import DEFAULT_CLOCK_START, PerDriver, Settings
+
+    check(config)
+    clock_start = _clock_start(config)
     return Settings(
         rootdir=config.rootpath,
         cassette_dir=config.rootpath / _cassette_dir(config),
-        mode=mode,
-        servers=servers,
+        mode=_mode(config),
+        servers=_servers(config),
         reuse=bool(_flag(config, "db_reuse") or config.getini("db_reuse")),
         keep_failed=bool(_flag(config, "db_keep_failed")),
-        all_on_cassette=cassettes == "all",
-        volatile=volatile,
-        images={family: image for family, image in images.items() if image},
-        auto_patch=_words(config, "adbc_auto_patch"),
-        dialect=_per_driver(config, "adbc_dialect"),
-        scrub_keys=_per_driver(config, "db_scrub_keys", "adbc_scrub_keys"),
-        scrub_result_keys=_per_driver(config, "db_scrub_result_keys", "adbc_scrub_result_keys"),
-        differentiator_keys=_words(config, "adbc_cassette_differentiator_keys"),
+        all_on_cassette=_all_on_cassette(config),
+        volatile=_volatile(config),
+        images=_images(config),
+        auto_patch=_auto_patch(config),
+        dialect=PerDriver(list_settings.dialects(config, _auto_patch(config))),
+        scrub_keys=PerDriver(_scrub_keys(config, "scrub_keys")),
+        scrub_result_keys=PerDriver(_scrub_keys(config, "scrub_result_keys")),
+        differentiator_keys=_differentiator_keys(config),
         strict=_switch(config, "db_strict"),
         deterministic=_switch(config, "db_deterministic"),
         recorded_clock=_patterns(config, "db_recorded_clock"),

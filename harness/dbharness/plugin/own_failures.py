@@ -27,6 +27,7 @@ from dbharness.cassette.matching.concurrency import package_of
 from dbharness.cassette.misses import senders
 from dbharness.cassette.misses.senders import Position
 from dbharness.errors import CassetteMissError
+from dbharness.plugin import compat
 
 _NOT_FAILURES = (pytest.skip.Exception, pytest.xfail.Exception, unittest.SkipTest)
 _PASS_ON = frozenset({"asyncio", "concurrent", "contextlib"})
@@ -53,15 +54,17 @@ class EarlierErrors:
 
     @classmethod
     def now(cls, rootdir: Path, item: pytest.Item | None) -> EarlierErrors:
-        """Call this while the sender of the request waits for its answer."""
-        found = cls(rootdir, [info.value for info in getattr(item, "_excinfo", None) or ()])
+        """Return the exceptions that exist now in the test `item`, whose project is in `rootdir`.
+
+        Call this while the sender of the request waits for its answer.
+        """
+        found = cls(rootdir)
+        if item is not None:
+            found.collected += compat.unittest_errors(item)
         for stack in senders.stacks():
             frames = [frame for frame, _ in stack.positions]
             for frame in frames:
-                # pytest runs every finalizer, and raises their errors together at the end.
-                if package_of(frame) == "_pytest" and frame.f_code.co_name in ("finish", "teardown_exact"):
-                    for name in ("exceptions", "these_exceptions"):
-                        found.collected += frame.f_locals.get(name, ())
+                found.collected += compat.finalizer_errors(frame)
             for error in (each for newest in stack.errors for each in chain_of(newest)):
                 if isinstance(error, CassetteMissError):
                     continue  # With ADBC, the miss itself is on its way up the sender's stack.
@@ -91,7 +94,7 @@ class EarlierErrors:
 
 
 def chain_of(error: BaseException | None) -> list[BaseException]:
-    """The exception, the one during whose handling it was raised, and so on."""
+    """Return `error`, the exception during whose handling it was raised, and so on."""
     chain: list[BaseException] = []
     while error is not None and not any(error is each for each in chain):
         chain.append(error)
@@ -100,6 +103,7 @@ def chain_of(error: BaseException | None) -> list[BaseException]:
 
 
 def leaves_of(error: BaseException) -> list[BaseException]:
+    """Return the exceptions inside `error` if it is a group, and else `error` alone."""
     if isinstance(error, BaseExceptionGroup):
         return [leaf for each in error.exceptions for leaf in leaves_of(each)]
     return [error]

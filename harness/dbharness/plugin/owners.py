@@ -1,4 +1,8 @@
-"""Collect a project's tests, without running any, to learn which cassettes they own."""
+"""Find out which cassettes a project's tests own, for `dbharness cassettes prune`.
+
+pytest collects the tests in this process, and runs none. A file that could not be collected whole is noted as
+such, so that its cassettes are kept.
+"""
 
 from __future__ import annotations
 
@@ -10,10 +14,10 @@ import pytest
 
 from dbharness.cassette.storage.orphans import Owners
 from dbharness.errors import ConfigError
-from dbharness.plugin import options, selection
+from dbharness.plugin import compat, options, selection
 
 
-class _Census:
+class _OwnerCollector:
     def __init__(self) -> None:
         self.owners: Owners | None = None
         self._items: list[pytest.Item] = []
@@ -28,7 +32,11 @@ class _Census:
         self._items.append(item)
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
-        (self._whole if report.passed else self._partial).add(report.nodeid.partition("::")[0])
+        file = report.nodeid.partition("::")[0]
+        if report.passed:
+            self._whole.add(file)
+        else:
+            self._partial.add(file)
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         config = session.config
@@ -51,9 +59,9 @@ class _Census:
         conftests = (getattr(plugin, "__file__", None) for plugin in config.pluginmanager.get_plugins())
         owners.collected = {settings.rootdir / file for file in self._whole - self._partial}
         owners.collected |= {settings.rootdir / file for file in conftests if isinstance(file, str)}
-        # pytest has no public list of fixtures. Its tables have had several names, all keyed by fixture.
-        tables = (table for name, table in vars(session._fixturemanager).items() if name.startswith("_arg2"))
-        owners.fixtures = set().union(*tables, *map(selection.fixtures_of, self._items))
+        owners.fixtures = compat.all_fixture_names(session)
+        for item in self._items:
+            owners.fixtures.update(selection.fixtures_of(item))
         self.owners = owners
 
 
@@ -62,8 +70,8 @@ def _has_no_parameters(item: pytest.Item) -> bool:
 
 
 def collect(arguments: Sequence[str]) -> Owners:
-    """`arguments` are pytest's. No server is started or contacted, and no cassette is written."""
-    census, output = _Census(), io.StringIO()
+    """Collect with pytest's `arguments`, and return what the tests own. No server is used."""
+    collector, output = _OwnerCollector(), io.StringIO()
     fixed = [
         "--collect-only",
         "-q",
@@ -72,15 +80,15 @@ def collect(arguments: Sequence[str]) -> Owners:
         "--db-servers=none",
     ]
     with contextlib.redirect_stdout(output), contextlib.redirect_stderr(output):
-        status = pytest.main([*arguments, *fixed], plugins=[census])
+        status = pytest.main([*arguments, *fixed], plugins=[collector])
     finished = status in (
         pytest.ExitCode.OK,
         pytest.ExitCode.TESTS_FAILED,
         pytest.ExitCode.NO_TESTS_COLLECTED,
     )
-    if census.owners is None or not finished:
+    if collector.owners is None or not finished:
         end = "\n".join(output.getvalue().splitlines()[-15:])
         raise ConfigError(
             f"pytest did not collect whole test files, so nothing is pruned. It ended with:\n{end}"
         )
-    return census.owners
+    return collector.owners

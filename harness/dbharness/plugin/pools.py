@@ -1,4 +1,7 @@
-"""Ready pools and clients on this worker's databases."""
+"""Fixtures that give a connection pool or a client for this worker's database.
+
+Each imports its driver only when a test uses it, because this module is loaded in every pytest run.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ if TYPE_CHECKING:
 
 @pytest.fixture(scope="session")
 def adbc_pool(pytestconfig: pytest.Config) -> Iterator[QueuePool]:
-    """A `QueuePool` of ADBC connections to this worker's Postgres database."""
+    """Return a `QueuePool` of ADBC connections to this worker's Postgres database."""
     from dbharness.adbc.dial import dial_target
     from dbharness.families.postgres.config import PG_CONFIG
     from dbharness.pool.configs import PoolSettings
@@ -30,7 +33,7 @@ def adbc_pool(pytestconfig: pytest.Config) -> Iterator[QueuePool]:
 
 @pytest.fixture(scope="session")
 def mysql_pool(mysql_url: str) -> Iterator[QueuePool]:
-    """A `QueuePool` of PyMySQL connections to this worker's MySQL database."""
+    """Return a `QueuePool` of PyMySQL connections to this worker's MySQL database."""
     from dbharness.families.mysql.config import MYSQL_CONFIG
     from dbharness.pool.mysql import create_mysql_pool
 
@@ -41,7 +44,7 @@ def mysql_pool(mysql_url: str) -> Iterator[QueuePool]:
 
 @pytest.fixture
 def redis_client(redis_url: str) -> Iterator[Any]:
-    """A `redis.Redis` on this worker's slot."""
+    """Return a `redis.Redis` for this worker's Redis database."""
     from dbharness.errors import require
 
     client = require("redis", "redis").Redis.from_url(redis_url)

@@ -1,4 +1,8 @@
-"""The `adbc_scrubber` fixture. A project that does not override it pays nothing for it."""
+"""The fixture `adbc_scrubber`, which a project overrides to keep secrets out of cassettes in its own way.
+
+If a project overrides it, every test is given a hidden fixture that passes the project's function to the run.
+Other projects' tests get no extra fixture.
+"""
 
 from __future__ import annotations
 
@@ -7,20 +11,23 @@ from typing import Any
 
 import pytest
 
-from dbharness.plugin import state
+from dbharness.plugin import compat, state
 
 Scrubber = Callable[[Any, str], Any]
 
 
 @pytest.fixture(scope="session")
 def adbc_scrubber() -> Scrubber | None:
-    """Override it to return `scrub(params, driver_name)`, whose result is stored as the parameters."""
+    """Return `None`. Override this fixture to return a function `scrub(params, driver_name)`.
+
+    The function's result is stored in the cassette in place of the statement's parameters.
+    """
     return None
 
 
 @pytest.fixture
 def _dbharness_scrubbing(pytestconfig: pytest.Config, adbc_scrubber: Scrubber | None) -> None:
-    """The scrubber stays in force after the test, for the teardown of shared fixtures."""
+    """Pass the scrubber to the run. It stays in force after the test, for the teardown of shared fixtures."""
     from dbharness.errors import ConfigError
 
     if adbc_scrubber is not None and not callable(adbc_scrubber):
@@ -28,10 +35,9 @@ def _dbharness_scrubbing(pytestconfig: pytest.Config, adbc_scrubber: Scrubber | 
     state.get_run(pytestconfig).cassettes.secrets.scrubber = adbc_scrubber
 
 
-def demand_scrubber(session: pytest.Session) -> None:
-    """Have the scrubber set up before any fixture that could send a secret."""
-    definitions = session._fixturemanager.getfixturedefs
-    if any(len(definitions("adbc_scrubber", item) or ()) > 1 for item in session.items):
+def add_scrubber_fixture(session: pytest.Session) -> None:
+    """Have each test of `session` set up the project's scrubber before its other fixtures."""
+    if any(compat.is_overridden("adbc_scrubber", item) for item in session.items):
         for item in session.items:
             names = getattr(item, "fixturenames", None)
             if names is not None and "_dbharness_scrubbing" not in names:

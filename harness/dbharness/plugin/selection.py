@@ -1,4 +1,9 @@
-"""Which tests are on cassette, and which cassette is whose."""
+"""Decide which tests are on cassette, and where the cassette of a test, a shared fixture or an import is.
+
+A test is on cassette if it has the marker, uses an ADBC fixture, or `db_cassettes` is `all`, unless it has
+the marker `db_live`. A cassette's path comes from a node id, so this module also makes node ids independent
+of how pytest was started.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +18,7 @@ import pytest
 from dbharness.cassette.cassette import CassetteSpec
 from dbharness.cassette.storage import paths
 from dbharness.errors import ConfigError
+from dbharness.plugin import compat
 from dbharness.plugin.options import VOLATILE
 from dbharness.settings import Settings
 
@@ -21,7 +27,7 @@ _ARGUMENTS = ("name", "dialect", "volatile", "ordered")
 
 
 def id_of(node: pytest.Item | pytest.Collector) -> str:
-    """The node id, without the group that `--dist loadgroup` appends, and whatever the command line was.
+    """Return the id of `node`, the same for any command line and without the group of `--dist loadgroup`.
 
     pytest names a file outside the rootdir from the argument that led to it, which may leave no name at all.
     """
@@ -37,6 +43,7 @@ def id_of(node: pytest.Item | pytest.Collector) -> str:
 
 
 def is_installed(node: pytest.Item | pytest.Collector) -> bool:
+    """Tell whether `node` is in a package outside the rootdir, as with `--pyargs`."""
     outside = _outside(node.path, node.config.rootpath)
     return outside is not None and outside.in_package
 
@@ -59,10 +66,12 @@ def _outside(path: Path, rootdir: Path) -> _Outside | None:
 
 
 def fixtures_of(item: pytest.Item) -> list[str]:
+    """Return the names of the fixtures that `item` uses, directly or not."""
     return getattr(item, "fixturenames", [])
 
 
 def is_on_cassette(item: pytest.Item, settings: Settings) -> bool:
+    """Tell whether the test `item` is recorded and replayed under these `settings`."""
     if item.get_closest_marker("db_live"):
         return False
     asked = "adbc_connect" in fixtures_of(item) or "adbc_replay" in fixtures_of(item)
@@ -89,23 +98,31 @@ def _arguments(mark: pytest.Mark) -> dict[str, Any]:
     return {**dict(zip(_ARGUMENTS, mark.args, strict=False)), **mark.kwargs}
 
 
-def spec_of(item: pytest.Item, settings: Settings, earlier: CassetteSpec | None = None) -> CassetteSpec:
-    """A test's cassette. Raises `ConfigError` for a marker that cannot be used.
+def _checked_arguments(mark: pytest.Mark) -> dict[str, Any]:
+    wrong = [*map(repr, mark.args[1:]), *sorted(mark.kwargs.keys() - set(_ARGUMENTS))]
+    if not wrong and mark.args and "name" in mark.kwargs:
+        wrong = ["a second name"]
+    if wrong:
+        raise ConfigError(
+            f"{mark.name} does not take {', '.join(wrong)}; choose from {', '.join(_ARGUMENTS)}."
+        )
+    given = _arguments(mark)
+    name, dialect = given.get("name"), given.get("dialect")
+    if not isinstance(name, str | os.PathLike | None) or not isinstance(dialect, str | None):
+        raise ConfigError(f"{mark.name} takes its name and its dialect as strings.")
+    return given
 
-    `earlier` is the same test's label, whose path need not be worked out again.
+
+def spec_of(item: pytest.Item, settings: Settings, earlier: CassetteSpec | None = None) -> CassetteSpec:
+    """Describe the cassette of `item` under `settings`. Raise `ConfigError` for a marker that cannot be used.
+
+    `earlier` is an earlier result for the same test, whose path need not be worked out again.
     """
     test = id_of(item)
     mark = _cassette_marker(item)
     marker = mark.name if mark else _MARKERS[0]
-    given = dict(mark.kwargs) if mark else {}
-    if mark and (len(mark.args) + ("name" in given) > 1 or given.keys() - set(_ARGUMENTS)):
-        wrong = (
-            ", ".join([*map(repr, mark.args[1:]), *sorted(given.keys() - set(_ARGUMENTS))]) or "a second name"
-        )
-        raise ConfigError(f"{marker} does not take {wrong}; choose from {', '.join(_ARGUMENTS)}.")
-    name = mark.args[0] if mark and mark.args else given.get("name")
-    if not isinstance(name, str | os.PathLike | None) or not isinstance(given.get("dialect"), str | None):
-        raise ConfigError(f"{marker} takes its name and its dialect as strings.")
+    given = _checked_arguments(mark) if mark else {}
+    name = given.get("name")
     root = settings.cassette_dir
     if name is not None:
         path = paths.for_name(root, os.fspath(name))
@@ -141,13 +158,13 @@ def fixture_path(
     node: pytest.Item | pytest.Collector,
     item: pytest.Item,
 ) -> Path:
-    """The cassette of a shared fixture, as `item` sets it up for the module, class or session `node`."""
+    """Return the cassette's path for a shared `fixture`, as `item` sets it up for the collector `node`."""
     file = Path(inspect.getfile(inspect.unwrap(fixture.func)))
     inside = file.is_relative_to(settings.rootdir) and "site-packages" not in file.parts
-    home = file.relative_to(settings.rootdir).as_posix() if inside else fixture.func.__module__
+    defined_in = file.relative_to(settings.rootdir).as_posix() if inside else fixture.func.__module__
     user = id_of(node)
-    if fixture.scope == "session" or user.partition("::")[0] == home:
-        name = f"{user or home}::{fixture.argname}"
+    if fixture.scope == "session" or user.partition("::")[0] == defined_in:
+        name = f"{user or defined_in}::{fixture.argname}"
     else:
         name = f"{user}::{file.parent.name}_{file.stem}_{fixture.argname}"
     params = "-".join(_params(fixture.argname, item))
@@ -159,7 +176,7 @@ def _params(name: str, item: pytest.Item) -> list[str]:
     callspec = getattr(item, "callspec", None)
     if callspec is None:
         return []
-    definitions = item._fixtureinfo.name2fixturedefs  # type: ignore[attr-defined]
+    definitions = compat.fixture_definitions(item)
     reached = [name]
     for argument in reached:
         reached += {a for fixture in definitions.get(argument, ()) for a in fixture.argnames} - set(reached)
@@ -171,5 +188,5 @@ def _params(name: str, item: pytest.Item) -> list[str]:
 
 
 def import_path(settings: Settings, node_id: str) -> Path:
-    """The cassette of what a test module, or with no id the conftest files, send while being imported."""
+    """Return the cassette's path for the import of the module `node_id`. An empty id means conftest files."""
     return paths.for_id(settings.cassette_dir / paths.IMPORTS, node_id or "conftest")

@@ -1,4 +1,8 @@
-"""SQLAlchemy engines and sessions on this worker's database."""
+"""Fixtures that give SQLAlchemy engines and sessions for this worker's database.
+
+A session either runs in a savepoint that is rolled back after the test, or commits for real and relies on the
+reset between tests. SQLAlchemy is imported only when a test uses one of them.
+"""
 
 from __future__ import annotations
 
@@ -17,20 +21,21 @@ if TYPE_CHECKING:
 
 
 def _url(request: pytest.FixtureRequest, postgres_driver: str, mysql_driver: str) -> URL:
-    """Postgres, unless the project configures MySQL and not Postgres."""
+    """Return the URL for Postgres, unless the project configures MySQL and not Postgres."""
     from dbharness.errors import require
     from dbharness.families.builtin import CONFIGS
 
-    mysql = CONFIGS["mysql"].options is not None and CONFIGS["postgres"].options is None
-    url: URL = require("sqlalchemy", "mysql" if mysql else "postgres").make_url(
-        request.getfixturevalue("mysql_url" if mysql else "postgres_url")
-    )
-    return url.set(drivername=f"{url.drivername}+{mysql_driver if mysql else postgres_driver}")
+    if CONFIGS["mysql"].options is not None and CONFIGS["postgres"].options is None:
+        family, driver = "mysql", mysql_driver
+    else:
+        family, driver = "postgres", postgres_driver
+    url: URL = require("sqlalchemy", family).make_url(request.getfixturevalue(f"{family}_url"))
+    return url.set(drivername=f"{url.drivername}+{driver}")
 
 
 @pytest.fixture(scope="session")
 def db_engine(request: pytest.FixtureRequest) -> Iterator[Engine]:
-    """An engine on this worker's database. Override it to choose the family or the driver."""
+    """Return an engine for this worker's database. Override it to choose the family or the driver."""
     url = _url(request, "psycopg", "pymysql")
     from sqlalchemy import create_engine
 
@@ -41,7 +46,7 @@ def db_engine(request: pytest.FixtureRequest) -> Iterator[Engine]:
 
 @pytest.fixture
 def db_session(db_engine: Engine) -> Iterator[Session]:
-    """A session in a savepoint: `commit()` is allowed, and undone after the test."""
+    """Return a session in a savepoint. Its `commit()` is allowed, and is undone after the test."""
     from sqlalchemy.orm import Session
 
     from dbharness.plugin.savepoints import SavepointListener
@@ -57,7 +62,7 @@ def db_session(db_engine: Engine) -> Iterator[Session]:
 
 @pytest.fixture
 def db_session_real_commit(db_engine: Engine) -> Iterator[Session]:
-    """A session whose commits are real, so that other connections see them. The reset undoes them."""
+    """Return a session whose commits are real, so that other connections see them. The reset undoes them."""
     from sqlalchemy.orm import Session
 
     with Session(db_engine) as session:
@@ -66,7 +71,7 @@ def db_session_real_commit(db_engine: Engine) -> Iterator[Session]:
 
 @pytest.fixture(scope="session")
 def async_db_engine(request: pytest.FixtureRequest) -> AsyncEngine:
-    """The same for asyncio. It pools nothing, so each test may have an event loop of its own."""
+    """Return an async engine for this worker's database. It has no pool, so it works in any event loop."""
     url = _url(request, "asyncpg" if importlib.util.find_spec("asyncpg") else "psycopg", "aiomysql")
     from dbharness.errors import require
 
@@ -81,7 +86,7 @@ def async_db_engine(request: pytest.FixtureRequest) -> AsyncEngine:
 
 @pytest.fixture
 def async_db_session(request: pytest.FixtureRequest, async_db_engine: AsyncEngine) -> AsyncSession:
-    """`db_session` for asyncio, under pytest-asyncio or anyio."""
+    """Return an async session in a savepoint, like `db_session`. It needs pytest-asyncio or anyio."""
     return _in_the_tests_loop(request, "savepoint")
 
 
@@ -89,7 +94,7 @@ def async_db_session(request: pytest.FixtureRequest, async_db_engine: AsyncEngin
 def async_db_session_real_commit(
     request: pytest.FixtureRequest, async_db_engine: AsyncEngine
 ) -> AsyncSession:
-    """`db_session_real_commit` for asyncio, under pytest-asyncio or anyio."""
+    """Return an async session whose commits are real. It needs pytest-asyncio or anyio."""
     return _in_the_tests_loop(request, "real")
 
 

@@ -1,4 +1,9 @@
-"""Class, module and session fixtures run inside whichever test asks first, so each has a scope of its own."""
+"""Give each class, module, package or session fixture a cassette of its own.
+
+pytest sets up such a shared fixture inside whichever test first asks for it, and tears it down inside
+another. Its traffic must not be in those tests' cassettes, or they would replay only in the recorded order.
+So a hook wraps the fixture's set-up and teardown, and sends the traffic of both to the fixture's cassette.
+"""
 
 from __future__ import annotations
 
@@ -10,15 +15,17 @@ import pytest
 
 from dbharness.cassette.cassette import Cassette, CassetteMode, CassetteSpec, mode_for
 from dbharness.cassette.storage import files
-from dbharness.plugin import selection
+from dbharness.plugin import compat, selection
 from dbharness.plugin.collection import Collection
-from dbharness.plugin.lifecycle import Lifecycle, Test
-from dbharness.plugin.verdict import judged, require_writes, tearing_down
+from dbharness.plugin.lifecycle import Lifecycle, RunningTest
+from dbharness.plugin.verdict import raising_failures, require_writes, tearing_down
 from dbharness.run.scopes import Scope, Turn
 from dbharness.run.state import Run
 
 
 class SharedFixtures:
+    """The plugin that wraps the set-up and the teardown of each shared fixture."""
+
     def __init__(self, run: Run, collection: Collection, lifecycle: Lifecycle) -> None:
         self.run, self.collection, self.lifecycle = run, collection, lifecycle
         self._stopped: dict[Scope, BaseException] = {}
@@ -37,7 +44,7 @@ class SharedFixtures:
         fixturedef.addfinalizer(functools.partial(self._end_teardown, scope))
         self.run.scopes.push(scope)
         try:
-            with judged(self.run, scope):
+            with raising_failures(self.run, scope):
                 try:
                     if fixturedef.argname in test.declared:
                         self.lifecycle.prepare_unseen()
@@ -53,19 +60,19 @@ class SharedFixtures:
                 self.lifecycle.count_fixture_miss()
             # Or the next test would be handed the value as if all were well.
             if isinstance(error, Exception):
-                fixturedef.cached_result = (None, fixturedef.cache_key(request), _cached(error))  # type: ignore[arg-type,assignment]
+                compat.cache_fixture_error(fixturedef, request, error)
             raise
         finally:
             fixturedef.addfinalizer(functools.partial(self._start_teardown, scope))
         return value
 
     def _cassette(
-        self, fixture: pytest.FixtureDef[Any], request: pytest.FixtureRequest, test: Test
+        self, fixture: pytest.FixtureDef[Any], request: pytest.FixtureRequest, test: RunningTest
     ) -> Cassette:
-        settings, asker = self.run.settings, self.run.scopes.current.cassette
+        settings, requester = self.run.settings, self.run.scopes.current.cassette
         path = selection.fixture_path(settings, fixture, request.node, test.item)
         users = self.collection.cassette_fixtures.get(fixture, frozenset())
-        volatile = settings.volatile | asker.spec.volatile | users
+        volatile = settings.volatile | requester.spec.volatile | users
         spec = CassetteSpec(
             f"The fixture {fixture.argname}",
             test.scope.cassette.spec.title,
@@ -77,12 +84,12 @@ class SharedFixtures:
         )
         mode = CassetteMode.LIVE
         if self.run.has_cassettes and (
-            asker.mode is not CassetteMode.LIVE or fixture in self.collection.cassette_fixtures
+            requester.mode is not CassetteMode.LIVE or fixture in self.collection.cassette_fixtures
         ):
             mode = mode_for(settings.mode, path)
-        if mode is CassetteMode.REPLAY and asker.mode.needs_server and settings.servers != "none":
+        if mode is CassetteMode.REPLAY and requester.mode.needs_server and settings.servers != "none":
             mode = CassetteMode.LIVE
-        elif mode is CassetteMode.RECORD and not asker.mode.needs_server and not files.exists(path):
+        elif mode is CassetteMode.RECORD and not requester.mode.needs_server and not files.exists(path):
             mode = CassetteMode.EXTEND  # Most fixtures send nothing but a login, which needs no server.
         return Cassette(spec, mode, long_lived=True)
 
@@ -90,13 +97,13 @@ class SharedFixtures:
         scopes = self.run.scopes
         scope.cassette.in_teardown = True
         try:
-            self.lifecycle.sweep()
+            self.lifecycle.after_function_fixtures()
         finally:
             scopes.new_turn(Turn(scope.cassette.spec.title))
             scopes.push(scope)
-        for copy in scope.touched:
-            if scope.cassette.mode.needs_server and copy.may_be_used_unseen() and scope.layers:
-                copy.ensure_ready()
+        for database in scope.touched:
+            if scope.cassette.mode.needs_server and database.may_be_used_unseen() and scope.layers:
+                database.ensure_ready()
 
     def _end_teardown(self, scope: Scope) -> None:
         __tracebackhide__ = True
@@ -107,7 +114,7 @@ class SharedFixtures:
         test = self.lifecycle.test
         dropped = test.dropped if test else []
         try:
-            with judged(self.run, scope), tearing_down(scope, dropped, after_failure=after_failure):
+            with raising_failures(self.run, scope), tearing_down(scope, dropped, after_failure=after_failure):
                 if passed:
                     require_writes(scope, final=True)
             if passed or (skipped and scope.cassette.used):
@@ -120,7 +127,3 @@ class SharedFixtures:
             # A new parameter replaced the fixture during this test's set-up.
             self.run.scopes.new_turn(Turn(test.scope.cassette.spec.title, is_test=True))
             self.lifecycle.prepare_unseen()
-
-
-def _cached(error: Exception) -> object:
-    return (error, error.__traceback__) if pytest.version_tuple >= (8, 3) else error

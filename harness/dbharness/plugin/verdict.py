@@ -23,15 +23,15 @@ _earlier = weakref.WeakKeyDictionary()
 
 
 def note_miss(run: Run, miss: CassetteMissError, item: pytest.Item | None) -> None:
-    """Remember which exceptions came before the current scope's first miss."""
+    """If `miss` is the current scope's first, remember which exceptions of the test `item` came before it."""
     scope = run.scopes.current
     if not scope.cassette.failures:
         _earlier[scope] = miss, EarlierErrors.now(run.settings.rootdir, item)
 
 
 @contextlib.contextmanager
-def judged(run: Run, scope: Scope, item: pytest.Item | None = None) -> Iterator[None]:
-    """Raise what the block fails with.
+def raising_failures(run: Run, scope: Scope, item: pytest.Item | None = None) -> Iterator[None]:
+    """Run a block, and raise the first error that the cassette of `scope` noted, or else the block's own.
 
     `item` is the test. If it is expected to fail, its failure was recorded too, and so excuses no miss.
     """
@@ -91,13 +91,14 @@ def tearing_down(scope: Scope, dropped: list[HarnessError], *, after_failure: bo
 
 
 def reports(error: BaseException | None, failure: Exception) -> bool:
-    """Through the endpoint, a failure arrives as the driver's own error, with the failure's text."""
+    """Tell whether `error` is `failure`, or the driver's error with which the proxy passed on its text."""
     return error is failure or (
         isinstance(error, Exception) and str(failure).partition("\n")[0][-60:] in str(error)
     )
 
 
 def require_writes(scope: Scope, *, final: bool) -> None:
+    """Fail `scope` if it has not made a recorded write. With `final`, those of its teardown count too."""
     if not scope.cassette.failures and (error := scope.cassette.unsent(final=final)) is not None:
         scope.cassette.fail(error)
 

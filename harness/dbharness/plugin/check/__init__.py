@@ -15,14 +15,14 @@ import os
 import pytest
 
 from dbharness import _OwnFinder
-
-FOLDER_FLAG = "--db-check-folder"
-"""Makes a run the second one. The two runs exchange files in the folder that it names."""
+from dbharness.plugin import options
 
 _RECORDS_NOTHING = ("none", "off", "verify")
 
 
 class CheckFlags:
+    """The plugin that adds the flags of `--db-check`, and installs the hooks for the first or second run."""
+
     def __init__(self) -> None:
         self._environment = dict(os.environ)
         """As the user gave it. What conftest files and tests add would not be there in CI."""
@@ -34,7 +34,7 @@ class CheckFlags:
             action="store_true",
             help="after recording, replay in a new process with no server, and list the tests that fail",
         )
-        group.addoption(FOLDER_FLAG, help=argparse.SUPPRESS)
+        group.addoption(options.CHECK_FOLDER_FLAG, help=argparse.SUPPRESS)
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_configure(self, config: pytest.Config) -> None:
@@ -45,7 +45,6 @@ class CheckFlags:
             replaying.install(config)
         elif config.option.db_check and not config.option.collectonly:
             _OwnFinder.install()
-            from dbharness.plugin import options
             from dbharness.plugin.check import recording
 
             mode = options.settings_of(config).mode

@@ -14,7 +14,6 @@ from pathlib import Path
 import pytest
 
 from dbharness.plugin import options
-from dbharness.plugin.check import FOLDER_FLAG
 
 _OUTPUTS = {
     "xmlpath": "--junit-xml",
@@ -29,6 +28,7 @@ _OUTPUTS = {
 
 
 def command(config: pytest.Config, folder: Path) -> list[str]:
+    """Return the second run's command. `config` is the first run's, and output files go to `folder`."""
     arguments = [str(argument) for argument in config.invocation_params.args]
     end = arguments.index("--") if "--" in arguments else len(arguments)
     plugins = [f"-p{name}" for name in config.invocation_params.plugins or () if isinstance(name, str)]
@@ -40,7 +40,7 @@ def command(config: pytest.Config, folder: Path) -> list[str]:
 
 def _changes(config: pytest.Config, folder: Path) -> list[str]:
     changes = [f"{flag}=none" for flag in options.RECORD_FLAGS]
-    changes += ["--db-servers=none", f"{FOLDER_FLAG}={folder}"]
+    changes += ["--db-servers=none", f"{options.CHECK_FOLDER_FLAG}={folder}"]
     changes += ["--maxfail=0", "--continue-on-collection-errors", "--color=no"]
     for name, flag in _OUTPUTS.items():
         if getattr(config.option, name, None):
@@ -57,6 +57,7 @@ def _changes(config: pytest.Config, folder: Path) -> list[str]:
 
 
 def environment(original: Mapping[str, str], folder: Path) -> dict[str, str]:
+    """Return the second run's environment, from the user's `original` one. Coverage data goes to `folder`."""
     changed = dict(original)
     changed.pop("PYTHONHASHSEED", None)  # Python then draws a new seed, as it does in CI.
     changed["COVERAGE_FILE"] = str(folder / "coverage")

@@ -18,18 +18,21 @@ import pytest
 from dbharness.families import runtime
 from dbharness.plugin import selection, state
 from dbharness.plugin.check import command, replaying
-from dbharness.plugin.check.report import Replay, Result, judge
+from dbharness.plugin.check.report import CheckResult, Replay, judge
 
 _COMPLETE = (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED, pytest.ExitCode.NO_TESTS_COLLECTED)
 
 
 def install(config: pytest.Config, environment: Mapping[str, str]) -> None:
+    """Add the first run's hooks to `config`. The second run will start from `environment`."""
     config.pluginmanager.register(ReportMarker(), "dbharness-check-marker")
     if not hasattr(config, "workerinput"):
         config.pluginmanager.register(Checker(config, environment), "dbharness-check")
 
 
 class ReportMarker:
+    """The plugin that adds the test's id to each report of a test on cassette."""
+
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_makereport(self, item: pytest.Item) -> Any:
         report = yield
@@ -40,12 +43,14 @@ class ReportMarker:
 
 
 class Checker:
+    """The plugin that gathers the marked reports, starts the second run and prints its result."""
+
     def __init__(self, config: pytest.Config, environment: Mapping[str, str]) -> None:
         self._config, self._environment = config, environment
         self._passed: set[str] = set()
         self._failed: set[str] = set()
         self._uncollectable: set[str] = set()
-        self._result: Result | None = None
+        self._result: CheckResult | None = None
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
         if report.failed:
@@ -68,11 +73,11 @@ class Checker:
         yield
         tests = sorted(self._passed - self._failed)
         if session.exitstatus not in _COMPLETE:
-            self._result = Result(
+            self._result = CheckResult(
                 False, ["dbharness: --db-check did not run, as the recording was cut short"]
             )
         elif not tests:
-            self._result = Result(
+            self._result = CheckResult(
                 True, ["dbharness: --db-check had nothing to replay: no test passed on cassette"]
             )
         else:
@@ -80,16 +85,16 @@ class Checker:
             if not self._result.passed:
                 session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
-    def _check(self, tests: list[str]) -> Result:
+    def _check(self, tests: list[str]) -> CheckResult:
         if (run := self._config.stash.get(state.RUN, None)) is not None:
             run.cassettes.close()  # It writes what it has kept back, such as the hashes of the migrations.
         try:
             with tempfile.TemporaryDirectory(prefix="dbharness-check-", ignore_cleanup_errors=True) as folder:
                 replay = self._replay(tests, Path(folder))
         except OSError as error:
-            return Result(False, [f"dbharness: --db-check failed: the replay could not be run: {error}"])
+            return CheckResult(False, [f"dbharness: --db-check failed: the replay could not be run: {error}"])
         except KeyboardInterrupt:
-            return Result(False, ["dbharness: --db-check was interrupted"])
+            return CheckResult(False, ["dbharness: --db-check was interrupted"])
         settings_file = self._config.inipath
         toml = settings_file is not None and settings_file.suffix == ".toml"
         return judge(tests, replay, uncollectable=self._uncollectable, toml=toml)

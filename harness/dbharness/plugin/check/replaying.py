@@ -22,6 +22,7 @@ _SWITCHED_OFF = ("lf", "stepwise", "stepwise_skip", "stepwise_reset", "usepdb", 
 
 
 def install(config: pytest.Config) -> None:
+    """Add the second run's hooks to `config`, and switch off the options that would disturb it."""
     for name in _SWITCHED_OFF:
         if getattr(config.option, name, None):
             setattr(config.option, name, False)
@@ -35,6 +36,8 @@ def install(config: pytest.Config) -> None:
 
 
 class Selector:
+    """The plugin that deselects every test whose id is not in `tests`."""
+
     def __init__(self, tests: list[str]) -> None:
         self._tests = tests
 
@@ -56,6 +59,8 @@ class Selector:
 
 
 class EventWriter:
+    """The plugin that appends each report to the file at `path`."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
 

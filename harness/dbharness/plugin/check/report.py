@@ -1,4 +1,8 @@
-"""Decide from the second run's events whether `--db-check` has passed, and word the result. No I/O."""
+"""Decide whether `--db-check` has passed, and write its lines for the summary.
+
+`--db-check` replays a fresh recording in a second pytest run, which writes an event for each report. This
+module reads those events, and groups the tests that failed by cause. It does no I/O.
+"""
 
 from __future__ import annotations
 
@@ -32,11 +36,14 @@ class Replay:
 
     @property
     def finished(self) -> bool:
+        """Whether the second run came to its end without a crash or an interrupt."""
         return self.status in (0, 1, 5) and any(event["phase"] == "finish" for event in self.events)
 
 
 @dataclass(frozen=True)
-class Result:
+class CheckResult:
+    """Whether the check has passed, and the lines that say so."""
+
     passed: bool
     lines: list[str]
 
@@ -47,10 +54,11 @@ class _Failure:
     message: str = ""
 
 
-def judge(tests: Sequence[str], replay: Replay, *, uncollectable: Collection[str], toml: bool) -> Result:
-    """Judge the replay of `tests`.
+def judge(tests: Sequence[str], replay: Replay, *, uncollectable: Collection[str], toml: bool) -> CheckResult:
+    """Return the result of replaying `tests`, from what the second run did in `replay`.
 
-    `uncollectable` is what the first run could not collect either. `toml` is for the lines to paste.
+    `uncollectable` are the files that the first run could not collect either. With `toml`, a setting that the
+    result suggests is written as TOML.
     """
     events: dict[str, list[Event]] = defaultdict(list)
     for event in replay.events:
@@ -70,8 +78,8 @@ def judge(tests: Sequence[str], replay: Replay, *, uncollectable: Collection[str
         lines += _by_cause(failures)
         lines += _to_paste([test for test in failures if failures[test].cause not in _NOT_FOR_DB_LIVE], toml)
     if lines:
-        return Result(False, lines)
-    return Result(
+        return CheckResult(False, lines)
+    return CheckResult(
         True, [f"dbharness: --db-check: {len(tests)} of {_count(len(tests))} replayed with no server"]
     )
 

@@ -1,4 +1,9 @@
-"""The controller's end of a private channel to each worker."""
+"""The hooks that run in xdist's controller, the process that hands out tests to the workers.
+
+The controller gives each worker a number, chooses the main worker, and opens an execnet channel to each. On
+that channel a worker says which tests must run on the main worker. A worker on another machine also sends the
+cassettes that it records.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +18,8 @@ _NAME = "dbharness-controller"
 
 
 class Controller:
+    """The plugin that holds the controller's hooks."""
+
     def __init__(self, config: pytest.Config) -> None:
         self.config = config
         self.main: Any = None
@@ -22,7 +29,8 @@ class Controller:
         self._errors: list[str] = []
         self._collected = False
 
-    def welcome(self, node: Any) -> None:
+    def configure_worker(self, node: Any) -> None:
+        """Give the new worker `node` its number and its channel, and make it the main worker if none is."""
         # `worksteal` shuts idle workers down when one dies. A main worker that goes this early runs no test.
         if self.main is None or (self.main.shutting_down and not self._collected):
             self.main = node
@@ -81,6 +89,7 @@ class Controller:
 
 
 def controller_of(config: pytest.Config) -> Controller:
+    """Return the `Controller` of the pytest run `config`, and register it if it is new."""
     controller: Controller | None = config.pluginmanager.get_plugin(_NAME)
     if controller is None:
         controller = Controller(config)

@@ -1,4 +1,8 @@
-"""Carry what a worker on another machine records to the controller's cassette directory."""
+"""Copy what an xdist worker on another machine records to the controller's cassette directory.
+
+The worker sends the files of each cassette that it saves over an execnet channel, and the controller writes
+them with `deliver`. A named cassette is merged with what other workers have sent for it.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from dbharness.errors import CassetteError
 
 
 class CassetteUploader:
-    """The worker's end."""
+    """Sends cassettes from the worker's cassette directory `root` over `channel`."""
 
     def __init__(self, root: Path, channel: Any) -> None:
         self._root, self._channel = root, channel
@@ -21,6 +25,7 @@ class CassetteUploader:
         self._sent: dict[CassetteSpec, tuple[int, int] | None] = {}
 
     def send(self, spec: CassetteSpec) -> None:
+        """Send the cassette that `spec` describes, after any shared files that have changed."""
         assert spec.path is not None
         self._send_shared_files()
         with files.locked(spec.path):
@@ -46,7 +51,7 @@ class CassetteUploader:
 
 
 def deliver(root: Path, message: dict[str, Any]) -> None:
-    """The controller's end."""
+    """Write the files of a worker's `message` into the controller's cassette directory `root`."""
     target = root.joinpath(*message["path"])
     names = [*message["path"], *message.get("files", ())]
     if any(name in ("", "..") or Path(name).name != name for name in names):

@@ -1,4 +1,9 @@
-"""A worker's side of scheduling. With no xdist, the one process is the main worker and always alone."""
+"""The hooks that apply the markers `db_main_worker` and `db_node_mutex` in a process that runs tests.
+
+A worker tells xdist's controller which tests belong on the main worker, and holds a lock around each test so
+that a test with `db_node_mutex` runs alone on its machine. Without xdist, the one process is the main worker
+and is always alone.
+"""
 
 from __future__ import annotations
 
@@ -15,11 +20,14 @@ if TYPE_CHECKING:
 
 
 def is_marked(item: pytest.Item, what: str) -> bool:
+    """Tell whether `item` has the marker `db_<what>`, or its older name `dagz_<what>`."""
     names = f"db_{what}", f"dagz_{what}"
     return any(mark.name in names for node in item.listchain() for mark in node.own_markers)
 
 
 class Scheduling:
+    """The plugin that holds a worker's hooks."""
+
     def __init__(self, run: Run, given: dict[str, Any]) -> None:
         """`given` is what the controller told this worker; nothing, if there is no controller."""
         self.run = run

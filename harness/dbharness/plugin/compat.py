@@ -1,0 +1,110 @@
+"""Everything that the plugin needs from pytest and that pytest does not offer in public.
+
+Each function hides one private name, or one difference between pytest's versions. When a release of pytest
+breaks the plugin, look here first. Tests that are not Python functions, such as another plugin's items, may
+have no fixtures at all, so the functions about fixtures accept any item.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from types import FrameType
+from typing import Any, NoReturn
+
+import pytest
+from _pytest.runner import runtestprotocol
+
+PACKAGE = "_pytest"
+"""The package that pytest's own code is in."""
+
+
+def fixture_definitions(item: pytest.Item) -> Mapping[str, Sequence[pytest.FixtureDef[Any]]]:
+    """Return the definitions of each fixture that `item` declares. The last overrides the others."""
+    info = getattr(item, "_fixtureinfo", None)
+    return {} if info is None else info.name2fixturedefs
+
+
+def active_fixtures(item: pytest.Item) -> Mapping[str, pytest.FixtureDef[Any]]:
+    """Return the fixtures that the running test `item` has been given so far, by name."""
+    return getattr(getattr(item, "_request", None), "_fixture_defs", {})
+
+
+def is_overridden(name: str, item: pytest.Item) -> bool:
+    """Tell whether `item` sees more than one definition of the fixture `name`."""
+    return len(item.session._fixturemanager.getfixturedefs(name, item) or ()) > 1
+
+
+def autouse_fixture_names(node: pytest.Item | pytest.Collector) -> list[str]:
+    """Return the names of the autouse fixtures that apply to `node`."""
+    return list(node.session._fixturemanager._getautousenames(node))
+
+
+def all_fixture_names(session: pytest.Session) -> set[str]:
+    """Return the name of every fixture that `session` has found."""
+    names: set[str] = set()
+    # pytest's tables have had several names. All start alike, and all are keyed by the fixture's name.
+    for attribute, table in vars(session._fixturemanager).items():
+        if attribute.startswith("_arg2"):
+            names.update(table)
+    return names
+
+
+def cache_fixture_error(
+    fixture: pytest.FixtureDef[Any], request: pytest.FixtureRequest, error: Exception
+) -> None:
+    """Make `fixture`, which was set up for `request`, raise `error` in each later test that uses it."""
+    cached: object = error
+    if pytest.version_tuple >= (8, 3):
+        cached = (error, error.__traceback__)
+    fixture.cached_result = (None, fixture.cache_key(request), cached)  # type: ignore[arg-type,assignment]
+
+
+def run_without_reporting(item: pytest.Item, nextitem: pytest.Item | None) -> list[pytest.TestReport]:
+    """Set up, call and tear down `item`, and return its reports unlogged. `nextitem` is the next test."""
+    return runtestprotocol(item, log=False, nextitem=nextitem)
+
+
+def clear_report_sections(item: pytest.Item) -> None:
+    """Forget the output that was captured for `item`, before it runs again."""
+    item._report_sections.clear()
+
+
+def skip_at_test(reason: str) -> NoReturn:
+    """Skip the current test for `reason`. The report gives the test's location, and not the plugin's."""
+    __tracebackhide__ = True
+    raise pytest.skip.Exception(reason, _use_item_location=True)
+
+
+def unittest_errors(item: pytest.Item) -> list[BaseException]:
+    """Return the failures and skips that unittest has caught in `item`, and pytest has yet to report."""
+    return [info.value for info in getattr(item, "_excinfo", None) or ()]
+
+
+def clear_unittest_errors(item: pytest.Item) -> None:
+    """Keep pytest from reporting the `unittest_errors` of `item`."""
+    vars(item).pop("_excinfo", None)
+
+
+def finalizer_errors(frame: FrameType) -> list[BaseException]:
+    """Return the errors that `frame` has collected, if it is one in which pytest runs finalizers.
+
+    pytest runs every finalizer, and raises their errors together at the end.
+    """
+    if frame.f_code.co_name not in ("finish", "teardown_exact"):
+        return []
+    if frame.f_globals.get("__name__", "").partition(".")[0] != PACKAGE:
+        return []
+    return [*frame.f_locals.get("exceptions", ()), *frame.f_locals.get("these_exceptions", ())]
+
+
+def raises_class() -> Any:
+    """Return the class of the context manager that `pytest.raises` returns."""
+    return type(pytest.raises(ValueError))  # noqa: PT011
+
+
+def expected_exceptions(raises: Any) -> tuple[object, ...]:
+    """Return the classes that were passed to `pytest.raises` to make the context manager `raises`."""
+    if hasattr(raises, "expected_exceptions"):
+        return tuple(raises.expected_exceptions)
+    expected = raises.expected_exception  # Its name before pytest 8.4.
+    return expected if isinstance(expected, tuple) else (expected,)
