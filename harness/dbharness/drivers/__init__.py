@@ -37,10 +37,23 @@ _HOOKS = {
 }
 """For each family, the client library's module and the module here whose `hook` patches it."""
 
+_REQUIRED = frozenset(
+    {
+        "pg8000.core",
+        "asyncmy.connection",
+        "MySQLdb.connections",
+        "mysql.connector.connection",
+        "cassandra.cluster",
+    }
+)
+"""The submodules without which a driver would not be rerouted. Some builds and versions lack the others."""
+
 
 def install(family: str, patches: Patches) -> None:
     """Hook each driver of `family`, now or when it is imported, until `patches` is undone."""
     for library, ours in _HOOKS.get(family, {}).items():
+        if library in _REQUIRED:
+            patches.require_submodule(library)
         patches.when_imported(library, functools.partial(_hook, ours, patches))
 
 
