@@ -7,7 +7,7 @@ from contextlib import suppress
 import pytest
 
 from tests.faults.shop import write_shop
-from tests.servers.conftest import home  # noqa: F401
+from tests.servers.conftest import runtime_dir  # noqa: F401
 
 
 @pytest.fixture

@@ -38,7 +38,7 @@ def pytest_runtest_logreport(report):
 """
 
 
-def test_each_test_after_a_servers_death_fails_with_its_log(shop, home):
+def test_each_test_after_a_servers_death_fails_with_its_log(shop, runtime_dir):
     shop.write("test_killing.py", KILLING)
     shop.write("keep_failures.py", REPORTS)
     env = {"DBHARNESS_SERVERS": "docker", **image_variables()}
@@ -50,7 +50,7 @@ def test_each_test_after_a_servers_death_fails_with_its_log(shop, home):
         assert "has died" in report, name
         assert "ready for connections" in report.lower() or "ready to accept" in report.lower(), name
     assert not [name for name in shop.cassettes() if not name.startswith("_")]
-    assert leftovers(home, shop.path) == []
+    assert leftovers(runtime_dir, shop.path) == []
 
 
 def test_a_mistyped_url_is_one_line_for_each_test(shop):

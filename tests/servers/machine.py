@@ -53,30 +53,30 @@ def containers_of(rootdir):
     return docker("ps", "--all", "--quiet", "--filter", label).split() if has_engine() else []
 
 
-def processes_of(home):
-    """The keepers and servers of a home."""
+def processes_of(runtime_dir):
+    """The supervisors and servers of a runtime directory."""
     found = []
     for process in psutil.process_iter():
         with suppress(psutil.Error):
             places = [process.cwd(), *process.cmdline()]
-            if any(place.startswith(f"{home.parent}/dbharness-") for place in places):
+            if any(place.startswith(f"{runtime_dir.parent}/dbharness-") for place in places):
                 found.append(process)
     return found
 
 
-def keepers_of(home):
+def supervisors_of(runtime_dir):
     found = []
-    for process in processes_of(home):
+    for process in processes_of(runtime_dir):
         with suppress(psutil.Error):
-            if "dbharness.servers.keeper" in process.cmdline():
+            if "dbharness.servers.supervisor" in process.cmdline():
                 found.append(process)
     return found
 
 
-def leftovers(home, rootdir):
+def leftovers(runtime_dir, rootdir):
     """Every process, container and file that tells of a server."""
-    files = [*home.glob("*-*"), *home.parent.glob("dbharness-*-" + "[0-9a-f]" * 12)]
-    return [*processes_of(home), *containers_of(rootdir), *files]
+    files = [*runtime_dir.glob("*-*"), *runtime_dir.parent.glob("dbharness-*-" + "[0-9a-f]" * 12)]
+    return [*processes_of(runtime_dir), *containers_of(rootdir), *files]
 
 
 def eventually(condition, seconds=45):

@@ -55,18 +55,18 @@ def run(project, source, **env):
     result.stdout.fnmatch_lines([f"*cassandra: {source} (*"])
 
 
-def test_docker(project, home, image):
+def test_docker(project, runtime_dir, image):
     run(project, "docker", DBHARNESS_CASSANDRA_IMAGE=image)
-    assert leftovers(home, project.path) == []
+    assert leftovers(runtime_dir, project.path) == []
 
 
-def test_the_compose_profile(project, home, image):
+def test_the_compose_profile(project, runtime_dir, image):
     project.write(".env", f"DBHARNESS_CASSANDRA_IMAGE={image}\nCOMPOSE_PROFILES=cassandra\n")
     with stack_in(project.path, "2", "cassandra"):
         run(project, "compose")
 
 
-def test_local(project, home):
+def test_local(project, runtime_dir):
     project.write("bin/cassandra", PROGRAM).chmod(0o755)
     run(project, "local", PATH=f"{project.path / 'bin'}{os.pathsep}{os.environ['PATH']}")
-    assert leftovers(home, project.path) == []
+    assert leftovers(runtime_dir, project.path) == []

@@ -12,7 +12,7 @@ from tests.servers.toy import pid_of, toy
 
 
 @pytest.fixture
-def cli(project, home, capsys):
+def cli(project, runtime_dir, capsys):
     def run(*arguments, status=0):
         capsys.readouterr()
         assert main(arguments) == status
@@ -21,7 +21,7 @@ def cli(project, home, capsys):
     return run
 
 
-def test_up_starts_what_plain_runs_then_use_and_down_removes_it(cli, project, home):
+def test_up_starts_what_plain_runs_then_use_and_down_removes_it(cli, project, runtime_dir):
     image = image_of("redis")
     project.ini(db_redis_image=image)
     project.write("test_it.py", "def test_it(redis_server): open('url', 'w').write(redis_server.url)")
@@ -31,7 +31,7 @@ def test_up_starts_what_plain_runs_then_use_and_down_removes_it(cli, project, ho
     assert cli("status", "--urls") == f"redis: docker ({image}) at {url}, kept\n"
     assert cli("status") == f"redis: docker ({image}) at {url.partition('@')[2]}, kept\n"
     assert cli("down") == f"redis: docker ({image}) stopped\n"
-    assert leftovers(home, project.path) == []
+    assert leftovers(runtime_dir, project.path) == []
     assert cli("status").startswith("No server is running")
 
 
@@ -60,7 +60,7 @@ def test_up_fails_with_the_reason(cli):
     assert "'postgre'. Choose from postgres, mysql, redis" in cli("up", "postgre", status=1)
 
 
-def test_doctor_explains_each_source_and_starts_nothing(live_redis, cli, project, home, monkeypatch):
+def test_doctor_explains_each_source_and_starts_nothing(live_redis, cli, project, runtime_dir, monkeypatch):
     def verdicts(text):
         return [line.split()[:2] for line in text.splitlines()[3:-1]]
 
@@ -74,7 +74,7 @@ def test_doctor_explains_each_source_and_starts_nothing(live_redis, cli, project
     assert cli("doctor", "redis").endswith("Tests will use url.\n")
     monkeypatch.setenv("DBHARNESS_REDIS_URL", "reddis://localhost")
     assert verdicts(cli("doctor", "redis", status=1))[0] == ["url", "broken"]
-    assert leftovers(home, project.path) == []
+    assert leftovers(runtime_dir, project.path) == []
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_doctor_explains_each_source_and_starts_nothing(live_redis, cli, project
         ("setup.cfg", "[tool:pytest]\ndb_servers = local"),
     ],
 )
-def test_settings_are_found_where_pytest_finds_them(tmp_path, home, name, text):
+def test_settings_are_found_where_pytest_finds_them(tmp_path, runtime_dir, name, text):
     (tmp_path / name).write_text(text)
     (tmp_path / "part").mkdir()
     (tmp_path / "part" / "pyproject.toml").write_text("[project]")

@@ -84,7 +84,7 @@ def all_healthy(run):
     return set(states.split()) == {"healthy"}
 
 
-def test_a_run_waits_for_the_stack_uses_it_and_leaves_it_up(stack, project, home):
+def test_a_run_waits_for_the_stack_uses_it_and_leaves_it_up(stack, project, runtime_dir):
     folder, run = stack
     (folder / "pytest.ini").touch()
     (folder / "test_servers.py").write_text(EVERY_SERVER)
@@ -151,7 +151,7 @@ def test_the_development_container_reaches_the_stack_by_service_name(stack):
         docker("rm", "--force", dev)
 
 
-def test_the_stack_and_the_docker_source_pin_the_same_images(home):
+def test_the_stack_and_the_docker_source_pin_the_same_images(runtime_dir):
     command = [*compose_command("2"), "config", "--format=json"]
     services = json.loads(subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout)[
         "services"

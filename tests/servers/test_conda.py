@@ -65,9 +65,9 @@ class MirrorHandler(SimpleHTTPRequestHandler):
 
 
 @pytest.fixture
-def cache(home, monkeypatch):
-    monkeypatch.setenv(conda.CACHE_VARIABLE, str(home.parent / "my cache"))
-    return home.parent / "my cache"
+def cache(runtime_dir, monkeypatch):
+    monkeypatch.setenv(conda.CACHE_VARIABLE, str(runtime_dir.parent / "my cache"))
+    return runtime_dir.parent / "my cache"
 
 
 @pytest.fixture
@@ -93,21 +93,23 @@ def downloaded_toy(packages=PACKAGES):
     return replace(recipe, local=lambda: plan)
 
 
-def test_runs_share_one_download_show_its_progress_and_then_need_no_network(mirror, pools, said, cache):
+def test_runs_share_one_download_show_its_progress_and_then_need_no_network(
+    mirror, pools, progress_lines, cache
+):
     recipe = downloaded_toy()
     assert pools().sources()["local"].examine(recipe) == "Toy 1, if it can be downloaded"
     assert not cache.exists()
     with ThreadPoolExecutor() as threads:
         starts = [threads.submit(pools(run=run).get, recipe) for run in ("first", "second")]
-        assert eventually(lambda: any("in another process" in line for line in said))
-        assert eventually(lambda: any("downloading [#" in line for line in said))
+        assert eventually(lambda: any("in another process" in line for line in progress_lines))
+        assert eventually(lambda: any("downloading [#" in line for line in progress_lines))
         mirror.may_finish.set()
         assert all(pid_of(start.result()) for start in starts)
     assert pools().sources()["local"].examine(recipe) == "Toy 1"
-    said.clear()
+    progress_lines.clear()
     assert pid_of(pools(run="third").get(recipe))
     assert mirror.downloads == 1
-    assert not any("download" in line for line in said)
+    assert not any("download" in line for line in progress_lines)
 
 
 def test_an_interrupted_download_is_done_again(mirror):
@@ -153,17 +155,17 @@ def test_offline_the_error_says_so_and_hides_the_mirrors_login(cache, pools, mon
     assert "hush" not in str(raised.value)
 
 
-def test_a_plan_without_packages_is_stored_as_the_first_release_stored_it(pools, home):
+def test_a_plan_without_packages_is_stored_as_the_first_release_stored_it(pools, runtime_dir):
     pools().get(toy())
-    (instance,) = instances(home)
-    assert not {"packages", "prefix"} & instance.order.plan.keys()
+    (instance,) = instances(runtime_dir)
+    assert not {"packages", "prefix"} & instance.spec.plan.keys()
 
 
 def test_a_chosen_postgres_with_pgvector_runs_and_no_container_is_tried(pools, monkeypatch):
     monkeypatch.setenv("DBHARNESS_POSTGRES_VERSION", "17")
     monkeypatch.setenv("DBHARNESS_POSTGRES_EXTENSIONS", "pgvector")
     pool = pools("auto")
-    assert "docker" not in pool.order(recipe_of("postgres"))
+    assert "docker" not in pool.source_order(recipe_of("postgres"))
     with psycopg.connect(pool.get(recipe_of("postgres")).url) as connection:
         assert connection.info.server_version // 10000 == 17
         connection.execute("CREATE EXTENSION vector; CREATE EXTENSION citext")

@@ -8,10 +8,18 @@ from dataclasses import asdict, replace
 import pytest
 
 from dbharness.errors import ServerError
-from dbharness.servers.container import ContainerRunner
-from dbharness.servers.instance import Instance, Order, instances
-from dbharness.servers.runner import PortTakenError
-from tests.servers.machine import containers_of, docker, eventually, image_of, keepers_of, leftovers, listens
+from dbharness.servers.container import ContainerLauncher
+from dbharness.servers.instance import Instance, ServerSpec, instances
+from dbharness.servers.launcher import PortTakenError
+from tests.servers.machine import (
+    containers_of,
+    docker,
+    eventually,
+    image_of,
+    leftovers,
+    listens,
+    supervisors_of,
+)
 from tests.support.servers import recipe_of
 
 REDIS = recipe_of("redis")
@@ -40,24 +48,24 @@ def registry():
         server.shutdown()
 
 
-def test_a_slow_pull_shows_progress_and_a_failed_one_falls_back_to_local(pools, said, registry):
+def test_a_slow_pull_shows_progress_and_a_failed_one_falls_back_to_local(pools, progress_lines, registry):
     pool = pools("auto", images={"redis": registry.image})
     pool.prefetch([REDIS])
-    assert eventually(lambda: any("pulling the image" in line for line in said))
+    assert eventually(lambda: any("pulling the image" in line for line in progress_lines))
     registry.answer.set()
     assert pool.get(REDIS).source == "local"
     with pytest.raises(ServerError, match=f"docker +the image {registry.image} cannot be pulled"):
         pools("docker", run="strict", images={"redis": registry.image}).get(REDIS)
 
 
-def test_no_engine_is_a_reason_and_leaves_nothing(pools, home, tmp_path, monkeypatch):
-    monkeypatch.setenv("DOCKER_HOST", f"unix://{home}/no.sock")
+def test_no_engine_is_a_reason_and_leaves_nothing(pools, runtime_dir, tmp_path, monkeypatch):
+    monkeypatch.setenv("DOCKER_HOST", f"unix://{runtime_dir}/no.sock")
     pool = pools("docker")
     with pytest.raises(ServerError, match=r"docker +no Docker engine is running"):
         pool.get(REDIS)
     pool.close()
     monkeypatch.delenv("DOCKER_HOST")
-    assert leftovers(home, tmp_path) == []
+    assert leftovers(runtime_dir, tmp_path) == []
 
 
 def test_a_container_that_exits_at_once_shows_its_log(pools):
@@ -82,20 +90,20 @@ def test_a_killed_container_is_reported_and_restarts_once_its_port_is_free(pools
     REDIS.probe(server)
 
 
-def test_a_taken_port_is_recognised_and_leaves_no_container(home, tmp_path):
+def test_a_taken_port_is_recognised_and_leaves_no_container(runtime_dir, tmp_path):
     plan = asdict(replace(REDIS.container, image=image_of("redis")))
-    order = Order("redis", "docker", "", plan, REDIS.port, str(tmp_path.resolve()), "")
-    (folder := tmp_path / f"server-{home.parent.name}").mkdir()
+    spec = ServerSpec("redis", "docker", "", plan, REDIS.port, str(tmp_path.resolve()), "")
+    (folder := tmp_path / f"server-{runtime_dir.parent.name}").mkdir()
     with socket.create_server(("127.0.0.1", 0)) as squatter, pytest.raises(PortTakenError):
-        ContainerRunner(Instance(folder, order), print).launch(squatter.getsockname()[1])
+        ContainerLauncher(Instance(folder, spec), print).launch(squatter.getsockname()[1])
     assert containers_of(tmp_path) == []
 
 
-def test_the_next_run_removes_orphaned_containers_and_no_others(pools, home, tmp_path):
+def test_the_next_run_removes_orphaned_containers_and_no_others(pools, runtime_dir, tmp_path):
     pools("docker", run="unlucky", containers=["redis"]).get(REDIS)
-    (keeper,), (orphan,) = keepers_of(home), containers_of(tmp_path)
-    keeper.kill()
-    assert eventually(lambda: not instances(home)[0].has_keeper())
+    (supervisor,), (orphan,) = supervisors_of(runtime_dir), containers_of(tmp_path)
+    supervisor.kill()
+    assert eventually(lambda: not instances(runtime_dir)[0].has_supervisor())
 
     def exited(*labels):
         options = [f"--label={label}" for label in (f"dbharness.project={tmp_path.resolve()}", *labels)]

@@ -16,7 +16,7 @@ from dbharness.cassette.matching.concurrency import Concurrency
 from dbharness.errors import ConfigError, MissingExtraError, ServerError
 from dbharness.servers.instance import instances
 from dbharness.servers.recipe import Recipe
-from tests.servers.machine import eventually, keepers_of, leftovers, listens
+from tests.servers.machine import eventually, leftovers, listens, supervisors_of
 from tests.servers.toy import pid_of, toy
 
 
@@ -26,7 +26,7 @@ def error_of(call, *arguments):
     return str(caught.value)
 
 
-def test_a_run_shares_one_server_until_its_last_member_leaves(pools, home, tmp_path):
+def test_a_run_shares_one_server_until_its_last_member_leaves(pools, runtime_dir, tmp_path):
     controller, workers = pools(), [pools() for _ in range(4)]
     controller.join()
     with ThreadPoolExecutor(8) as threads:
@@ -35,7 +35,7 @@ def test_a_run_shares_one_server_until_its_last_member_leaves(pools, home, tmp_p
         pool.close()
     assert pid_of(server)
     controller.close()
-    assert leftovers(home, tmp_path) == []
+    assert leftovers(runtime_dir, tmp_path) == []
     assert controller.used() == ["toy: local (Toy 1)"]
 
 
@@ -69,11 +69,11 @@ def test_prefetched_servers_start_side_by_side_in_the_callers_context(pools, tmp
     assert seen == {True}
 
 
-def test_none_touches_nothing(pools, home):
+def test_none_touches_nothing(pools, runtime_dir):
     pool = pools("none")
     pool.join()
     assert "--db-servers=none" in error_of(pool.get, toy())
-    assert list(home.iterdir()) == []
+    assert list(runtime_dir.iterdir()) == []
 
 
 def test_a_mistyped_source_names_the_choices(pools):
@@ -81,10 +81,10 @@ def test_a_mistyped_source_names_the_choices(pools):
         pools("dokcer")
 
 
-def test_no_server_starts_without_its_driver(pools, home):
+def test_no_server_starts_without_its_driver(pools, runtime_dir):
     with pytest.raises(MissingExtraError, match=r"pip install .*\[toy\]"):
         pools().get(toy(driver="no_such_driver"))
-    assert instances(home) == []
+    assert instances(runtime_dir) == []
 
 
 def test_with_no_source_the_error_lists_each_and_the_ways_out(pools):
@@ -112,12 +112,12 @@ def test_a_failed_setup_shows_its_output(pools):
     assert "the disk is full" in message
 
 
-def test_a_server_that_never_gets_ready_is_given_up_and_stopped(pools, home, said):
+def test_a_server_that_never_gets_ready_is_given_up_and_stopped(pools, runtime_dir, progress_lines):
     message = error_of(pools().get, toy("time.sleep(600)", start_timeout=3.2))
     assert "took no login within 3.2 s" in message
     assert "toy is starting with ***" in message
-    assert said[0].startswith("toy: local (Toy 1): ")
-    assert eventually(lambda: not instances(home))
+    assert progress_lines[0].startswith("toy: local (Toy 1): ")
+    assert eventually(lambda: not instances(runtime_dir))
 
 
 def test_a_port_that_is_taken_at_the_last_moment_is_replaced(pools, tmp_path):
@@ -153,11 +153,11 @@ def test_a_killed_server_is_reported_to_every_member_and_can_be_restarted(pools)
     assert pid_of(server) != old.pid
 
 
-def test_a_dead_servers_helpers_go_too(pools, home, tmp_path):
+def test_a_dead_servers_helpers_go_too(pools, runtime_dir, tmp_path):
     pool = pools()
     os.kill(pid_of(pool.get(toy("if not os.fork(): time.sleep(600)"))), signal.SIGKILL)
     pool.close()
-    assert eventually(lambda: not leftovers(home, tmp_path))
+    assert eventually(lambda: not leftovers(runtime_dir, tmp_path))
 
 
 def test_a_kept_server_serves_later_runs_of_its_project_only(pools, tmp_path):
@@ -173,27 +173,27 @@ def test_a_kept_server_serves_later_runs_of_its_project_only(pools, tmp_path):
     assert pools(run="changed", reuse=True).get(toy("'other settings'")) != server
 
 
-def test_a_kept_server_that_died_is_replaced(pools, home):
+def test_a_kept_server_that_died_is_replaced(pools, runtime_dir):
     server = pools(run="first", reuse=True).get(toy())
     os.kill(pid_of(server), signal.SIGKILL)
-    assert eventually(lambda: instances(home)[0].report().death)
+    assert eventually(lambda: instances(runtime_dir)[0].read_state().death)
     assert pools(run="second", reuse=True).get(toy()) != server
-    assert eventually(lambda: len(instances(home)) == 1)
+    assert eventually(lambda: len(instances(runtime_dir)) == 1)
 
 
-def test_the_next_run_removes_what_a_killed_keeper_left_and_only_that(pools, home):
+def test_the_next_run_removes_what_a_killed_supervisor_left_and_only_that(pools, runtime_dir):
     orphan = pools(run="unlucky").get(toy())
-    (keeper,) = keepers_of(home)
+    (supervisor,) = supervisors_of(runtime_dir)
     bystander = pools(run="bystander").get(toy())
-    keeper.kill()
-    assert eventually(lambda: len(keepers_of(home)) == 1)
+    supervisor.kill()
+    assert eventually(lambda: len(supervisors_of(runtime_dir)) == 1)
     assert listens(orphan)
     pools(run="next").get(toy())
-    assert eventually(lambda: not listens(orphan) and len(instances(home)) == 2)
+    assert eventually(lambda: not listens(orphan) and len(instances(runtime_dir)) == 2)
     assert pid_of(bystander)
 
 
-def test_a_forked_child_does_not_keep_the_servers_of_a_killed_run(home, tmp_path, pytestconfig):
+def test_a_forked_child_does_not_keep_the_servers_of_a_killed_run(runtime_dir, tmp_path, pytestconfig):
     script = """
 import os, pathlib, sys
 from dbharness.servers.pool import ServerPool
@@ -208,19 +208,19 @@ sys.stdin.read()
         [sys.executable, "-c", script], stdin=subprocess.PIPE, cwd=pytestconfig.rootpath
     ) as run:
         assert run.wait() == -signal.SIGKILL
-        assert eventually(lambda: not leftovers(home, tmp_path))
+        assert eventually(lambda: not leftovers(runtime_dir, tmp_path))
 
 
-def test_the_end_of_a_run_interrupts_a_slow_setup(pools, home, tmp_path):
+def test_the_end_of_a_run_interrupts_a_slow_setup(pools, runtime_dir, tmp_path):
     pool = pools()
     pool.prefetch([toy(setup=["import time; time.sleep(600)"])])
-    assert eventually(lambda: any("running" in it.report().activity for it in instances(home)))
+    assert eventually(lambda: any("running" in it.read_state().activity for it in instances(runtime_dir)))
     pool.close()
-    assert leftovers(home, tmp_path) == []
+    assert leftovers(runtime_dir, tmp_path) == []
 
 
-def test_a_home_that_others_can_enter_is_refused(pools, home):
-    home.chmod(0o755)
+def test_a_runtime_dir_that_others_can_enter_is_refused(pools, runtime_dir):
+    runtime_dir.chmod(0o755)
     assert "only you can enter" in error_of(pools().get, toy())
 
 

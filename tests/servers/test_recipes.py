@@ -49,17 +49,19 @@ def check_redis(server):
 CHECKS = {"postgres": check_postgres, "mysql": check_mysql, "redis": check_redis}
 
 
-def exposures(home):
+def exposures(runtime_dir):
     """All that another user of the machine can read."""
     texts = [" ".join(process.info["cmdline"] or ()) for process in psutil.process_iter(["cmdline"])]
-    open_folders = [path for path in home.parent.glob("dbharness-*") if path.stat().st_mode & stat.S_IRWXO]
+    open_folders = [
+        path for path in runtime_dir.parent.glob("dbharness-*") if path.stat().st_mode & stat.S_IRWXO
+    ]
     assert open_folders == []
     return "\n".join(texts)
 
 
-def listening_addresses(home, rootdir):
+def listening_addresses(runtime_dir, rootdir):
     found = set()
-    for process in processes_of(home):
+    for process in processes_of(runtime_dir):
         with suppress(psutil.NoSuchProcess):
             found |= {it.laddr.ip for it in process.net_connections() if it.status == psutil.CONN_LISTEN}
     for container in containers_of(rootdir):
@@ -68,20 +70,20 @@ def listening_addresses(home, rootdir):
 
 
 @pytest.mark.parametrize("source", ["local", "docker"])
-def test_all_families_start_tuned_and_private_and_survive_a_restart(pools, home, tmp_path, source):
+def test_all_families_start_tuned_and_private_and_survive_a_restart(pools, runtime_dir, tmp_path, source):
     recipes = [recipe_of(family) for family in FAMILIES]
     pool = pools(source, containers=FAMILIES if source == "docker" else ())
     pool.prefetch(recipes)
     servers = [pool.get(recipe) for recipe in recipes]
     assert [line.split()[:2] for line in pool.used()] == [[f"{name}:", source] for name in sorted(FAMILIES)]
-    assert listening_addresses(home, tmp_path) == {"127.0.0.1"}
-    exposed = exposures(home)
+    assert listening_addresses(runtime_dir, tmp_path) == {"127.0.0.1"}
+    exposed = exposures(runtime_dir)
     for recipe, server in zip(recipes, servers, strict=True):
         assert server.password not in exposed
         pool.restart(recipe)
         CHECKS[recipe.name](server)
     pool.close()
-    assert leftovers(home, tmp_path) == []
+    assert leftovers(runtime_dir, tmp_path) == []
 
 
 @pytest.fixture

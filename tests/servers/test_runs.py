@@ -13,7 +13,7 @@ from tests.servers.machine import containers_of, eventually, image_of, leftovers
 
 
 @pytest.fixture
-def starting(project, home):
+def starting(project, runtime_dir):
     """The environment in which a run starts Redis from this source."""
 
     def environment(source):
@@ -24,7 +24,7 @@ def starting(project, home):
 
 
 @pytest.mark.parametrize("source", ["docker", "local"])
-def test_workers_share_one_server_that_goes_with_the_run(project, starting, home, source):
+def test_workers_share_one_server_that_goes_with_the_run(project, starting, runtime_dir, source):
     project.write(
         "test_it.py",
         """
@@ -42,7 +42,7 @@ def test_workers_share_one_server_that_goes_with_the_run(project, starting, home
     first, second = (path.read_text() for path in project.path.glob("*.seen"))
     assert first == second
     assert first.partition("@")[0].rpartition(":")[2] not in result.stdout.str() + result.stderr.str()
-    assert leftovers(home, project.path) == []
+    assert leftovers(runtime_dir, project.path) == []
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_workers_share_one_server_that_goes_with_the_run(project, starting, home
         ("local", signal.SIGKILL, "test", 2),
     ],
 )
-def test_nothing_stays_behind_a_signal(project, starting, home, source, number, moment, workers):
+def test_nothing_stays_behind_a_signal(project, starting, runtime_dir, source, number, moment, workers):
     project.write(
         "test_it.py",
         """
@@ -70,7 +70,7 @@ def test_nothing_stays_behind_a_signal(project, starting, home, source, number, 
         """,
     )
     moments = {
-        "start": lambda: instances(home),
+        "start": lambda: instances(runtime_dir),
         "container": lambda: containers_of(project.path),
         "test": (project.path / "testing").exists,
     }
@@ -83,8 +83,8 @@ def test_nothing_stays_behind_a_signal(project, starting, home, source, number, 
         # A terminal sends Ctrl-C to the whole group; `kill` hits the controller alone.
         (os.killpg if number == signal.SIGINT else os.kill)(run.pid, number)
     assert reached
-    eventually(lambda: not leftovers(home, project.path))
-    assert leftovers(home, project.path) == []
+    eventually(lambda: not leftovers(runtime_dir, project.path))
+    assert leftovers(runtime_dir, project.path) == []
 
 
 def test_tests_after_the_servers_death_fail_with_its_log(project, starting):
@@ -108,7 +108,7 @@ def test_tests_after_the_servers_death_fail_with_its_log(project, starting):
     )
 
 
-def test_a_report_with_every_variable_shows_no_password(project, home):
+def test_a_report_with_every_variable_shows_no_password(project, runtime_dir):
     project.write(
         "test_it.py",
         """

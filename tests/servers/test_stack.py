@@ -16,7 +16,7 @@ def labels(project, folder):
 
 
 @pytest.fixture
-def root(tmp_path, home):
+def root(tmp_path, runtime_dir):
     (tmp_path / "My.Shop" / ".git").mkdir(parents=True)
     return tmp_path / "My.Shop"
 

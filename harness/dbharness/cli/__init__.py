@@ -1,4 +1,8 @@
-"""The `dbharness` command."""
+"""The `dbharness` command.
+
+Each module that is imported here adds its subcommands to one argparse parser. A `HarnessError` is printed as
+a message, without a traceback.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +15,7 @@ from dbharness.errors import HarnessError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command with `arguments`, which default to the process's own, and return its exit status."""
     parser = argparse.ArgumentParser(
         prog="dbharness", description="Servers and cassettes for pytest-dbharness."
     )

@@ -1,4 +1,8 @@
-"""`dbharness cassettes show` and `dbharness cassettes prune`."""
+"""`dbharness cassettes show` and `dbharness cassettes prune`.
+
+`show` prints cassettes as text. `prune` has pytest collect the tests, and lists or deletes the cassettes that
+belong to none of them.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +14,7 @@ from typing import Any
 
 
 def add_commands(subparsers: Any) -> None:
+    """Add `cassettes` to the `subparsers` of the `dbharness` command."""
     parser = subparsers.add_parser("cassettes", help="show cassettes, or prune those that no test owns")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     show = commands.add_parser("show", help="print statements and result tables; works as git's textconv")
@@ -47,6 +52,8 @@ def _prune(given: argparse.Namespace) -> int:
     if given.delete:
         orphans.delete(owners.root, found)
         print(f"Deleted {count}.")
+    elif found:
+        print(f"{count}. To delete: dbharness cassettes prune --delete")
     else:
-        print(f"{count}.{' To delete: dbharness cassettes prune --delete' if found else ''}")
+        print(f"{count}.")
     return 0

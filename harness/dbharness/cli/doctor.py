@@ -18,6 +18,7 @@ from dbharness.servers.source import Source, first_line
 
 
 def add_commands(subparsers: Any) -> None:
+    """Add `doctor` to the `subparsers` of the `dbharness` command."""
     doctor = subparsers.add_parser(
         "doctor", help="say which server sources work here, and why the others do not"
     )
@@ -29,8 +30,10 @@ def _doctor(args: argparse.Namespace) -> int:
     project, recipes = Project.around(Path.cwd()), chosen_recipes(args.families)
     with closing(project.pool(project.choice)) as pool:
         print(f"Project {project.rootdir}, servers: {project.choice}")
-        served = [_examine(recipe, pool.sources(), pool.order(recipe)) for recipe in recipes]
-    return int(not all(served) and project.choice != "none")
+        served = [_examine(recipe, pool.sources(), pool.source_order(recipe)) for recipe in recipes]
+    if all(served) or project.choice == "none":
+        return 0
+    return 1
 
 
 def _examine(recipe: Recipe, sources: dict[str, Source], order: list[str]) -> bool:
@@ -44,11 +47,10 @@ def _examine(recipe: Recipe, sources: dict[str, Source], order: list[str]) -> bo
     for name, source in sources.items():
         try:
             verdicts[name], detail = "ok", source.examine(recipe)
+        except UnavailableError as error:
+            verdicts[name], detail = "no", first_line(error)
         except HarnessError as error:
-            verdicts[name], detail = (
-                "no" if isinstance(error, UnavailableError) else "broken",
-                first_line(error),
-            )
+            verdicts[name], detail = "broken", first_line(error)
         print(f"  {name:<8} {verdicts[name]:<7} {detail}", flush=True)
     # A run goes on to the next source only when one has nothing to offer, not when its server is broken.
     taken = next((name for name in order if verdicts.get(name, "no") != "no"), None)

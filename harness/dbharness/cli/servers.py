@@ -1,6 +1,8 @@
-"""`dbharness up`, `status` and `down`: servers that stay warm between runs.
+"""`dbharness up`, `status` and `down`, which manage the servers that are kept between test runs.
 
-They stop only servers that the harness started and kept: never a compose stack, nor a running test run's own.
+`up` gets servers as a run would, and keeps those that it starts. `status` and `down` find the started servers
+through their directories. `down` stops only kept servers, never a compose stack or the servers of a test run
+that is in progress.
 """
 
 from __future__ import annotations
@@ -14,18 +16,19 @@ from typing import Any
 
 from dbharness.errors import ConfigError, HarnessError
 from dbharness.families.builtin import CONFIGS
-from dbharness.servers.home import find_home
 from dbharness.servers.instance import Instance, instances, wait_until_gone
-from dbharness.servers.membership import sweep
+from dbharness.servers.membership import remove_orphans
 from dbharness.servers.pool import SOURCES
 from dbharness.servers.project import Project
 from dbharness.servers.recipe import Recipe
+from dbharness.servers.runtime_dir import find_runtime_dir
 from dbharness.servers.started import StartedHandle
 
 _USUAL = ("postgres", "mysql", "redis")
 
 
 def add_commands(subparsers: Any) -> None:
+    """Add `up`, `status` and `down` to the `subparsers` of the `dbharness` command."""
     up = subparsers.add_parser("up", help="start this project's servers and keep them for later runs")
     add_families(up)
     up.add_argument("--db-servers", choices=("auto", *SOURCES), help="where from (default: as for pytest)")
@@ -43,6 +46,7 @@ def add_commands(subparsers: Any) -> None:
 
 
 def add_families(parser: argparse.ArgumentParser) -> None:
+    """Give `parser` an optional list of family names."""
     usual = f"default: those of {', '.join(_USUAL)} whose driver is installed"
     parser.add_argument("families", nargs="*", metavar="FAMILY", help=usual)
 
@@ -53,6 +57,7 @@ def builtin_recipes() -> dict[str, Recipe]:
 
 
 def chosen_recipes(families: list[str]) -> list[Recipe]:
+    """Return the recipes of `families`. If it is empty, take the usual ones whose driver is installed."""
     recipes = builtin_recipes()
     for family in families:
         if family not in recipes:
@@ -77,42 +82,45 @@ def _up(args: argparse.Namespace) -> int:
 
 
 def _started(args: argparse.Namespace) -> list[Instance]:
-    """The servers that are left once those of killed runs are gone."""
-    home, project = find_home(), str(Project.around(Path.cwd()).rootdir.resolve())
-    sweep(home)
-    wait_until_gone(instance for instance in instances(home) if instance.is_asked("stop"))
-    found = [instance for instance in instances(home) if args.all or instance.order.project == project]
-    return sorted(found, key=lambda instance: (instance.order.project, instance.order.family))
+    """Remove the servers of killed runs, and return the rest."""
+    runtime_dir, project = find_runtime_dir(), str(Project.around(Path.cwd()).rootdir.resolve())
+    remove_orphans(runtime_dir)
+    wait_until_gone(instance for instance in instances(runtime_dir) if instance.is_requested("stop"))
+    found = [instance for instance in instances(runtime_dir) if args.all or instance.spec.project == project]
+    return sorted(found, key=lambda instance: (instance.spec.project, instance.spec.family))
 
 
 def _describe(instance: Instance, args: argparse.Namespace) -> str:
-    order = instance.order
-    return f"{order.project + ': ' if args.all else ''}{order.family}: {order.source} ({order.label})"
+    spec = instance.spec
+    description = f"{spec.family}: {spec.source} ({spec.label})"
+    if args.all:
+        return f"{spec.project}: {description}"
+    return description
 
 
 def _status(args: argparse.Namespace) -> int:
     found, recipes = _started(args), builtin_recipes()
     for instance in found:
-        report, recipe = instance.report(), recipes.get(instance.order.family)
-        if report.death or not report.port:
-            state = report.death.rstrip(".") or report.activity
+        state, recipe = instance.read_state(), recipes.get(instance.spec.family)
+        if state.death or not state.port:
+            summary = state.death.rstrip(".") or state.activity
         elif args.urls and recipe:
-            state = f"at {StartedHandle(recipe, instance).server(report).url}"
+            summary = f"at {StartedHandle(recipe, instance).server(state).url}"
         else:
-            state = f"at {report.host}:{report.port}"
-        print(f"{_describe(instance, args)} {state}, {'for a test run' if instance.order.run else 'kept'}")
+            summary = f"at {state.host}:{state.port}"
+        print(f"{_describe(instance, args)} {summary}, {'for a test run' if instance.spec.run else 'kept'}")
     if not found:
         print("No server is running. `dbharness up` starts some.")
     return 0
 
 
 def _down(args: argparse.Namespace) -> int:
-    kept = [instance for instance in _started(args) if not instance.order.run]
+    kept = [instance for instance in _started(args) if not instance.spec.run]
     # A family from a conftest.py is known only by its kept server.
-    chosen_recipes([name for name in args.families if all(it.order.family != name for it in kept)])
-    leaving = [instance for instance in kept if not args.families or instance.order.family in args.families]
+    chosen_recipes([name for name in args.families if all(it.spec.family != name for it in kept)])
+    leaving = [instance for instance in kept if not args.families or instance.spec.family in args.families]
     for instance in leaving:
-        instance.ask("stop")
+        instance.request("stop")
     wait_until_gone(leaving)
     for instance in leaving:
         outcome = f"could not be stopped; see {instance.log_path}" if instance.path.exists() else "stopped"

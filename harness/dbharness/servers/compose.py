@@ -1,4 +1,8 @@
-"""The `compose` source: a service of the project's running stack. The stack is never started or stopped."""
+"""The `compose` source: use a service of the project's running compose stack as the server.
+
+The source inspects the stack's containers, takes the one that looks most like the family's server, and reads
+the account from its settings. It never starts or stops the stack.
+"""
 
 from __future__ import annotations
 
@@ -9,20 +13,20 @@ from pathlib import Path
 from typing import Any
 
 from dbharness.servers.docker_cli import containers_labelled, docker, inspect, own_container_id
+from dbharness.servers.launcher import LOOPBACK
 from dbharness.servers.recipe import Recipe, UnavailableError
-from dbharness.servers.runner import LOOPBACK
 from dbharness.servers.server import Server
 from dbharness.servers.service import Service
 from dbharness.servers.source import LOG_LINES, Status, examine_running
 from dbharness.servers.stack import PROJECT, projects_of
 
 FAMILY_LABEL = "dbharness.family"
-_LOOK_EVERY = 1.0
+_INSPECT_INTERVAL = 1.0
 
 
 @dataclass(frozen=True, repr=False)
 class Container:
-    """What `docker inspect` says."""
+    """One container of a stack. `details` is what `docker inspect` prints for it."""
 
     details: dict[str, Any]
 
@@ -57,9 +61,9 @@ class Container:
         )
 
     def fit(self, recipe: Recipe) -> tuple[bool, ...]:
-        """Signs that this is the family's server, strongest first; empty if it is not.
+        """Return the signs that this is the server of `recipe`, strongest first, or () if it is not.
 
-        Variables are no sign: the application's container has the same ones.
+        Environment variables are not among the signs, because the application's container has the same ones.
         """
         config = self.details["Config"]
         image = config["Image"].partition("@")[0].rpartition("/")[2].partition(":")[0]
@@ -81,6 +85,10 @@ class Container:
         return signs if chosen or known or exposed else ()
 
     def address(self, port: int, own: Container | None) -> tuple[str, int]:
+        """Return the host and port at which this process reaches the container's `port`.
+
+        `own` is the container in which this process runs, if there is one.
+        """
         if own and (self.networks & own.networks) - {"host"}:
             return self.name, port
         if "host" in self.networks:
@@ -90,31 +98,35 @@ class Container:
             raise UnavailableError(
                 f"the service {self.name} does not publish port {port}: add ports: ['{LOOPBACK}::{port}']"
             )
+        # An IPv4 address is preferred.
         binding = min(bindings, key=lambda it: ":" in it["HostIp"])
         wildcards = {"": LOOPBACK, "0.0.0.0": LOOPBACK, "::": "::1"}
         return wildcards.get(binding["HostIp"], binding["HostIp"]), int(binding["HostPort"])
 
 
 class ComposeHandle:
+    """The `Handle` for the `server` of `recipe` that runs in a stack's `container`."""
+
     def __init__(self, recipe: Recipe, container: Container, server: Server) -> None:
         self.label = (
             f"compose ({container.labels[PROJECT]}/{container.name}, {container.details['Config']['Image']})"
         )
-        self.patience = recipe.start_timeout
+        self.login_timeout = recipe.start_timeout
         self.remedy = (
             f"Mend the service and run `docker compose up -d`, or give its URL in {recipe.url_variable}."
         )
         self._id = container.details["Id"]
         self._published = container.published
         self._status = Status(server)
-        self._looked = time.monotonic()
+        self._inspected_at = time.monotonic()
 
     def status(self) -> Status:
-        if self._status.death or time.monotonic() - self._looked > _LOOK_EVERY:
-            self._status, self._looked = Status(self._status.server, death=self._death()), time.monotonic()
+        if self._status.death or time.monotonic() - self._inspected_at > _INSPECT_INTERVAL:
+            self._status = Status(self._status.server, death=self._inspect_exit())
+            self._inspected_at = time.monotonic()
         return self._status
 
-    def _death(self) -> str:
+    def _inspect_exit(self) -> str:
         found = inspect(self._id)
         if not found:
             return "was removed."
@@ -134,12 +146,16 @@ class ComposeHandle:
 
 @dataclass(frozen=True)
 class ComposeSource:
+    """The `Source` that looks in the stack of the project at `rootdir`."""
+
     rootdir: Path
 
     def find(self, recipe: Recipe) -> ComposeHandle:
         everything = [Container(details) for details in containers_labelled(PROJECT)]
         own_id = own_container_id()
-        own = next((Container(details) for details in inspect(own_id)), None) if own_id else None
+        own = None
+        if own_id and (details_of_own := inspect(own_id)):
+            own = Container(details_of_own[0])
         running = [container.labels for container in everything if container.is_up]
         projects = projects_of(self.rootdir, running, own.labels if own else {})
         stack = [container for container in everything if container.labels[PROJECT] in projects]
@@ -153,9 +169,12 @@ class ComposeSource:
             raise UnavailableError(f"the service {best.name} is not running: docker compose up -d")
         login = recipe.compose.login(best.service)
         host, port = best.address(login.port or recipe.port, own)
-        account = login.user, login.password
         return ComposeHandle(
-            recipe, best, Server(recipe.name, recipe.scheme, host, port, *account, "compose", login.database)
+            recipe,
+            best,
+            Server(
+                recipe.name, recipe.scheme, host, port, login.user, login.password, "compose", login.database
+            ),
         )
 
     def examine(self, recipe: Recipe) -> str:

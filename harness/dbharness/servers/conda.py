@@ -21,9 +21,9 @@ from pathlib import Path
 
 from dbharness.errors import ConfigError
 from dbharness.installation import install_command
+from dbharness.servers.launcher import Pause
 from dbharness.servers.programs import hidden_from_others
 from dbharness.servers.recipe import UnavailableError
-from dbharness.servers.runner import Pause
 
 CACHE_VARIABLE = "DBHARNESS_CACHE_DIR"
 MIRROR_VARIABLE = "DBHARNESS_CONDA_MIRROR"

@@ -23,7 +23,7 @@ from rattler.install import InstallerReporter
 from rattler.networking import RetryMiddleware
 
 from dbharness.servers import conda
-from dbharness.servers.home import Lock
+from dbharness.servers.runtime_dir import Lock
 
 _BAR_STEPS = 10
 _RETRIES = 2

@@ -1,12 +1,12 @@
-"""Runs a `ContainerPlan` through testcontainers, inside a keeper. No pytest process imports this.
+"""Start, watch and remove a server's container, as a `ContainerPlan` describes it.
 
-The keeper does the reaper's work, so the reaper's image is never needed. A port is published on loopback
-only, and a container is removed only if it carries the harness's label.
+This code uses testcontainers, and runs in the server's supervisor process, never in pytest. The supervisor
+removes the container itself, so testcontainers' reaper and its image are not needed. A port is published on
+loopback only, and a container is removed only if it carries the harness's label.
 """
 
 from __future__ import annotations
 
-import threading
 import time
 from contextlib import suppress
 from functools import cached_property
@@ -21,13 +21,14 @@ from testcontainers.core.docker_client import DockerClient, get_docker_host
 from dbharness.errors import ServerError
 from dbharness.servers.docker_cli import own_container_id
 from dbharness.servers.instance import Instance, instances
+from dbharness.servers.launcher import LOOPBACK, Pause, PortTakenError, fill
 from dbharness.servers.recipe import ContainerPlan, UnavailableError
-from dbharness.servers.runner import LOOPBACK, Pause, PortTakenError, fill
 from dbharness.servers.source import LOG_LINES, first_line
+from dbharness.threads import start_thread
 
 LABEL = "dbharness.server"
 _PROJECT_LABEL = "dbharness.project"
-_LOOK_EVERY = 0.5
+_INSPECT_INTERVAL = 0.5
 _NO_ENGINE = {
     "Permission": "this user may not use the Docker socket",
     "No such file": "no Docker engine is running",
@@ -50,6 +51,7 @@ class Engine:
             raise UnavailableError(next(known, first_line(error))) from None
 
     def has(self, image: str) -> bool:
+        """Return whether the engine has `image` without pulling it."""
         try:
             self.client.images.get(testcontainers_config.hub_image_name_prefix + image)
         except NotFound:
@@ -59,7 +61,7 @@ class Engine:
         return True
 
     def own_network(self) -> str:
-        """The network of the container that we run in, if that is on this engine and has its own."""
+        """Return the network of the container in which this process runs, or "" if it has none here."""
         if own := own_container_id():
             with suppress(NotFound):
                 networks = self.client.containers.get(own).attrs["NetworkSettings"]["Networks"]
@@ -73,15 +75,17 @@ class Engine:
         self.client.close()
 
 
-class ContainerRunner:
+class ContainerLauncher:
+    """The `Launcher` that runs `instance` in a container. It calls `pause` while it waits."""
+
     def __init__(self, instance: Instance, pause: Pause) -> None:
         self._instance = instance
         self._pause = pause
-        self._plan = ContainerPlan(**instance.order.plan)
-        # Exists once a container may, so that a keeper which never reached an engine needs none to leave.
+        self._plan = ContainerPlan(**instance.spec.plan)
+        # This file is made just before the container. Without it, `remove` needs no engine.
         self._launched = instance.path / "launched"
-        self._death = self._refusal = ""
-        self._looked = 0.0
+        self._exit_reason = self._refusal = ""
+        self._inspected_at = 0.0
 
     @cached_property
     def _engine(self) -> Engine:
@@ -90,12 +94,12 @@ class ContainerRunner:
     def prepare(self) -> None:
         if not self._engine.has(self._plan.image):
             self._pull()
-        self._remove_forgotten()
+        self._remove_stale_containers()
 
-    def _remove_forgotten(self) -> None:
-        """A reboot stops the project's containers and clears the directories that told of them."""
+    def _remove_stale_containers(self) -> None:
+        """Remove the project's stopped containers that have no directory, as happens after a reboot."""
         known = {instance.name for instance in instances(self._instance.path.parent)}
-        ours = {"status": "exited", "label": [LABEL, f"{_PROJECT_LABEL}={self._instance.order.project}"]}
+        ours = {"status": "exited", "label": [LABEL, f"{_PROJECT_LABEL}={self._instance.spec.project}"]}
         for found in self._engine.client.api.containers(all=True, filters=ours):
             if found["Labels"][LABEL] not in known:
                 with suppress(APIError):
@@ -116,33 +120,32 @@ class ContainerRunner:
             except (DockerException, OSError) as error:
                 errors.append(getattr(error, "explanation", "") or first_line(error))
 
-        # In a thread, so that a stalled download does not keep the keeper after the run.
-        thread = threading.Thread(target=pull, daemon=True)
-        thread.start()
+        # The pull runs in a thread, so that the supervisor can exit even if the download stalls.
+        thread = start_thread("pull", pull)
         while thread.is_alive():
             self._pause(f"pulling the image, {sum(layers.copy().values()) // 10**6} MB so far")
         if errors:
             raise UnavailableError(f"the image {image} cannot be pulled: {errors[0]}")
 
     def launch(self, port: int) -> tuple[str, int]:
-        order, plan, name = self._instance.order, self._plan, self._instance.name
+        spec, plan, name = self._instance.spec, self._plan, self._instance.name
         network = self._engine.own_network()
         testcontainers_config.ryuk_disabled = True
         container: Any = DockerContainer(
             plan.image,
             name=name,
-            env={key: fill(text, password=order.password) for key, text in plan.env.items()},
+            env={key: fill(text, password=spec.password) for key, text in plan.env.items()},
         )
-        labels = {LABEL: name, _PROJECT_LABEL: order.project}
+        labels = {LABEL: name, _PROJECT_LABEL: spec.project}
         container.with_kwargs(labels=labels, shm_size="256m", network=network or None)
         if not network:
             # The port is our choice, because one that Docker chooses changes with each restart.
-            container.ports[f"{order.inner_port}/tcp"] = (LOOPBACK, port)
+            container.ports[f"{spec.inner_port}/tcp"] = (LOOPBACK, port)
         if plan.command:
-            container.with_command([fill(word, password=order.password) for word in plan.command])
+            container.with_command([fill(word, password=spec.password) for word in plan.command])
         container.tmpfs.update(dict.fromkeys(plan.tmpfs, "rw,mode=1777"))
         for path, text in plan.files.items():
-            container.with_copy_into_container(fill(text, password=order.password).encode(), path)
+            container.with_copy_into_container(fill(text, password=spec.password).encode(), path)
         self._launched.touch()
         try:
             container.start()
@@ -155,25 +158,27 @@ class ContainerRunner:
             return LOOPBACK, port
         # Docker's default network has no names.
         address = self._container().attrs["NetworkSettings"]["Networks"][network]["IPAddress"]
-        return address if network == "bridge" else name, order.inner_port
+        if network == "bridge":
+            return address, spec.inner_port
+        return name, spec.inner_port
 
-    def death(self) -> str:
-        if time.monotonic() - self._looked > _LOOK_EVERY:
+    def exit_reason(self) -> str:
+        if time.monotonic() - self._inspected_at > _INSPECT_INTERVAL:
             try:
-                self._death = self._look()
+                self._exit_reason = self._inspect_exit()
             except NotFound:
-                self._death = "has died: its container was removed."
+                self._exit_reason = "has died: its container was removed."
             except (APIError, OSError):
-                self._death = "has died: the Docker engine no longer answers."
-            self._looked = time.monotonic()
-        return self._death
+                self._exit_reason = "has died: the Docker engine no longer answers."
+            self._inspected_at = time.monotonic()
+        return self._exit_reason
 
-    def _look(self) -> str:
+    def _inspect_exit(self) -> str:
         container = self._container()
         state = container.attrs["State"]
         if state["Running"]:
             return ""
-        if not self._death:
+        if not self._exit_reason:
             with suppress(APIError):
                 self._instance.log_path.write_bytes(container.logs(tail=4 * LOG_LINES))
         cause = ", out of memory" if state.get("OOMKilled") else ""
@@ -182,9 +187,9 @@ class ContainerRunner:
     def restart(self) -> None:
         try:
             self._container().restart(timeout=10)
-            self._death = self._refusal = ""
+            self._exit_reason = self._refusal = ""
         except APIError as error:
-            self._death = self._refusal = f"could not be restarted: {error.explanation}"
+            self._exit_reason = self._refusal = f"could not be restarted: {error.explanation}"
 
     def remove(self) -> None:
         if self._launched.exists():

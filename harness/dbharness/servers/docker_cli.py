@@ -1,4 +1,7 @@
-"""Looking at containers through the `docker` command, which every user of Compose has. Changes nothing."""
+"""Inspect containers through the `docker` command, which every user of Compose has.
+
+Podman's command is used if Docker's is missing. Nothing here changes a container.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +16,7 @@ from dbharness.servers.recipe import UnavailableError
 
 
 def docker(*arguments: str) -> subprocess.CompletedProcess[str]:
+    """Run `docker` with `arguments`. Raise `UnavailableError` if it is missing or does not answer."""
     program = shutil.which("docker") or shutil.which("podman")
     if program is None:
         raise UnavailableError("the docker command is not installed")
@@ -30,11 +34,14 @@ def docker(*arguments: str) -> subprocess.CompletedProcess[str]:
 
 
 def inspect(*ids: str) -> list[dict[str, Any]]:
-    """The details of those of these containers that still exist."""
-    return list(json.loads(docker("container", "inspect", *ids).stdout or "[]")) if ids else []
+    """Return the details of those of the containers `ids` that still exist."""
+    if not ids:
+        return []
+    return list(json.loads(docker("container", "inspect", *ids).stdout or "[]"))
 
 
 def containers_labelled(label: str) -> list[dict[str, Any]]:
+    """Return the details of all containers that have `label`, whether they run or not."""
     listed = docker("ps", "--all", "--quiet", "--filter", f"label={label}")
     if listed.returncode:
         raise UnavailableError(listed.stderr.strip().partition("\n")[0] or "`docker ps` failed")
@@ -42,7 +49,7 @@ def containers_labelled(label: str) -> list[dict[str, Any]]:
 
 
 def own_container_id() -> str:
-    """The container that this process runs in, going by where its /etc/hostname comes from; else empty."""
+    """Return the id of the container in which this process runs, or "". The mount table gives it."""
     try:
         mounts = Path("/proc/self/mountinfo").read_text(errors="replace")
     except OSError:

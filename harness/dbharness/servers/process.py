@@ -1,7 +1,8 @@
-"""Runs a `LocalPlan`, inside a keeper.
+"""Start, watch and remove a local server process, as a `LocalPlan` describes it.
 
-Each program leads a process group, and is noted with its start time. So a later keeper can end what a
-killed one left, and never signals a process that merely got the same id.
+This code runs in the server's supervisor process. Each program leads its own process group, and its id is
+written to a file with its start time. So a later supervisor can end what a killed one left, and never signals
+another process that was given the same id.
 """
 
 from __future__ import annotations
@@ -19,26 +20,28 @@ from pathlib import Path
 
 from dbharness.errors import ServerError
 from dbharness.servers import conda
-from dbharness.servers.home import read_json, write_private
 from dbharness.servers.instance import Instance
+from dbharness.servers.launcher import LOOPBACK, Pause, PortTakenError, fill, is_free
 from dbharness.servers.programs import hidden_from_others
 from dbharness.servers.recipe import LocalPlan
-from dbharness.servers.runner import LOOPBACK, Pause, PortTakenError, fill, is_free
+from dbharness.servers.runtime_dir import read_json, write_private
 
-_GRACE = 20
+_STOP_TIMEOUT = 20
 
 
-class ProcessRunner:
+class ProcessLauncher:
+    """The `Launcher` that runs `instance` as a local process. It calls `pause` while it waits."""
+
     def __init__(self, instance: Instance, pause: Pause) -> None:
         self._instance = instance
         self._pause = pause
-        self._plan = LocalPlan(**instance.order.plan)
-        # Not in the private home, which an unprivileged server could not enter.
+        self._plan = LocalPlan(**instance.spec.plan)
+        # The data is outside the runtime directory, which an unprivileged server could not enter.
         temporary = instance.path.parents[1]
         if self._plan.unprivileged and hidden_from_others(temporary):
             temporary = Path("/tmp")
         self._directory = temporary / instance.name
-        self._note = instance.path / "process.json"
+        self._pid_file = instance.path / "process.json"
         self._account = pwd.getpwnam("nobody") if self._plan.unprivileged and os.geteuid() == 0 else None
         self._port = 0
         self._child: subprocess.Popen[bytes] | None = None
@@ -48,7 +51,7 @@ class ProcessRunner:
             conda.ensure_installed(self._plan.packages, Path(self._plan.prefix), self._pause)
             self._pause("starting")
         self._directory.mkdir(mode=0o700)
-        self._hand_over(self._directory)
+        self._chown(self._directory)
         for name, source in self._plan.copies.items():
             shutil.copytree(source, self._directory / name, symlinks=True)
         for command in self._plan.setup:
@@ -56,20 +59,20 @@ class ProcessRunner:
             while self._poll() is None:
                 self._pause(f"running {Path(command[0]).name}")
             if child.returncode:
-                raise ServerError(f"{Path(command[0]).name} {_ending(child.returncode)}")
+                raise ServerError(f"{Path(command[0]).name} {_describe_exit(child.returncode)}")
 
     def launch(self, port: int) -> tuple[str, int]:
         self._port = port
         self._spawn(self._plan.command)
         return LOOPBACK, port
 
-    def death(self) -> str:
+    def exit_reason(self) -> str:
         code = self._poll()
         if code is None:
             return ""
-        if not self._instance.is_asked("hold-port") and not is_free(self._port):
+        if not self._instance.is_requested("hold-port") and not is_free(self._port):
             raise PortTakenError(f"port {self._port} is taken")
-        return f"has died: it {_ending(code)}"
+        return f"has died: it {_describe_exit(code)}"
 
     def restart(self) -> None:
         self._end(self._plan.stop_signal)
@@ -78,15 +81,15 @@ class ProcessRunner:
     def remove(self) -> None:
         self._end(self._plan.kill_signal)
         # A program's children may write for a moment after its end.
-        deadline = time.monotonic() + _GRACE
+        deadline = time.monotonic() + _STOP_TIMEOUT
         while self._directory.exists() and time.monotonic() < deadline:
             shutil.rmtree(self._directory, ignore_errors=True)
 
     def _spawn(self, command: Sequence[str]) -> subprocess.Popen[bytes]:
-        values = {"dir": self._directory, "port": self._port, "password": self._instance.order.password}
+        values = {"dir": self._directory, "port": self._port, "password": self._instance.spec.password}
         for name, text in self._plan.files.items():
             write_private(self._directory / name, fill(text, **values))
-            self._hand_over(self._directory / name)
+            self._chown(self._directory / name)
         account = self._account
         self._child = subprocess.Popen(
             [fill(word, **values) for word in command],
@@ -97,45 +100,47 @@ class ProcessRunner:
             extra_groups=[] if account else None,
             start_new_session=True,
         )
-        write_private(self._note, json.dumps({"pid": self._child.pid, "born": _birth(self._child.pid)}))
+        write_private(
+            self._pid_file, json.dumps({"pid": self._child.pid, "born": _start_time(self._child.pid)})
+        )
         return self._child
 
     def _poll(self) -> int | None:
-        """The program's exit status, if it has ended. Helpers that it leaves in its group end with it."""
+        """Return the program's exit status if it has ended, and then kill the rest of its process group."""
         child = self._child
         if child and child.returncode is None and child.poll() is not None:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(child.pid, signal.SIGKILL)
         return child.returncode if child else None
 
-    def _hand_over(self, path: Path) -> None:
+    def _chown(self, path: Path) -> None:
         if self._account:
             os.chown(path, self._account.pw_uid, self._account.pw_gid)
 
     def _end(self, signal_name: str) -> None:
-        noted = read_json(self._note)
+        noted = read_json(self._pid_file)
         pid = self._child.pid if self._child else noted.get("pid", 0)
 
         def lives() -> bool:
             if self._child:
                 return self._poll() is None
-            return bool(noted.get("born")) and _birth(pid) == noted["born"]
+            return bool(noted.get("born")) and _start_time(pid) == noted["born"]
 
         for number in (signal.Signals[signal_name], signal.SIGKILL):
             if lives():
                 with suppress(ProcessLookupError):
                     os.killpg(pid, number)
-            deadline = time.monotonic() + _GRACE
+            deadline = time.monotonic() + _STOP_TIMEOUT
             while lives() and time.monotonic() < deadline:
                 time.sleep(0.005)
 
 
-def _ending(code: int) -> str:
+def _describe_exit(code: int) -> str:
     return f"was killed by signal {-code}." if code < 0 else f"exited with status {code}."
 
 
-def _birth(pid: int) -> str:
-    """When the process started; empty if it has ended."""
+def _start_time(pid: int) -> str:
+    """Return when the process started, or "" if it has ended."""
     if not Path("/proc/self/stat").exists():
         listing = ["ps", "-o", "lstart=", "-p", str(pid)]
         return subprocess.run(

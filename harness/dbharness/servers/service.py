@@ -1,4 +1,7 @@
-"""A compose service's settings, as a recipe reads them to find the administrator's account."""
+"""Read the variables and the command of a compose service.
+
+A recipe's `login` function is given a `Service`, and uses it to find the administrator's account.
+"""
 
 from __future__ import annotations
 
@@ -11,19 +14,26 @@ _VARIABLE = re.compile(r"\$(?:(\w+)|\{(\w+)(?::?\?[^}]*|:?-([^}]*))?\})")
 
 
 def expand(text: str, env: Mapping[str, str]) -> str:
-    """Replace `$NAME`, `${NAME}` and `${NAME:-default}`, which shells and Compose share."""
+    """Replace `$NAME`, `${NAME}` and `${NAME:-default}` in `text` with values from `env`."""
     return _VARIABLE.sub(lambda found: env.get(found[1] or found[2]) or found[3] or "", text)
 
 
 @dataclass(frozen=True, repr=False)
 class Service:
+    """The settings of a compose service's running container.
+
+    Args:
+        env: The container's environment variables.
+        command: Its entry point, followed by the arguments.
+        read: A function that returns the text of a file in the container, or "" if it cannot be read.
+    """
+
     env: Mapping[str, str]
     command: Sequence[str]
     read: Callable[[str], str]
-    """The text of a file in the container; empty if it cannot be read."""
 
     def variable(self, *names: str) -> str:
-        """The first of these that is set, directly or through `<NAME>_FILE`; else empty."""
+        """Return the first of the variables `names` that is set, directly or as `<NAME>_FILE`, or else ""."""
         for name in names:
             if value := self.env.get(name):
                 return value
@@ -32,7 +42,7 @@ class Service:
         return ""
 
     def words(self) -> list[str]:
-        """The command, with the script of a `sh -c` taken apart."""
+        """Return the command's words. For `sh -c SCRIPT`, return the words of the script."""
         for at, word in enumerate(self.command[:-2]):
             if word.rpartition("/")[2] in ("sh", "bash", "ash") and re.fullmatch(
                 r"-\w*c", self.command[at + 1]
@@ -44,7 +54,7 @@ class Service:
         return list(self.command)
 
     def option(self, *names: str) -> str:
-        """The command's last `NAME value` or `NAME=value`; else empty."""
+        """Return the last value that the command gives to one of the options `names`, or else ""."""
         words, found = self.words(), ""
         for word, following in zip(words, [*words[1:], ""], strict=False):
             for name in names:
@@ -55,5 +65,6 @@ class Service:
         return found
 
     def port(self, options: Sequence[str], variables: Sequence[str] = ()) -> int | None:
+        """Return the port that one of the command's `options` or one of the `variables` sets, if any."""
         text = self.option(*options) or self.variable(*variables)
         return int(text) if text.isdecimal() else None

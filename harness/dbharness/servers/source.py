@@ -1,13 +1,12 @@
-"""What all sources have in common, and the wait for a server's first login.
+"""Define the interface of a source of servers, and wait for a server to accept its first login.
 
-No text leaves here with the server's password in it.
+A `Source` finds or starts a server and returns a `Handle` at once. `wait_for_login` then polls the handle,
+and tries the recipe's probe until it works. The server's password is removed from every error and log.
 """
 
 from __future__ import annotations
 
-import contextvars
 import os
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from urllib.parse import quote
 from dbharness.errors import ConfigError, HarnessError, ServerError
 from dbharness.servers.recipe import PROBE_TIMEOUT, LoginRefusedError, Recipe
 from dbharness.servers.server import Server
+from dbharness.threads import start_thread
 
 # pytest would print these frames' variables, among them drivers' unfiltered errors.
 __tracebackhide__ = True
@@ -30,13 +30,19 @@ _SHORTEST_PROBE = 5
 
 @dataclass(frozen=True)
 class Status:
+    """What is known about a server at one moment.
+
+    Args:
+        server: Where to log in, or `None` while there is nothing to try yet.
+        activity: What is going on, for a line of progress.
+        death: How the server ended, if it has.
+        is_download: Whether `activity` is a step of a download, which is shown as soon as it changes.
+    """
+
     server: Server | None = None
-    """Where to log in; `None` while there is nothing to try yet."""
     activity: str = "waiting for a login"
     death: str = ""
-    """How the server ended, if it has."""
     is_download: bool = False
-    """Whether `activity` is a step of a download, which is shown as soon as it changes."""
 
 
 class Handle(Protocol):
@@ -47,7 +53,7 @@ class Handle(Protocol):
         """The source and what it gave, such as `docker (postgres:17.7)`."""
 
     @property
-    def patience(self) -> float:
+    def login_timeout(self) -> float:
         """How many seconds to wait for a login."""
 
     @property
@@ -55,40 +61,52 @@ class Handle(Protocol):
         """What to do if the server does not let us in; may be empty."""
 
     def status(self) -> Status:
-        """Raises `UnavailableError` if it turns out that the source cannot serve after all."""
+        """Return the server's status. Raise `UnavailableError` if the source cannot provide it after all."""
 
-    def log(self) -> str: ...
+    def log(self) -> str:
+        """Return the end of the server's log, or "" if that is out of reach."""
 
 
 class Source(Protocol):
+    """One way to get a server: from a URL, a compose stack, a new container or a new local process."""
+
     def find(self, recipe: Recipe) -> Handle:
-        """Locate or start the server without waiting for it, or raise `UnavailableError`."""
+        """Find or start the server for `recipe` without waiting for it, or raise `UnavailableError`."""
 
     def examine(self, recipe: Recipe) -> str:
-        """Say what `find` would give, or raise as a run would. Starts nothing."""
+        """Describe what `find` would give for `recipe`, or raise as a run would. Start nothing."""
 
 
 def first_line(error: BaseException) -> str:
+    """Return the first line of the message of `error`, or the name of its class if it has none."""
     return str(error).strip().partition("\n")[0] or type(error).__name__
 
 
 def wait_for_login(
-    recipe: Recipe, handle: Handle, progress: Callable[[str], None], patience: float | None = None
+    recipe: Recipe, handle: Handle, progress: Callable[[str], None], login_timeout: float | None = None
 ) -> Server:
-    """Return once a login works. The clock starts when there is a server to try, so a pull may take long."""
-    if patience is None:
-        patience = _configured_timeout() or handle.patience
+    """Return the server once a login works, or raise `ServerError`.
+
+    Args:
+        recipe: The family's recipe, whose probe logs in.
+        handle: The server to wait for.
+        progress: A function that shows a line of progress.
+        login_timeout: The seconds to wait. They count from when there is a server to try, so a download may
+            take longer. The default is `DBHARNESS_START_TIMEOUT`, or else the handle's own.
+    """
+    if login_timeout is None:
+        login_timeout = _configured_timeout() or handle.login_timeout
     began = time.monotonic()
-    deadline, report_at = None, began + _FIRST_PROGRESS
-    reported = ""
+    deadline, next_progress_at = None, began + _FIRST_PROGRESS
+    shown_activity = ""
     while True:
         status = handle.status()
         if status.death:
             raise _failure(recipe, handle, status, status.death)
         if status.server:
-            deadline = deadline or time.monotonic() + patience
+            deadline = deadline or time.monotonic() + login_timeout
             try:
-                _probe(recipe, status.server, min(PROBE_TIMEOUT, max(patience, _SHORTEST_PROBE)))
+                _probe(recipe, status.server, min(PROBE_TIMEOUT, max(login_timeout, _SHORTEST_PROBE)))
                 return status.server
             except LoginRefusedError as error:
                 raise _failure(recipe, handle, status, f"refuses the login: {first_line(error)}") from None
@@ -97,23 +115,26 @@ def wait_for_login(
             except Exception as error:
                 reason = first_line(error)
             if time.monotonic() >= deadline:
-                within = f" within {patience:g} s" if patience else ""
+                within = f" within {login_timeout:g} s" if login_timeout else ""
                 raise _failure(recipe, handle, status, f"took no login{within}: {reason}")
         now = time.monotonic()
-        if now >= report_at or (status.is_download and status.activity != reported):
-            reported = status.activity
+        if now >= next_progress_at or (status.is_download and status.activity != shown_activity):
+            shown_activity = status.activity
             progress(f"{recipe.name}: {handle.label}: {status.activity} ({now - began:.0f} s)")
-            report_at = now + _NEXT_PROGRESS
+            next_progress_at = now + _NEXT_PROGRESS
         time.sleep(min(0.02 + (now - began) / 100, 0.5))
 
 
 def examine_running(recipe: Recipe, handle: Handle) -> str:
-    server = wait_for_login(recipe, handle, lambda line: None, patience=0)
-    return f"{handle.label} takes logins{f' as {server.user}' if server.user else ''}"
+    """Log in once to the running server of `handle` with the probe of `recipe`, and describe the result."""
+    server = wait_for_login(recipe, handle, lambda line: None, login_timeout=0)
+    if server.user:
+        return f"{handle.label} takes logins as {server.user}"
+    return f"{handle.label} takes logins"
 
 
 def _probe(recipe: Recipe, server: Server, limit: float) -> None:
-    """In a thread, because some drivers wait for ever on a port that accepts and stays silent."""
+    """Try one login in a thread, because some drivers wait for ever on a port that accepts and is silent."""
     errors: list[BaseException] = []
 
     def attempt() -> None:
@@ -122,10 +143,7 @@ def _probe(recipe: Recipe, server: Server, limit: float) -> None:
         except BaseException as error:
             errors.append(error)
 
-    # By its name, a cassette tells the thread from a test's own, which would make its order not count.
-    run, name = contextvars.copy_context().run, f"dbharness-probe-{recipe.name}"
-    thread = threading.Thread(target=run, args=(attempt,), name=name, daemon=True)
-    thread.start()
+    thread = start_thread(f"probe-{recipe.name}", attempt)
     thread.join(limit)
     if thread.is_alive():
         raise TimeoutError("it does not answer")
@@ -149,4 +167,6 @@ def _failure(recipe: Recipe, handle: Handle, status: Status, what: str) -> Serve
 
 
 def _hide(password: str, text: str) -> str:
-    return text.replace(password, "***").replace(quote(password, safe=""), "***") if password else text
+    if not password:
+        return text
+    return text.replace(password, "***").replace(quote(password, safe=""), "***")

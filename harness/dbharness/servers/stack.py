@@ -1,6 +1,8 @@
-"""Which compose stack is the project's, going by the labels that Compose 1.29 and v2 both set.
+"""Decide which running compose stack belongs to the project.
 
-A stack of some other project is never taken, however well its services would fit.
+Compose 1.29 and v2 both label each container with its stack's name and the folder in which it was started.
+These are compared with the project's rootdir, compose file and `.env`. Another project's stack is never
+taken, however well its services would fit.
 """
 
 from __future__ import annotations
@@ -19,14 +21,24 @@ Labels = Mapping[str, str]
 
 
 def projects_of(rootdir: Path, running: Sequence[Labels], own: Labels) -> set[str]:
-    """The names of the stacks that fit best. `own` has the labels of the container that we run in."""
+    """Return the names of the stacks that fit the project best.
+
+    Args:
+        rootdir: The project's rootdir.
+        running: The labels of each running container that Compose made.
+        own: The labels of the container in which this process runs. They are empty outside a container.
+    """
     root = rootdir.resolve()
     folder, text = _compose_file(root)
     env = {**_dotenv(folder / ".env"), **os.environ}
     if chosen := env.get("COMPOSE_PROJECT_NAME"):
         return {_normalise(chosen)}
     written = re.search(r"""^name:\s*["']?([^"'\s]+)""", text, re.MULTILINE)
-    default = _normalise(expand(written[1], env) if written else folder.name) if text else None
+    default = None
+    if written:
+        default = _normalise(expand(written[1], env))
+    elif text:
+        default = _normalise(folder.name)
     tests: list[Callable[[Labels], bool]] = [
         lambda labels: labels[PROJECT] == own.get(PROJECT),
         lambda labels: labels[PROJECT] == default and _started_in(labels) == folder,

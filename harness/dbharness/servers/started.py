@@ -1,7 +1,8 @@
-"""The `docker` and `local` sources: servers that the harness starts, each under a keeper process.
+"""The `docker` and `local` sources, which start a server for the run.
 
-A run has at most one for each family and machine. One that is kept for the same project and was started
-from the same plan is used instead, and left running.
+Both turn the recipe's plan into a `ServerSpec`, and start a supervisor process that carries it out. A run has
+at most one such server for each family on a machine. If a server with the same plan has been kept for the
+project, the run uses that one instead, and leaves it running.
 """
 
 from __future__ import annotations
@@ -16,94 +17,117 @@ from pathlib import Path
 
 from dbharness.installation import install_command
 from dbharness.servers import conda
-from dbharness.servers.home import locked
-from dbharness.servers.instance import Instance, Order, Report, instances
-from dbharness.servers.membership import Run
+from dbharness.servers.instance import Instance, ServerSpec, ServerState, instances
+from dbharness.servers.membership import RunMembership
 from dbharness.servers.recipe import ContainerPlan, LocalPlan, Recipe, UnavailableError
+from dbharness.servers.runtime_dir import locked
 from dbharness.servers.server import Server
 from dbharness.servers.source import Status
 
 
 @dataclass(frozen=True)
 class StartedHandle:
+    """The `Handle` for `instance`, a server that the harness started from `recipe`."""
+
     recipe: Recipe
     instance: Instance
     remedy: str = ""
 
     @property
     def label(self) -> str:
-        order = self.instance.order
-        return f"{order.source} ({order.label}{'' if order.run else ', kept'})"
+        spec = self.instance.spec
+        if spec.run:
+            return f"{spec.source} ({spec.label})"
+        return f"{spec.source} ({spec.label}, kept)"
 
     @property
-    def patience(self) -> float:
+    def login_timeout(self) -> float:
         return self.recipe.start_timeout
 
-    def server(self, report: Report) -> Server:
-        order = self.instance.order
-        login = self.recipe.user, order.password
-        return Server(order.family, self.recipe.scheme, report.host, report.port, *login, order.source)
+    def server(self, state: ServerState) -> Server:
+        """Return the server at the address in `state`, with its administrator's account."""
+        spec = self.instance.spec
+        user, password = self.recipe.user, spec.password
+        return Server(spec.family, self.recipe.scheme, state.host, state.port, user, password, spec.source)
 
     def status(self) -> Status:
         instance = self.instance
-        restarting = instance.is_asked("restart")
-        report = instance.report()
-        if report.unavailable:
-            instance.ask("stop")
-            raise UnavailableError(report.unavailable)
-        server = self.server(report)
-        if instance.is_asked("stop") or not instance.has_keeper():
-            return Status(server, death="was stopped from outside the run, or its keeper process has ended.")
+        restarting = instance.is_requested("restart")
+        state = instance.read_state()
+        if state.unavailable:
+            instance.request("stop")
+            raise UnavailableError(state.unavailable)
+        server = self.server(state)
+        if instance.is_requested("stop") or not instance.has_supervisor():
+            return Status(
+                server, death="was stopped from outside the run, or its supervisor process has ended."
+            )
         if restarting:
             return Status(activity="restarting")
-        if report.death:
-            return Status(server, death=report.death)
-        is_download = report.activity.startswith(conda.DOWNLOADING)
-        return Status(server if report.port else None, report.activity, is_download=is_download)
+        if state.death:
+            return Status(server, death=state.death)
+        is_download = state.activity.startswith(conda.DOWNLOADING)
+        return Status(server if state.port else None, state.activity, is_download=is_download)
 
     def log(self) -> str:
         return self.instance.log()
 
     def restart(self) -> None:
-        self.instance.ask("restart")
-        while self.instance.is_asked("restart") and self.instance.has_keeper():
+        """Ask the supervisor to restart the server, and wait until it has launched it again."""
+        self.instance.request("restart")
+        while self.instance.is_requested("restart") and self.instance.has_supervisor():
             time.sleep(0.02)
 
 
 @dataclass(frozen=True)
 class StartedSource(ABC):
-    run: Run
+    """A `Source` that starts servers.
+
+    Args:
+        run: The run that needs the servers.
+        rootdir: The project's rootdir.
+        reuse: Whether a new server is kept after the run.
+    """
+
+    run: RunMembership
     rootdir: Path
     reuse: bool
 
     @abstractmethod
     def plan(self, recipe: Recipe) -> tuple[str, str, ContainerPlan | LocalPlan]:
-        """The source's name, the server's label and its plan."""
+        """Return the source's name, and the label and plan of the server for `recipe`."""
 
     def find(self, recipe: Recipe) -> StartedHandle:
         source, label, plan = self.plan(recipe)
-        # As it will read back from the file, so that orders compare equal.
+        # The plan takes the form in which it is read back from the file, so that specs compare equal.
         fields = json.loads(json.dumps(asdict(plan)))
         if isinstance(plan, LocalPlan) and not plan.packages:
-            # The orders of servers that version 0.1.0 has kept lack these keys, and must still compare equal.
+            # The specs of servers that version 0.1.0 has kept lack these keys, and must still compare equal.
             del fields["packages"], fields["prefix"]
-        kept = Order(recipe.name, source, label, fields, recipe.port, str(self.rootdir.resolve()), run="")
+        kept = ServerSpec(
+            recipe.name, source, label, fields, recipe.port, str(self.rootdir.resolve()), run=""
+        )
         own = replace(kept, run=self.run.path.name)
-        with locked(self.run.home / "lock"):
-            usable = [it for it in instances(self.run.home) if it.order in (own, kept) and _usable(it)]
-            usable.sort(key=lambda instance: not instance.order.run)
-            found = usable[0] if usable else Instance.start(self.run.home, kept if self.reuse else own)
-        return StartedHandle(recipe, found)
+        with locked(self.run.runtime_dir / "lock"):
+            usable = [it for it in instances(self.run.runtime_dir) if it.spec in (own, kept) and _usable(it)]
+            # The run's own server comes before a kept one.
+            usable.sort(key=lambda instance: not instance.spec.run)
+            if usable:
+                return StartedHandle(recipe, usable[0])
+            instance = Instance.start(self.run.runtime_dir, kept if self.reuse else own)
+        return StartedHandle(recipe, instance)
 
 
 def _usable(instance: Instance) -> bool:
     # A run's own dead server stays, to tell each worker how it died. A kept one makes way for a new one.
-    if not instance.order.run and instance.report().death:
-        instance.ask("stop")
-    return instance.has_keeper() and not instance.is_asked("stop")
+    if not instance.spec.run and instance.read_state().death:
+        instance.request("stop")
+    return instance.has_supervisor() and not instance.is_requested("stop")
 
 
 class LocalSource(StartedSource):
+    """The source that starts a server from programs on this machine."""
+
     def plan(self, recipe: Recipe) -> tuple[str, str, LocalPlan]:
         if recipe.local is None:
             raise UnavailableError(f"{recipe.name} cannot be run from local programs")
@@ -119,6 +143,8 @@ class LocalSource(StartedSource):
 
 @dataclass(frozen=True)
 class DockerSource(StartedSource):
+    """The source that starts a container. `images` replace the recipes' own images, by family."""
+
     images: Mapping[str, str]
 
     def plan(self, recipe: Recipe) -> tuple[str, str, ContainerPlan]:

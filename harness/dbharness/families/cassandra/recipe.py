@@ -1,4 +1,8 @@
-"""How to find, start and recognise a Cassandra node."""
+"""Tell the harness how to find or start a Cassandra node.
+
+`RECIPE` says how to log in, how to read a compose service's account, and how to run a container or the
+machine's own programs. A started node forms a cluster by itself.
+"""
 
 from __future__ import annotations
 

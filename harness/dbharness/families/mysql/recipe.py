@@ -1,4 +1,9 @@
-"""How to find, start and recognise a MySQL or MariaDB server. Every shared flag is valid for both."""
+"""Tell the harness how to find or start a MySQL or MariaDB server.
+
+`RECIPE` says how to log in, how to read a compose service's account, and how to run a container or local
+programs. Those programs are the machine's own, or a download from conda-forge. Every flag in `_FLAGS` is
+valid for both servers.
+"""
 
 from __future__ import annotations
 
@@ -28,13 +33,13 @@ _FLAGS = (
     "--skip-name-resolve",
     "--innodb-flush-log-at-trx-commit=0",
     "--innodb-doublewrite=OFF",
-    # MariaDB then alters a table without a sync. MySQL passes over them.
+    # MariaDB then alters a table without a sync. MySQL ignores these two flags.
     "--loose-debug-no-sync",
     "--loose-sync-frm=OFF",
     # tmpfs has no asynchronous I/O.
     "--innodb-use-native-aio=0",
 )
-_PLACES = (
+_PROGRAM_FOLDERS = (
     "/usr/sbin",
     "/usr/libexec",
     "/usr/local/mysql/bin",
@@ -77,7 +82,7 @@ def _local() -> LocalPlan:
     """The version that was asked for, else the machine's own server, else the default version."""
     if version := conda.chosen_version(VERSION_VARIABLE):
         return downloaded_plan(version)
-    program = next(programs.installed(["mariadbd", "mysqld"], _PLACES), None)
+    program = next(programs.installed(["mariadbd", "mysqld"], _PROGRAM_FOLDERS), None)
     if program is None:
         try:
             return downloaded_plan()
@@ -99,15 +104,17 @@ def downloaded_plan(version: str = _DEFAULT_VERSION) -> LocalPlan:
 
 def _plan(program: Path, label: str, *, mariadb: bool) -> LocalPlan:
     common = ["--no-defaults", "--datadir={dir}/data", "--tmpdir={dir}", *_FLAGS]
+    if mariadb:
+        setup = [_installer(program), *common, "--skip-test-db", "--auth-root-authentication-method=socket"]
+        own_flags = []
+    else:
+        setup = [str(program), *common, "--initialize-insecure"]
+        own_flags = ["--mysqlx=OFF"]
     return LocalPlan(
         label=label,
         files={"accounts.sql": _ACCOUNTS},
         env={"TZ": "UTC"},
-        setup=[
-            [_installer(program), *common, "--skip-test-db", "--auth-root-authentication-method=socket"]
-            if mariadb
-            else [str(program), *common, "--initialize-insecure"]
-        ],
+        setup=[setup],
         command=[
             str(program),
             *common,
@@ -118,7 +125,7 @@ def _plan(program: Path, label: str, *, mariadb: bool) -> LocalPlan:
             "--pid-file={dir}/server.pid",
             "--init-file={dir}/accounts.sql",
             "--secure-file-priv={dir}",
-            *([] if mariadb else ["--mysqlx=OFF"]),
+            *own_flags,
         ],
         unprivileged=True,
     )
@@ -126,8 +133,8 @@ def _plan(program: Path, label: str, *, mariadb: bool) -> LocalPlan:
 
 def _installer(server: Path) -> str:
     prefix = server.resolve().parents[1]
-    places = [str(prefix / "bin"), str(prefix / "scripts")]
-    installer = next(programs.installed(["mariadb-install-db", "mysql_install_db"], places), None)
+    folders = [str(prefix / "bin"), str(prefix / "scripts")]
+    installer = next(programs.installed(["mariadb-install-db", "mysql_install_db"], folders), None)
     if installer is None:
         raise UnavailableError(f"{server} is installed, but mariadb-install-db is not")
     return str(installer)

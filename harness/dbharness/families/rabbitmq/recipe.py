@@ -1,4 +1,8 @@
-"""How to find, start and recognise a RabbitMQ broker. It is ready when its management API is too."""
+"""Tell the harness how to find or start a RabbitMQ broker.
+
+`RECIPE` says how to log in, how to read a compose service's account, and how to run a container or the
+machine's own programs. A broker counts as ready when both AMQP and its management API answer.
+"""
 
 from __future__ import annotations
 
@@ -61,8 +65,8 @@ def _login(service: Service) -> Login:
 
 
 def _local() -> LocalPlan:
-    places = ["/usr/lib/rabbitmq/bin", "/opt/homebrew/sbin", "/usr/local/sbin"]
-    found = programs.installed(["rabbitmq-server"], places)
+    folders = ["/usr/lib/rabbitmq/bin", "/opt/homebrew/sbin", "/usr/local/sbin"]
+    found = programs.installed(["rabbitmq-server"], folders)
     program = next((path for path in found if str(path.parent) not in _SYSTEM_PATH), None)
     epmd = next(programs.installed(["epmd"], ["/opt/homebrew/opt/erlang*/bin"]), None)
     if program is None or epmd is None:

@@ -1,4 +1,8 @@
-"""What a keeper needs from a container or a local process."""
+"""Define `Launcher`, the interface through which a supervisor process controls its server.
+
+`container.py` implements it for Docker, and `process.py` for local programs. The functions that both need, to
+choose a port and to fill in a plan, are here too.
+"""
 
 from __future__ import annotations
 
@@ -22,26 +26,30 @@ class PortTakenError(ServerError):
     """Something else listens on the server's port."""
 
 
-class Runner(Protocol):
+class Launcher(Protocol):
+    """Starts, watches and removes one server."""
+
     def prepare(self) -> None:
         """Do the slow work that needs no port. May raise `UnavailableError`."""
 
     def launch(self, port: int) -> tuple[str, int]:
-        """Start the server and return the address at which this machine reaches it."""
+        """Start the server on `port`, and return the host and port at which this machine reaches it."""
 
-    def death(self) -> str:
-        """How the server ended, with its log in the instance's file. Empty while it runs.
+    def exit_reason(self) -> str:
+        """Return how the server ended, or "" while it runs. Its log is then in the instance's log file.
 
-        This and `launch` raise `PortTakenError` if another port might do.
+        This method and `launch` raise `PortTakenError` if another port might work.
         """
 
-    def restart(self) -> None: ...
+    def restart(self) -> None:
+        """Stop the server if it runs, and start it again on the same port."""
 
     def remove(self) -> None:
-        """Remove all that this or an earlier keeper of the instance made, however far it got."""
+        """Remove all that this or an earlier supervisor of the instance made, however far it got."""
 
 
 def is_free(port: int) -> bool:
+    """Return whether a server could listen on `port` of the loopback address."""
     try:
         socket.create_server((LOOPBACK, port)).close()
     except OSError:
@@ -50,6 +58,7 @@ def is_free(port: int) -> bool:
 
 
 def free_port() -> int:
+    """Return a random port that is free at this moment."""
     for port in random.sample(_PORTS, 200):
         if is_free(port):
             return port
@@ -57,7 +66,7 @@ def free_port() -> int:
 
 
 def fill(text: str, **values: object) -> str:
-    """Replace a plan's placeholders. Other braces stay, so configuration files need no escaping."""
+    """Replace each `{name}` in `text` with its entry in `values`. Other braces need no escaping."""
     for name, value in values.items():
         text = text.replace(f"{{{name}}}", str(value))
     return text
