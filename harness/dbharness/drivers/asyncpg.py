@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 
 from dbharness.drivers import libpq
-from dbharness.families.address import Address, Route, is_local
+from dbharness.families.address import Address, Route
 from dbharness.families.postgres.config import PG_CONFIG
 from dbharness.patching import Patches
 
@@ -49,7 +49,7 @@ def _reroute(utils: ModuleType, kwargs: dict[str, Any]) -> tuple[dict[str, Any],
     # The application's certificates need not exist on a test machine, and parsing would load them.
     places, params, _ = utils._parse_connect_arguments(**kwargs | {"ssl": False, "direct_tls": False})
     pairs = [_host_and_port(place) for place in places]
-    host, port = next((pair for pair in pairs if is_local(pair[0])), pairs[0])
+    host, port = pairs[PG_CONFIG.choose_host([host for host, _ in pairs])]
     password = params.password if isinstance(params.password, str) else ""
     options = {key: value for key, value in named.items() if key.startswith("ssl")}
     if ssl := kwargs["ssl"]:

@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import Any
 
 from dbharness.drivers.detour import Steering, detour_of
-from dbharness.families.address import Address, Route, is_local
+from dbharness.families.address import Address, Route
 from dbharness.families.cassandra import cql
 from dbharness.families.cassandra.config import CASSANDRA_CONFIG
 from dbharness.patching import Patches
@@ -23,7 +23,7 @@ def _address(cluster: Any) -> Address:
         else (getattr(point, "address", point), getattr(point, "port", cluster.port))
         for point in cluster.contact_points
     ]
-    host, port = next((point for point in points if is_local(point[0])), points[0] if points else ("", 0))
+    host, port = points[CASSANDRA_CONFIG.choose_host([host for host, _ in points])] if points else ("", 0)
     user, password = (getattr(cluster.auth_provider, name, "") for name in ("username", "password"))
     return Address(host, int(port), user, password, getattr(cluster, _KEYSPACE, ""))
 

@@ -5,12 +5,13 @@ An empty value in a connection string stands for libpq's built-in default, and k
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections.abc import Mapping
 from typing import Any
 
 from dbharness.families import runtime
-from dbharness.families.address import Address, Route, is_local
+from dbharness.families.address import Address, Route
 from dbharness.families.postgres.config import PG_CONFIG
 
 _LOGIN = {
@@ -124,10 +125,12 @@ def _service(given: Mapping[str, str]) -> dict[str, str]:
 
 
 def _address(params: Mapping[str, str]) -> Address | None:
-    """`None` for parameters that libpq will refuse. Of several hosts, a local one stands for all."""
-    hosts = (params.get("hostaddr") or params.get("host", "")).split(",")
+    """`None` for parameters that libpq will refuse. Of several hosts, a development host stands for all."""
+    # A `hostaddr` is where libpq connects. Where it is empty, the `host` in the same position counts.
+    pairs = itertools.zip_longest(params.get("hostaddr", "").split(","), params.get("host", "").split(","))
+    hosts = [number or name or "" for number, name in pairs]
     ports = params.get("port", "").split(",")
-    index = next((i for i, host in enumerate(hosts) if is_local(host)), 0)
+    index = PG_CONFIG.choose_host(hosts)
     port = ports[min(index, len(ports) - 1)].strip() or "5432"
     if not port.isdecimal():
         return None

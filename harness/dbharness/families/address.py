@@ -8,11 +8,17 @@ from __future__ import annotations
 
 import functools
 import ipaddress
+import socket
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from dbharness.cassette.store import Store
+
+_LOOPBACK_NAMES = frozenset(
+    {"", "ip6-localhost", "ip6-loopback", "localhost", "localhost.localdomain"}
+    | {"localhost4", "localhost4.localdomain4", "localhost6", "localhost6.localdomain6"}
+)
 
 
 @dataclass(frozen=True)
@@ -39,14 +45,25 @@ class Address:
     options: Mapping[str, str] = field(default_factory=dict, hash=False, repr=False)
 
 
+def normalize_host(host: str) -> str:
+    """Return `host` in lower case, without a final dot or the brackets of an IPv6 address."""
+    return host.strip().lower().removeprefix("[").removesuffix("]").removesuffix(".")
+
+
 @functools.lru_cache(maxsize=64)
 def is_local(host: str) -> bool:
-    """Return whether `host` means this machine: loopback, a Unix socket, or no host at all."""
-    if host.lower() in ("", "localhost", "localhost.localdomain") or host.startswith(("/", "@")):
+    """Return whether `host` is a spelling of loopback, a Unix socket, or no host at all."""
+    name = normalize_host(host)
+    if name in _LOOPBACK_NAMES or name.endswith(".localhost") or name.startswith("@") or "/" in name:
         return True
+    address: ipaddress.IPv4Address | ipaddress.IPv6Address
     try:
-        address = ipaddress.ip_address(host)
-    except ValueError:
+        if ":" in name:
+            address = ipaddress.IPv6Address(name.partition("%")[0])
+            address = address.ipv4_mapped or address
+        else:
+            address = ipaddress.IPv4Address(socket.inet_aton(name))  # It also reads 127.1 and 0x7f000001.
+    except (ValueError, OSError):
         return False
     return address.is_loopback or address.is_unspecified
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import hashlib
 import pkgutil
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -21,7 +21,7 @@ from dbharness.families import runtime
 from dbharness.families.address import Address, Route, Target
 from dbharness.families.admin import Admin, TruncateResult
 from dbharness.families.migration import Pattern
-from dbharness.families.options import Default, Options, names, patterns
+from dbharness.families.options import Default, Options, host_names, names, patterns
 from dbharness.servers.server import Server
 from dbharness.settings import Worker
 
@@ -50,7 +50,7 @@ class DbConfig:
     default_database: ClassVar[str] = "test"
     """The database that the fixtures give when the project names none."""
     system_databases: ClassVar[frozenset[str]] = frozenset()
-    """The server's own databases, which are not rerouted by default."""
+    """The server's own databases, which are not renamed by default."""
     max_name_bytes: ClassVar[int] = 63
     """The longest database name that the server allows."""
     database_keywords: ClassVar[tuple[str, ...]] = ("dbname", "database", "db")
@@ -99,6 +99,7 @@ class DbConfig:
         self,
         *,
         databases: Iterable[str | int] = (),
+        hosts: Iterable[str] = (),
         migrate: Pattern | list[Pattern] | Callable[[str, str], object] | None = None,
         migrate_inputs: Pattern | list[Pattern] | None = None,
         rewrite_db_name: Callable[[str, Worker], str] | None = None,
@@ -116,6 +117,8 @@ class DbConfig:
             databases: The names that the application uses, or its numbers for Redis. The URL fixtures give
                 the first. If there are none, every database on this machine is rerouted, apart from the
                 system's.
+            hosts: More host names that stand for the application's development server. They are rerouted
+                as loopback, this machine's name and the services of the project's compose files are.
             migrate: What builds the schema and the seed rows. It is a path, directory or glob of `.sql` files
                 relative to the rootdir, a list of those, or a function `migrate(db_name, url)`.
             migrate_inputs: The paths or globs of the files that decide the result of a `migrate` function.
@@ -138,6 +141,7 @@ class DbConfig:
         """
         self.options = Options(
             databases=names(databases),
+            hosts=host_names(hosts),
             migrate_files=() if callable(migrate) else patterns(migrate, "migrate"),
             migrate_call=migrate if callable(migrate) else None,
             migrate_inputs=patterns(migrate_inputs, "migrate_inputs"),
@@ -159,7 +163,11 @@ class DbConfig:
 
     def default_should_reroute(self, db_name: str) -> bool:
         """Return whether to reroute `db_name`: false for this family's system databases."""
-        return db_name not in self.system_databases
+        return not self.is_system_database(db_name)
+
+    def is_system_database(self, db_name: str) -> bool:
+        """Return whether `db_name` is one of the server's own databases."""
+        return db_name in self.system_databases
 
     def bypass(self) -> AbstractContextManager[None]:
         """Return a context manager inside which this family is not rerouted, in this thread or task only."""
@@ -222,6 +230,7 @@ class DbConfig:
         """Return where a connection to `address` must go instead, or `None` to leave the call as it is.
 
         With `late`, the database may not have been reset yet. The hook must then call the route's `finish`.
+        A connection that the run refuses raises `HarnessError`.
         """
         router = self._router()
         if router is None:
@@ -229,8 +238,19 @@ class DbConfig:
         route = router.route(address, late=late)
         if route.address is address and not route.moved:
             return None
-        return router.route(address, late=late)
-        return None if route is None or (route.address is address and not route.moved) else route
+        return route
+
+    def choose_host(self, hosts: Sequence[str]) -> int:
+        """Return the index of the one among `hosts` that decides the route, for a driver that tries several.
+
+        It is the first development host, since the driver might reach that one. Without any, it is 0.
+        """
+        router = self._router()
+        if router is not None and len(hosts) > 1:
+            for index, host in enumerate(hosts):
+                if router.is_development_host(host):
+                    return index
+        return 0
 
     def rerouted_names(self) -> list[str]:
         """Return the application's database names so far, for a hook that looks for them in statements."""
@@ -286,7 +306,7 @@ class DbConfig:
         old = self.address_of(url)
         if manual:
             router.manual(old.database)
-        route = router.route(old)
+        route = router.route_url(old)
         new = route.address
         if new == old:
             return url

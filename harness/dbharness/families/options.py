@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import ipaddress
 import os
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
 from dbharness.errors import ConfigError
+from dbharness.families.address import normalize_host
 from dbharness.families.migration import Pattern
 from dbharness.settings import Worker
 
@@ -24,6 +27,7 @@ class Options:
     """The arguments of one call of `configure()`. `migrate` is split into its files and its function."""
 
     databases: tuple[str, ...] = ()
+    hosts: tuple[str, ...] = ()
     migrate_files: tuple[Pattern, ...] = ()
     migrate_call: Callable[[str, str], object] | None = None
     migrate_inputs: tuple[Pattern, ...] = ()
@@ -66,6 +70,30 @@ def names(value: Any) -> tuple[str, ...]:
     if not all(isinstance(name, str | int) and str(name) and "\0" not in str(name) for name in given):
         raise ConfigError(f"databases={given!r} must hold only names, and no empty one.")
     return tuple(dict.fromkeys(map(str, given)))
+
+
+def host_names(value: Any) -> tuple[str, ...]:
+    """Check the argument `hosts`, and return its names in the form in which they are compared."""
+    if isinstance(value, str | bytes) or not isinstance(value, Iterable):
+        raise ConfigError("hosts must be a list of host names, such as ['db.internal'].")
+    hosts = []
+    for position, host in enumerate(value, start=1):
+        if not isinstance(host, str) or not _is_host(normalize_host(host)):
+            # The value is not shown, since it may be a URL with a password.
+            raise ConfigError(
+                f"Item {position} of hosts must be a host name or an IP address, such as 'db.internal', "
+                "with no scheme, port or wildcard."
+            )
+        hosts.append(normalize_host(host))
+    return tuple(hosts)
+
+
+def _is_host(text: str) -> bool:
+    try:
+        ipaddress.ip_address(text)
+    except ValueError:
+        return re.fullmatch(r"[\w.-]+", text) is not None
+    return True
 
 
 def patterns(value: Any, argument: str) -> tuple[Pattern, ...]:

@@ -34,6 +34,12 @@ class Router(Protocol):
     def route(self, address: Address, *, late: bool = False) -> Route:
         """Return where a connection to `address` goes. With `late`, the reset may be left to the route."""
 
+    def route_url(self, address: Address) -> Route:
+        """Return what a URL with `address` must say instead. Nothing connects yet, so nothing is refused."""
+
+    def is_development_host(self, host: str) -> bool:
+        """Return whether `host` stands for the developer's own server."""
+
     def target(self, address: Address) -> Target:
         """Return the database that `address` stands for, without starting a server."""
 

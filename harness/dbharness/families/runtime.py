@@ -1,7 +1,7 @@
 """Let the configs find the pytest run that is in progress, and turn rerouting off for a block.
 
 The plugin registers its run in `providers`. In a test's Python child process, an attribute of `sys` leads to
-the parent's run instead.
+the parent's run instead. A run that has ended stays in `ended`, from where it refuses late connections.
 """
 
 from __future__ import annotations
@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 providers: list[Callable[[], Runtime]] = []
 """Functions that return a run. The last is current; there are several only if pytest runs inside pytest."""
 
+ended: list[Runtime] = []
+"""The process's last run, if it has ended and had rerouted a family. The next run empties the list."""
+
 early: list[DbConfig] = []
 """The configs whose `configure()` was called before pytest had loaded the plugin."""
 
@@ -32,9 +35,11 @@ _PARENT = "_dbharness_parent"
 
 
 def current() -> Runtime | None:
-    """Return the run that is in progress, or `None` outside pytest."""
+    """Return the run that is in progress or has ended, or `None` outside pytest."""
     if providers:
         return providers[-1]()
+    if ended:
+        return ended[0]
     parent = vars(sys).get(_PARENT)
     return None if parent is None else parent.runtime()
 

@@ -21,6 +21,7 @@ from dbharness.plugin.lifecycle import Lifecycle
 from dbharness.plugin.masking import Masking
 from dbharness.plugin.shared_fixtures import SharedFixtures
 from dbharness.plugin.summary import summary_of
+from dbharness.plugin.unhooked_drivers import UnhookedDrivers
 from dbharness.run.state import Run
 from dbharness.settings import Worker
 
@@ -43,7 +44,9 @@ def start(config: pytest.Config, progress: Callable[[str], None]) -> None:
     config.pluginmanager.register(tracebacks)
     summary_of(config).run = run
     expected_misses.install(run)
-    if run.settings.all_on_cassette:
+    if run.settings.strict:
+        config.pluginmanager.register(UnhookedDrivers(run), "dbharness-unhooked-drivers")
+    if run.settings.all_on_cassette or run.settings.strict:
         for family in CONFIGS.values():
             run.hook(family)
 

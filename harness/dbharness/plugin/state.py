@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
-from typing import TYPE_CHECKING
+import traceback
+from typing import TYPE_CHECKING, cast
 
 import pytest
 
@@ -40,16 +41,18 @@ def attach(config: pytest.Config, *, early: bool) -> None:
     options.check(config)
     provider = functools.partial(get_run, config)
     runtime.leave_parent()
+    nested = _is_inside_pytest()
+    _take_over_from_ended_run()
     notes = _fix_inputs(config, early=early) if config.getini("db_deterministic") else []
     runtime.providers.append(provider)
-    config.add_cleanup(functools.partial(_detach, config, provider))
+    config.add_cleanup(functools.partial(_detach, config, provider, nested=nested))
     if config.getini("db_volatile"):  # A conftest.py may generate ids before it configures a family.
         _OwnFinder.install()
         from dbharness.cassette.volatile import ids
 
         config.add_cleanup(ids.track())
     on_cassette = config.getini("adbc_auto_patch") or config.getini("db_cassettes") == "all"
-    if runtime.early or on_cassette or config.getini("db_deterministic"):
+    if runtime.early or on_cassette or config.getini("db_deterministic") or config.getini("db_strict"):
         run = get_run(config)
         run.notes += notes
         while runtime.early:
@@ -66,11 +69,31 @@ def _fix_inputs(config: pytest.Config, *, early: bool) -> list[str]:
     return notes
 
 
-def _detach(config: pytest.Config, provider: functools.partial[Run]) -> None:
+def _is_inside_pytest() -> bool:
+    """Return whether this process is in another pytest run, with or without this plugin."""
+    modules = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_stack(None))
+    return bool(runtime.providers) or "_pytest.main" in modules
+
+
+def _take_over_from_ended_run() -> None:
+    """After a second `pytest.main()`, Python may not run a conftest.py again. Its families stay rerouted."""
+    if runtime.ended:
+        run = cast("Run", runtime.ended.pop())
+        run.driver_patches.undo()
+        runtime.early.extend(run.rerouted_families())
+
+
+def _detach(config: pytest.Config, provider: functools.partial[Run], *, nested: bool) -> None:
+    """Close the run. Its hooks stay and refuse late connections, unless an outer pytest run goes on."""
+    run = config.stash.get(RUN, None)
     try:
-        if RUN in config.stash:
-            config.stash[RUN].close()
+        if run is not None:
+            run.close()
     finally:
+        if run is not None and run.rerouted_families() and not nested:
+            runtime.ended.append(run)
+        elif run is not None:
+            run.driver_patches.undo()
         runtime.providers.remove(provider)
 
 

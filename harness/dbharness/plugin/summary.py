@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from dbharness.run.foreign import ForeignConnections
+
 if TYPE_CHECKING:
     from dbharness.run.state import Run
 
@@ -31,6 +33,7 @@ class Summary:
         self._counts: Counter[str] = Counter()
         self._servers: dict[str, None] = {}
         self._notes: list[str] = []
+        self._foreign = ForeignConnections()
         self.missed_imports: set[str] = set()
         """The titles of the imports that missed. Every xdist worker makes them, and each counts once."""
 
@@ -39,6 +42,7 @@ class Summary:
         self._counts.update(share["counts"])
         self._servers |= dict.fromkeys(share["servers"])
         self._notes += share["notes"]
+        self._foreign.merge(share.get("foreign", ()))
         self.missed_imports.update(share.get("missed_imports", ()))
 
     @pytest.hookimpl(trylast=True)
@@ -49,6 +53,7 @@ class Summary:
             "counts": dict(run.counts),
             "servers": run.servers_used(),
             "notes": run.notes,
+            "foreign": list(run.foreign.first.values()),
             "missed_imports": sorted(self.missed_imports),
         }
         self.add(share)
@@ -57,7 +62,7 @@ class Summary:
             run.close()  # The controller does not wait long for a worker that has said it is finished.
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
-        for line in (*self._totals(), *dict.fromkeys(self._notes)):
+        for line in (*self._totals(), *dict.fromkeys(self._notes), *self._foreign.lines()):
             terminalreporter.write_line(f"dbharness: {line}")
 
     def _totals(self) -> list[str]:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from dbharness.errors import ConfigError, HarnessError, MigrationError, ServerError
 from dbharness.families import runtime
-from dbharness.families.address import Address, is_local
+from dbharness.families.address import Address, is_local, normalize_host
 from dbharness.families.admin import Admin
 from dbharness.families.config import DbConfig
 from dbharness.families.migration import Migration, digest, find_files
@@ -37,6 +37,8 @@ class FamilyServer:
         """The server that the harness provides."""
         if self._server is None:
             family, recipe = self.config.family, self.config.recipe()
+            if self.run.ended:
+                raise ServerError(f"The pytest run has ended, so it starts no {family} server.")
             if self.run.settings.servers == "none":
                 raise ServerError(
                     f"{self.run.scopes.turn.title} needs a {family} server, and --db-servers=none "
@@ -55,14 +57,17 @@ class FamilyServer:
 
     def is_at(self, address: Address) -> bool:
         """Whether that is the provided server, as far as can be told without starting one."""
-        known = self._server or self._named
+        known = self.known
         if known is None or (address.port or self.config.default_port) != known.port:
             return False
-        return address.host.lower() == known.host.lower() or (is_local(address.host) and is_local(known.host))
+        return normalize_host(address.host) == normalize_host(known.host) or (
+            is_local(address.host) and is_local(known.host)
+        )
 
-    def is_run_by(self, user: str) -> bool:
-        known = self._server or self._named
-        return known is not None and user == known.user
+    @property
+    def known(self) -> Server | None:
+        """The harness's server, if it has been found already or a variable names it."""
+        return self._server or self._named
 
     @cached_property
     def _named(self) -> Server | None:

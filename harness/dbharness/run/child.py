@@ -125,6 +125,13 @@ class ChildRouter:
         answer = self._ask("route", asdict(address))
         return Route(address) if answer is None else Route(Address(**answer["address"]), answer["moved"])
 
+    def route_url(self, address: Address) -> Route:
+        answer = self._ask("route_url", asdict(address))
+        return Route(address) if answer is None else Route(Address(**answer["address"]), answer["moved"])
+
+    def is_development_host(self, host: str) -> bool:
+        return bool(self._ask("is_development_host", host))
+
     def truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult:
         existed, tables = self.run.ask("truncate", self.family, name, connect_kwargs)
         return TruncateResult(existed, tuple(tables))

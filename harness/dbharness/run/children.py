@@ -162,12 +162,14 @@ class Children:
         router = next((router for router in routers if router.config.family == family), None)
         if router is None:
             return None
-        if question in ("route", "truncate") and router.uses_proxy:
+        if question in ("route", "route_url", "truncate") and router.uses_proxy:
             self.owners.admit(owner)
-        if question != "route":
+        if question == "is_development_host":
+            return router.is_development_host(*arguments)
+        if question not in ("route", "route_url"):
             return _carry_out(router, question, arguments)
         asked = Address(**arguments[0])
-        route = router.config.route(asked)
+        route = router.config.route(asked) if question == "route" else router.route_url(asked)
         if route is not None:
             key = (family, route.address.database)
             if key not in watched and not user_callbacks.active.get():

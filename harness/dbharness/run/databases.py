@@ -8,10 +8,10 @@ from typing import Any
 
 from dbharness.errors import ConfigError, ServerError
 from dbharness.families.address import Address
-from dbharness.families.admin import OWN_PREFIX
 from dbharness.families.config import DbConfig
 from dbharness.run import user_callbacks
 from dbharness.run.backend import FamilyServer
+from dbharness.run.routing import RoutingRules
 from dbharness.run.worker_database import ANY_HOST, WorkerDatabase
 from dbharness.servers.server import Server
 
@@ -30,29 +30,44 @@ class Databases:
         only_renames = type(config).recipe is DbConfig.recipe and not options.migrates
         self.has_server = options.provides_server and not only_renames
         """Whether the harness provides one."""
-        self.reroutes = not (
-            config.options is None
-            or (options.main_worker_bypass and worker.is_main)
-            or (options.single_worker_disable and worker.count == 1)
+        self.rules = RoutingRules(
+            databases=options.databases,
+            should_reroute=options.should_reroute,
+            configured=config.options is not None,
+            switched_off=(options.main_worker_bypass and worker.is_main)
+            or (options.single_worker_disable and worker.count == 1),
+            own_server=not self.has_server,
+            numbered=config.numbered,
+            is_system_database=lambda name: not config.default_should_reroute(name),
+            is_worker_name=lambda name: self.already(name) is not None,
         )
+        """The rules that depend only on `configure()`."""
 
     @property
     def first(self) -> WorkerDatabase:
         """The database that the fixtures give."""
         return self.copy((*self._options.databases, self.config.default_database)[0])
 
-    def copy(self, name: str) -> WorkerDatabase:
+    def copy(self, name: str, server_number: int = 0) -> WorkerDatabase:
+        """Return the worker's database for `name` on the application's server `server_number`."""
+        key = f"{name} on server {server_number}" if server_number else name
         with self._copies_lock:
-            if name not in self.copies:
-                self.copies[name] = WorkerDatabase(self.backend, name, self._rewrite(name), self._start)
-            return self.copies[name]
+            if key not in self.copies:
+                database = WorkerDatabase(self.backend, name, self._rewrite(name, server_number), self._start)
+                for other in self.copies.values():
+                    if other.label == database.label:
+                        database.with_same_label.append(other)
+                        other.with_same_label.append(database)
+                self.copies[key] = database
+            return self.copies[key]
 
-    def _rewrite(self, name: str) -> str:
+    def _rewrite(self, name: str, server_number: int = 0) -> str:
         worker = self.run.worker
         if self.config.numbered:
             if not name.isdecimal():
                 raise ConfigError(f"A {self.config.family} database is a number, and {name!r} is not.")
-            return str(1000 * (worker.worker_num + 1) + int(name))  # It stands in until a slot is leased.
+            # This number stands in until a slot is leased.
+            return str(1_000_000 * server_number + 1000 * (worker.worker_num + 1) + int(name))
         new = (self._options.rewrite_db_name or self.config.default_rewrite_db_name)(name, worker)
         if not isinstance(new, str) or not new:
             raise ConfigError(f"rewrite_db_name({name!r}, ...) returned {new!r}; it must return a name.")
@@ -62,29 +77,27 @@ class Databases:
         """The copy that has this name."""
         found = next((copy for copy in list(self.copies.values()) if name in (copy.name, copy.wanted)), None)
         stem = name.removesuffix(self.run.worker.worker_suffix)
-        if found is None and stem not in ("", name) and self.wants(stem) and self._rewrite(stem) == name:
+        if (
+            found is None
+            and stem not in ("", name)
+            and self.rules.renames(stem)
+            and self._rewrite(stem) == name
+        ):
             return self.copy(stem)
         return found
 
-    def wants(self, name: str) -> bool:
-        listed, should_reroute = name in self._options.databases, self._options.should_reroute
-        if not self.reroutes or not name or (name.startswith(OWN_PREFIX) and not listed):
-            return False
-        return should_reroute(name) if should_reroute else listed or self.config.default_should_reroute(name)
-
-    def provides(self, name: str) -> bool:
-        listed = self._options.databases
-        return self.has_server and (name in listed or not listed or self.config.numbered)
-
-    def find(self, name: str) -> WorkerDatabase | None:
-        return self.already(name) or (self.copy(name) if self.wants(name) else None)
+    def find(self, name: str, server_number: int = 0) -> WorkerDatabase | None:
+        """Return the worker's database that has the name `name` or stands for it, if there is one."""
+        if (found := self.already(name)) is not None:
+            return found
+        return self.copy(name, server_number) if self.rules.renames(name) else None
 
     def is_own_number(self, name: str, host: str = ANY_HOST) -> bool:
         """Whether a number is the application's, although a slot of ours may have it too.
 
         It means the slot only where the project can have it from us.
         """
-        if not (self.config.numbered and self.wants(name)):
+        if not (self.config.numbered and self.rules.renames(name)):
             return False
         copy = self.already(name)
         if copy is None:
@@ -105,7 +118,7 @@ class Databases:
             )
 
     def _start(self, copy: WorkerDatabase) -> None:
-        if copy.database is None and self.provides(copy.app_name):
+        if copy.database is None and self.rules.provides(copy.app_name):
             copy.lease(self.backend.server())
         self._run_worker_init()
         if copy.database is None and self.config.numbered:
@@ -126,8 +139,9 @@ class Databases:
             copy.checkpoint()
 
     def server_for(self, connect_kwargs: Mapping[str, Any]) -> Server:
-        provided = self.has_server
-        if provided and not {"host", "port"} & connect_kwargs.keys():
+        if self.run.ended:
+            raise ServerError(f"The pytest run has ended, and with it the use of {self.config.family}.")
+        if self.has_server and not {"host", "port"} & connect_kwargs.keys():
             return self.backend.server()
         if self.run.settings.servers == "none":
             raise ServerError(

@@ -1,13 +1,17 @@
-"""Decide, for one family, which database an address stands for and how a driver reaches it.
+"""Send one family's connections where `routing.decide()` says that they go.
 
-Routing an address that has been routed changes nothing more. A server that is not ours is only ever renamed
-on, and only for a project that brings its own.
+The router collects the rules from the run, and asks for the decision. It logs that, reports a foreign
+database, and raises a refusal. Otherwise it makes the database ready and gives the driver's hook an address:
+that of a proxy if the run has cassettes, and that of the server if not. Routing the result again changes
+nothing more.
 """
 
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Mapping, Sequence
+import logging
+import threading
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -18,18 +22,23 @@ from dbharness.errors import ConfigError, HarnessError, NotReplayableError, Serv
 from dbharness.families.address import Address, Route, is_local
 from dbharness.families.admin import OWN_PREFIX, Recreatable, TruncateResult
 from dbharness.families.config import DbConfig
-from dbharness.run import user_callbacks
+from dbharness.run import foreign, user_callbacks
 from dbharness.run.backend import FamilyServer
 from dbharness.run.databases import Databases
 from dbharness.run.proxies import ProxyRegistry
+from dbharness.run.routing import Decision, Outcome, decide
 from dbharness.run.targets import PROVIDED, Destination, Origin
 from dbharness.run.worker_database import WorkerDatabase
 
 if TYPE_CHECKING:
     from dbharness.run.state import Run
 
+_log = logging.getLogger("dbharness.routing")
+
 
 class FamilyRouter:
+    """The router of the family `config` in `run`. `families.protocols.Router` describes its main methods."""
+
     def __init__(self, run: Run, config: DbConfig) -> None:
         self.run, self.config = run, config
         self.backend = FamilyServer(run, config)
@@ -39,6 +48,9 @@ class FamilyRouter:
         """The `databases` of the `configure()` calls that a later one has replaced."""
         self._stand_ins = {"", "xxx", "***"}
         """What a live connection's own DSN may have for a password: none, a mask, or the application's."""
+        self._server_numbers: dict[str, dict[str, int]] = {}
+        """For numbered databases: the number of each of the application's servers, by its kind of address."""
+        self._numbers_lock = threading.Lock()
 
     # Names
 
@@ -55,6 +67,8 @@ class FamilyRouter:
         copy = self._named(name)
         if copy is None:
             return name
+        if self.run.ended:
+            return copy.name if self.databases.has_server else name
         # A name alone needs no server, and a connection that does is refused when it is opened.
         if self._goes_live() and not (self.databases.has_server and self.run.settings.servers == "none"):
             copy.ensure_ready()
@@ -66,6 +80,8 @@ class FamilyRouter:
         return copy.name
 
     def manual(self, name: str) -> str:
+        if self.run.ended:
+            return self.reroute(name)
         copy = self._named(name)
         if copy is not None:
             copy.skip_prepare()
@@ -82,63 +98,143 @@ class FamilyRouter:
 
     # Addresses
 
-    def _origin(self, address: Address) -> Origin:
-        name, account = address.database, Address(user=address.user, password=address.password)
-        if (origin := self.proxies.origin_at(address)) is not None:
-            if address.user in ("", self.config.endpoint_user):
-                return origin
-            login = replace(origin.address, user=address.user, password=address.password)
-            return replace(origin, address=login, chosen=True)
-        foreign = Origin(False, replace(address, database=""))
-        if not self.databases.has_server:
-            return foreign
-        if name in self.abandoned and is_local(address.host) and not self.databases.provides(name):
-            raise ConfigError(
-                f"A later configure() has replaced the one that named {name!r}, so this connection would "
-                f"reach the real {self.config.family} database. "
-                "Call configure() once, with all the databases."
-            )
-        routed = self.databases.already(name) is not None
-        claimed = self.databases.reroutes and (
-            not name or (self.databases.wants(name) and self.databases.provides(name))
-        )
-        if claimed and not routed:
-            self._stand_ins.add(address.password)
-        if self.backend.is_at(address) or (claimed and self._is_service(address)):
-            own_account = address.user and (routed or not claimed)
-            if routed and self.backend.is_run_by(address.user):
-                return PROVIDED  # A live connection's DSN lacks the password.
-            return Origin(True, account) if own_account else PROVIDED
-        return (
-            PROVIDED
-            if is_local(address.host) and (claimed or (routed and not self.config.numbered))
-            else foreign
-        )
+    def is_development_host(self, host: str) -> bool:
+        return self.run.development_hosts.includes(host, self.backend.options.hosts)
 
-    def _is_service(self, address: Address) -> bool:
-        """Inside a compose network, the application knows the provided server by a bare name."""
-        bare = not is_local(address.host) and not set(address.host) & set(".:")
-        if (
-            bare
-            and self.run.settings.servers in ("auto", "compose")
-            and self.run.cassettes.current.mode.needs_server
-        ):
+    def _decide(self, address: Address) -> Decision:
+        run, server = self.run, self.backend.known
+        rules = replace(
+            self.databases.rules,
+            replaced=self.abandoned,
+            is_development_host=self.is_development_host,
+            is_harness_server=self.backend.is_at,
+            server_user=server.user if server else None,
+            strict=run.settings.strict,
+            forbids_servers=run.settings.servers == "none",
+            replays=self.uses_proxy and not run.cassettes.current.mode.needs_server,
+            ended=run.ended,
+        )
+        return decide(address, rules)
+
+    def _find_server_if_service(self, address: Address) -> None:
+        """Find the harness's server if `address` may be its name in a compose network.
+
+        A container can belong to a stack whose files it does not have. Then only Docker knows the name.
+        """
+        host, name, rules = address.host, address.database, self.databases.rules
+        if is_local(host) or "." in host or ":" in host or self.run.ended:
+            return
+        if self.run.settings.servers not in ("auto", "compose") or not rules.reroutes or rules.own_server:
+            return
+        wanted = not name or rules.claims(name) or rules.is_system_database(name)
+        if wanted and self.run.cassettes.current.mode.needs_server and not self.is_development_host(host):
             with contextlib.suppress(ServerError):
                 self.backend.server()
-        return bare and self.backend.is_at(address)
+
+    def _enforce(self, address: Address, decision: Decision) -> None:
+        """Log the decision, put a foreign database in the summary, and raise a refusal."""
+        if _log.isEnabledFor(logging.DEBUG):
+            where = foreign.describe(self.config, address)
+            _log.debug("%s -> %s: %s", where, decision.outcome.value, decision.reason)
+        if decision.outcome not in (Outcome.FOREIGN, Outcome.REFUSED) or decision.intended:
+            return
+        cassette = self.run.scopes.current.cassette
+        self.run.foreign.add(self.config, address, decision, cassette.spec.title)
+        if decision.outcome is Outcome.FOREIGN:
+            return
+        refused = f"The connection to the {foreign.describe(self.config, address)} is refused"
+        if decision.error is ConfigError:
+            raise ConfigError(f"{refused}: {decision.reason}.")
+        if self.run.ended:
+            raise decision.error(f"{refused}: {decision.reason}. If it is meant, connect inside bypass().")
+        error = decision.error(
+            f"{refused}: {foreign.explain(self.config, address, decision)} {foreign.REMEDY}"
+        )
+        raise cassette.fail(error)  # It fails the test even if the application catches it.
+
+    def _origin(self, address: Address, *, connecting: bool) -> Origin:
+        """Return the server and account that `address` stands for. Only if `connecting` can it be refused."""
+        behind_proxy = self.proxies.origin_at(address)
+        if behind_proxy is None:
+            self._find_server_if_service(address)
+        elif behind_proxy.provided and not self.run.ended:
+            return self._with_chosen_account(behind_proxy, address)
+        elif not behind_proxy.provided:
+            # The name may have changed, as after `USE`, so the decision is made again for the real server.
+            real = self._origin(
+                replace(behind_proxy.address, database=address.database), connecting=connecting
+            )
+            return (
+                real
+                if real.provided and address.database
+                else self._with_chosen_account(behind_proxy, address)
+            )
+        decision = self._decide(address)
+        if connecting:
+            self._enforce(address, decision)
+        if not self.databases.has_server or decision.outcome in (Outcome.FOREIGN, Outcome.REFUSED):
+            intended = decision.intended or not self.databases.has_server
+            return Origin(False, replace(address, database=""), intended=intended)
+        account = Address(user=address.user, password=address.password)
+        if not decision.keeps_account and self.databases.already(address.database) is None:
+            self._stand_ins.add(address.password)
+        return Origin(
+            True, account if decision.keeps_account else Address(), server_number=self._number_of(address)
+        )
+
+    def _with_chosen_account(self, origin: Origin, address: Address) -> Origin:
+        """A test may put an account of its choice into a proxy's URL."""
+        if address.user in ("", self.config.endpoint_user):
+            return origin
+        login = replace(origin.address, user=address.user, password=address.password)
+        return replace(origin, address=login, chosen=True)
+
+    def _number_of(self, address: Address) -> int:
+        """Return which of the application's servers `address` names, for a family with numbered databases.
+
+        Two ports are two servers, and so are two Unix sockets and two compose services. One server can have
+        an address of each kind, so the first of each kind is server 0, whose slots the fixtures give.
+        """
+        if not self.config.numbered:
+            return 0
+        server = self.backend.known
+        if server is not None and self.backend.is_at(address):
+            is_applications = server.source in ("url", "compose")
+            if not is_applications or not self.databases.is_own_number(address.database, address.host):
+                return 0
+        port = address.port or self.config.default_port
+        if "/" in address.host:
+            kind, name = "socket", address.host
+        elif service := self.run.development_hosts.service_of(address.host):
+            kind, name = "service", f"{service}:{port}"
+        else:
+            kind, name = "port", str(port)
+        with self._numbers_lock:
+            numbers = self._server_numbers.setdefault(kind, {name: 0})
+            if name not in numbers:
+                numbers[name] = 1 + max(max(each.values()) for each in self._server_numbers.values())
+            return numbers[name]
 
     def _destination(self, origin: Origin, name: str, *, routed: bool = True) -> Destination:
+        """Return the database `name` at `origin`. Unless `routed`, a number is never taken for a slot's."""
         copy = None
-        if origin.provided or not self.databases.has_server:
-            copy = self.databases.find(name) if routed else self.databases.copy(name)
+        if origin.provided or not (self.databases.has_server or self.run.ended):
+            if routed:
+                copy = self.databases.find(name, origin.server_number)
+            else:
+                copy = self.databases.copy(name, origin.server_number)
             if copy is not None and not origin.provided:
                 self.databases.seen = origin.address
         return Destination(self.backend, origin, name, copy)
 
-    def target(self, address: Address) -> Destination:
-        origin = self._origin(address)
+    def target(self, address: Address, *, connecting: bool = True) -> Destination:
+        origin = self._origin(address, connecting=connecting)
         name = address.database
-        if not self.config.numbered or self.proxies.origin_at(address) or not self.databases.wants(name):
+        if (
+            not self.config.numbered
+            or self.proxies.origin_at(address)
+            or not self.databases.rules.renames(name)
+        ):
             return self._destination(origin, name)
         # Away from the server's address, a number is the application's even if a slot of ours has it too.
         on_server = not origin.provided or self.backend.is_at(address)
@@ -149,37 +245,60 @@ class FamilyRouter:
         return target
 
     def route(self, address: Address, *, late: bool = False) -> Route:
+        return self._route_to(self.target(address), address, late=late)
+
+    def route_url(self, address: Address) -> Route:
+        return self._route_to(self.target(address, connecting=False), address, late=False)
+
+    def _route_to(self, target: Destination, address: Address, *, late: bool) -> Route:
+        if self.run.ended:
+            return Route(address)
         note_event_loop()
-        target, mode = self.target(address), self.run.cassettes.current.mode
-        ours = target.copy is not None or target.origin.provided
-        template = target.copy.building if target.copy else address.database.startswith(OWN_PREFIX)
         at_proxy = self.proxies.origin_at(address) == target.origin
-        direct = late and not (at_proxy or self.uses_proxy)
-        finish = target.ensure_ready if direct and target.copy and target.copy.only_needs_reset else None
-        if self._goes_live() and ours and not finish:
+        finish = None
+        if late and not (at_proxy or self.uses_proxy) and target.copy and target.copy.only_needs_reset:
+            finish = target.ensure_ready
+        if self._goes_live() and target.is_ours and finish is None:
             # Here, so that a slow start meets no connect timeout and an error is the caller's.
             target.ensure_ready()
         if at_proxy and not user_callbacks.active.get():
-            proper = self.proxies.address(target.origin, target.name)
-            if address.user and address.user == proper.user and address.password in self._stand_ins:
-                return Route(proper, moved=True)
-            return Route(
-                address if address.database == target.name else replace(address, database=target.name)
-            )
-        if self.uses_proxy and not template and (ours or mode is not CassetteMode.LIVE):
+            return self._stay_at_proxy(target, address)
+        if self._needs_proxy(target):
             return Route(self.proxies.address(target.origin, target.name), moved=True)
-        if not ours:
+        if not target.is_ours:
             self.run.direct_connections += self.uses_proxy
             return Route(address)
+        return self._direct_route(target, address, finish)
+
+    def _needs_proxy(self, target: Destination) -> bool:
+        is_template = bool(target.copy.building) if target.copy else target.given.startswith(OWN_PREFIX)
+        if not self.uses_proxy or is_template:
+            return False
+        # A pooled connection of a live test may serve a test on cassette next, if the database is ours.
+        return target.is_ours or self.run.cassettes.current.mode is not CassetteMode.LIVE
+
+    def _stay_at_proxy(self, target: Destination, address: Address) -> Route:
+        """The address is a proxy's already. Only its name, or a password that was left out, may change."""
+        proper = self.proxies.address(target.origin, target.name)
+        if address.user and address.user == proper.user and address.password in self._stand_ins:
+            return Route(proper, moved=True)
+        if address.database == target.name:
+            return Route(address)
+        return Route(replace(address, database=target.name))
+
+    def _direct_route(
+        self, target: Destination, address: Address, finish: Callable[[], None] | None
+    ) -> Route:
         new = target.address()
-        moved = target.origin.provided and replace(new, database="", options={}) != replace(
-            address, database="", options={}
-        )
+        same_login = replace(new, database="", options={}) == replace(address, database="", options={})
+        moved = target.origin.provided and not same_login
         if not moved:
             new = replace(address, database=new.database)
-        elif target.copy and not (self.backend.is_at(address) and new.host == address.host):
+        if target.copy is None:
+            return Route(new, moved)
+        if moved and not (self.backend.is_at(address) and new.host == address.host):
             self.databases.show(target.copy, new.host)  # The driver's connection now has that address.
-        return Route(new, moved, target.copy.watch, finish) if target.copy else Route(new, moved)
+        return Route(new, moved, target.copy.watch, finish)
 
     @property
     def uses_proxy(self) -> bool:
@@ -208,7 +327,7 @@ class FamilyRouter:
     def first_target(self) -> Destination:
         """The first database, for a fixture. It exists, if the fixture is live."""
         if self._goes_live():
-            if not self.databases.provides(self.databases.first.app_name):
+            if not self.databases.rules.provides(self.databases.first.app_name):
                 self.databases.first.lease(self.backend.server())
             self.databases.first.open()
         return Destination(self.backend, PROVIDED, "", self.databases.first)

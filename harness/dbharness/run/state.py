@@ -9,7 +9,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from dbharness import drivers
@@ -17,12 +17,15 @@ from dbharness.adbc import patch as adbc_patch
 from dbharness.cassette.cassette import Cassette, CassetteMode, CassetteSpec, mode_for
 from dbharness.cassette.storage import paths
 from dbharness.cassette.volatile import ids
+from dbharness.drivers import unhooked
 from dbharness.errors import ConfigError, HarnessWarning
 from dbharness.families import runtime
 from dbharness.families.config import DbConfig
 from dbharness.patching import Patches
 from dbharness.process import getpid
 from dbharness.run import children, shared_pools, user_callbacks
+from dbharness.run.foreign import ForeignConnections
+from dbharness.run.hosts import DevelopmentHosts
 from dbharness.run.router import FamilyRouter
 from dbharness.run.scopes import ScopedCassetteManager, Scopes
 from dbharness.run.worker_database import WorkerDatabase
@@ -43,6 +46,12 @@ class Run:
         self.cassettes.warn = self.warn
         self.patches = Patches()
         self.patches.on_undo(ids.track())
+        self.driver_patches = Patches()
+        """The hooks on the drivers. They outlast `close()`, so that a late connection can be refused."""
+        self.ended = False
+        self.foreign = ForeignConnections()
+        self.unhooked_drivers: list[str] = []
+        """A report of each driver without a hook that has been imported."""
         self.routers: dict[DbConfig, FamilyRouter] = {}
         self.has_cassettes = False
         """Whether some test may be on cassette, so that connections must go through the endpoint."""
@@ -67,6 +76,7 @@ class Run:
         self.counts: Counter[str] = Counter()
         self.notes: list[str] = []
         """Lines for the run's summary."""
+        self.development_hosts = DevelopmentHosts(settings.rootdir, lambda line: self.notes.append(line))
         self.pending_warnings: list[HarnessWarning] = []
         self._progress = progress
         self._hooked: set[str] = set()
@@ -104,8 +114,24 @@ class Run:
             if old is not None:
                 router.abandoned = {*old.abandoned, *old.backend.options.databases}
             self.hook(config)
+            if self.ended:
+                return
             if router.backend.options.calls_back:
                 self.hook_pools()
+            unhooked.watch(config.family, self.patches, partial(self._report_unhooked, config))
+
+    def _report_unhooked(self, config: DbConfig, driver: str) -> None:
+        report = (
+            f"the {config.family} driver {driver} is imported and has no hook, so its connections are "
+            "neither rerouted nor recorded, and may reach real data. Use a driver that has a hook. "
+            "Or give this one a fixture's URL, and import it inside bypass() after configure()."
+        )
+        if report in self.unhooked_drivers or runtime.bypassed.get() & {config, runtime.EVERY_FAMILY}:
+            return
+        self.unhooked_drivers.append(report)
+        self.notes.append(report)
+        if self.settings.strict and self.scopes.turn.is_test:
+            raise self.scopes.current.cassette.fail(ConfigError(f"db_strict is set, and {report}"))
 
     def hook_pools(self) -> None:
         """Install the hooks on the application's pools and threads, once."""
@@ -126,15 +152,16 @@ class Run:
         with self._lock:
             if config.family not in self._hooked:
                 self._hooked.add(config.family)
-                drivers.install(config.family, self.patches)
-                children.serve(self, config.family)
+                drivers.install(config.family, self.driver_patches)
+                if not self.ended:
+                    children.serve(self, config.family)
                 if config.family in _ADBC_DRIVERS:
                     self._watch_adbc(_ADBC_DRIVERS[config.family])
 
     def _watch_adbc(self, module: str) -> None:
         if module not in self._hooked:
             self._hooked.add(module)
-            adbc_patch.watch(self.patches, module)
+            adbc_patch.watch(self.driver_patches, module)
 
     def copies(self) -> Iterator[WorkerDatabase]:
         for router in list(self.routers.values()):
@@ -212,10 +239,20 @@ class Run:
         except HarnessWarning as error:
             self.pending_warnings.append(error)
 
+    def rerouted_families(self) -> list[DbConfig]:
+        """Return the configs whose connections go to a server that the harness provides."""
+        return [
+            config
+            for config, router in list(self.routers.items())
+            if router.databases.rules.reroutes and router.databases.has_server
+        ]
+
     def close(self) -> None:
+        """Give up the databases and servers, and undo all patches but `driver_patches`."""
         if getpid() != self._pid:
             return
         self._pid = 0
+        self.ended, self.has_cassettes = True, False
         with runtime.bypass(), contextlib.ExitStack() as closing:
             if "pool" in vars(self):
                 closing.callback(self.pool.close)

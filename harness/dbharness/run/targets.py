@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from dbharness.errors import ServerError
 from dbharness.families.address import Address
+from dbharness.run import foreign
 from dbharness.run.backend import FamilyServer
 from dbharness.run.worker_database import WorkerDatabase
 
@@ -17,6 +19,10 @@ class Origin:
     """Without a database. On the harness's server it holds only the account, if not the server's own."""
     chosen: bool = False
     """The test put the account into an endpoint's URL, so it is the same at replay."""
+    intended: bool = False
+    """The project has asked for this foreign server, so `--db-servers=none` does not forbid it."""
+    server_number: int = 0
+    """For a family with numbered databases, which of the application's servers this stands for."""
 
 
 PROVIDED = Origin(True)
@@ -34,6 +40,11 @@ class Destination:
     @property
     def name(self) -> str:
         return self.copy.name if self.copy else self.given
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is the worker's database, or on the harness's server."""
+        return self.copy is not None or self.origin.provided
 
     @property
     def label(self) -> str:
@@ -59,6 +70,10 @@ class Destination:
     def address(self) -> Address:
         given = self.origin.address
         if not self.origin.provided:
+            if self.backend.run.settings.servers == "none" and not self.origin.intended:
+                # The connection was opened to be replayed, and now needs the real server.
+                where = foreign.describe(self.backend.config, replace(given, database=self.name))
+                raise ServerError(f"--db-servers=none forbids a connection to the {where}. {foreign.REMEDY}")
             return replace(given, database=self.name)
         server = self.backend.server()
         user, password = (given.user, given.password) if given.user else (server.user, server.password)

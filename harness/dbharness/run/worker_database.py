@@ -38,6 +38,12 @@ class WorkerDatabase:
         self.app_name = app_name
         self.wanted = wanted
         self.label = f"{backend.config.family}/{app_name}"
+        self.with_same_label: list[WorkerDatabase] = []
+        """The slots for the same number on the application's other Redis servers.
+
+        A label names no server, since ports differ between machines. Replayed writes are sent later by their
+        label, so all of these must be ready whenever one is.
+        """
         self.database: Database | None = None
         """`None` until it is made, and for ever if the project makes it with tools of its own."""
         self.server: Server | None = None
@@ -137,19 +143,24 @@ class WorkerDatabase:
                 )
 
     def _enter(self) -> None:
-        self._start(self)
-        scopes = self._scopes
-        fresh = not self.used_in_turn
-        if fresh:
-            self._prepare()
-        if not fresh and scopes.current.long_lived and self not in scopes.current.touched:
-            # What was written so far in this turn must not outlast those who wrote it.
-            next((s for s in reversed(scopes.stack) if self in s.touched), scopes.stack[0]).keep(self)
+        scopes, databases = self._scopes, [self, *self.with_same_label]
+        for database in databases:
+            database._prepare_once()
         for scope in scopes.long_lived:
             if scope is not scopes.current and scope.cassette.is_behind(self.label):
                 scope.cassette.catch_up(self.label)
-                scope.keep(self)
-        scopes.current.touched.add(self)
+                for database in databases:
+                    scope.keep(database)
+        scopes.current.touched.update(databases)
+
+    def _prepare_once(self) -> None:
+        self._start(self)
+        scopes = self._scopes
+        if not self.used_in_turn:
+            self._prepare()
+        elif scopes.current.long_lived and self not in scopes.current.touched:
+            # What was written so far in this turn must not outlast those who wrote it.
+            next((s for s in reversed(scopes.stack) if self in s.touched), scopes.stack[0]).keep(self)
 
     def _prepare(self) -> None:
         prepare, earlier = self._backend.options.prepare, self._turn
@@ -186,7 +197,7 @@ class WorkerDatabase:
             self.database.release(layer)
 
     def keep(self, test: str) -> str:
-        """WorkerDatabase what a failed test left, and say where it is."""
+        """Copy what a failed test left, and say where it is."""
         assert self.database is not None
         assert self.server is not None
         with self._backend.administering(f"keep a copy of {self.name!r}"):

@@ -237,7 +237,7 @@ def connect_asyncpg(url):
 @pytest.mark.db_live
 @pytest.mark.parametrize("connect", [psycopg.connect, psycopg2.connect, connect_asyncpg])
 class TestLeftAlone:
-    @pytest.mark.parametrize("name", ["postgres", "unlisted"])
+    @pytest.mark.parametrize("name", ["unlisted"])
     def test_other_names(self, connect, name):
         with pytest.raises(Exception, match=str(PORT)):
             connect(URL.replace(NAME, name))

@@ -21,6 +21,10 @@ class MysqlConfig(DbConfig):
     max_name_bytes = 64
     system_databases = frozenset({"information_schema", "mysql", "performance_schema", "sys"})
 
+    def is_system_database(self, db_name: str) -> bool:
+        """Return whether `db_name` is one of the server's own. `information_schema` may be in any case."""
+        return db_name in self.system_databases or db_name.lower() == "information_schema"
+
     def recreating(self, name: str) -> None:
         """Tell the harness that a hook has sent the application's `CREATE DATABASE name` to the worker's
         copy.
