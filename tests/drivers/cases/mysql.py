@@ -171,10 +171,9 @@ def test_a_reconnect_starts_from_the_applications_address():
 
 
 @pytest.mark.db_live
-@pytest.mark.parametrize("name", ["mysql", "unlisted"])
-def test_other_names_are_left_alone(name):
+def test_other_names_are_left_alone():
     with pytest.raises(pymysql.OperationalError, match="Can't connect"):
-        pymysql.connect(database=name, **PLACE)
+        pymysql.connect(database="unlisted", **PLACE)
 
 
 @pytest.mark.db_live
@@ -190,9 +189,9 @@ def test_select_db_leaves_a_server_that_is_not_ours(mysql_server):
     with socket.create_server(("127.0.0.1", 0)) as listener:
         threading.Thread(target=forward, daemon=True).start()
         login = {"user": mysql_server.user, "password": mysql_server.password, "ssl_disabled": True}
-        with pymysql.connect(
-            host="127.0.0.1", port=listener.getsockname()[1], database="mysql", **login
-        ) as it:
+        with MYSQL_CONFIG.bypass():
+            it = pymysql.connect(host="127.0.0.1", port=listener.getsockname()[1], database="mysql", **login)
+        with it:
             assert it.port == listener.getsockname()[1]
             it.select_db(NAME)
             assert it.port != listener.getsockname()[1]

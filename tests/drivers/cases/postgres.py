@@ -237,10 +237,9 @@ def connect_asyncpg(url):
 @pytest.mark.db_live
 @pytest.mark.parametrize("connect", [psycopg.connect, psycopg2.connect, connect_asyncpg])
 class TestLeftAlone:
-    @pytest.mark.parametrize("name", ["unlisted"])
-    def test_other_names(self, connect, name):
+    def test_other_names(self, connect):
         with pytest.raises(Exception, match=str(PORT)):
-            connect(URL.replace(NAME, name))
+            connect(URL.replace(NAME, "unlisted"))
 
     def test_bypass(self, connect):
         with PG_CONFIG.bypass(), pytest.raises(Exception, match=str(PORT)):
