@@ -121,6 +121,7 @@ class ComposeHandle:
         self._inspected_at = time.monotonic()
 
     def status(self) -> Status:
+        """Return the server's address, and whether it has ended."""
         if self._status.death or time.monotonic() - self._inspected_at > _INSPECT_INTERVAL:
             self._status = Status(self._status.server, death=self._inspect_exit())
             self._inspected_at = time.monotonic()
@@ -138,6 +139,7 @@ class ComposeHandle:
         return ""
 
     def log(self) -> str:
+        """Return the end of the server's log, or "" if that is out of reach."""
         done = docker("logs", "--timestamps", "--tail", str(LOG_LINES), self._id)
         # The time stamps put the two streams back in order.
         lines = sorted((done.stdout + done.stderr).splitlines()) if done.returncode == 0 else []
@@ -151,6 +153,7 @@ class ComposeSource:
     rootdir: Path
 
     def find(self, recipe: Recipe) -> ComposeHandle:
+        """Return a handle on the server for `recipe`, or raise `UnavailableError`."""
         everything = [Container(details) for details in containers_labelled(PROJECT)]
         own_id = own_container_id()
         own = None
@@ -178,4 +181,5 @@ class ComposeSource:
         )
 
     def examine(self, recipe: Recipe) -> str:
+        """Describe what `find` would give for `recipe`, without starting anything."""
         return examine_running(recipe, self.find(recipe))

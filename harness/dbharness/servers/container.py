@@ -92,6 +92,7 @@ class ContainerLauncher:
         return Engine()
 
     def prepare(self) -> None:
+        """Do the slow work that needs no port, such as a download."""
         if not self._engine.has(self._plan.image):
             self._pull()
         self._remove_stale_containers()
@@ -128,6 +129,7 @@ class ContainerLauncher:
             raise UnavailableError(f"the image {image} cannot be pulled: {errors[0]}")
 
     def launch(self, port: int) -> tuple[str, int]:
+        """Start the server on `port`, and return the host and port at which this machine reaches it."""
         spec, plan, name = self._instance.spec, self._plan, self._instance.name
         network = self._engine.own_network()
         testcontainers_config.ryuk_disabled = True
@@ -163,6 +165,7 @@ class ContainerLauncher:
         return name, spec.inner_port
 
     def exit_reason(self) -> str:
+        """Return how the server ended, or "" while it runs."""
         if time.monotonic() - self._inspected_at > _INSPECT_INTERVAL:
             try:
                 self._exit_reason = self._inspect_exit()
@@ -185,6 +188,7 @@ class ContainerLauncher:
         return self._refusal or f"has died: its container exited with status {state['ExitCode']}{cause}."
 
     def restart(self) -> None:
+        """Stop the server if it runs, and start it again on the same port."""
         try:
             self._container().restart(timeout=10)
             self._exit_reason = self._refusal = ""
@@ -192,6 +196,7 @@ class ContainerLauncher:
             self._exit_reason = self._refusal = f"could not be restarted: {error.explanation}"
 
     def remove(self) -> None:
+        """Remove the server and its data, even if an earlier supervisor started it."""
         if self._launched.exists():
             label = f"{LABEL}={self._instance.name}"
             for found in self._engine.client.api.containers(all=True, filters={"label": label}):

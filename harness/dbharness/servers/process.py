@@ -47,6 +47,7 @@ class ProcessLauncher:
         self._child: subprocess.Popen[bytes] | None = None
 
     def prepare(self) -> None:
+        """Do the slow work that needs no port, such as a download."""
         if self._plan.packages:
             conda.ensure_installed(self._plan.packages, Path(self._plan.prefix), self._pause)
             self._pause("starting")
@@ -62,11 +63,13 @@ class ProcessLauncher:
                 raise ServerError(f"{Path(command[0]).name} {_describe_exit(child.returncode)}")
 
     def launch(self, port: int) -> tuple[str, int]:
+        """Start the server on `port`, and return the host and port at which this machine reaches it."""
         self._port = port
         self._spawn(self._plan.command)
         return LOOPBACK, port
 
     def exit_reason(self) -> str:
+        """Return how the server ended, or "" while it runs."""
         code = self._poll()
         if code is None:
             return ""
@@ -75,10 +78,12 @@ class ProcessLauncher:
         return f"has died: it {_describe_exit(code)}"
 
     def restart(self) -> None:
+        """Stop the server if it runs, and start it again on the same port."""
         self._end(self._plan.stop_signal)
         self._spawn(self._plan.command)
 
     def remove(self) -> None:
+        """Remove the server and its data, even if an earlier supervisor started it."""
         self._end(self._plan.kill_signal)
         # A program's children may write for a moment after its end.
         deadline = time.monotonic() + _STOP_TIMEOUT

@@ -51,6 +51,7 @@ class StartedHandle:
         return Server(spec.family, self.recipe.scheme, state.host, state.port, user, password, spec.source)
 
     def status(self) -> Status:
+        """Return the server's address, and whether it has ended."""
         instance = self.instance
         restarting = instance.is_requested("restart")
         state = instance.read_state()
@@ -70,6 +71,7 @@ class StartedHandle:
         return Status(server if state.port else None, state.activity, is_download=is_download)
 
     def log(self) -> str:
+        """Return the end of the server's log, or "" if that is out of reach."""
         return self.instance.log()
 
     def restart(self) -> None:
@@ -98,6 +100,7 @@ class StartedSource(ABC):
         """Return the source's name, and the label and plan of the server for `recipe`."""
 
     def find(self, recipe: Recipe) -> StartedHandle:
+        """Return a handle on the server for `recipe`, or raise `UnavailableError`."""
         source, label, plan = self.plan(recipe)
         # The plan takes the form in which it is read back from the file, so that specs compare equal.
         fields = json.loads(json.dumps(asdict(plan)))
@@ -129,12 +132,14 @@ class LocalSource(StartedSource):
     """The source that starts a server from programs on this machine."""
 
     def plan(self, recipe: Recipe) -> tuple[str, str, LocalPlan]:
+        """Return the source's name, and the label and plan of the server for `recipe`."""
         if recipe.local is None:
             raise UnavailableError(f"{recipe.name} cannot be run from local programs")
         plan = recipe.local()
         return "local", plan.label, plan
 
     def examine(self, recipe: Recipe) -> str:
+        """Describe what `find` would give for `recipe`, without starting anything."""
         _, label, plan = self.plan(recipe)
         if plan.packages and not conda.is_installed(Path(plan.prefix)):
             return f"{label}, if it can be downloaded"
@@ -148,6 +153,7 @@ class DockerSource(StartedSource):
     images: Mapping[str, str]
 
     def plan(self, recipe: Recipe) -> tuple[str, str, ContainerPlan]:
+        """Return the source's name, and the label and plan of the server for `recipe`."""
         image = self.images.get(recipe.name)
         if recipe.container is None:
             raise UnavailableError(f"{recipe.name} has no container image")
@@ -157,6 +163,7 @@ class DockerSource(StartedSource):
         return "docker", plan.image, plan
 
     def examine(self, recipe: Recipe) -> str:
+        """Describe what `find` would give for `recipe`, without starting anything."""
         image = self.plan(recipe)[1]
         from dbharness.servers.container import Engine
 

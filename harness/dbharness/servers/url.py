@@ -91,9 +91,11 @@ class UrlHandle:
         return f"url ({self.server.host}:{self.server.port})"
 
     def status(self) -> Status:
+        """Return the server's address, and whether it has ended."""
         return Status(self.server)
 
     def log(self) -> str:
+        """Return the end of the server's log, or "" if that is out of reach."""
         return ""
 
 
@@ -101,6 +103,7 @@ class UrlSource:
     """The `Source` that reads a server's URL from the environment."""
 
     def find(self, recipe: Recipe) -> UrlHandle:
+        """Return a handle on the server for `recipe`, or raise `UnavailableError`."""
         url = os.environ.get(recipe.url_variable, "").strip()
         if not url:
             raise UnavailableError(f"{recipe.url_variable} is not set")
@@ -108,4 +111,5 @@ class UrlSource:
         return UrlHandle(parse_url(recipe, url), remedy)
 
     def examine(self, recipe: Recipe) -> str:
+        """Describe what `find` would give for `recipe`, without starting anything."""
         return examine_running(recipe, self.find(recipe))
