@@ -123,4 +123,4 @@ def test_truncate_empties_the_slot_that_it_is_given(site):
 
 def test_the_log_counts_the_restored_keys(site, caplog):
     database = site.acquire(lambda client: client.mset({"token:hunter2": 1, "other": 2}))
-    assert logged_reset(caplog, database) == ["flushing the slot, and restoring 2 keys"]
+    assert logged_reset(caplog, database) == ["emptying the slot, and restoring 2 keys"]

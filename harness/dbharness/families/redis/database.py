@@ -67,7 +67,7 @@ class RedisDatabase:
 
     def reset(self) -> list[str]:
         """Empty the slot, and write the baseline's keys again."""
-        self._log.debug("flushing the slot, and restoring %d keys", len(self._baseline.content))
+        self._log.debug("emptying the slot, and restoring %d keys", len(self._baseline.content))
         self._with_lease(self._write_baseline)
         self._written, self._written_at = self._baseline.content, time.monotonic()
         return []
