@@ -1,4 +1,7 @@
-"""Arrow results, as a reviewer sees them."""
+"""Turn an Arrow result into text, for a cassette's preview, for `cassettes show` and for comparing.
+
+pyarrow is imported only when a function is called, since it is an optional dependency.
+"""
 
 from __future__ import annotations
 
@@ -16,14 +19,14 @@ def _table(blob_or_table: Any) -> Any:
 
 
 def preview(blob_or_table: Any) -> list[str]:
-    """The first rows as a table, one line each."""
+    """Return the first rows of `blob_or_table`, an Arrow stream or table, with one line for each."""
     table = _table(blob_or_table)
     lines = [" | ".join(cell[:_WIDTH] for cell in row) for row in grid(table.slice(0, _ROWS))]
     return [*lines, f"({table.num_rows} rows)"] if table.num_rows > _ROWS else lines
 
 
 def grid(blob_or_table: Any) -> list[tuple[str, ...]]:
-    """The columns' names, then every row."""
+    """Return the column names of `blob_or_table`, an Arrow stream or table, and then every row as texts."""
     table = _table(blob_or_table)
     columns = [
         [
@@ -36,7 +39,7 @@ def grid(blob_or_table: Any) -> list[tuple[str, ...]]:
 
 
 def exact(blob: bytes) -> tuple[str, list[str]]:
-    """The schema and each row, as texts that differ whenever they do."""
+    """Return the schema and each row of the Arrow stream `blob`, as texts that differ whenever they do."""
     table = _table(blob)
     heading = ", ".join(f"{field.name} {field.type}" for field in table.schema)
     return heading, [repr(list(row)) for row in zip(*map(_values, table.columns), strict=True)]

@@ -1,4 +1,8 @@
-"""Change values inside an Arrow stream, at any depth, keeping its types and its batches."""
+"""Change values inside an Arrow stream, at any depth, keeping its types and its batches.
+
+We walk each column down to its plain arrays, give each value to the change as text, and rebuild only the
+arrays in which something changed. Importing this module needs pyarrow.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +27,11 @@ _DATE = values.Value("timestamp", "date", "1970-01-01", 0)
 
 
 def rewrite(reply: Reply, change_for: ChangeFor, typed: bool) -> Reply:
+    """Return `reply` with its Arrow data changed.
+
+    `change_for` gets the name of each column and nested field, or `None` for the column names themselves, and
+    returns the change to apply there, if any. With `typed`, numbers, timestamps and dates are changed too.
+    """
     reader = pa.ipc.open_stream(reply.blob)
     schema, rename = reader.schema, change_for(None) or str
     renamed = pa.schema([field.with_name(rename(field.name)) for field in schema], schema.metadata)
@@ -46,7 +55,7 @@ def rewrite(reply: Reply, change_for: ChangeFor, typed: bool) -> Reply:
 
 
 class _ArrayRewriter:
-    """Each method returns the very array that it was given if nothing in it changes."""
+    """Rewrites arrays. Each method returns the very array that it was given if nothing in it changes."""
 
     def __init__(self, change_for: ChangeFor, typed: bool) -> None:
         self._change_for, self._typed = change_for, typed
@@ -60,11 +69,9 @@ class _ArrayRewriter:
         if pa.types.is_dictionary(kind):
             words = array.dictionary
             new = self.array(words, name, outer)
-            return (
-                array
-                if new is words
-                else pa.DictionaryArray.from_arrays(array.indices, new, ordered=kind.ordered)
-            )
+            if new is words:
+                return array
+            return pa.DictionaryArray.from_arrays(array.indices, new, ordered=kind.ordered)
         if kind.num_fields:
             return self._nested(array, name, change)
         return array if change is None else self._plain(array, change)

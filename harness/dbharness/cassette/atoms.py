@@ -1,4 +1,7 @@
-"""A request as a flat row of strings, for the matching that looks inside values."""
+"""Flatten a request into a list of strings, called atoms, for the matching that looks inside values.
+
+The atoms are the tokens of the text, then a separator, then the keys, brackets and values of the parameters.
+"""
 
 from __future__ import annotations
 
@@ -25,12 +28,15 @@ def dialect_of(request: Request) -> str:
 
 
 def stored_dialect(request: Request) -> str:
-    """The dialect in which to compare stored requests with each other; cassettes do not keep theirs."""
+    """Return the dialect in which to compare `request` with other stored ones, since cassettes keep none."""
     return NOT_SQL if request.track == "redis" else request.track
 
 
 def atoms(request: Request, dialect: str) -> list[str]:
-    """Equal for two requests only if their texts mean the same and their parameters are equal."""
+    """Return the atoms of `request`, whose text is read in `dialect`.
+
+    Two requests have equal atoms only if their texts mean the same and their parameters are equal.
+    """
     if dialect == NOT_SQL:
         words = [match[0] for match in literals.COMMAND_WORD.finditer(request.text)]
     else:

@@ -1,7 +1,7 @@
-"""Change the values of a reply, wherever they are: in its lines or in its Arrow data.
+"""Change the values of a reply, whether they are in its JSON lines or in its Arrow data.
 
-A change works on text. Numbers, Arrow timestamps and binary values are given to it as text, and keep their
-type.
+A change is a function from text to text. Numbers, Arrow timestamps and binary values are given to it as text,
+and keep their type.
 """
 
 from __future__ import annotations
@@ -17,11 +17,12 @@ _ENCODER = json.JSONEncoder(ensure_ascii=False, check_circular=False)
 
 
 def as_text(value: Json) -> str:
-    """A JSON value as one string, in which to look for something before walking it."""
+    """Return the JSON `value` as one string, which is quicker to search than the value is to walk."""
     return _ENCODER.encode(value)
 
 
 def in_json(value: Json, change: TextChange, *, numbers: bool = False) -> Json:
+    """Return the JSON `value` with `change` applied to each string, and with `numbers` to each number too."""
     if isinstance(value, str):
         return change(value)
     if isinstance(value, list | tuple):
@@ -34,14 +35,16 @@ def in_json(value: Json, change: TextChange, *, numbers: bool = False) -> Json:
 
 
 def in_reply(reply: Reply, change: TextChange, *, typed: bool = False) -> Reply:
-    """`typed` offers the change numbers, timestamps and dates too."""
+    """Return `reply` with `change` applied to each string, and with `typed` to numbers and times too."""
     reply = replace(reply, lines=in_json(reply.lines, change, numbers=typed))
     return in_blob(reply, lambda name: change, typed=typed)
 
 
 def in_blob(reply: Reply, change_for: Callable[[str | None], TextChange | None], *, typed: bool) -> Reply:
-    """`change_for` gets the name of each column and nested field, and `None` for the columns' names
-    themselves.
+    """Return `reply` with its Arrow data changed, if it has any.
+
+    `change_for` gets the name of each column and nested field, or `None` for the column names themselves, and
+    returns the change to apply there, if any. With `typed`, numbers, timestamps and dates are changed too.
     """
     if reply.blob is None:
         return reply

@@ -1,7 +1,8 @@
-"""What a test's shared fixtures wrote, in short.
+"""Hash what a test's shared fixtures wrote, so that a change in it can be noticed.
 
-A fixture has a cassette of its own, so it can change, come or go while a test's stays as it was. The test
-would then be answered from rows that no longer exist.
+A fixture has a cassette of its own, so it can change, come or go while a test's cassette stays as it was. The
+test would then be answered from rows that no longer exist. So the number of the fixtures' writes and a hash
+of them are stored for each test, beside the hashes of its migrations.
 """
 
 from __future__ import annotations
@@ -14,15 +15,16 @@ from dbharness.cassette.model import Entry, Request
 from dbharness.cassette.volatile.shape import shape_of
 
 WriteHashes = Sequence[tuple[str, bytes]]
-"""The database's label and a hash, for each write."""
+"""For each write, the label of its database and a hash of the request."""
 
 
 def of_entries(entries: Iterable[Entry]) -> WriteHashes:
+    """Return the database and the hash of each write that `entries` make before teardown."""
     return [(e.request.database, _hash(e.request)) for e in entries if e.required and not e.in_teardown]
 
 
 def _hash(request: Request) -> bytes:
-    """Generated ids and clock values do not count, so a second recording gives the same."""
+    """Hash a request without its uuids and times, so that a second recording gives the same hash."""
     atoms = shape_of(request, stored_dialect(request), lambda value: True).atoms
     return hashlib.sha256(ascii(atoms).encode()).digest()
 
@@ -32,7 +34,7 @@ def _key(database: str) -> str:
 
 
 def to_hashes(writes: WriteHashes, databases: Iterable[str]) -> dict[str, str]:
-    """The number of writes to each database, and a hash in which their order does not count."""
+    """Return what is stored of `writes` for each of `databases`: their number, and a hash in any order."""
     by_database = {
         database: sorted(digest for label, digest in writes if label == database) for database in databases
     }
@@ -44,7 +46,10 @@ def to_hashes(writes: WriteHashes, databases: Iterable[str]) -> dict[str, str]:
 
 
 def changes(recorded: Mapping[str, str], writes: WriteHashes, databases: Iterable[str]) -> dict[str, bool]:
-    """The databases that get other writes than the ledger has, each with whether it gets fewer."""
+    """Return those of `databases` whose `writes` differ from the `recorded` hashes.
+
+    The value for each says whether it now gets fewer writes.
+    """
 
     def count(line: object) -> int:
         number = str(line).partition(" ")[0]

@@ -1,4 +1,7 @@
-"""What a cassette holds. Everything but a reply's `blob` is JSON, so loading one runs no code."""
+"""Define what a cassette holds: entries, each of which is a request with its reply.
+
+Everything but a reply's `blob` is JSON, so loading a cassette runs no code.
+"""
 
 from __future__ import annotations
 
@@ -19,18 +22,22 @@ _SORTED = json.JSONEncoder(sort_keys=True, ensure_ascii=False, check_circular=Fa
 
 
 class Effect(StrEnum):
+    """What a request does to the database, which decides how freely it may move at replay."""
+
     READ = "read"
-    """May be dropped, and may move between two writes."""
+    """It may be dropped, and may move between two writes."""
     WRITE = "write"
-    """Must be sent again at replay, and nothing moves across it. When in doubt, a request is a write."""
+    """It must be sent again at replay, and nothing moves across it. An unknown request is a write."""
     COMMIT = "commit"
-    """A write that makes its transaction last. Not stored when the transaction holds nothing."""
+    """It is a write that commits its transaction. It is not stored if the transaction has no entries."""
     SHARED = "chatter"
-    """Depends on no test's state, and is sent or not as connections are cold or warm. All tests share it."""
+    """It depends on no test's state, and only a new connection sends it. All tests share its entry."""
 
 
 @dataclass(frozen=True, slots=True)
 class Request:
+    """One statement, command or call that a client sends, with all that decides its answer."""
+
     track: str
     """Who understands the reply: a family's protocol (`postgres`) or an ADBC driver's module."""
     text: str
@@ -44,11 +51,11 @@ class Request:
     dialect: str = ""
     """How to split `text` into tokens. It is not stored."""
     database: str = ""
-    """The label of the store. A `ConnectionRecorder` fills it in."""
+    """The label of the database. A `ConnectionRecorder` fills it in."""
     _key: tuple[str, ...] = field(default=(), init=False, repr=False, compare=False)
 
     def key(self) -> tuple[str, ...]:
-        """Equal for requests that are exactly the same. It ends with the text and the parameters."""
+        """Return a tuple that is equal for identical requests. It ends with the text and the parameters."""
         if not self._key:
             params = "" if self.params is None else _SORTED.encode(self.params)
             key = (self.track, self.database, self.op, self.context, self.text, params)
@@ -58,16 +65,20 @@ class Request:
 
 @dataclass(frozen=True, slots=True)
 class Reply:
+    """The answer to a request, in the terms of the protocol or driver that will replay it."""
+
     lines: Sequence[Json] = ()
-    """Stored one to a line, so a row each reads best."""
+    """Each is stored on a line of its own, so one for each row reads best."""
     blob: bytes | None = None
     """An Arrow IPC stream."""
     preview: Sequence[str] = ()
-    """Shows a reviewer what the blob holds. It is never replayed."""
+    """This shows a reviewer what the blob holds. It is never replayed."""
 
 
 @dataclass(slots=True)
 class Entry:
+    """A request and its reply, with the circumstances in which it was sent."""
+
     request: Request
     reply: Reply
     transaction: int = 0
@@ -75,9 +86,9 @@ class Entry:
     begin: str = ""
     """How the transaction was opened, when not in the default way."""
     unordered: bool = False
-    """Sent while other threads or tasks were at work, so its place among its neighbours means nothing."""
+    """It was sent while other threads or tasks were at work, so its order among them means nothing."""
     in_teardown: bool = False
-    """Sent during teardown."""
+    """It was sent during teardown."""
     owner: str = ""
     """In a named cassette, the test that recorded it."""
     fresh: dict[str, Json] = field(default_factory=dict)
@@ -95,6 +106,7 @@ class Entry:
 
     @property
     def required(self) -> bool:
+        """Whether a replay must send this request again, as it must all but reads."""
         return self.request.effect is not Effect.READ
 
 
@@ -112,6 +124,7 @@ class Contents:
         return bool(self.entries or self.inputs)
 
     def owners(self) -> set[str]:
+        """Return the tests that have entries or inputs here. An unnamed cassette's owner is empty."""
         return {entry.owner for entry in self.entries} | set(self.inputs)
 
     def select(self, is_wanted: Callable[[str], bool]) -> Contents:
@@ -120,7 +133,7 @@ class Contents:
         return Contents(entries, {owner: lines for owner, lines in self.inputs.items() if is_wanted(owner)})
 
     def with_part(self, owner: str, entries: Sequence[Entry], inputs: list[Json]) -> Contents:
-        """Return a copy in which these entries and inputs replace those of one owner."""
+        """Return a copy in which `entries` and `inputs` replace those of `owner`."""
         others = self.select(lambda name: name != owner)
         joined = [*others.entries, *(replace(entry, owner=owner) for entry in entries)]
         joined.sort(key=lambda entry: entry.owner)
@@ -131,7 +144,7 @@ class Contents:
 
 
 def leaves(value: Json) -> Iterator[Json]:
-    """The strings, numbers and other scalars of a JSON value, in order."""
+    """Yield the strings, numbers and other scalars of the JSON `value`, in order."""
     if isinstance(value, list | tuple | dict):
         for item in value.values() if isinstance(value, dict) else value:
             yield from leaves(item)

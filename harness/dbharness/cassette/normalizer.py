@@ -1,4 +1,9 @@
-"""Between what one cassette is sent and what its cassette stores: names, generated values and secrets."""
+"""Convert between the requests and replies of this run and the form in which a cassette stores them.
+
+Three things differ from run to run or must not be stored: the names of worker databases and temporary
+folders, generated values such as uuids, and secrets. They are replaced on the way into the cassette, and this
+run's values are put back on the way out.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +25,11 @@ from dbharness.cassette.volatile.pairing import Pairing
 
 
 class Normalizer:
-    """The cassette's lock guards all this."""
+    """The conversions for the cassette that `spec` describes. The cassette's lock guards this object.
+
+    `environment` has the run's names and secrets, and `started` is when the test started, by `clock.elapsed`.
+    `long_lived` is true for a shared fixture or an import, and `fixed_inputs` under `db_deterministic`.
+    """
 
     def __init__(
         self,
@@ -44,18 +53,24 @@ class Normalizer:
             environment.secrets.shared.append(self.secret_map)
 
     def end(self) -> None:
+        """Stop offering the secrets and values of a shared fixture or an import, which has ended."""
         if self.secret_map in self.environment.secrets.shared:
             self.environment.secrets.shared.remove(self.secret_map)
         if self.shared is not None:
             self.shared.end()
 
     def request(self, sent: Request) -> tuple[Request, list[str]]:
-        """The form in which a request is stored and matched, and the secrets that it had."""
+        """Return the form in which `sent` is stored and matched, and the secrets that were taken from it."""
         secrets = self.environment.secrets
         request, hidden = secrets.request(self.environment.names.request(sent))
         return secrets.context(request, self.secret_map), hidden
 
     def entry(self, request: Request, hidden: Sequence[str], live: Reply, cursor: TransactionCursor) -> Entry:
+        """Return the entry to store for `request` and the server's reply `live`.
+
+        `request` and its secrets `hidden` come from the method `request`. `cursor` is the sender's
+        transaction.
+        """
         reply = self._stored(request, live, cursor)
         fresh = self.pairing.origins(request, reply) if self._tracks_values else {}
         entry = Entry(request, reply, fresh=fresh, secrets=self.secret_map.name(hidden))
@@ -67,11 +82,12 @@ class Normalizer:
         )
 
     def answered(self, entry: Entry, hidden: Sequence[str]) -> None:
-        """The entry is the one for a request that had these secrets."""
+        """Note that `entry` has answered a request from which the secrets `hidden` were taken."""
         if hidden and len(hidden) == len(entry.secrets):
             self.secret_map.bind(zip(entry.secrets, hidden, strict=True))
 
     def replayed(self, entry: Entry) -> Reply:
+        """Return the reply of `entry`, with this run's names, generated values and secrets."""
         if entry.literal:
             return self.pairing.replayed(entry.reply)
         return self.environment.names.replayed(entry.request, self._filled(entry.reply))
@@ -80,13 +96,14 @@ class Normalizer:
         return self.secret_map.replayed(self.pairing.replayed(reply))
 
     def publish(self, request: Request, reply: Reply) -> None:
-        """Tests may come to use what a shared fixture has sent or been given."""
+        """Offer the values in a shared fixture's `request` and `reply` to the tests that follow."""
         if self.shared is not None:
             self.shared.add(request, reply)
         if self._long_lived and self._tracks_values:
             self.pairing.publish(request, reply)
 
     def differences(self, entry: Entry, live: Reply, cursor: TransactionCursor) -> list[drift.Difference]:
+        """Return how the server's reply `live` differs from that of `entry`, in the transaction `cursor`."""
         now = self._stored(entry.request, live, cursor)
         if not drift.differences(entry.reply, now):
             return []
@@ -98,7 +115,7 @@ class Normalizer:
         return [each for each in found if self._unspelt(each.recorded) != self._unspelt(each.server)]
 
     def _unspelt(self, line: str | None) -> str | None:
-        """A new time is written as the recorded one was, and the server may give it more digits or fewer."""
+        """Write the times in `line` as numbers, since the server may give one more digits or fewer."""
 
         def plain(value: values.Value) -> str:
             is_time = value.key[0] == "timestamp" and self.pairing.varies(value)
@@ -107,6 +124,7 @@ class Normalizer:
         return line and values.substitute(line, plain)
 
     def sweep(self, entries: Sequence[Entry]) -> SecretSweep:
+        """Return an object that cuts the known secrets from `entries`."""
         texts = (
             text
             for entry in entries
@@ -119,12 +137,13 @@ class Normalizer:
         return self.environment.secrets.sweep(self.secret_map, "\n".join(texts))
 
     def shared_entry(self, request: Request, hidden: Sequence[str], live: Reply) -> tuple[Request, Reply]:
-        """The form in which an exchange that all tests share is stored."""
+        """Return the stored form of a `request` that all tests share, and of its reply `live`.
+
+        `hidden` are the secrets that were taken from the request.
+        """
         reply = self.environment.names.stored(live)
         self.secret_map.received |= dict.fromkeys(hidden)
         sweep = self.sweep([Entry(request, reply)])
-        return (
-            (sweep.request(request), cells.in_reply(reply, sweep.blanked))
-            if sweep.finder
-            else (request, reply)
-        )
+        if not sweep.finder:
+            return request, reply
+        return sweep.request(request), cells.in_reply(reply, sweep.blanked)

@@ -1,11 +1,12 @@
-"""One connection's way to the cassettes.
+"""Record or replay the requests of one connection.
 
-A line outlives tests: each request goes to the cassette that is playing when it is sent. The caller describes
-a request and gives a callable that would run it on the real server; the line decides whether to call it.
+A connection outlives tests, so each request goes to the cassette that is current when it is sent. The caller
+describes a request and gives a callable that would run it on the real server. The recorder decides whether to
+call it.
 
-A callable that was passed over in replay may be called later, from any thread, when a request must go live
-and the server first has to catch up. So it must hold all that it needs, open the real connection if there is
-none, and touch nothing but that connection. Callables run in the order in which they were given.
+A callable that was skipped in replay may be called later, from any thread, when a request must go to the
+server and the server first has to catch up. So it must hold all that it needs, open the real connection if
+there is none, and use nothing but that connection. Callables run in the order in which they were given.
 """
 
 from __future__ import annotations
@@ -33,12 +34,14 @@ _transactions = itertools.count(1)
 
 
 class ConnectionRecorder:
+    """The recorder of one connection to the database `store`. `cassettes` knows the current cassette."""
+
     def __init__(self, cassettes: CassetteManager, store: Store) -> None:
         self.cassettes = cassettes
         self.store = store
-        """May be replaced when the connection selects another database."""
+        """The caller replaces this when the connection selects another database."""
         self.trusted = True
-        """Set to False for a client that gave the wrong password: it is replayed to, but never goes live."""
+        """This is false for a client that gave the wrong password. It gets replays, but never the server."""
         self._transaction = 0
         self._begin = ""
         self._missed_in: Cassette | None = None
@@ -48,6 +51,7 @@ class ConnectionRecorder:
 
     @property
     def mode(self) -> CassetteMode:
+        """The mode of the current cassette."""
         return self.cassettes.current.mode
 
     @property
@@ -57,17 +61,19 @@ class ConnectionRecorder:
         return cassette.mode.needs_server or self.store.label in cassette.synced_stores
 
     def begin(self, how: str = "") -> None:
-        """A transaction is open, until `end`. `how` is what sets it apart, such as its isolation level."""
+        """Note that a transaction is open. `how` is what sets it apart, such as its isolation level."""
         if not self._transaction:
             self._transaction, self._begin = next(_transactions), how
 
     def end(self) -> None:
+        """Note that the open transaction has ended."""
         self._transaction, self._begin = 0, ""
         self._missed_in = None
         self._cursors.clear()
 
     @property
     def in_transaction(self) -> bool:
+        """Whether `begin` has been called since the last `end`."""
         return bool(self._transaction)
 
     @property
@@ -77,13 +83,14 @@ class ConnectionRecorder:
 
     @property
     def has_entries(self) -> bool:
-        """Whether the open transaction has anything on the playing cassette. If not, it ends
-        `run_unrecorded`.
+        """Whether the open transaction has an entry in the current cassette.
+
+        If it has none, the caller ends it through `run_unrecorded`.
         """
         return self.cassettes.current in self._cursors
 
     def run_unrecorded(self, live: Callable[[], T]) -> T | None:
-        """Run bookkeeping that is not stored, such as BEGIN or ROLLBACK. `None` if it was passed over."""
+        """Call `live`, which sends what is not stored, such as BEGIN. Return `None` if replay skips it."""
         cassette = self.cassettes.current
         if self.is_synced:
             return self._live(cassette, live)
@@ -97,7 +104,10 @@ class ConnectionRecorder:
             self.cassettes.current.defer(self.store.label, live)
 
     def refuse(self, reason: str) -> HarnessError:
-        """Fail the test for something that cannot be replayed. Not for use when the role is `LIVE`."""
+        """Fail the test because of `reason`, something that cannot be replayed, and return the error.
+
+        Do not call this when the mode is `LIVE`.
+        """
         cassette = self.cassettes.current
         message = (
             f"{cassette.spec.title} cannot be replayed: {reason}. Mark it db_live to run it on a server."
@@ -105,7 +115,7 @@ class ConnectionRecorder:
         return cassette.fail(NotReplayableError(message))
 
     def note_miss(self, miss: CassetteMissError) -> CassetteMissError:
-        """Fail the test for a miss of this connection's request."""
+        """Fail the test for `miss`, which a request of this connection has caused, and return it."""
         cassette = self.cassettes.current
         self.cassettes.on_miss(miss)
         cassette.fail(miss)
@@ -114,7 +124,7 @@ class ConnectionRecorder:
         return miss
 
     def holds(self, request: Request) -> bool:
-        """Whether `exchange` would now find the request. It uses up no entry, and notes no miss."""
+        """Return whether `exchange` would now find `request`. No entry is used up, and no miss is noted."""
         cassette = self.cassettes.current
         if cassette.mode in (CassetteMode.LIVE, CassetteMode.RECORD):
             return False
@@ -123,7 +133,10 @@ class ConnectionRecorder:
             return cassette.would_answer(stored, self._cursor(cassette), bool(self.cassettes.in_flight))
 
     def _addressed(self, cassette: Cassette, sent: Request) -> Request:
-        dialect = sent.dialect if sent.dialect == NOT_SQL else cassette.spec.dialect or sent.dialect
+        """Return `sent` with the database, the dialect and the context that this connection gives it."""
+        dialect = sent.dialect
+        if dialect != NOT_SQL and cassette.spec.dialect:
+            dialect = cassette.spec.dialect
         store, context = self.store, sent.context
         if store.account:
             context = f"as {store.account} {context}".rstrip()
@@ -144,7 +157,10 @@ class ConnectionRecorder:
         return self._cursors.get(cassette) or TransactionCursor(cassette.histories.start(self._begin))
 
     def exchange(self, request: Request, live: Callable[[], Reply]) -> Reply:
-        """The answer to `request`. A `HarnessError` from here has been noted, and fails the test."""
+        """Return the answer to `request`, from the cassette or from `live`, which runs it on the server.
+
+        A `HarnessError` from here has been noted, and fails the test.
+        """
         cassettes, cassette = self.cassettes, self.cassettes.current
         request = self._addressed(cassette, request)
         try:
@@ -156,7 +172,8 @@ class ConnectionRecorder:
                 return self._unrecorded(cassette, request, live)
             self._session_state_on(cassette).note(request)
             overlaps = cassettes.overlaps
-            cassettes.overlaps += bool(cassettes.in_flight)
+            if cassettes.in_flight:
+                cassettes.overlaps += 1
             cassettes.in_flight.add(self)
             try:
                 return self._play(cassette, request, live, overlaps)
@@ -191,11 +208,9 @@ class ConnectionRecorder:
             if self.left_open and mode is CassetteMode.REPLAY:
                 self._end_if_recorded_outside(cassette, request)
             cursor = self._cursor(cassette)
-            found = (
-                None
-                if mode is CassetteMode.RECORD
-                else self._take(cassette, request, cursor, cassettes.overlaps > overlaps)
-            )
+            found = None
+            if mode is not CassetteMode.RECORD:
+                found = self._take(cassette, request, cursor, cassettes.overlaps > overlaps)
             if found is not None:
                 entry = found[0]
                 normalizer.answered(entry, hidden)
@@ -256,8 +271,9 @@ class ConnectionRecorder:
                 self._defer(cassette, live)
                 return cassettes.names.replayed(request, stored)
             if cassette.mode is CassetteMode.REPLAY:
-                recorded = cassette.spec.path is not None and files.exists(cassette.spec.path)
-                raise (messages.no_shared_entry if recorded else messages.no_cassette)(cassette.spec, request)
+                if cassette.spec.path is not None and files.exists(cassette.spec.path):
+                    raise messages.no_shared_entry(cassette.spec, request)
+                raise messages.no_cassette(cassette.spec, request)
         reply = self._live(cassette, live)
         if cassettes.recording and cassettes.shared_entries.wants(request, again=cassettes.mode == "all"):
             with cassette.lock:

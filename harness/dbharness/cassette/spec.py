@@ -1,4 +1,7 @@
-"""Whose cassette a cassette plays."""
+"""Describe a cassette: who owns it, where it is, and how its owner wants it used.
+
+The plugin makes a spec for each test, shared fixture and import, from its markers and the ini settings.
+"""
 
 from __future__ import annotations
 

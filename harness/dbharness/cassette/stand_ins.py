@@ -1,4 +1,8 @@
-"""Store a worker's database names and folders in a form that any worker, on any machine, can replay."""
+"""Store a worker's database names and folders in a form that any worker, on any machine, can replay.
+
+A name such as `shop_jw03` is stored as the stand-in `{{database shop}}`, and a folder as `{{path tmp_path}}`.
+Replay replaces each stand-in with the name or folder of its own run.
+"""
 
 from __future__ import annotations
 
@@ -60,13 +64,17 @@ class NeutralPaths:
         self._to_actual = _Substitution(self._folders, whole_words=False)
 
     def to_neutral(self) -> _Substitution:
+        """Return the substitution of stand-ins for folders that the current cassette uses."""
         return self._to_neutral if self.apply() else self._none
 
     def to_actual(self) -> _Substitution:
+        """Return the substitution of this run's folders for stand-ins that the current cassette uses."""
         return self._to_actual if self.apply() else self._none
 
 
 class NeutralNames:
+    """The stand-ins for this worker's database names, and in `paths` those for its folders."""
+
     def __init__(self) -> None:
         self.paths = NeutralPaths()
         self._neutral: dict[str, str] = {}
@@ -75,7 +83,7 @@ class NeutralNames:
         self._to_actual = {"": self._to_neutral}
 
     def add(self, name: str, actual: str, family: str = "") -> None:
-        """The application's database `name` is called `actual` here, from now on."""
+        """Note that the application's database `name`, of `family`, is called `actual` in this worker."""
         neutral = f"{DATABASE_MARK}{name}}}}}"
         for each in {"", family}:
             self._actual.setdefault(each, {})[neutral] = actual
@@ -91,12 +99,17 @@ class NeutralNames:
         return actual in self._neutral
 
     def request(self, request: Request) -> Request:
+        """Return `request` with stand-ins in place of this worker's names and folders."""
         return self._to_neutral.request(self.paths.to_neutral().request(request))
 
     def stored(self, reply: Reply) -> Reply:
+        """Return `reply` with stand-ins in place of this worker's names and folders."""
         return self._to_neutral.reply(self.paths.to_neutral().reply(reply))
 
     def replayed(self, request: Request, reply: Reply) -> Reply:
-        """Two families may each have a database of one name, and call it differently."""
+        """Return the stored `reply` with this worker's names and folders in place of its stand-ins.
+
+        Two families may each have a database of one name, so the family of `request` decides between them.
+        """
         names = self._to_actual.get(request.database.partition("/")[0], self._to_actual[""])
         return self.paths.to_actual().reply(names.reply(reply))

@@ -1,4 +1,4 @@
-"""What a line needs of the database behind it."""
+"""Define what a connection's recorder needs to know of the database that the connection leads to."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from typing import Protocol
 
 
 class Store(Protocol):
-    """The database at the far end of a line."""
+    """The database behind a connection, as its recorder sees it."""
 
     @property
     def label(self) -> str:

@@ -1,8 +1,7 @@
 """Choose the stored entry for a request, trying the cheapest comparison first.
 
-That is the exact text; then the tokens; then, only where the cassette or the settings call for it, the
-request without its generated values, and the entries from which a secret was cut. The cassette's lock guards
-all this.
+We first compare the exact text, and then the SQL tokens. If `db_volatile` covers a value in the request, we
+compare it without its generated values instead. Last come the entries from which a secret was cut.
 """
 
 from __future__ import annotations
@@ -27,6 +26,8 @@ _ANCHORS = 4
 
 
 class Choice(NamedTuple):
+    """The position of an entry that can answer, and what taking it would pair, swap and reveal."""
+
     position: int
     recorded: list[Value] = []  # noqa: RUF012
     sent: list[Value] = []  # noqa: RUF012
@@ -35,18 +36,25 @@ class Choice(NamedTuple):
 
 
 class EntryChooser:
+    """Chooses among the entries of `matcher`. The cassette's lock guards this object.
+
+    `pairing` has the generated values that are paired, and `secret_map` has the secrets. `may_swap` allows
+    two recorded values that were paired by a guess to be swapped.
+    """
+
     def __init__(self, matcher: Matcher, pairing: Pairing, secret_map: SecretMap, *, may_swap: bool) -> None:
-        self.matcher, self._pairing, self._secret_map, self._may_swap = (
-            matcher,
-            pairing,
-            secret_map,
-            may_swap,
-        )
+        self.matcher = matcher
+        self._pairing = pairing
+        self._secret_map = secret_map
+        self._may_swap = may_swap
         self._shapes: dict[tuple[int, str], RequestShape] = {}
         self._swaps: SwapFinder | None = None
 
     def choose(self, request: Request, cursor: TransactionCursor) -> Choice | None:
-        """The entry for this request at this spot: one that no write has passed, if there is any."""
+        """Return the entry for `request` in the transaction `cursor`, or `None`.
+
+        An entry that no later write has passed is preferred.
+        """
         passed = None
         for choice in self._choices(request, cursor):
             if choice is not None:
@@ -56,6 +64,7 @@ class EntryChooser:
         return passed
 
     def take(self, choice: Choice, cursor: TransactionCursor) -> Entry:
+        """Use up and return the entry of `choice`, pair its values, and move `cursor` past it."""
         if choice.swap is not None:
             self.matcher.move(choice.swap.entries)
             for first, second in choice.swap.values:
@@ -137,9 +146,9 @@ class EntryChooser:
             return None
         moved = {value.key for pair in swap.values for value in pair}
         settled = (old for old, new in zip(recorded, sent.values, strict=True) if (old, new) not in conflicts)
-        return (
-            None if any(old.key in moved for old in settled) else Choice(index, recorded, sent.values, swap)
-        )
+        if any(old.key in moved for old in settled):
+            return None
+        return Choice(index, recorded, sent.values, swap)
 
     def _own_shape(self, index: int) -> RequestShape:
         return self._shape(index, stored_dialect(self.matcher.entries[index].request))

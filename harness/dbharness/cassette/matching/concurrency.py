@@ -1,7 +1,8 @@
 """Tell whether several of the application's threads, tasks or child processes may be sending at once.
 
-The order of requests means something only while they are not. Threads and tasks that a library keeps for its
-own housekeeping, or to run one call for a waiting caller, do not count.
+The order of requests means something only while they are not. We look at the stacks of the living threads,
+and at the tasks of each event loop that has opened a connection. Threads and tasks that a library keeps for
+its own background work, or to run one call for a waiting caller, do not count.
 """
 
 from __future__ import annotations
@@ -55,12 +56,12 @@ def note_event_loop() -> None:
 
 
 def event_loops() -> list[asyncio.AbstractEventLoop]:
-    """The event loops in which a connection was opened."""
+    """Return the event loops in which a connection was opened."""
     return list(_loops)
 
 
 def look_at_threads(look: Callable[[], T]) -> T:
-    """Call `sys._current_frames` or `sys._current_exceptions`.
+    """Call `look`, which is `sys._current_frames` or `sys._current_exceptions`, with the collector off.
 
     Python 3.11 holds a lock of its own in them, and deadlocks if a collection runs a finalizer meanwhile.
     """
@@ -75,17 +76,19 @@ def look_at_threads(look: Callable[[], T]) -> T:
 
 
 def package_of(frame: FrameType | None) -> str:
+    """Return the top-level package of the code that `frame` runs, or an empty string for no frame."""
     return str(frame.f_globals.get("__name__", "")).partition(".")[0] if frame else ""
 
 
 class Concurrency:
-    """Made in the test's thread, when the test starts."""
+    """The threads that existed when a test started. Make it then, in the test's own thread."""
 
     def __init__(self) -> None:
         self._test_thread = threading.current_thread()
         self._earlier = set(threading.enumerate())
 
     def now(self) -> bool:
+        """Return whether another thread, or more than one task, may be sending requests now."""
         return self._threads() or any(_has_tasks(loop) for loop in list(_loops) if loop.is_running())
 
     def _threads(self) -> bool:
@@ -130,8 +133,9 @@ def _only_waits(frame: FrameType | None) -> bool:
 
 
 def has_child_processes() -> bool:
-    """Whether two or more children run. Only Linux tells cheaply; elsewhere their requests must overlap.
+    """Return whether two or more child processes are running.
 
+    Only Linux tells this cheaply. Elsewhere, children count as concurrent only when their requests overlap.
     The servers that the harness starts are in sessions of their own, and do not count.
     """
     count = 0

@@ -1,7 +1,8 @@
-"""The one exception to the order of writes: neighbouring statements that each create a named index.
+"""Let neighbouring statements that each create a named index be sent in any order.
 
-SQLAlchemy keeps a table's indexes in a set, so each run creates them in another order, to the same effect.
-All must still be sent, and nothing else moves across any of them.
+This is the one exception to the order of writes. SQLAlchemy keeps a table's indexes in a set, so each run
+creates them in another order, to the same effect. All must still be sent, and nothing else moves across any
+of them.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from dbharness.sql.indexes import created_index
 
 
 def batches(entries: Sequence[Entry]) -> Iterator[list[int]]:
-    """The positions of each group of entries that may be sent in any order."""
+    """Yield the positions of each group of `entries` that may be sent in any order."""
     names = {
         position: name
         for position, entry in enumerate(entries)
@@ -48,6 +49,7 @@ def batches(entries: Sequence[Entry]) -> Iterator[list[int]]:
 
 
 def in_stable_order(entries: Sequence[Entry]) -> list[Entry]:
+    """Return `entries` with each such group sorted, so that every recording stores the same order."""
     ordered = list(entries)
     for batch in batches(entries):
         span = slice(batch[0], batch[-1] + 1)

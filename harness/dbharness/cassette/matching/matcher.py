@@ -1,8 +1,8 @@
-"""Find the entry that answers a request.
+"""Keep track of which stored entries may answer a request now.
 
-An entry answers once, and only at its place: after the same writes of the same kind of transaction. Equal
-requests are answered in recorded order. Across transactions, the writes to one database also keep their order
-towards everything else, unless several threads or tasks are at work.
+An entry answers once. It answers only in a transaction that has the same history as when it was recorded: one
+that began in the same way and has made the same writes. Equal requests are answered in recorded order. Across
+transactions, nothing moves across a write to the same database, unless several threads or tasks are at work.
 """
 
 from __future__ import annotations
@@ -19,14 +19,14 @@ from dbharness.cassette.model import Entry
 from dbharness.cassette.volatile.shape import shape_of
 
 WriteHistoryId = int
-"""Where a connection stands in its transaction."""
+"""A number for how a transaction began and which writes it has made."""
 
 OUTSIDE: WriteHistoryId = 0
 
 
 @dataclass(eq=False, slots=True)
 class TransactionCursor:
-    """An open transaction on a cassette."""
+    """How far one open transaction has come in a cassette. The default stands for no transaction."""
 
     history: WriteHistoryId = OUTSIDE
     index: int | None = None
@@ -36,7 +36,7 @@ class TransactionCursor:
 
 
 def likeness(entry: Entry) -> Hashable:
-    """Equal for entries whose requests differ in nothing but generated values."""
+    """Return a key for `entry` that is equal for requests which differ only in generated values."""
     request = entry.request
     if not entry.fresh:
         return request.key()
@@ -51,9 +51,11 @@ class WriteHistories:
         self._known: dict[Hashable, WriteHistoryId] = {}
 
     def start(self, begin: str) -> WriteHistoryId:
+        """Return the history of a transaction that has just been opened in the way `begin`."""
         return self._known.setdefault(begin, len(self._known) + 1)
 
     def after(self, history: WriteHistoryId, entry: Entry) -> WriteHistoryId:
+        """Return the history that a transaction with `history` has once it has sent `entry`."""
         if history == OUTSIDE or not entry.required:
             return history
         return self._known.setdefault((history, likeness(entry)), len(self._known) + 1)
@@ -61,7 +63,7 @@ class WriteHistories:
 
 @dataclass(slots=True)
 class _Queue:
-    """Entries in recorded order, with marks that spare a second look at the used ones."""
+    """Positions of entries in recorded order, with offsets that spare a second look at the used ones."""
 
     items: list[int] = field(default_factory=list)
     first: int = 0
@@ -70,6 +72,8 @@ class _Queue:
 
 
 class Matcher:
+    """The stored `entries`, and which of them have answered. `histories` numbers transactions' states."""
+
     def __init__(self, entries: Sequence[Entry], histories: WriteHistories) -> None:
         self.entries = entries
         self.used = [False] * len(entries)
@@ -108,9 +112,11 @@ class Matcher:
         key: Hashable,
         cursor: TransactionCursor,
     ) -> Iterator[int]:
-        """The unused entries at the spot's place that have `key` among their keys, the likeliest first.
+        """Yield the positions of the unused entries that have `key`, the likeliest first.
 
-        `form` names the kind of key, whose index is built on first use. A key must tell the database.
+        Only entries with the history of `cursor` are considered. `keys_of` gives the keys of the entry at a
+        position, each of which must include the database. `form` names that kind of key, whose index is built
+        on first use.
         """
         if form not in self._indexes:
             queues: dict[Hashable, _Queue] = defaultdict(_Queue)
@@ -141,12 +147,12 @@ class Matcher:
         return queue.items
 
     def is_passed(self, index: int) -> bool:
-        """Whether a write that was recorded after this entry has been made."""
+        """Return whether a write that was recorded after the entry at `index` has been made."""
         last = self._last_write.get(self.entries[index].request.database)
         return last is not None and self._ranks[last] > self._ranks[index]
 
     def crossed(self, index: int) -> Entry | None:
-        """The write that this entry would move across if it answered now."""
+        """Return the write that the entry at `index` would move across if it answered now, or `None`."""
         database = self.entries[index].request.database
         writes = self._writes[database]
         items = self._skip_used(writes)
@@ -155,6 +161,7 @@ class Matcher:
         return self.entries[self._last_write[database]] if self.is_passed(index) else None
 
     def take(self, index: int, cursor: TransactionCursor) -> Entry:
+        """Use up and return the entry at `index`, and move `cursor` past it."""
         entry = self.entries[index]
         self.used[index] = True
         if entry.required:
@@ -170,7 +177,7 @@ class Matcher:
         return entry
 
     def move(self, moves: Mapping[int, int]) -> None:
-        """Take it that each of these entries' answers was given by its twin instead."""
+        """Treat each answer of an entry that is a key of `moves` as given by the entry that is its value."""
         used = {target: self.used[source] for source, target in moves.items()}
         cursors = {
             target: cursor
@@ -184,4 +191,5 @@ class Matcher:
         self._moves += 1
 
     def unused(self) -> list[Entry]:
+        """Return the entries that have not answered, in recorded order."""
         return [entry for entry, used in zip(self.entries, self.used, strict=True) if not used]

@@ -1,4 +1,8 @@
-"""Put a recording in an order that does not depend on how its threads and tasks happened to interleave."""
+"""Put a recording in an order that does not depend on how its threads and tasks happened to interleave.
+
+Transactions that ran concurrently are sorted by their content, so that a second recording gives the same
+file. This module also merges the new entries of `new_episodes` with the stored ones.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ from dbharness.cassette.volatile import values
 
 
 def settle(entries: Sequence[Entry]) -> list[Entry]:
-    """Sort each stretch of concurrent transactions by content, and number transactions from 1."""
+    """Return `entries` with each run of concurrent transactions sorted, and transactions numbered from 1."""
     unordered = {entry.transaction for entry in entries if entry.unordered and entry.transaction}
     marked = [
         replace(entry, unordered=entry.unordered or entry.transaction in unordered) for entry in entries
@@ -65,9 +69,9 @@ def _answers(entries: list[Entry]) -> dict[Hashable, list[Reply]]:
 
 
 def merge(matcher: Matcher, sent: Sequence[tuple[Entry, int | None]], diverged: set[str]) -> list[Entry]:
-    """What was sent, with the stored reads that were not, in their places, as long as they still hold.
+    """Return the entries that were `sent`, with the unused reads of `matcher` that still hold among them.
 
-    Each sent entry comes with the position of the stored one that answered it. `diverged` names the stores
+    Each sent entry comes with the position of the stored one that answered it. `diverged` names the databases
     that have had a new write.
     """
     stored = matcher.entries
@@ -86,5 +90,7 @@ def merge(matcher: Matcher, sent: Sequence[tuple[Entry, int | None]], diverged: 
             )
     merged = followers[-1]
     for entry, answered_by in sent:
-        merged += [entry, *(followers[answered_by] if answered_by is not None else ())]
+        merged.append(entry)
+        if answered_by is not None:
+            merged += followers[answered_by]
     return merged

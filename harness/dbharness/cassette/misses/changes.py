@@ -27,6 +27,8 @@ _LONGEST = 400
 
 
 class ValueChange(NamedTuple):
+    """One named value that differs between a recorded request and a sent one."""
+
     name: str
     recorded: str
     sent: str
@@ -41,7 +43,7 @@ class _Parts(NamedTuple):
 
 
 def between(recorded: Request, sent: Request) -> list[ValueChange] | None:
-    """Return the values that differ, or `None` if the requests differ in more than values."""
+    """Return the values that differ between `recorded` and `sent`, or `None` if more than values do."""
     dialect = dialect_of(sent)  # A cassette does not keep it.
     old, new = _parts(recorded, dialect), _parts(sent, dialect)
     if old.frame != new.frame or len(old.values) != len(new.values):
@@ -54,7 +56,7 @@ def between(recorded: Request, sent: Request) -> list[ValueChange] | None:
 
 
 def beyond_volatile(changed: list[ValueChange], kinds: frozenset[str]) -> list[ValueChange]:
-    """Return the changes that are in more than the kinds of value which `db_volatile` lets differ."""
+    """Return those of `changed` that differ in more than the `kinds` of value that `db_volatile` names."""
 
     def masked(text: str) -> str:
         return values.substitute(text, lambda value: value.form if value.kind in kinds else value.text)
@@ -63,7 +65,7 @@ def beyond_volatile(changed: list[ValueChange], kinds: frozenset[str]) -> list[V
 
 
 def cause_of(recorded: Request, sent: Request, changed: list[ValueChange] | None) -> Cause:
-    """Say what the difference looks like. `changed` is what `between` gave."""
+    """Say what the difference between `recorded` and `sent` looks like. `changed` is what `between` gave."""
     if _same_but_for_order(recorded, sent):
         return Cause.ORDER
     if not changed:
@@ -168,7 +170,7 @@ def _looks_random(change: ValueChange) -> bool:
 
 
 def first_difference(old: str, new: str) -> int:
-    """Return the length of the start that the two have in common."""
+    """Return the length of the start that `old` and `new` have in common."""
     pairs = enumerate(zip(old, new, strict=False))
     return next((index for index, (a, b) in pairs if a != b), min(len(old), len(new)))
 

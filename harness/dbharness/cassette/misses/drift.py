@@ -1,4 +1,8 @@
-"""Where a server's answer differs from the recorded one, row by row."""
+"""Find where a server's answer differs from the recorded one, for the record mode `verify`.
+
+Both answers are written as lines of text, one for each row. Their common start and end are dropped, and the
+rest is aligned with `difflib`.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,8 @@ _ALIGNED = 2000
 
 
 class Difference(NamedTuple):
+    """One row or other line that differs. A side that lacks the line has `None`."""
+
     where: str
     recorded: str | None
     server: str | None
@@ -34,7 +40,7 @@ def _lines(reply: Reply) -> list[tuple[str, str]]:
 
 
 def differences(recorded: Reply, live: Reply) -> list[Difference]:
-    """How the answer was cut into batches makes none."""
+    """Return the lines in which `live` differs from `recorded`. The sizes of Arrow batches do not count."""
     if recorded.blob == live.blob and to_json(recorded.lines) == to_json(live.lines):
         return []
     old, new = _lines(recorded), _lines(live)

@@ -1,4 +1,8 @@
-"""Say why a request found no entry, above all when the nearest one looks the same."""
+"""Say why a request found no entry.
+
+We take the recorded request that is most like it. If the two look the same, the reason lies elsewhere: the
+entry is used up, the transaction or the session differs, or a generated value could not be paired.
+"""
 
 from __future__ import annotations
 

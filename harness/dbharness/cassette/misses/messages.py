@@ -1,4 +1,9 @@
-"""What a user reads when a test and its cassette disagree."""
+"""Write the errors that a user reads when a test and its cassette disagree.
+
+Each message has a sentence that says what happened, a table of details, any advice, and the command that
+records the test again. Every public function takes `spec`, which describes the test's cassette, unless it
+makes no error.
+"""
 
 from __future__ import annotations
 
@@ -33,8 +38,13 @@ _PIECE = re.compile(r"\w+|\S")
 def _whole(request: Request, *, layout: bool = False) -> str:
     text = request.text if layout else re.sub(r"[ \t\r\n]+", " ", request.text).strip(" ")
     params = request.params
-    shown = "" if params is None else f"    {tuple(params) if isinstance(params, list) else params!r}"
-    return f"{f'[{request.op}] ' if request.op else ''}{text}{shown}"
+    if isinstance(params, list):
+        params = tuple(params)
+    if params is not None:
+        text = f"{text}    {params!r}"
+    if request.op:
+        text = f"[{request.op}] {text}"
+    return text
 
 
 def _clip(text: str, around: int = 0) -> str:
@@ -124,19 +134,24 @@ def _advice(spec: CassetteSpec, cause: Cause) -> tuple[str, str]:
 
 
 def no_cassette(spec: CassetteSpec, request: Request) -> CassetteMissError:
+    """Return the miss of `request`, which was sent by a test that has no cassette."""
     rows = [("statement", _show_sent(request)), *_sender(spec, request)]
     message = _compose(spec, "has no cassette", rows, "To record it")
     return CassetteMissError(message, cause=Cause.NO_CASSETTE)
 
 
 def no_shared_entry(spec: CassetteSpec, request: Request) -> CassetteMissError:
+    """Return the miss of `request`, which a driver sends on a new connection and `_shared` lacks."""
     what = "opened a connection whose first requests were never recorded, as after a driver's upgrade"
     rows = [("statement", _show(request)), ("database", request.database), *_sender(spec, request)]
     return CassetteMissError(_compose(spec, what, rows, "To record them"))
 
 
 def nearest(request: Request, entries: Sequence[Entry], used: Sequence[bool] = ()) -> int | None:
-    """The entry most like the request. Of equals, the first unused one."""
+    """Return the position of the one of `entries` that is most like `request`, or `None` if there is none.
+
+    `used` says which entries have answered. Among equals, the first unused one is chosen.
+    """
 
     def pieces(text: str) -> set[str]:
         return set(_PIECE.findall(text[:2000]))
@@ -157,6 +172,7 @@ def nearest(request: Request, entries: Sequence[Entry], used: Sequence[bool] = (
 
 
 def miss(spec: CassetteSpec, request: Request, entries: Sequence[Entry]) -> CassetteMissError:
+    """Return the miss of `request`, compared with the nearest of `entries`."""
     index = nearest(request, entries)
     return missed(spec, request, None if index is None else entries[index].request)
 
@@ -184,7 +200,8 @@ def missed(
         if changed:
             rows = [("statement", _show(replace(request, params=None)))]
             rows += [(printable(change.name[:40]), _show_change(change)) for change in changed[:_SHOWN]]
-            rows += [("", f"and {len(changed) - _SHOWN} more")] if len(changed) > _SHOWN else []
+            if len(changed) > _SHOWN:
+                rows.append(("", f"and {len(changed) - _SHOWN} more"))
         elif changed is None or not why:
             layout = _whole(request) == _whole(near)
             shown = _side_by_side(_whole(request, layout=layout), _whole(near, layout=layout))
@@ -218,22 +235,27 @@ def out_of_order(spec: CassetteSpec, request: Request, write: Entry, *, made: bo
 
 
 def not_sent(spec: CassetteSpec, entries: Sequence[Entry]) -> CassetteMissError:
+    """Return the miss for `entries`, which are recorded writes that the test has not made."""
     rows = [("not sent", _show(entry.request)) for entry in entries[:5]]
-    rows += [("", f"and {len(entries) - 5} more")] if len(entries) > 5 else []
+    if len(entries) > 5:
+        rows.append(("", f"and {len(entries) - 5} more"))
     message = _compose(spec, "no longer makes a write that its cassette holds", rows)
     return CassetteMissError(message, cause=Cause.WRITE_NOT_MADE)
 
 
 def lost_fixture_writes(spec: CassetteSpec, databases: Sequence[str]) -> CassetteMissError:
+    """Return the miss of a test whose shared fixtures make fewer writes to `databases` than they did."""
     what = "was recorded after writes that its shared fixtures no longer make"
     message = _compose(spec, what, [("database", database) for database in databases])
     return CassetteMissError(message, cause=Cause.WRITE_NOT_MADE)
 
 
 def drift(spec: CassetteSpec, request: Request, found: Sequence[Difference]) -> CassetteDriftError:
+    """Return the error for `request`, whose answer from the server has the differences `found`."""
     rows = [("sent", _show(request))]
     for where, recorded, server in found[:_SHOWN]:
         old, new = _side_by_side(recorded or "(none)", server or "(none)")
         rows += [(where, f"recorded  {old}"), ("", f"server    {new}")]
-    rows += [("", f"and {len(found) - _SHOWN} more")] if len(found) > _SHOWN else []
+    if len(found) > _SHOWN:
+        rows.append(("", f"and {len(found) - _SHOWN} more"))
     return CassetteDriftError(_compose(spec, "gets another answer than its cassette holds", rows))

@@ -1,9 +1,9 @@
-"""Find the location in the project's code that sent a request.
+"""Find the line of the project's code that sent a request.
 
-ADBC reports a request in the thread that sends it. Every other request arrives in one of the endpoint's
-threads, while its sender waits for the answer. So we look at the stack of each thread and each asyncio task,
-and keep those that have a frame of the project's own. If there are several, the sender is the one whose
-variables hold most of the request's words. This is slow, and is done only for a miss.
+ADBC reports a request in the thread that sends it. Every other request arrives in one of the proxy's threads,
+while its sender waits for the answer. So we look at the stack of each thread and each asyncio task, and keep
+those that have a frame of the project's own. If there are several, the sender is the one whose variables hold
+most of the request's words. This is slow, and is done only for a miss.
 """
 
 from __future__ import annotations
@@ -48,12 +48,16 @@ _ATTEMPTS = 20
 
 
 class Position(NamedTuple):
+    """One frame of a stack, and the line that it was running."""
+
     frame: FrameType
     line: int
     """The frame's line when the stack was taken. The frame itself moves on."""
 
 
 class Stack(NamedTuple):
+    """The frames of one thread or one asyncio task."""
+
     positions: list[Position]
     """From the outermost frame to the innermost."""
     errors: list[BaseException]
@@ -62,7 +66,7 @@ class Stack(NamedTuple):
 
 
 def is_own(frame: FrameType, rootdir: Path) -> bool:
-    """Whether the frame's code is the project's: under the rootdir, and not installed there."""
+    """Return whether the code of `frame` is the project's: under `rootdir`, and not installed there."""
     name = frame.f_code.co_filename
     if name.startswith("<") or package_of(frame) == "dbharness":
         return False
@@ -75,7 +79,10 @@ def is_own(frame: FrameType, rootdir: Path) -> bool:
 
 
 def locations(request: Request, rootdir: Path) -> list[str]:
-    """Return `path.py:LINE` of the request's sender: several if they cannot be told apart, or none."""
+    """Return `path.py:LINE`, relative to `rootdir`, for the sender of `request`.
+
+    There are several if the senders cannot be told apart, and none if no code of the project is running.
+    """
     candidates: list[tuple[int, str, list[Position]]] = []
     for stack in stacks():
         own = [index for index, (frame, _) in enumerate(stack.positions) if is_own(frame, rootdir)]

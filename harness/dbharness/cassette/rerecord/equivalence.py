@@ -1,6 +1,7 @@
 """Decide whether a stored cassette can stay in place of a new recording.
 
-The two must be equal but for tokens, and each token that differs needs one of these explanations:
+The two must be equal but for their tokens, which are their uuids, times and whole numbers. Each token that
+differs needs one of these explanations:
 
 - `db_volatile` would pair the two values in a replay.
 - The server made both: they are readings of its clock at the same offset, or ids that it generates.
@@ -62,7 +63,10 @@ class ComparisonContext:
 
 
 class RecordingComparison:
-    """Compares stored entries with new ones in order, and collects the pairs of values."""
+    """A comparison of the `stored` entries with the `new` ones, which collects the pairs of values.
+
+    `known` is what it knows besides the entries.
+    """
 
     def __init__(self, stored: Sequence[Entry], new: Sequence[Entry], known: ComparisonContext) -> None:
         self._stored, self._new, self._known = stored, new, known
@@ -80,6 +84,7 @@ class RecordingComparison:
         self._queued: dict[int, list[str]] = defaultdict(list)
 
     def is_equivalent(self) -> bool:
+        """Return whether every difference has an explanation, and the paired times keep their order."""
         if len(self._stored) != len(self._new):
             return False
         for old, new in zip(self._stored, self._new, strict=True):

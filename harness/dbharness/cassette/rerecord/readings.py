@@ -28,7 +28,10 @@ _LARGEST = 256 << 10
 
 
 def annotate(entries: Sequence[Entry], started: float, shared: Container[str] = ()) -> list[Entry]:
-    """Return the entries with their notes. `started` is when the first was sent, by `clock.elapsed`."""
+    """Return `entries` with their notes on the server's clock.
+
+    `started` is when the first was sent, by `clock.elapsed`. `shared` has the times of shared fixtures.
+    """
     seen: set[tuple[str, int]] = set()
     noted = []
     for entry in entries:
@@ -98,5 +101,5 @@ def _round_offset(spans: list[tuple[float, float]], units: Sequence[tuple[int, i
 
 
 def is_from_this_run(seconds: float) -> bool:
-    """Whether a time in seconds since 1970 lies between the start of this process and now."""
+    """Return whether a time in `seconds` since 1970 lies between the start of this process and now."""
     return clock.real_time(clock.STARTED) - 1 <= seconds <= clock.real_time(clock.elapsed()) + 1

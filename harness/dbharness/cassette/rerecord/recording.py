@@ -1,4 +1,8 @@
-"""A finished recording, and how it replaces the cassette on disk unless the two are equivalent."""
+"""Replace the cassette on disk with a finished recording, unless the two are equivalent.
+
+A named cassette may hold the recordings of several tests. Only the part of the test that was recorded is
+compared and replaced.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +35,7 @@ class RecordedInputs(Protocol):
 
 
 def read_if_whole(path: Path) -> Contents | None:
-    """Read a cassette that is about to be replaced. A damaged one counts as none."""
+    """Read the cassette in `path`, which is about to be replaced. A damaged one counts as none."""
     try:
         return files.read_contents(path)
     except CassetteError:
@@ -40,6 +44,8 @@ def read_if_whole(path: Path) -> Contents | None:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
+    """The entries and inputs that one test, fixture or import has recorded for the cassette in `path`."""
+
     path: Path
     owner: str
     """The test, if the cassette is named and other tests may record into it too."""
@@ -50,6 +56,7 @@ class Recording:
     """Tells whether another owner has left the named cassette."""
 
     def has_inputs_of(self, stored: Contents) -> bool:
+        """Return whether the inputs that `stored` has for this owner can stay in place of the new ones."""
         lines = stored.inputs.get(self.owner, [])
         if self.inputs is None or not self.input_lines or not lines:
             return not self.input_lines and not lines

@@ -1,4 +1,7 @@
-"""Tell from a statement, and from the column of its result, that the server made a value up."""
+"""Tell whether a value that differs between two recordings is an id that the server made up.
+
+The evidence is the type or name of its column, the function that fills that column, or a time inside the id.
+"""
 
 from __future__ import annotations
 
@@ -25,12 +28,12 @@ def _is_stamped_in_this_run(number: int) -> bool:
 
 
 def is_new_uuid(request: Request, cell: TextCell, number: int) -> bool:
-    """Whether the statement itself shows that the server has just generated this uuid."""
+    """Return whether the server has just generated the uuid `number`, in `cell` of the reply to `request`."""
     return _is_stamped_in_this_run(number) or generated_values.is_new_uuid(request.text, cell.column)
 
 
 def is_counter(request: Request, change: TokenChange) -> bool:
-    """Whether both numbers are ids of transactions, of connections or of the user's objects."""
+    """Return whether `change`, in the reply to `request`, is of a transaction's, session's or object's id."""
     if request.track == "redis" or not (change.old.isdecimal() and change.new.isdecimal()):
         return False
     cell, smallest = change.cell, min(int(change.old), int(change.new))
@@ -44,7 +47,7 @@ def is_counter(request: Request, change: TokenChange) -> bool:
 
 
 def is_new_stream_id(request: Request, change: TokenChange) -> bool:
-    """Whether both are ids of Redis stream entries, and the new one has a time in this run."""
+    """Return whether `change`, in the reply to `request`, is of a Redis stream id made in this run."""
     if request.track != "redis" or not (STREAM_ID.fullmatch(change.old) and STREAM_ID.fullmatch(change.new)):
         return False
     return readings.is_from_this_run(int(change.new[:13]) / 1000)

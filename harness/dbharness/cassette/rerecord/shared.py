@@ -71,13 +71,18 @@ class SaveJob:
             fixture.note(self, is_written=is_written)
 
     def store(self) -> bool:
+        """Store the recording under its cassette's lock, and return whether it was written."""
         if self.own is not None:
             return self.own.store(self)
         with files.locked(self.recording.path):
             return self.write(TokenMap(), self.known)
 
     def write(self, own_pairs: TokenMap, known: ComparisonContext) -> bool:
-        """Translate the recording, and write it unless the stored one is equivalent."""
+        """Translate the recording, write it unless the stored one is equivalent, and return whether it was.
+
+        `own_pairs` has the stored values of the fixture whose recording this is. `known` is for the
+        comparison.
+        """
         made = _AnyOf([fixture.received for fixture in self.fixtures])
         entries = readings.annotate(self.recording.entries, self.started, made)
         pairs = _AnyOf([*(fixture.pairs for fixture in self.fixtures), own_pairs])
@@ -99,7 +104,11 @@ def _among(fixtures: Sequence[SharedFixture], known: ComparisonContext, started:
 
 
 class SharedFixture:
-    """The values of one shared fixture or import, and the recordings that hold them."""
+    """The values of one shared fixture or import, and the recordings that hold them.
+
+    `root` holds all the cassettes. `outer` are the fixtures that were alive when this one started. `baseline`
+    tells whether the databases of some entries have the baseline of the stored recording.
+    """
 
     def __init__(
         self,
@@ -132,9 +141,11 @@ class SharedFixture:
         self._follows_another_worker = False
 
     def end(self) -> None:
+        """Note that the fixture has been torn down."""
         self.ended = clock.elapsed()
 
     def add(self, request: Request, reply: Reply) -> None:
+        """Note that the fixture has sent `request` and got `reply`."""
         self._traffic.append(Entry(request, reply, received=clock.elapsed()))
 
     def update(self) -> None:
@@ -162,7 +173,7 @@ class SharedFixture:
             fixture.update()
         outer_pairs = _AnyOf([fixture.pairs for fixture in self.outer])
         entries = outer_pairs.translate(readings.annotate(self._traffic, self.started)) if stored else []
-        # Another worker's line in the ledger comes only at the end of its run.
+        # Another worker's migration hashes are written only at the end of its run.
         baseline = BaselineState.SAME if self._was_written_in_this_run() else self._baseline(entries)
         known = ComparisonContext(baseline, has_clock_notes=bool(stored and stored.version > 1))
         comparison = RecordingComparison(
@@ -184,7 +195,10 @@ class SharedFixture:
             self.received.add(token, token)
 
     def note(self, save: SaveJob, *, is_written: bool) -> None:
-        """A recording that was made while this fixture lived has been stored."""
+        """Note that the recording of `save`, which was made while this fixture lived, has been stored.
+
+        `is_written` says whether that changed its cassette.
+        """
         if self._path is None or self._is_renewed:
             return
         self._recorded.add((save.recording.path, save.recording.owner))
@@ -203,7 +217,10 @@ class SharedFixture:
             self.store(self._save)
 
     def store(self, save: SaveJob) -> bool:
-        """Store the fixture's own recording, and store the holders again if its values change."""
+        """Store `save`, the fixture's own recording, and return whether it was written.
+
+        If the fixture's stored values change, the recordings that hold them are stored again.
+        """
         self._save, path = save, save.recording.path
         self.update()
         with files.locked(path):

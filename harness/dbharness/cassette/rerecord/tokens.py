@@ -26,6 +26,8 @@ SHORTEST_ID = 5
 
 
 class TextCell(NamedTuple):
+    """One string or number of a request or a reply, as text, with its column if it has one."""
+
     text: str
     column: str = ""
     type: Json = None
@@ -41,7 +43,7 @@ class TokenChange(NamedTuple):
 
 
 class TokenMap:
-    """Replaces tokens. It also finds a uuid or a time in another spelling, or rounded by a column."""
+    """A map from tokens to their replacements. It also knows a uuid or time that is respelled or rounded."""
 
     def __init__(self) -> None:
         self._values = ValueTable()
@@ -51,12 +53,14 @@ class TokenMap:
         return bool(self.pairs)
 
     def add(self, token: str, replacement: str) -> None:
+        """Map `token` to `replacement`."""
         self.pairs[token] = replacement
         value, other = values.parse(token), values.parse(replacement)
         if value is not None and other is not None:
             self._values.add(value, other)
 
     def get(self, token: str) -> str | None:
+        """Return the replacement of `token`, spelled as `token` is, or `None`."""
         if token in self.pairs:
             return self.pairs[token]
         value = values.parse(token)
@@ -65,7 +69,7 @@ class TokenMap:
         return None
 
     def get_if_certain(self, token: str) -> str | None:
-        """Like `get`, but a whole second or millisecond is not taken for a finer time that was rounded."""
+        """Do as `get` does, but do not take a `token` of whole milliseconds for a finer time, rounded."""
         value = values.parse(token)
         source = self._values.source(value) if value else None
         if value and source and not value.is_distinct and source[0].key != value.key:
@@ -85,6 +89,7 @@ class TokenMap:
 
 
 def request_cells(request: Request) -> list[TextCell]:
+    """Return the cells of `request`: its text, and each of its parameters."""
     if atoms.RAW.search(request.text):  # The atoms spell a uuid's raw bytes in hex.
         return [TextCell(atom) for atom in atoms.atoms(request, atoms.stored_dialect(request))]
     return [TextCell(request.text), *(TextCell(str(leaf)) for leaf in leaves(request.params))]
@@ -159,6 +164,7 @@ def _between_tokens(text: str) -> list[str]:
 
 
 def in_cells(found: Iterable[TextCell]) -> Iterator[str]:
+    """Yield every token of the cells in `found`."""
     return (token for cell in found for token in _tokens(cell.text))
 
 

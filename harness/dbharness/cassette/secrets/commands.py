@@ -1,4 +1,8 @@
-"""Find the names that each argument of a Redis command goes by: the key or field that it is the value of."""
+"""Find the names that each argument of a Redis command goes by.
+
+A value is named after the key or the field that it is stored under. Which argument that is depends on the
+command.
+"""
 
 from __future__ import annotations
 
@@ -13,13 +17,13 @@ _TIMED_SETTERS = ("SETEX", "PSETEX")
 
 
 def names_of_key(word: str) -> tuple[str, ...]:
-    """A Redis key or field goes by its whole name, and by each of its parts."""
+    """Return the names of the Redis key or field `word`: its whole name, and each part between colons."""
     name = unquote(word, NOT_SQL).lower()
     return (name, *name.split(":")) if len(name) <= 200 else ()
 
 
 def in_command(text: str) -> Iterator[NamedValue]:
-    """Each argument of a Redis command that follows a key or a field."""
+    """Yield each argument of the Redis commands in `text` that follows a key or a field, with its names."""
     start = 0
     for line in text.split("\n"):
         words = [Lexeme("string", match[0], start + match.start()) for match in COMMAND_WORD.finditer(line)]

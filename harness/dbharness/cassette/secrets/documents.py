@@ -1,4 +1,8 @@
-"""Scrub keys inside JSON: in a value, or in a string that holds a document."""
+"""Scrub secrets inside JSON, whether it is a value or a string that holds a document.
+
+We walk the JSON and put `REDACTED` under each key that the settings name. The values that were there are
+collected, so that they can be cut from the rest of the cassette too.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,7 @@ from dbharness.cassette.secrets.marks import REDACTED
 
 
 def secrets_in(value: Json) -> list[str]:
-    """The texts of a scrubbed value."""
+    """Return the texts in the JSON `value`, which is being scrubbed. Hex spellings are decoded."""
     if isinstance(value, dict) and value.keys() == {"hex"} and isinstance(value["hex"], str):
         return [from_hex(value["hex"])]
     if isinstance(value, dict):
@@ -22,6 +26,7 @@ def secrets_in(value: Json) -> list[str]:
 
 
 def from_hex(digits: str) -> str:
+    """Return the text that the hex `digits` spell, or `digits` itself if it is not hex."""
     try:
         return bytes.fromhex(digits).decode("utf-8", "surrogateescape")
     except ValueError:
@@ -29,7 +34,7 @@ def from_hex(digits: str) -> str:
 
 
 def redact(value: Json, keys: frozenset[str], found: list[str]) -> Json:
-    """The value with `REDACTED` under each key. What was there is added to `found`."""
+    """Return the JSON `value` with `REDACTED` under each of `keys`. Add what was there to `found`."""
     if isinstance(value, str):
         return redact_text(value, keys, found)
     if isinstance(value, list | tuple):
@@ -49,7 +54,10 @@ def redact(value: Json, keys: frozenset[str], found: list[str]) -> Json:
 
 
 def redact_text(text: str, keys: frozenset[str], found: list[str]) -> str:
-    """Text that is no JSON document, or has none of the keys, stays exactly as it is."""
+    """Do as `redact` does, with its `keys` and `found`, for the JSON document in `text`.
+
+    Text that is no JSON document, or has none of the keys, stays exactly as it is.
+    """
     if not text.lstrip().startswith(("{", "[")):
         return text
     try:

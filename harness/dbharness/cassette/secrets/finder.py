@@ -1,4 +1,8 @@
-"""Find many secrets in text, in all their spellings, in time that does not grow with their number."""
+"""Find many secrets in text, in all their spellings, in time that does not grow with their number.
+
+One regular expression finds where the first four characters of any secret may start. A dictionary then tells
+whether a whole secret follows.
+"""
 
 from __future__ import annotations
 
@@ -14,11 +18,15 @@ _INSIDE_WORDS = 8
 
 
 class SecretFinder:
+    """A search for `secrets`. It is false if none of them is long enough to search for."""
+
     def __init__(self, secrets: Iterable[str]) -> None:
         self._spelled: dict[str, tuple[str, str]] = {}
         for secret in secrets:
+            if len(secret) < SHORTEST:
+                continue
             letters = ("", "H", "X") if secret.isascii() and secret.isalnum() else SPELLINGS
-            for letter in letters if len(secret) >= SHORTEST else ():
+            for letter in letters:
                 self._spelled.setdefault(SPELLINGS[letter](secret), (secret, letter))
         lengths: dict[str, set[int]] = {}
         for spelled in self._spelled:
@@ -31,7 +39,7 @@ class SecretFinder:
         return bool(self._spelled)
 
     def cut(self, text: str, instead: Callable[[str, str], str]) -> str:
-        """`instead` gets each secret that is found, and the letter of its spelling."""
+        """Return `text` with each secret replaced by `instead(secret, letter of its spelling)`."""
         pieces, done, at = [], 0, 0
         while match := self._start.search(text, at):
             start = match.start()

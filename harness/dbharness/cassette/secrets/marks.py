@@ -1,4 +1,8 @@
-"""What stands in a cassette where a secret was, and the spellings in which a secret may turn up."""
+"""Define the marks that a cassette holds in place of secrets, and the spellings that a secret may have.
+
+A mark such as `REDACTED_1Q_` has the secret's name and a letter for its spelling, here quoted for SQL. Replay
+puts this run's value there, in the same spelling.
+"""
 
 from __future__ import annotations
 
@@ -54,11 +58,12 @@ _BLANKS = [
 
 
 def mark(name: str, letter: str) -> str:
+    """Return the mark for the secret called `name`, in the spelling that has `letter`."""
     return f"{START}{name}{letter}_"
 
 
 def blank(secret: str) -> str:
-    """`REDACTED` or, for what a driver may have to parse, an empty value of the same sort."""
+    """Return `REDACTED` for `secret` or, if a driver may have to parse it, an empty value of its type."""
     for pattern, empty in _BLANKS:
         if match := pattern.fullmatch(secret):
             return f"{empty}{match[1]}00:00:00" if match.lastindex else empty

@@ -1,4 +1,8 @@
-"""What a run treats as secret: the scrub settings, the `adbc_scrubber`, and the passwords of its servers."""
+"""Decide what a run treats as secret, and apply that to requests and replies.
+
+Secrets come from the scrub settings, the `adbc_scrubber` fixture and the passwords of the run's servers. Long
+secrets are remembered, so that they are cut from the cassettes of later tests too.
+"""
 
 from __future__ import annotations
 
@@ -25,25 +29,29 @@ _IN_URI = re.compile(r"^(?:[\w+]+://)?[^:/@]*:(?!//)([^@]+)@|\bpassword=([^\s&;]
 
 
 class Secrets:
+    """The scrub settings of a run, and the secrets that it has met."""
+
     def __init__(self) -> None:
         self.keys = PerDriver()
         self.result_keys = PerDriver()
         self.scrubber: Scrubber | None = None
         self.shared: list[SecretMap] = []
-        """Those of the fixtures and imports that are alive."""
+        """The secrets of the fixtures and imports that are alive."""
         self._passwords: dict[str, None] = {}
         self._distinct: dict[str, None] = {}
 
     @property
     def passwords(self) -> tuple[str, ...]:
+        """The passwords that have been added."""
         return tuple(self._passwords)
 
     def add_password(self, password: str | None) -> None:
+        """Keep `password` out of every cassette. An empty one is ignored."""
         if password:
             self._passwords[password] = None
 
     def add_passwords_in(self, arguments: Mapping[str, object]) -> None:
-        """Note the passwords and tokens among a driver's connect arguments, also those inside a URI."""
+        """Add the passwords and tokens among a driver's connect `arguments`, also those inside a URI."""
         for key, value in arguments.items():
             if isinstance(value, Mapping):
                 self.add_passwords_in(value)
@@ -54,7 +62,7 @@ class Secrets:
                     self.add_password(unquote(match[1] or match[2]))
 
     def request(self, request: Request) -> tuple[Request, list[str]]:
-        """The request as it is stored and matched, and the values that were taken out of it."""
+        """Return `request` as it is stored and matched, and the values that were taken out of it."""
         scrubber = None if request.effect is Effect.SHARED else self.scrubber
         if not (self.keys.words or scrubber):
             return request, []
@@ -71,7 +79,7 @@ class Secrets:
         return request_scrubber.result(), found
 
     def context(self, request: Request, secret_map: SecretMap) -> Request:
-        """Without the secrets that earlier statements put into the session's settings."""
+        """Return `request` without the secrets in its session settings. `secret_map` is the cassette's."""
         if not request.context or not (secret_map.names or self._distinct):
             return request
         latest = [*islice(reversed(secret_map.names), _REMEMBERED), *list(self._distinct)]
@@ -83,6 +91,10 @@ class Secrets:
         )
 
     def reply(self, request: Request, reply: Reply, secret_map: SecretMap, earlier: Sequence[str]) -> Reply:
+        """Return the `reply` to `request` without its secrets, and add them to `secret_map`.
+
+        `earlier` holds the texts that the same transaction has sent before.
+        """
         if not (self.result_keys.words and (keys := _for(request, self.result_keys))):
             return reply
         reply_scrubber = ReplyScrubber(keys)
@@ -92,7 +104,10 @@ class Secrets:
         return reply
 
     def sweep(self, secret_map: SecretMap, haystack: str) -> SecretSweep:
-        """What cuts every known secret from a cassette's entries. `haystack` is their text."""
+        """Return an object that cuts the secrets of `secret_map`, and all others that are known.
+
+        `haystack` is the text of the entries from which they will be cut.
+        """
         listed = (*self.keys.words.values(), *self.result_keys.words.values())
         harmless = {REDACTED, *(word for words in listed for word in words)}
         received = [secret for each in (*self.shared, secret_map) for secret in list(each.received)]
@@ -102,9 +117,7 @@ class Secrets:
         return SecretSweep(named, (secret for secret in others if secret not in harmless), secret_map.prefix)
 
     def _password_forms(self, haystack: str) -> Iterable[str]:
-        """A password that is a plain word, such as `postgres`, is secret only where it is given as a
-        password.
-        """
+        """Yield the texts to cut for passwords. A plain word is cut only where it is given as a password."""
         for password in list(self._passwords):
             if not is_plain_word(password):
                 yield password
@@ -123,6 +136,7 @@ class Secrets:
 
 
 def is_plain_word(password: str) -> bool:
+    """Return whether `password` is so ordinary, like `postgres`, that unrelated text may hold it."""
     return len(password) < _DISTINCT and (password.isalpha() or password.isdecimal() or len(password) < 6)
 
 

@@ -1,4 +1,7 @@
-"""Scrub a reply: the columns, Redis fields and JSON keys that have one of the names."""
+"""Scrub a reply: the columns, Redis fields and JSON keys that `db_scrub_result_keys` names.
+
+Each such value is replaced by `REDACTED`, or by an empty value that the driver can still read as its type.
+"""
 
 from __future__ import annotations
 
@@ -18,14 +21,17 @@ _READS_KEY = ("GET", "GETDEL", "GETEX", "GETSET", "LRANGE", "LINDEX", "LPOP", "R
 
 
 class ReplyScrubber:
-    """One reply on its way to being scrubbed."""
+    """Scrubs the values named by `keys` from one reply, and collects them in `found`."""
 
     def __init__(self, keys: frozenset[str]) -> None:
         self.found: list[str] = []
         self._keys = keys
 
     def scrub(self, request: Request, reply: Reply, earlier: Sequence[str]) -> Reply:
-        """`earlier` is what the transaction has sent before, since EXEC gives the answers to that."""
+        """Return the `reply` to `request` without its secrets.
+
+        `earlier` is what the transaction has sent before, since Redis's EXEC gives the answers to that.
+        """
         reply = replace(reply, lines=self._rows(request, reply))
         if request.track == "redis":
             return replace(reply, lines=self._command(request.text, earlier, list(reply.lines)))
@@ -77,11 +83,9 @@ class ReplyScrubber:
         if kind in _TEXT_TYPES:
             return REDACTED
         if str(kind).lower() in ("json", "jsonb") or value.startswith(('{"', "[")):
-            return (
-                '{"REDACTED":"REDACTED"}'
-                if str(kind).lower() not in ("text[]", "varchar[]")
-                else "{REDACTED}"
-            )
+            if str(kind).lower() in ("text[]", "varchar[]"):
+                return "{REDACTED}"
+            return '{"REDACTED":"REDACTED"}'
         return "{}" if value.startswith("{") else marks.blank(value)
 
     def _command(self, text: str, earlier: Sequence[str], lines: list[Json]) -> list[Json]:

@@ -1,5 +1,7 @@
-"""The secrets that one cassette has seen, and their names in its cassette. The cassette's lock guards all
-this.
+"""Map the secrets that one test has met to the names under which its cassette stores them.
+
+A recording names each secret in turn. A replay learns this run's value for each name from the requests that
+it is sent, and puts that value back into the replies.
 """
 
 from __future__ import annotations
@@ -16,9 +18,14 @@ UNKEYED = "x"
 
 
 class SecretMap:
+    """The secrets of one cassette, whose lock guards this object.
+
+    Each new name starts with `prefix`. `shared` holds the maps of the living shared fixtures and imports.
+    """
+
     def __init__(self, prefix: str, shared: Sequence[SecretMap]) -> None:
         self.names: dict[str, str] = {}
-        """Of the values that were sent under a key."""
+        """The name of each value that was sent under a key."""
         self.received: dict[str, None] = {}
         """The values of scrubbed results."""
         self.prefix = prefix
@@ -26,7 +33,7 @@ class SecretMap:
         self._shared = shared
 
     def name(self, secrets: Iterable[str]) -> list[str]:
-        """Name values that are being recorded."""
+        """Return the name of each of `secrets`, which are being recorded. A new one gets a new name."""
         named = []
         for secret in secrets:
             if secret not in self.names:
@@ -35,22 +42,24 @@ class SecretMap:
         return named
 
     def bind(self, named: Iterable[tuple[str, str]]) -> None:
-        """Note this run's values for the cassette's names."""
+        """Note this run's values for the cassette's names. `named` holds pairs of a name and a value."""
         for name, secret in named:
             self._values[name] = secret
             self.names.setdefault(secret, name)
 
     def value(self, name: str) -> str | None:
+        """Return this run's value of the secret called `name`, or `None` if it is not known yet."""
         return next(
             (secret_map._values[name] for secret_map in (self, *self._shared) if name in secret_map._values),
             None,
         )
 
     def has(self, secret: str) -> bool:
+        """Return whether this cassette or a living fixture has a name for `secret`."""
         return any(secret in secret_map.names for secret_map in (self, *self._shared))
 
     def fill(self, stored: Sequence[str], sent: Sequence[str]) -> dict[str, str] | None:
-        """What the marks in the stored atoms stand for in the sent ones; `None` if they do not fit."""
+        """Return what the marks in the `stored` atoms stand for in the `sent` ones, or `None` if none fit."""
         found: dict[str, str] = {}
         for pattern, atom in zip(stored, sent, strict=True):
             if pattern != atom and not self._fits(pattern, atom, found):
@@ -82,7 +91,7 @@ class SecretMap:
         return at == len(atom)
 
     def replayed(self, reply: Reply) -> Reply:
-        """The reply with this run's secrets in place of its marks."""
+        """Return `reply` with this run's secrets in place of its marks."""
         if marks.START in cells.as_text(reply.lines):
             reply = replace(reply, lines=cells.in_json(reply.lines, self._restore_leaf))
         if reply.blob is not None and marks.START.encode() in reply.blob:
@@ -102,7 +111,7 @@ class SecretMap:
         )
 
     def known(self) -> Mapping[str, str]:
-        """Each secret that this cassette or a living fixture was sent, and its name."""
+        """Return each secret that this cassette or a living fixture was sent, with its name."""
         return {
             secret: name
             for secret_map in (*self._shared, self)

@@ -1,4 +1,8 @@
-"""Scrub a request: its named parameters, and each value that its text ties to a key."""
+"""Scrub a request: its named parameters, and each value that its text ties to a name in `db_scrub_keys`.
+
+We find the names that each literal and placeholder goes by. A secret literal is replaced in the text, and a
+secret placeholder's value in the parameters. The user's `adbc_scrubber` may then hide more.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,7 @@ Scrubber = Callable[[Any, str], Any]
 
 
 class RequestScrubber:
-    """One request on its way to being scrubbed."""
+    """Scrubs `request`, and collects the values that it takes out in `found`."""
 
     def __init__(self, request: Request) -> None:
         self.found: list[str] = []
@@ -37,6 +41,7 @@ class RequestScrubber:
             )
 
     def result(self) -> Request:
+        """Return the request without the values that have been hidden so far."""
         text, pieces, done = self._request.text, [], 0
         for start, (item, new) in sorted(self._edits.items()):
             pieces += [text[done:start], new]
@@ -44,6 +49,7 @@ class RequestScrubber:
         return replace(self._request, text="".join([*pieces, text[done:]]), params=self._params)
 
     def by_keys(self, keys: frozenset[str]) -> None:
+        """Hide each value that goes by one of `keys`, in the text, parameters and session settings."""
         for item in self._values:
             if not keys.isdisjoint(item.names):
                 self._hide(item)
@@ -62,7 +68,10 @@ class RequestScrubber:
             self._request = replace(self._request, context=settings.result().text)
 
     def by_scrubber(self, scrubber: Scrubber) -> None:
-        """It sees the parameters as they are, then any values that the text names, by name."""
+        """Hide what the user's `scrubber` changes.
+
+        It is called with the parameters as they are, and then with a dict of the values that the text names.
+        """
         named = [item for item in self._values if item.names and not isinstance(item.parameter, str)]
         literals = [
             item for item in self._values if item.parameter is None and item.value.start not in self._edits
@@ -108,7 +117,9 @@ class RequestScrubber:
         for row in rows:
             given = {name: self._value(item) for name, item in row.items()}
             new = scrubber(copy.deepcopy(given), self._request.track)
-            for name, item in row.items() if isinstance(new, dict) else ():
+            if not isinstance(new, dict):
+                continue
+            for name, item in row.items():
                 if name not in new or new[name] != given[name]:
                     self._hide(item)
 
@@ -158,7 +169,10 @@ class RequestScrubber:
 
 
 def scrub_copy(request: Request, data: Json, keys: frozenset[str], found: list[str]) -> Json:
-    """The data of a COPY whose statement lists its columns."""
+    """Return the `data` of the COPY `request` with `REDACTED` in the listed columns that are among `keys`.
+
+    The values that were there are added to `found`.
+    """
     columns, is_csv = named_values.copy_layout(request.text, request.dialect)
     hidden = {index for index, name in enumerate(columns) if name in keys}
 

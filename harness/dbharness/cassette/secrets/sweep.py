@@ -1,4 +1,8 @@
-"""Cut known secrets from everything that a cassette is about to store."""
+"""Cut known secrets from everything that a cassette is about to store.
+
+A secret that was found under its key may also be in other statements, in results and in error messages. There
+it is replaced by a mark if replay can learn its value from a request, and otherwise by an empty value.
+"""
 
 from __future__ import annotations
 
@@ -18,12 +22,18 @@ _SMALLEST_NUMBER = 100_000
 
 
 class SecretSweep:
+    """Cuts the secrets in `named`, which maps each to its name, and the unnamed ones in `others`.
+
+    An unnamed secret that a request holds gets a name that includes `prefix`.
+    """
+
     def __init__(self, named: Mapping[str, str], others: Iterable[str], prefix: str = "") -> None:
         self._names = dict(named)
         self._prefix, self._count = f"{UNKEYED}{prefix}", 0
         self.finder = SecretFinder(secret for secret in (*named, *others) if marks.blank(secret) != secret)
 
     def entries(self, entries: Sequence[Entry]) -> list[Entry]:
+        """Return `entries` without the secrets."""
         if not self.finder:
             return list(entries)
         requests = [self.request(entry.request) for entry in entries]  # First, since this names secrets.
@@ -38,6 +48,7 @@ class SecretSweep:
         ]
 
     def request(self, request: Request) -> Request:
+        """Return `request` with a mark in place of each secret."""
         return replace(
             request,
             text=self.finder.cut(request.text, self._named),
@@ -46,6 +57,8 @@ class SecretSweep:
         )
 
     def reply(self, reply: Reply) -> Reply:
+        """Return `reply` with a mark in place of each named secret, and an empty value for each other."""
+
         def change(text: str) -> str:
             short_number = len(text) < len(str(_SMALLEST_NUMBER)) and text.isdecimal()
             return text if short_number and text not in self._names else self.finder.cut(text, self._marked)
@@ -54,6 +67,7 @@ class SecretSweep:
         return cells.in_blob(reply, lambda name: change, typed=True)
 
     def blanked(self, text: str) -> str:
+        """Return `text` with an empty value in place of each secret."""
         return self.finder.cut(text, _blank)
 
     def _named(self, secret: str, letter: str) -> str:

@@ -1,7 +1,8 @@
-"""Cassettes on disk.
+"""Read and write the files of a cassette.
 
-A cassette is replaced by one rename, of `cassette.sql`. The files beside it are named after their content and
-are in place before that, so a reader or a crash meets the old cassette or the new one, never a mix.
+A cassette is a directory, and is replaced by one rename, of `cassette.sql`. The files beside it are named
+after their content and are in place before that. So a reader or a crash meets the old cassette or the new
+one, and never a mix.
 """
 
 from __future__ import annotations
@@ -28,11 +29,12 @@ _LFS = b"version https://git-lfs"
 
 
 def exists(directory: Path) -> bool:
+    """Return whether `directory` holds a cassette."""
     return os.path.isfile(os.path.join(directory, MAIN))
 
 
 def revision(directory: Path) -> tuple[int, int] | None:
-    """Return the cassette's inode and its mtime in nanoseconds, or `None` if there is no cassette."""
+    """Return the inode and the mtime in nanoseconds of the cassette in `directory`, if there is one."""
     try:
         status = os.stat(os.path.join(directory, MAIN))
     except OSError:
@@ -41,7 +43,7 @@ def revision(directory: Path) -> tuple[int, int] | None:
 
 
 def has_inputs(directory: Path) -> bool:
-    """Whether the cassette exists and has inputs. Only its first lines are read."""
+    """Return whether `directory` holds a cassette that has inputs. Only its first lines are read."""
     try:
         with open(os.path.join(directory, MAIN), "rb") as file:
             start = file.read(text.TOP)
@@ -51,6 +53,7 @@ def has_inputs(directory: Path) -> bool:
 
 
 def too_large(path: Path | None) -> CassetteError:
+    """Return the error for the cassette at `path`, which is over the size limit."""
     return CassetteError(
         f"{path} is over the limit of {LIMIT >> 20} MiB for one cassette. "
         "Have the test fetch less, or mark it db_live."
@@ -58,13 +61,19 @@ def too_large(path: Path | None) -> CassetteError:
 
 
 def read_file(path: Path, *, alone: bool = False) -> Contents | None:
-    """What a cassette file holds; `None` if there is none. `alone` leaves out the files beside it."""
+    """Return what the cassette file `path` holds, or `None` if there is no such file.
+
+    `alone` leaves out the files beside it. A damaged file raises `CassetteError`.
+    """
     at = path
     try:
         content = load(path)
         source = _plain(content).decode()
         room, sides = LIMIT - len(content), {}
-        for name in [] if (names := text.check(source)) and alone else names:
+        names = text.check(source)
+        if alone:
+            names = []
+        for name in names:
             at = path.with_name(name)
             try:
                 side = load(at, room)
@@ -72,7 +81,8 @@ def read_file(path: Path, *, alone: bool = False) -> Contents | None:
                 if load(path) != content:  # Another worker has just replaced the cassette.
                     return read_file(path)
                 raise ValueError("it is missing") from None
-            side = _plain(side) if at.suffix == ".jsonl" else side
+            if at.suffix == ".jsonl":
+                side = _plain(side)
             if _side_name(name, side) != name:
                 raise ValueError("it is cut short or changed: its content does not match its name")
             room, sides[name.partition("-")[0]] = room - len(side), side
@@ -90,6 +100,7 @@ def read_file(path: Path, *, alone: bool = False) -> Contents | None:
 
 
 def load(path: Path, room: int | None = None) -> bytes:
+    """Return the bytes of the file `path`. Refuse a Git LFS pointer, and over `room` or `LIMIT` bytes."""
     with open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
         if size > (LIMIT if room is None else room):
@@ -110,17 +121,18 @@ def _side_name(like: str, content: bytes) -> str:
 
 
 def read_contents(directory: Path) -> Contents | None:
+    """Return the entries and inputs of the cassette in `directory`, or `None` if there is none."""
     return read_file(directory / MAIN)
 
 
 def read(directory: Path) -> list[Entry] | None:
-    """The entries of a cassette; `None` if there is none."""
+    """Return the entries of the cassette in `directory`, or `None` if there is none."""
     contents = read_contents(directory)
     return None if contents is None else list(contents.entries)
 
 
 def holds(path: Path, contents: Contents) -> bool:
-    """Whether a cassette file holds exactly this, in either format."""
+    """Return whether the cassette file `path` holds exactly `contents`, in either format."""
     try:
         stored = read_file(path)
     except CassetteError:
@@ -129,7 +141,7 @@ def holds(path: Path, contents: Contents) -> bool:
 
 
 def write_file(path: Path, contents: Contents) -> list[str]:
-    """Write one cassette file, and return the names of the files that it needs beside it."""
+    """Write `contents` to the cassette file `path`, and return the names of the files beside it."""
     dump = text.dump(contents)
     parts = (("results-.arrow", dump.results), ("replies-.jsonl", dump.replies))
     sides = {_side_name(like, content): content for like, content in parts if content}
@@ -148,7 +160,7 @@ def write_file(path: Path, contents: Contents) -> list[str]:
 
 
 def write(directory: Path, entries: Sequence[Entry]) -> None:
-    """Replace the cassette with one that has these entries and no inputs."""
+    """Replace the cassette in `directory` with one that has `entries` and no inputs."""
     write_contents(directory, Contents(entries))
 
 
@@ -170,6 +182,7 @@ def _is_leftover(name: str) -> bool:
 
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Turn an `OSError` in the block into a `CassetteError` that says that `path` cannot be written."""
     try:
         yield
     except OSError as error:
@@ -178,7 +191,7 @@ def writing(path: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def locked(directory: Path) -> Iterator[None]:
-    """Keep other workers from writing in the directory. It is made if need be, and removed if left empty."""
+    """Keep other workers from writing in `directory`. It is made if need be, and removed if left empty."""
     with contextlib.ExitStack() as held:
         with writing(directory):
             while not _lock(directory, held):
@@ -218,7 +231,7 @@ def _is_in_the_way(path: Path) -> bool:
 
 
 def replace(path: Path, content: bytes) -> None:
-    """Give a file this content in one step. One that has it already is not touched."""
+    """Give the file `path` this `content` in one step. A file that has it already is left alone."""
     with contextlib.suppress(FileNotFoundError):
         if path.stat().st_size == len(content) and path.read_bytes() == content:
             return

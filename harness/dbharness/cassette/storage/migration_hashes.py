@@ -1,6 +1,6 @@
-"""Which migrations each cassette was recorded under.
+"""Store the hashes of the migrations and shared fixtures' writes that each cassette was recorded under.
 
-That is kept apart from the cassettes, in one file for each test module, so a new migration changes no
+They are kept apart from the cassettes, in one JSON file for each test module. So a new migration changes no
 cassette whose content is the same.
 """
 
@@ -16,10 +16,12 @@ from dbharness.cassette.storage import files, paths
 FOLDER = "migrations"
 
 Hashes = Mapping[str, str]
-"""By the label of the store."""
+"""The hashes of one cassette, by the label of the database."""
 
 
 class MigrationHashes:
+    """The hashes of the cassettes under the directory `root`. Changes stay in memory until `flush`."""
+
     def __init__(self, root: Path) -> None:
         self._root = root
         self._read: tuple[Path | None, dict[str, Hashes]] = (None, {})
@@ -27,11 +29,12 @@ class MigrationHashes:
         self._lock = threading.Lock()
 
     def file_for(self, folder: Path) -> Path:
-        """The file for the cassettes in this folder."""
+        """Return the file that has the hashes of the cassettes in `folder`."""
         name = paths.segment("/".join(folder.parts[len(self._root.parts) :]))
         return self._root / paths.SHARED / FOLDER / f"{name}.json"
 
     def recorded(self, cassette: Path) -> Hashes:
+        """Return the hashes that the cassette in the directory `cassette` was recorded under."""
         with self._lock:
             folder = cassette.parent
             if self._read[0] != folder:
@@ -39,11 +42,12 @@ class MigrationHashes:
             return self._pending.get(folder, {}).get(cassette.name, self._read[1].get(cassette.name, {}))
 
     def note(self, cassette: Path, hashes: Hashes) -> None:
-        """With no hashes, the cassette's line goes."""
+        """Set the `hashes` of the cassette in the directory `cassette`. With none, it is forgotten."""
         with self._lock:
             self._pending.setdefault(cassette.parent, {})[cassette.name] = hashes
 
     def flush(self) -> None:
+        """Write what was noted, and keep what other workers have written to the same files."""
         with self._lock:
             pending, self._pending, self._read = self._pending, {}, (None, {})
         for folder, changes in pending.items():
@@ -67,8 +71,6 @@ def _load(path: Path) -> dict[str, Hashes]:
         found = json.loads(path.read_bytes())
     except (OSError, ValueError, RecursionError):
         return {}
-    return (
-        {name: hashes for name, hashes in found.items() if isinstance(hashes, dict)}
-        if isinstance(found, dict)
-        else {}
-    )
+    if not isinstance(found, dict):
+        return {}
+    return {name: hashes for name, hashes in found.items() if isinstance(hashes, dict)}

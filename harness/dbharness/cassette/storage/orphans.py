@@ -108,6 +108,7 @@ class _OrphanFinder:
 
 
 def find(owners: Owners) -> list[Path]:
+    """Return the directories of the cassettes that certainly belong to none of `owners`."""
     finder = _OrphanFinder(owners)
     cassettes = (Path(folder) for folder, _, names in os.walk(owners.root) if files.MAIN in names)
     return sorted(
@@ -116,6 +117,7 @@ def find(owners: Owners) -> list[Path]:
 
 
 def delete(root: Path, cassettes: Sequence[Path]) -> None:
+    """Delete `cassettes`, their hashes, and the folders below `root` that they leave empty."""
     migration_hashes = MigrationHashes(root)
     for cassette in cassettes:
         with files.locked(cassette):

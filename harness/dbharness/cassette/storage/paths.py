@@ -1,4 +1,8 @@
-"""Where a cassette lives. Distinct ids give distinct, short paths, also where file names ignore case."""
+"""Choose the directory of a cassette, from a test's node id or from the name in its marker.
+
+A part of an id that is not plain gets a hash. So distinct ids give distinct, short paths, also where file
+names ignore case.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,10 @@ _OWN_FILES = re.compile(r"cassette\.sql|(?:results|replies)-[0-9a-f]{12}\..*")
 
 
 def segment(text: str, salt: str = "") -> str:
-    """A file name for any text: the text itself if that is plain, else its readable part and a hash."""
+    """Return a file name for `text`: the text itself if it is plain, or else its readable part and a hash.
+
+    A `salt` goes into the hash, and forces one.
+    """
     if not salt and _PLAIN.fullmatch(text) and not _DEVICES.fullmatch(text):
         return text
     readable = re.sub(r"[^A-Za-z0-9_]+", "_", text[:200]).strip("_")[:48]
@@ -31,9 +38,10 @@ def segment(text: str, salt: str = "") -> str:
 
 
 def for_id(root: Path, node_id: str, rootdir: Path | None = None) -> Path:
-    """`tests/shop/test_orders.py::test_refund` gives `shop/test_orders/test_refund`.
+    """Return the directory under `root` for the test or file `node_id`.
 
-    `rootdir` tells apart a file outside `tests/` from one with the same path inside it.
+    `tests/shop/test_orders.py::test_refund` gives `shop/test_orders/test_refund`. `rootdir` tells apart a
+    file outside `tests/` from one with the same path inside it.
     """
     file, _, inside = node_id.partition("::")
     names, bracket, params = inside.partition("[")
@@ -52,6 +60,7 @@ def for_id(root: Path, node_id: str, rootdir: Path | None = None) -> Path:
 
 
 def for_name(root: Path, name: str) -> Path:
+    """Return the directory under `root` for a marker's `name`. Raise `ConfigError` if the name is unfit."""
     parts = PurePosixPath(name).parts
     if (
         not parts
@@ -71,5 +80,5 @@ def for_name(root: Path, name: str) -> Path:
 
 
 def is_inside(root: Path, path: Path) -> bool:
-    """Whether `path` is below `root` also once symbolic links are followed."""
+    """Return whether `path` is below `root`, also once symbolic links are followed."""
     return Path(os.path.realpath(root)) in Path(os.path.realpath(path)).parents

@@ -1,6 +1,6 @@
-"""The requests that belong to no test: logins and what drivers ask on a new connection.
+"""Store the requests that belong to no test: logins, and what drivers ask on a new connection.
 
-Each has a file of its own, named after the request, so parallel writers never lose each other's.
+Each has a file of its own, named after the request, so parallel writers never lose each other's entries.
 """
 
 from __future__ import annotations
@@ -15,23 +15,29 @@ from dbharness.cassette.storage import files, paths
 
 
 class SharedEntries:
+    """The entries in `directory`, which is `_shared`. Each is read once, when it is first needed."""
+
     def __init__(self, directory: Path) -> None:
         self.directory = directory
         self._known: dict[tuple[str, ...], Reply] = {}
         self._saved: set[tuple[str, ...]] = set()
 
     def find(self, request: Request) -> Reply | None:
+        """Return the stored reply to `request`, or `None`."""
         key = request.key()
         if key not in self._known and (stored := files.read_file(self._path(request))) and stored.entries:
             self._known[key] = stored.entries[0].reply
         return self._known.get(key)
 
     def wants(self, request: Request, *, again: bool) -> bool:
-        """Whether to store the server's answer. `again` has this run's first replace an earlier run's."""
+        """Return whether to store the server's answer to `request`.
+
+        With `again`, the first answer of this run replaces that of an earlier run.
+        """
         return request.key() not in self._saved and (again or self.find(request) is None)
 
     def save(self, request: Request, shown: Request, reply: Reply) -> None:
-        """`shown` is the request as the file spells it."""
+        """Store `reply` as the answer to `request`. `shown` is the request as the file spells it."""
         path, contents = self._path(request), Contents([Entry(shown, reply)])
         if not files.holds(path, contents):
             files.write_file(path, contents)

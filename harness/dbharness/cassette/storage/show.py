@@ -1,4 +1,4 @@
-"""Cassettes as statements and result tables, for a terminal or for git's diff."""
+"""Print cassettes as statements and result tables, for a terminal or for git's diff."""
 
 from __future__ import annotations
 
@@ -16,7 +16,10 @@ _WIDEST = 40
 
 
 def show(path: Path) -> Iterator[str]:
-    """A file is shown from its own content alone, since git gives its textconv one file at a time."""
+    """Yield the lines that show `path`, which is a directory of cassettes or one file.
+
+    A file is shown from its own content alone, since git gives its textconv one file at a time.
+    """
     if path.is_dir():
         found = sorted(path.rglob(files.MAIN)) or sorted(path.rglob("*.sql"))
         if not found:
@@ -46,7 +49,8 @@ def _entries(entries: Sequence[Entry]) -> Iterator[str]:
     for entry in entries:
         request, reply = entry.request, entry.reply
         facts = [request.database, request.effect.value, request.op, request.context, entry.owner]
-        facts += ["in a transaction"] if entry.transaction else []
+        if entry.transaction:
+            facts.append("in a transaction")
         yield printable(f"-- {', '.join(filter(None, facts))}")
         yield from map(printable, request.text.split("\n"))
         if request.params is not None:
@@ -72,7 +76,11 @@ def _lines(lines: Sequence[Json]) -> Iterator[str]:
 
 
 def _cell(value: Json) -> str:
-    return "NULL" if value is None else printable(value) if isinstance(value, str) else to_json(value)
+    if value is None:
+        return "NULL"
+    if isinstance(value, str):
+        return printable(value)
+    return to_json(value)
 
 
 def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:

@@ -1,7 +1,8 @@
-"""The text of a cassette file: SQL as it was sent, between comment lines that hold the rest as JSON.
+"""Write and parse the text of a cassette file. docs/cassette-format.md describes the format.
 
-Arrow results, and all but the start of a long reply, are in files beside it. This module does no I/O. It
-writes format 2 and also reads format 1, which has no inputs and never uses a transaction's number twice.
+The text has the SQL as it was sent, between comment lines that hold the rest as JSON. Arrow results, and all
+but the start of a long reply, are in files beside it. This module does no I/O. It writes format 2 and also
+reads format 1, which has no inputs and never uses a transaction's number twice.
 """
 
 from __future__ import annotations
@@ -58,17 +59,20 @@ _FIELDS: dict[str, Any] = {
 
 
 class Dump(NamedTuple):
+    """The text of a cassette after its heading, and the content of the two files beside it."""
+
     body: str
     results: bytes
     replies: bytes
 
 
 def printable(text: str) -> str:
-    """One line, which any editor and terminal leaves as it is."""
+    """Return `text` as one line with its control characters escaped, so that no editor changes it."""
     return _ESCAPED.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
 
 
 def to_json(value: Json) -> str:
+    """Return the JSON `value` as one printable line."""
     return printable(as_text(value))
 
 
@@ -114,6 +118,7 @@ class _Transactions:
 
 
 def dump(contents: Contents) -> Dump:
+    """Return the text and the side files that store `contents`."""
     entries = contents.entries
     out: list[str] = []
     rest: list[str] = []
@@ -156,7 +161,7 @@ def dump(contents: Contents) -> Dump:
 
 
 def heading(side_files: Sequence[str], *, inputs: bool = False) -> str:
-    """What goes before a dump's body."""
+    """Return the lines before a dump's body. They name its `side_files` and say whether it has `inputs`."""
     lines = [f"{_FIRST}{FORMAT}", *(f"-- {name.partition('-')[0]}: {name}" for name in side_files)]
     if inputs:
         lines.append(_HAS_INPUTS)
@@ -164,12 +169,12 @@ def heading(side_files: Sequence[str], *, inputs: bool = False) -> str:
 
 
 def has_inputs(start: str) -> bool:
-    """Tell from its first `TOP` characters whether a cassette has inputs."""
+    """Tell from `start`, the first `TOP` characters of a cassette, whether it has inputs."""
     return _HAS_INPUTS in start.partition("\n\n")[0].split("\n")
 
 
 def check(text: str) -> list[str]:
-    """The files that `text` refers to. A `ValueError` says why it is no whole cassette."""
+    """Return the names of the files that `text` refers to. Raise `ValueError` if it is no whole cassette."""
     if marker := _MARKER.search("\n" + text):
         raise ValueError(
             f"it has a merge conflict marker on line {text.count(chr(10), 0, marker.start()) + 1}"
@@ -305,9 +310,10 @@ def _parse_entry(
 
 def _split(block: str) -> tuple[dict[str, Any], Request, list[str], list[str]]:
     top, _, content = block.partition("\n")
-    head = (_usual_heading if len(top) < 200 else _heading)(top)
-    end = _BODY_END.search(content)
-    body, rest = (content[: end.start()], content[end.start() + 1 :].split("\n")) if end else (content, [])
+    head = _usual_heading(top) if len(top) < 200 else _heading(top)
+    body, rest = content, []
+    if end := _BODY_END.search(content):
+        body, rest = content[: end.start()], content[end.start() + 1 :].split("\n")
     text = json.loads(body) if head["escaped"] else body
     params = json.loads(rest.pop(0)[4:]) if rest and rest[0].startswith(_PARAMS) else None
     lines = [line[4:] for line in rest if line.startswith(_REPLY)]

@@ -30,7 +30,7 @@ Span = tuple[float, float]
 
 
 def elapsed() -> float:
-    """Seconds on a clock that libraries which freeze time leave alone."""
+    """Return the seconds on a monotonic clock that libraries which freeze time leave alone."""
     return time.clock_gettime(time.CLOCK_MONOTONIC) if hasattr(time, "clock_gettime") else time.monotonic()
 
 
@@ -60,11 +60,12 @@ def _is_stopped() -> bool:
 
 
 def shared_windows() -> list[Span]:
+    """Return the periods, by `elapsed`, in which shared fixtures were set up or modules imported."""
     return list(_shared)
 
 
 def note_shared(started: float) -> None:
-    """Code whose values outlast a test has run from `started` until now."""
+    """Note that code whose values outlast a test has run from `started` until now."""
     start = started if _shared else STARTED
     while _shared and start - _shared[-1][1] < _JITTER:
         start = min(start, _shared.pop()[0])
@@ -113,7 +114,10 @@ def _is_today(value: Value, started: float) -> bool:
 
 
 def origin(value: Value, started: float, *, far: bool) -> Json:
-    """What to record of a clock value; `None` for a constant. `far` also looks beyond a day from now."""
+    """Return the note to store on how the time `value` relates to the clock, or `None` for a constant.
+
+    `started` is when the test started, by `elapsed`. `far` also looks beyond a day from now.
+    """
     if _is_today(value, started):
         return {"today": True}
     if value.form == "date" or (not far and abs(value.number / 1e9 - _now()) > _DAY):
@@ -153,7 +157,7 @@ def _between(origin: Json) -> list[Span]:
 
 
 def same_origin(value: Value, new: Json, stored: Json) -> bool:
-    """Whether the stored note on a clock value can stay in place of the new note on this one."""
+    """Return whether the `stored` note on a time can stay in place of the `new` note on `value`."""
     if stored.get("today") or new.get("today"):
         return bool(stored.get("today") and new.get("today"))
     if set(stored.get("earlier", ())) & set(new.get("earlier", ())):
@@ -170,7 +174,7 @@ def same_origin(value: Value, new: Json, stored: Json) -> bool:
 
 
 def agrees(value: Value, recorded: Json, started: float) -> bool:
-    """Whether a new value stands to the clock as the one did whose origin is `recorded`."""
+    """Return whether `value` fits the `recorded` note on its origin, in a test that began at `started`."""
     if recorded.get("today"):
         return _is_today(value, started)
     own = _offsets(value, [(started, elapsed())])

@@ -1,4 +1,4 @@
-"""The values that shared fixtures have sent or been given, under names that are the same in every run.
+"""Name the values that shared fixtures have sent or been given, in a way that is the same in every run.
 
 A test's cassette notes the name beside the value. At replay that leads to the fixture's value of this run,
 even if the test only reads it back, and whichever worker recorded either cassette.
@@ -18,6 +18,8 @@ from dbharness.cassette.volatile.values import Value
 
 
 class FixtureValues:
+    """The uuids and times of this run's shared fixtures, by name."""
+
     def __init__(self) -> None:
         self.by_name: dict[str, Value] = {}
         self.changes = 0
@@ -26,6 +28,7 @@ class FixtureValues:
         self._lock = threading.Lock()
 
     def add(self, name: str, value: Value) -> None:
+        """Note that a fixture's `value` is called `name`."""
         with self._lock:
             self.by_name[name] = value
             self._names.setdefault(value.key, name)
@@ -33,21 +36,24 @@ class FixtureValues:
             self.changes += 1
 
     def named(self, seen: Value) -> tuple[Value, str] | None:
-        """The fixture's value of which `seen` is a form, and its name."""
+        """Return the fixture's value of which `seen` is a form, with its name, or `None`."""
         with self._lock:
             found = self._table.source(seen)
             return (found[0], self._names[found[0].key]) if found else None
 
 
 class FixtureValueNamer:
-    """Names the values of one fixture's traffic after the statement that holds them."""
+    """Names the values of the fixture `owner` after the statements that hold them."""
 
     def __init__(self, owner: str) -> None:
         self._owner = owner
         self._seen: Counter[str] = Counter()
 
     def names(self, request: Request, reply: Reply) -> list[tuple[str, Value, bool]]:
-        """Each value's name, the value, and whether it was sent rather than returned by a write."""
+        """Return each value of `request` and `reply`: its name, the value, and whether it was sent.
+
+        A reply's values count only if the request is a write.
+        """
         sent = values_in(request)
         given = _returned(reply) if request.effect is Effect.WRITE else []
         if not (sent or given):

@@ -107,6 +107,7 @@ def share(socket: str, parent: int) -> Callable[[], None]:
 
 
 def is_fresh(number: int) -> bool:
+    """Return whether the uuid whose 128 bits are `number` was generated during this run."""
     return number in _generated or _is_stamped_now(uuid.UUID(int=number))
 
 

@@ -1,8 +1,7 @@
-"""Pair the ids and clock values that one cassette is sent with those that its cassette holds.
+"""Pair the uuids and times that a test sends with those that its cassette holds.
 
 A value may differ from the recorded one only if both were generated in their runs. Pairs are one to one,
-except among times so coarse that two readings of the clock may or may not be equal. The cassette's lock
-guards all this.
+except among times so coarse that two readings of the clock may or may not be equal.
 """
 
 from __future__ import annotations
@@ -20,6 +19,12 @@ from dbharness.cassette.volatile.values import Value
 
 
 class Pairing:
+    """The pairs of one cassette, whose lock guards this object.
+
+    `kinds` are the kinds of value that may differ, and `started` is when the test started. `fixtures` has the
+    values of shared fixtures. `owner` identifies the fixture whose cassette this is, if it is a fixture's.
+    """
+
     def __init__(self, kinds: frozenset[str], started: float, fixtures: FixtureValues, owner: str) -> None:
         self.kinds = kinds
         self.new_of, self.old_of = ValueTable(), ValueTable()
@@ -29,10 +34,14 @@ class Pairing:
         self._awaited: dict[str, str] | None = None
 
     def varies(self, value: Value) -> bool:
+        """Return whether `value` is of a kind that may differ."""
         return value.kind in self.kinds
 
     def origin(self, value: Value, *, far: bool = True) -> Json:
-        """What is known of how the value was generated; `None` for a constant."""
+        """Return what is known of how `value` was generated, or `None` for a constant.
+
+        `far` also accepts a time that is over a day from now.
+        """
         if value.kind == "uuid":
             return {} if ids.is_fresh(value.number) else None
         return clock.origin(value, self._started, far=far)
@@ -40,7 +49,10 @@ class Pairing:
     # Recording
 
     def origins(self, request: Request, reply: Reply) -> dict[str, Json]:
-        """An entry's `fresh`. It is noted without the setting too, which can then be switched on later."""
+        """Return the `fresh` of the entry for `request` and `reply`.
+
+        It is noted without `db_volatile` too, so that the setting can be switched on later.
+        """
         sent, fresh = values_in(request), {}
         for value in sent:
             if value.text not in fresh and (found := self.origin(value, far=self.varies(value))) is not None:
@@ -52,13 +64,13 @@ class Pairing:
         return fresh
 
     def publish(self, request: Request, reply: Reply) -> None:
-        """Offer the values of a shared fixture's exchange to the tests that follow."""
+        """Offer the values of a shared fixture's `request` and `reply` to the tests that follow."""
         for name, value, sent in self._namer.names(request, reply):
             if not sent or self.origin(value) is not None:
                 self._fixtures.add(name, value)
 
     def as_recorded(self, entry: Entry) -> Entry:
-        """A new entry among stored ones, with their values in place of this run's."""
+        """Return the new `entry` with the stored values in place of this run's."""
         if not self.old_of:
             return entry
 
@@ -77,7 +89,7 @@ class Pairing:
     # Replay
 
     def adopt(self, entries: Iterable[Entry]) -> None:
-        """Pair the recorded values of shared fixtures with those that the fixtures have now."""
+        """Pair the shared fixtures' values in the stored `entries` with those that they have now."""
         if self._adopted == self._fixtures.changes:
             return
         self._adopted = self._fixtures.changes
@@ -92,7 +104,7 @@ class Pairing:
                     self.pair(old, new)
 
     def may_pair(self, entry: Entry, recorded: Sequence[Value], sent: Sequence[Value]) -> bool:
-        """Whether each value could stand for the recorded one, were neither of them paired yet."""
+        """Return whether each of `sent` may replace its `recorded` value in `entry`, were both unpaired."""
         forth: dict[int, int] = {}
         back: dict[int, int] = {}
         for old, new in zip(recorded, sent, strict=True):
@@ -111,7 +123,7 @@ class Pairing:
         return True
 
     def conflicts(self, recorded: Sequence[Value], sent: Sequence[Value]) -> list[tuple[Value, Value]]:
-        """The pairs among these of which a side is paired otherwise."""
+        """Return the pairs of `recorded` and `sent` values in which one side has another partner already."""
         return [
             (old, new)
             for old, new in zip(recorded, sent, strict=True)
@@ -128,16 +140,18 @@ class Pairing:
         )
 
     def bind(self, entry: Entry, recorded: Sequence[Value], sent: Sequence[Value]) -> None:
+        """Pair each `recorded` value that `entry` notes as generated with its `sent` value."""
         for old, new in zip(recorded, sent, strict=True):
             if old.text in entry.fresh:
                 self.pair(old, new)
 
     def pair(self, old: Value, new: Value) -> None:
+        """Pair the recorded value `old` with this run's value `new`."""
         self.new_of.add(old, new)
         self.old_of.add(new, old)
 
     def exchange(self, first: Value, second: Value) -> None:
-        """Have two recorded values trade partners."""
+        """Swap the partners of the recorded values `first` and `second`."""
         moves = [(second, self.new_of.get(first)), (first, self.new_of.get(second))]
         for old, new in moves:
             self.new_of.remove(old)
@@ -145,13 +159,15 @@ class Pairing:
                 self.pair(old, new)
 
     def replayed(self, reply: Reply) -> Reply:
+        """Return the stored `reply` with this run's values in place of the recorded ones."""
         if not self.new_of:
             return reply
         return cells.in_reply(reply, lambda text: values.substitute(text, self.new_of.translate), typed=True)
 
     def learn(self, request: Request, stored: Reply, live: Reply) -> None:
-        """While verifying, pair what the server generated: ids that a write returns, and readings of its
-        clock.
+        """Pair what the server generated in its `stored` and `live` replies to `request`, under `verify`.
+
+        These are the uuids that a write returns, and the readings of the server's clock.
         """
         recorded, given = (list(filter(self.varies, values_of(reply))) for reply in (stored, live))
         for old, new in zip(recorded, given, strict=False):

@@ -1,4 +1,7 @@
-"""A request with its uuids and clock values taken out."""
+"""Take the uuids and times out of a request.
+
+What remains is the request's shape. Two requests of the same shape differ at most in those values.
+"""
 
 from __future__ import annotations
 
@@ -12,11 +15,14 @@ from dbharness.cassette.volatile.values import Value
 
 
 class RequestShape(NamedTuple):
+    """The atoms of a request with placeholders for some of its values, and those values in order."""
+
     atoms: tuple[str, ...]
     values: list[Value]
 
 
 def shape_of(request: Request, dialect: str, varies: Callable[[Value], bool]) -> RequestShape:
+    """Return the shape of `request`, read in `dialect`, without the values for which `varies` is true."""
     taken: list[Value] = []
 
     def mask(value: Value) -> str:
@@ -29,7 +35,7 @@ def shape_of(request: Request, dialect: str, varies: Callable[[Value], bool]) ->
 
 
 def values_in(request: Request) -> list[Value]:
-    """Every uuid and clock value that the request holds. Quick when it has none."""
+    """Return every uuid and time in `request`. This is quick when it has none."""
     if atoms.RAW.search(request.text):
         return shape_of(request, atoms.dialect_of(request), lambda value: True).values
     found = values.find(request.text)
@@ -40,7 +46,7 @@ def values_in(request: Request) -> list[Value]:
 
 
 def values_of(reply: Reply) -> list[Value]:
-    """Every uuid and clock value in a reply, in order."""
+    """Return every uuid and time in `reply`, in order."""
     found = [
         value for leaf in leaves(reply.lines) if type(leaf) is not bytes for value in values.find(str(leaf))
     ]

@@ -1,8 +1,8 @@
-"""Mend a pairing that was a guess.
+"""Correct a pairing of generated values that was a guess.
 
 Threads whose first statements differ only in a generated value get their recorded values by chance. When a
-later statement shows whose was whose, the two recorded values trade places, with all that has been sent
-for them. That is allowed only if, so far, nothing could have told them apart.
+later statement shows whose was whose, the two recorded values are swapped, with all the entries that have
+answered for them. That is allowed only if, so far, nothing could have told them apart.
 """
 
 from __future__ import annotations
@@ -17,11 +17,15 @@ from dbharness.cassette.volatile.values import Value
 
 
 class Swap(NamedTuple):
+    """The pairs of recorded values to swap, and for each affected entry the position of its counterpart."""
+
     values: list[tuple[Value, Value]]
     entries: dict[int, int]
 
 
 class SwapFinder:
+    """Finds swaps among the entries of `matcher`. `shape_of` gives the shape of the entry at a position."""
+
     def __init__(self, matcher: Matcher, shape_of: Callable[[int], RequestShape]) -> None:
         self._matcher, self._shape_of = matcher, shape_of
         self._mentions: dict[Hashable, dict[Hashable, list[int]]] = defaultdict(lambda: defaultdict(list))

@@ -1,4 +1,8 @@
-"""A table from values to their replacements, which also knows them as a server gives them back."""
+"""Map uuids and times to their replacements, also in the forms in which a server gives them back.
+
+A column may cut or round a time, and a query may shift it by a time zone or an interval. So times are also
+indexed by their position within a quarter of an hour, at each precision.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +17,8 @@ _PERIOD = 900 * SECOND
 
 
 class ValueTable:
+    """A map from values to their replacements."""
+
     def __init__(self) -> None:
         self._pairs: dict[Hashable, tuple[Value, Value]] = {}
         self._phases: dict[tuple[int, int], list[Value]] = {}
@@ -21,26 +27,34 @@ class ValueTable:
         return bool(self._pairs)
 
     def get(self, value: Value) -> Value | None:
+        """Return the replacement of exactly `value`, in any spelling, or `None`."""
         pair = self._pairs.get(value.key)
         return pair[1] if pair else None
 
     def add(self, value: Value, other: Value) -> None:
+        """Map `value` to `other`."""
         if value.key[0] == "timestamp" and value.key not in self._pairs:
             for grain in _GRAINS:
                 self._phases.setdefault((grain, value.number % _PERIOD // grain), []).append(value)
         self._pairs[value.key] = value, other
 
     def remove(self, value: Value) -> None:
+        """Forget `value`, if it is in the table."""
         self._pairs.pop(value.key, None)
 
     def source(self, seen: Value) -> tuple[Value, int, bool] | None:
-        """The value of which `seen` is a form, the precision that it was brought to, and whether by
-        rounding up.
+        """Return the value of which `seen` is a form, or `None`.
+
+        With it come the precision that it was brought to, in nanoseconds, and whether it was rounded up.
         """
         if pair := self._pairs.get(seen.key):
             return pair[0], 1, False
-        for grain in _GRAINS if seen.key[0] == "timestamp" else ():
-            for rounded in (False, True) if seen.number % grain == 0 else ():
+        if seen.key[0] != "timestamp":
+            return None
+        for grain in _GRAINS:
+            if seen.number % grain != 0:
+                continue
+            for rounded in (False, True):
                 for value in reversed(
                     self._phases.get((grain, (seen.number - rounded * grain) % _PERIOD // grain), ())
                 ):
@@ -50,7 +64,7 @@ class ValueTable:
         return None
 
     def translate(self, seen: Value) -> str:
-        """The text that takes the place of `seen`."""
+        """Return the text that replaces `seen`, cut and shifted as `seen` is. An unknown value stays."""
         found = self.source(seen)
         if found is None:
             return seen.text

@@ -1,4 +1,8 @@
-"""Find uuids and clock values in text, and write another value in the same spelling."""
+"""Find uuids and times in text, and write another value in the same spelling.
+
+One regular expression matches uuids with or without dashes, ISO dates and times, and Unix times. Each match
+is turned into a number, so that different spellings of one value compare equal.
+"""
 
 from __future__ import annotations
 
@@ -26,6 +30,8 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 class Value(NamedTuple):
+    """A uuid or a time that was found in a text."""
+
     kind: str
     """`uuid` or `timestamp`."""
     form: str
@@ -78,22 +84,25 @@ def _unit(whole: str) -> int:
 
 
 def parse(text: str) -> Value | None:
+    """Return the uuid or time that the whole of `text` spells, or `None`."""
     match = PATTERN.fullmatch(text)
     return _parse(match) if match else None
 
 
 def find(text: str) -> list[Value]:
+    """Return every uuid and time in `text`, in order."""
     return [value for match in PATTERN.finditer(text) if (value := _parse(match))]
 
 
 def substitute(text: str, change: Callable[[Value], str]) -> str:
+    """Return `text` with each uuid and time replaced by what `change` gives for it."""
     if len(text) < 10:
         return text
     return PATTERN.sub(lambda match: change(value) if (value := _parse(match)) else match[0], text)
 
 
 def spell(number: int, like: Value) -> str:
-    """Another value of the same kind, written as `like` is."""
+    """Return the uuid or time `number`, written as the value `like` is."""
     if like.kind == "uuid":
         text = f"{number:032x}"
         if like.form.startswith("dashed"):
