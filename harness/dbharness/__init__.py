@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from importlib.machinery import ModuleSpec
 
+    from dbharness.adbc.adbc_replay import NormalisationWarning as NormalisationWarning
     from dbharness.adbc.params import NO_DEFAULT_SERIALISERS as NO_DEFAULT_SERIALISERS
-    from dbharness.adbc.peer import NormalisationWarning as NormalisationWarning
     from dbharness.errors import CassetteDriftError as CassetteDriftError
     from dbharness.errors import CassetteError as CassetteError
     from dbharness.errors import CassetteMissError as CassetteMissError
@@ -72,7 +72,7 @@ if TYPE_CHECKING:
 
 _NAMES = {
     "dbharness.adbc.params": ("NO_DEFAULT_SERIALISERS",),
-    "dbharness.adbc.peer": ("NormalisationWarning",),
+    "dbharness.adbc.adbc_replay": ("NormalisationWarning",),
     "dbharness.errors": (
         "CassetteDriftError",
         "CassetteError",
@@ -119,7 +119,7 @@ _NAMES = {
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 
 
-class _OwnFinder:
+class OwnModuleFinder:
     """Finds the package's modules before pytest does.
 
     pytest rewrites the assertions of every module of a plugin. It cannot use the bytecode that the installer
@@ -151,7 +151,7 @@ if not TYPE_CHECKING:  # Or a type checker would accept any misspelt name.
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"module 'dbharness' has no attribute {name!r}")
-        _OwnFinder.install()
+        OwnModuleFinder.install()
         return getattr(importlib.import_module(_HOMES[name]), name)
 
 

@@ -22,7 +22,7 @@ class Target:
         return f"rig/{self.name}"
 
     def ensure_ready(self):
-        self.rig.touches += 1
+        self.rig.ready_calls += 1
 
     def address(self):
         return replace(self.rig.real, database=self.rig.databases.get(self.name, self.name))
@@ -30,13 +30,13 @@ class Target:
 
 class Rig:
     def __init__(self, protocol, directory, real: Address, databases=None):
-        self.real, self.databases, self.touches = real, databases or {}, 0
+        self.real, self.databases, self.ready_calls = real, databases or {}, 0
         self.cassettes = CassetteManager(
             directory, "all", Cassette(CassetteSpec("start", "start", directory), CassetteMode.LIVE)
         )
         self._protocol = protocol
-        self.endpoint = ProxyServer(protocol, self.cassettes, lambda name: Target(self, name))
-        self.login = {"host": HOST, "port": self.endpoint.port, "password": self.endpoint.password}
+        self.proxy = ProxyServer(protocol, self.cassettes, lambda name: Target(self, name))
+        self.login = {"host": HOST, "port": self.proxy.port, "password": self.proxy.password}
 
     def play(self, mode, name="test"):
         """Save the current cassette and start another."""
@@ -51,7 +51,7 @@ class Rig:
         return b"".join(path.read_bytes() for path in files)
 
     def dial(self):
-        return socket.create_connection((HOST, self.endpoint.port), timeout=30)
+        return socket.create_connection((HOST, self.proxy.port), timeout=30)
 
     def answer_to(self, data, client=None):
         """All that the proxy says to a client that sends `data` and no more."""
@@ -65,5 +65,5 @@ class Rig:
         return answer
 
     def close(self):
-        self.endpoint.close()
+        self.proxy.close()
         self._protocol.close()

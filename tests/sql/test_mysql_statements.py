@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbharness.proxy.mysql import neutral
+from dbharness.proxy.mysql import placeholders
 from dbharness.sql.mysql import statements
 from dbharness.sql.mysql.statements import Kind
 
@@ -69,7 +69,7 @@ def test_bytes_are_shown_in_hex():
 def test_only_a_connections_id_is_swapped():
     lines = [{"columns": ["id", "me", "thread_id"], "types": [["long"]] * 3}, ["7", "7", "7"]]
     sql = "SELECT id, connection_id() AS me, thread_id FROM posts"
-    assert neutral.swap_values(sql, lines, 7, "own")[1] == ["7", "own", "7"]
+    assert placeholders.swap_values(sql, lines, 7, "own")[1] == ["7", "own", "7"]
 
 
 @settings(derandomize=True, deadline=None, max_examples=500, database=None)

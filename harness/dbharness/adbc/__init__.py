@@ -3,7 +3,7 @@
 A statement takes this way:
 
 1. `patch.py` catches the driver's `connect()`, and keeps its arguments as a `ConnectCall` (`call.py`).
-2. `dial.py` decides which database the call means, and returns a stand-in (`connection.py`).
+2. `connecting.py` decides which database the call means, and returns a stand-in (`connection.py`).
 3. `Cursor.execute` (`cursor.py`) turns the parameters into JSON (`params.py`), and builds a request.
 4. `session.py` gives the request to the recorder. In replay the recorder answers from the cassette. Otherwise
    the session runs the statement on a real connection, and `replies.py` stores the Arrow result.

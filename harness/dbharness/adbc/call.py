@@ -103,6 +103,3 @@ class ConnectCall:
             raise MissingExtraError(
                 f"A live connection through {self.module} needs its package: pip install {package}"
             ) from None
-
-
-Call = ConnectCall

@@ -32,7 +32,7 @@ class Connection(StandIn):
     """An ADBC connection whose calls go through `session`."""
 
     def __init__(self, session: AdbcSession) -> None:
-        self._session = self._link = session
+        self._session = session
         self._commit_supported = not session.autocommit
         self._cursors: weakref.WeakSet[Cursor] = weakref.WeakSet()
         """Pools look for this name, to close what a borrower left open."""

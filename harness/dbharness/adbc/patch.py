@@ -13,9 +13,8 @@ from collections.abc import Callable
 from types import FunctionType, ModuleType
 from typing import Any
 
-from dbharness.adbc.modules import MANAGER as MANAGER
+from dbharness.adbc.modules import MANAGER, dbapi_module
 from dbharness.adbc.modules import POSTGRES as POSTGRES
-from dbharness.adbc.modules import dbapi_module
 from dbharness.families import runtime
 from dbharness.families.protocols import Runtime
 from dbharness.patching import Patches
@@ -70,7 +69,7 @@ def _connect(module: str, real: Callable[..., Any], /, *args: Any, **kwargs: Any
     if runtime.EVERY_FAMILY in runtime.bypassed.get():
         return real(*args, **kwargs)
     from dbharness.adbc.call import ConnectCall
-    from dbharness.adbc.dial import open_stand_in, plain
+    from dbharness.adbc.connecting import open_stand_in, plain
 
     call, run = ConnectCall(module, args, kwargs, real, _names(real)), recording_run()
     if run is None or not run.has_cassettes:

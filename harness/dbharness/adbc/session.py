@@ -16,7 +16,7 @@ from itertools import count
 from typing import Any, TypeVar
 
 from dbharness.adbc import failures
-from dbharness.adbc.origin import SharedDatabase
+from dbharness.adbc.database import SharedDatabase
 from dbharness.cassette.cassette import Cassette, CassetteMode
 from dbharness.cassette.model import NOT_SQL, Effect, Json, Reply, Request
 from dbharness.cassette.recorder import ConnectionRecorder, is_savepoint_or_rollback

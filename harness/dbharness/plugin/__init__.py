@@ -14,9 +14,9 @@ from typing import Any
 
 import pytest
 
-from dbharness import _OwnFinder
+from dbharness import OwnModuleFinder
 
-_OwnFinder.install()
+OwnModuleFinder.install()
 try:
     from dbharness.plugin import live, options, state
 
@@ -51,7 +51,7 @@ try:
         db_session_real_commit,
     )
 finally:
-    _OwnFinder.remove()
+    OwnModuleFinder.remove()
 
 
 def pytest_addoption(parser: pytest.Parser, pluginmanager: pytest.PytestPluginManager) -> None:

@@ -55,14 +55,16 @@ class ReplaySession:
         `cassette_differentiator_keys` replaces the ini key `adbc_cassette_differentiator_keys`.
         """
         __tracebackhide__ = True
-        from dbharness.adbc.call import Call
-        from dbharness.adbc.dial import dial
-        from dbharness.adbc.origin import Wishes
+        from dbharness.adbc.call import ConnectCall
+        from dbharness.adbc.connecting import open_stand_in
+        from dbharness.adbc.database import WrapOptions
 
         self._run.enter_cassette(cassette_name, dialect)
-        call = Call(driver_module_name, kwargs=dict(db_kwargs or {}))
+        call = ConnectCall(driver_module_name, kwargs=dict(db_kwargs or {}))
         serialisers = self.param_serialisers if param_serialisers is None else param_serialisers
-        return dial(self._run, call, Wishes(cassette_name, cassette_differentiator_keys, serialisers))
+        return open_stand_in(
+            self._run, call, WrapOptions(cassette_name, cassette_differentiator_keys, serialisers)
+        )
 
 
 @pytest.fixture(scope="session")
@@ -76,7 +78,7 @@ def adbc_param_serialisers() -> Serialisers | None:
 
 @pytest.fixture
 def _dbharness_serialisers(pytestconfig: pytest.Config, adbc_param_serialisers: Serialisers | None) -> None:
-    from dbharness.adbc.origin import project_serialisers
+    from dbharness.adbc.database import project_serialisers
 
     project_serialisers[get_run(pytestconfig)] = adbc_param_serialisers
 

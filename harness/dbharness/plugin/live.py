@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import pytest
 
-from dbharness import _OwnFinder
+from dbharness import OwnModuleFinder
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -15,7 +15,7 @@ def pytest_itemcollected(item: pytest.Item) -> None:
     patterns = item.config.getini("db_live")
     if not patterns:
         return
-    _OwnFinder.install()
+    OwnModuleFinder.install()
     from dbharness import node_patterns
     from dbharness.plugin import selection
 

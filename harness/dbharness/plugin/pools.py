@@ -19,13 +19,13 @@ if TYPE_CHECKING:
 @pytest.fixture(scope="session")
 def adbc_pool(pytestconfig: pytest.Config) -> Iterator[QueuePool]:
     """Return a `QueuePool` of ADBC connections to this worker's Postgres database."""
-    from dbharness.adbc.dial import dial_target
+    from dbharness.adbc.connecting import open_worker_database
     from dbharness.families.postgres.config import PG_CONFIG
     from dbharness.pool.configs import PoolSettings
     from dbharness.pool.factory import close_pool, pool_of_clones
 
     run = get_run(pytestconfig)
-    source = dial_target(run, run.router(PG_CONFIG).first_target())
+    source = open_worker_database(run, run.router(PG_CONFIG).first_target())
     pool = pool_of_clones(source, PoolSettings(pre_ping=run.servers_may_restart))
     yield pool
     close_pool(pool)

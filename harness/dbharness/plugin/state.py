@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, cast
 
 import pytest
 
-from dbharness import _OwnFinder
+from dbharness import OwnModuleFinder
 from dbharness.families import runtime
 from dbharness.plugin import options
 
@@ -47,7 +47,7 @@ def attach(config: pytest.Config, *, early: bool) -> None:
     runtime.providers.append(provider)
     config.add_cleanup(functools.partial(_detach, config, provider, nested=nested))
     if config.getini("db_volatile"):  # A conftest.py may generate ids before it configures a family.
-        _OwnFinder.install()
+        OwnModuleFinder.install()
         from dbharness.cassette.volatile import ids
 
         config.add_cleanup(ids.track())
@@ -60,7 +60,7 @@ def attach(config: pytest.Config, *, early: bool) -> None:
 
 
 def _fix_inputs(config: pytest.Config, *, early: bool) -> list[str]:
-    _OwnFinder.install()
+    OwnModuleFinder.install()
     from dbharness.plugin import input_hooks
 
     hooks, notes = input_hooks.install(config, early=early)
@@ -107,7 +107,7 @@ def ask_for_harness(items: list[pytest.Item]) -> bool:
 
 def get_run(config: pytest.Config) -> Run:
     if RUN not in config.stash:
-        _OwnFinder.install()
+        OwnModuleFinder.install()
         from dbharness.plugin.start import start
 
         start(config, functools.partial(_progress, config))

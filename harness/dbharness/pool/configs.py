@@ -12,8 +12,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from dbharness.adbc.call import Call, driver_name
-from dbharness.adbc.patch import MANAGER, POSTGRES
+from dbharness.adbc.call import ConnectCall, driver_name
+from dbharness.adbc.modules import MANAGER, POSTGRES
 from dbharness.errors import ConfigError
 
 _MEMORY = ":memory:"
@@ -49,7 +49,7 @@ class PoolSettings:
 class PoolConfig(PoolSettings):
     """The base class of the configs that `create_pool()` takes."""
 
-    def call(self) -> Call:
+    def call(self) -> ConnectCall:
         """Return the `connect()` call that opens the source connection."""
         raise NotImplementedError
 
@@ -64,9 +64,9 @@ class PostgreSQLConfig(PoolConfig):
 
     uri: str = field(repr=False, kw_only=False)
 
-    def call(self) -> Call:
+    def call(self) -> ConnectCall:
         """Return the `connect()` call that opens the source connection."""
-        return Call(POSTGRES, kwargs={"uri": self.uri})
+        return ConnectCall(POSTGRES, kwargs={"uri": self.uri})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,13 +95,13 @@ class SQLiteConfig(_MaybeInMemory):
 
     database: str | os.PathLike[str] = field(default=_MEMORY, kw_only=False)
 
-    def call(self) -> Call:
+    def call(self) -> ConnectCall:
         """Return the `connect()` call that opens the source connection."""
         # To the driver, ":memory:" means a database for each clone, so the rows would come and go.
         uri = _path(self.database)
         if uri == _MEMORY:
             uri = f"file:dbharness-{os.urandom(8).hex()}?mode=memory&cache=shared"
-        return Call("adbc_driver_sqlite.dbapi", kwargs={"uri": uri})
+        return ConnectCall("adbc_driver_sqlite.dbapi", kwargs={"uri": uri})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,12 +115,14 @@ class DuckDBConfig(_MaybeInMemory):
     database: str | os.PathLike[str] = field(default=_MEMORY, kw_only=False)
     read_only: bool = False
 
-    def call(self) -> Call:
+    def call(self) -> ConnectCall:
         """Return the `connect()` call that opens the source connection."""
         options = {"path": _path(self.database)}
         if self.read_only:
             options["access_mode"] = "READ_ONLY"
-        return Call("adbc_driver_duckdb.dbapi", kwargs={"db_kwargs": options}, function=_connect_duckdb)
+        return ConnectCall(
+            "adbc_driver_duckdb.dbapi", kwargs={"db_kwargs": options}, function=_connect_duckdb
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,10 +142,10 @@ class AdbcConfig(_MaybeInMemory):
     db_kwargs: Mapping[str, Any] = field(default_factory=dict, repr=False, kw_only=False)
     entrypoint: str | None = None
 
-    def call(self) -> Call:
+    def call(self) -> ConnectCall:
         """Return the `connect()` call that opens the source connection."""
         given = {"driver": os.fspath(self.driver), "entrypoint": self.entrypoint}
-        return Call(MANAGER, kwargs=given | {"db_kwargs": dict(self.db_kwargs)}, function=_connect_any)
+        return ConnectCall(MANAGER, kwargs=given | {"db_kwargs": dict(self.db_kwargs)}, function=_connect_any)
 
 
 def _path(database: str | os.PathLike[str]) -> str:
@@ -154,7 +156,7 @@ def _path(database: str | os.PathLike[str]) -> str:
 
 
 def _connect_duckdb(db_kwargs: Mapping[str, Any]) -> Any:
-    Call("adbc_driver_duckdb.dbapi").imported()
+    ConnectCall("adbc_driver_duckdb.dbapi").imported()
     return _connect_any("adbc_driver_duckdb", db_kwargs=db_kwargs)
 
 
@@ -171,4 +173,4 @@ def _connect_any(driver: str, entrypoint: str | None = None, **rest: Any) -> Any
         driver = (getattr(module, "driver_path", None) or module._driver_path)()
         if not entrypoint:
             entrypoint = "duckdb_adbc_init" if name == "duckdb" else None
-    return Call(MANAGER).imported()(driver=driver, entrypoint=entrypoint, **rest)
+    return ConnectCall(MANAGER).imported()(driver=driver, entrypoint=entrypoint, **rest)

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from dbharness.adbc.connecting import open_stand_in, plain
 from dbharness.adbc.connection import Connection
-from dbharness.adbc.dial import dial, plain
 from dbharness.adbc.patch import recording_run
 from dbharness.errors import ConfigError
 from dbharness.pool.configs import PoolConfig, PoolSettings
@@ -57,7 +57,7 @@ def create_pool(
     }
     config = replace(config, **{name: value for name, value in given.items() if value is not None})
     call, run = config.call(), recording_run()
-    return pool_of_clones(plain(call) if run is None else dial(run, call), config)
+    return pool_of_clones(plain(call) if run is None else open_stand_in(run, call), config)
 
 
 def pool_of_clones(source: Any, config: PoolSettings) -> QueuePool:
@@ -94,7 +94,7 @@ def managed_pool(config: PoolConfig, **tuning: Any) -> Iterator[QueuePool]:
 
 def _ping(connection: Any) -> bool:
     if type(connection) is Connection:
-        return connection._link.probe(_ping)
+        return connection._session.probe(_ping)
     try:
         with connection.cursor() as cursor:
             cursor.execute("SELECT 1")

@@ -106,7 +106,7 @@ def test_changing_the_user_takes_the_password_again(rig, connect):
 
     connection = connect(MySQLdb)
     rows(connection, "SET @mine = 1")
-    connection.change_user("you", rig.endpoint.password, "shop")
+    connection.change_user("you", rig.proxy.password, "shop")
     assert rows(connection, "SELECT @mine, COUNT(*) FROM t") == [(None, 0)]
     with pytest.raises(MySQLdb.OperationalError, match="Access denied"):
         connection.change_user("you", "wrong", "shop")
@@ -131,7 +131,7 @@ def test_no_login_is_stored(rig, connect, real):
     rows(connection, "SELECT 1")
     rig.play(CassetteMode.LIVE)
     assert b"SELECT 1" in rig.stored()
-    for secret in (real.password.encode(), rig.endpoint.password.encode(), connection.salt):
+    for secret in (real.password.encode(), rig.proxy.password.encode(), connection.salt):
         assert secret not in rig.stored()
 
 

@@ -18,7 +18,7 @@ class PostgresRig(Rig):
 
     def log_in(self):
         client = MessageStream(self.dial())
-        client.send(STARTUP + framing.message(b"p", framing.string(self.endpoint.password)))
+        client.send(STARTUP + framing.message(b"p", framing.string(self.proxy.password)))
         until_ready(client)
         return client
 

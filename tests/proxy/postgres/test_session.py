@@ -25,7 +25,7 @@ def test_a_wrong_password_does_not_reach_the_server(rig, mode):
     rig.play(mode)
     with pytest.raises(psycopg.OperationalError, match="password authentication failed"):
         rig.connect(password="wrong")
-    assert rig.touches == 0
+    assert rig.ready_calls == 0
 
 
 def test_a_wrong_password_replays_and_never_goes_live(rig):
@@ -33,14 +33,14 @@ def test_a_wrong_password_replays_and_never_goes_live(rig):
     with rig.connect() as connection:
         assert one(connection, "SELECT 7") == 7
     rig.play(CassetteMode.REPLAY)
-    rig.touches = 0
+    rig.ready_calls = 0
     with rig.connect(password="wrong") as connection:
         assert one(connection, "SELECT 7") == 7
         for mode in (CassetteMode.EXTEND, CassetteMode.LIVE):
             rig.play(mode)
             with pytest.raises(psycopg.InternalError, match="wrong password"):
                 connection.execute("SELECT 8")
-    assert rig.touches == 0
+    assert rig.ready_calls == 0
 
 
 def test_the_opening_requests_are_answered(rig):
@@ -60,14 +60,14 @@ def test_a_miss_leaves_the_session_usable(rig):
     with rig.connect() as connection:
         one(connection, "SELECT %s", 1)
         cassette = rig.play(CassetteMode.REPLAY)
-        rig.touches = 0
+        rig.ready_calls = 0
         with pytest.raises(psycopg.InternalError, match="CassetteMissError"), connection.transaction():
             one(connection, "SELECT %s", 2)
         with pytest.raises(psycopg.InternalError, match="CassetteMissError"):
             connection.cursor().executemany("SELECT %s", [[3], [4]])
         assert one(connection, "SELECT %s", 1) == 1
     assert [type(failure) for failure in cassette.failures] == [CassetteMissError] * 2
-    assert rig.touches == 0
+    assert rig.ready_calls == 0
 
 
 def test_the_real_connection_catches_up_with_a_replayed_session(rig):
@@ -236,10 +236,10 @@ def test_bad_bytes_give_an_error_and_never_a_hang(rig, stage, data):
         rig.play(CassetteMode.RECORD)
         transcript(rig.log_in(), CONVERSATIONS["copy, extended"])
     cassette = rig.play(CassetteMode.REPLAY)
-    rig.touches = 0
+    rig.ready_calls = 0
     rig.answer_to(STARTUP * (stage == 1) + data, rig.log_in().socket if stage == 2 else None)
     assert not [failure for failure in cassette.failures if "The proxy failed" in str(failure)]
-    assert rig.touches == 0
+    assert rig.ready_calls == 0
 
 
 def test_a_stranger_gets_little_room(rig):

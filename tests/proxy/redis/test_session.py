@@ -88,7 +88,7 @@ def test_no_way_in_without_the_password(rig, mode, login):
     cassette = rig.play(mode)
     answer = rig.answer_to(login + b"SET a 1\r\nSUBSCRIBE a\r\nHELLO 3\r\n")
     assert answer.count(b"-NOAUTH") == 3
-    assert (rig.touches, cassette.failures) == (0, [])
+    assert (rig.ready_calls, cassette.failures) == (0, [])
 
 
 def test_any_password_replays_but_never_goes_live(rig, connect, direct):
@@ -115,7 +115,7 @@ def test_no_password_is_stored(rig, connect):
     rig.play(CassetteMode.LIVE)
     assert b"CONFIG GET requirepass" in rig.stored()
     assert PASSWORD.encode() not in rig.stored()
-    assert rig.endpoint.password.encode() not in rig.stored()
+    assert rig.proxy.password.encode() not in rig.stored()
 
 
 def test_a_named_account_over_tls(rig, connect, home, tls_port):
@@ -237,7 +237,7 @@ def test_the_wait_of_a_client_that_has_left_does_not_reach_the_next_test(rig, co
     rig.play(CassetteMode.REPLAY)
     connect(protocol=2).blpop("jobs")
     with rig.dial() as client:
-        client.sendall(f"AUTH {rig.endpoint.password}\r\nBLPOP jobs 0\r\n".encode())
+        client.sendall(f"AUTH {rig.proxy.password}\r\nBLPOP jobs 0\r\n".encode())
         assert client.recv(100) == b"+OK\r\n"
         while not waiting:
             time.sleep(0.01)
@@ -249,7 +249,7 @@ def test_the_wait_of_a_client_that_has_left_does_not_reach_the_next_test(rig, co
 
 def test_a_blocked_client_ends_with_the_run(rig, direct):
     with rig.dial() as client:
-        client.sendall(f"AUTH {rig.endpoint.password}\r\nBLPOP jobs 0\r\n".encode())
+        client.sendall(f"AUTH {rig.proxy.password}\r\nBLPOP jobs 0\r\n".encode())
         while not direct.info("clients")["blocked_clients"]:
             time.sleep(0.01)
         rig.close()
@@ -259,7 +259,7 @@ def test_a_blocked_client_ends_with_the_run(rig, direct):
 
 
 def test_replies_can_be_turned_off(rig):
-    script = f"AUTH {rig.endpoint.password}\nCLIENT REPLY SKIP\nINCR a\nINCR a\nRESET\nINCR a\nQUIT\nPING\n"
+    script = f"AUTH {rig.proxy.password}\nCLIENT REPLY SKIP\nINCR a\nINCR a\nRESET\nINCR a\nQUIT\nPING\n"
     assert rig.answer_to(script.encode()).split()[:4] == [b"+OK", b":2", b"+RESET", b"-NOAUTH"]
 
 
@@ -282,7 +282,7 @@ PING ECHO GET MGET HMGET HGETALL SCAN XREAD STREAMS BLMPOP CONFIG 0 1 2 3 a * [ 
 )
 def test_nonsense_never_breaks_the_proxy(rig, script, tail):
     cassette = rig.play(CassetteMode.LIVE)
-    login = [b"AUTH", rig.endpoint.password.encode()]
+    login = [b"AUTH", rig.proxy.password.encode()]
     assert rig.answer_to(b"".join(map(framing.pack, [login, *script])) + b"*" + tail).startswith(b"+OK")
     assert [failure for failure in cassette.failures if "cannot queue" not in str(failure)] == []
 

@@ -14,7 +14,7 @@ import os
 
 import pytest
 
-from dbharness import _OwnFinder
+from dbharness import OwnModuleFinder
 from dbharness.plugin import options
 
 _RECORDS_NOTHING = ("none", "off", "verify")
@@ -39,12 +39,12 @@ class CheckFlags:
     @pytest.hookimpl(tryfirst=True)
     def pytest_configure(self, config: pytest.Config) -> None:
         if config.option.db_check_folder:
-            _OwnFinder.install()
+            OwnModuleFinder.install()
             from dbharness.plugin.check import replaying
 
             replaying.install(config)
         elif config.option.db_check and not config.option.collectonly:
-            _OwnFinder.install()
+            OwnModuleFinder.install()
             from dbharness.plugin.check import recording
 
             mode = options.settings_of(config).mode

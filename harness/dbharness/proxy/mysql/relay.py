@@ -23,7 +23,10 @@ from dbharness.cassette.model import Effect, Json, Reply, Request
 from dbharness.cassette.recorder import ConnectionRecorder, is_savepoint_or_rollback
 from dbharness.errors import CassetteMissError
 from dbharness.proxy.encoding import stored, to_bytes
-from dbharness.proxy.mysql import handshake, neutral, results, settings
+from dbharness.proxy.mysql import handshake
+from dbharness.proxy.mysql import placeholders
+from dbharness.proxy.mysql import results
+from dbharness.proxy.mysql import settings
 from dbharness.proxy.mysql.connection import QUERY, MysqlConnection
 from dbharness.proxy.mysql.results import AUTOCOMMIT, IN_TRANSACTION, QUOTING, READ_ONLY
 from dbharness.proxy.mysql.upstream import MysqlSessionState, MysqlUpstream
@@ -42,7 +45,7 @@ _NO_BACKSLASH_ESCAPES = 0x200
 class MysqlSharedState:
     """What all the clients in a process have in common."""
 
-    ids: neutral.ConnectionIds = field(default_factory=neutral.ConnectionIds)
+    ids: placeholders.ConnectionIds = field(default_factory=placeholders.ConnectionIds)
     relays: dict[int, MysqlRelay] = field(default_factory=dict)
     """The relay of each connected client, by its connection id."""
     upstreams: UpstreamGroup = field(default_factory=UpstreamGroup)
@@ -75,7 +78,7 @@ class MysqlRelay:
         self.recorder = ConnectionRecorder(incoming.cassettes, state.target)
         self.upstream = MysqlUpstream(shared.upstreams, client)
         self._context = settings.context(state.settings, state.flags, state.collation)
-        self._savepoints = neutral.SavepointNames()
+        self._savepoints = placeholders.SavepointNames()
         self._unknown_settings_in: Cassette | None = None
 
     @property
@@ -119,7 +122,7 @@ class MysqlRelay:
         statement, cassette = statements.classify(sql), self.cassette
         kind, text = statement.kind, statements.readable(sql, self.backslash_escapes)
         if kind is Kind.PLAIN:
-            if neutral.mentions_connections(sql):
+            if placeholders.mentions_connections(sql):
                 return self._run_with_connection_ids(sql)
         elif (lines := self.run_session_statement(sql, statement)) is not None:
             return lines
@@ -251,7 +254,7 @@ class MysqlRelay:
         return self.ok_reply()
 
     def _end(self, sql: str, *, commits: bool) -> Lines:
-        self._savepoints = neutral.SavepointNames()
+        self._savepoints = placeholders.SavepointNames()
         live = partial(self.upstream.query, self.state, self.cassette, sql)
         if commits and self.recorder.has_entries:
             return self.send(self.request("COMMIT", Effect.COMMIT), live)
@@ -312,16 +315,16 @@ class MysqlRelay:
             # No connection has the number 0, so one that is gone cannot be mistaken for someone else's.
             real = ids.replace(sql, lambda number: relay.upstream.id if (relay := relays.get(number)) else 0)
             lines = connection.ask(QUERY, to_bytes(real), self.upstream.waiting_client)
-            return neutral.swap_values(sql, lines, connection.greeting.connection, neutral.OWN_ID)
+            return placeholders.swap_values(sql, lines, connection.greeting.connection, placeholders.OWN_ID)
 
         text = ids.with_placeholders(sql, self.number, cassette)
-        kill = neutral.KILL.fullmatch(sql)
+        kill = placeholders.KILL.fullmatch(sql)
         victim = relays.get(int(kill[1])) if kill else None
         request = self.request(text, effect_of(sql, "mysql"))
         lines = self.send(request, partial(self.upstream.use, state, cassette, work))
         if victim is not None and victim is not self and not results.failed(lines):
             victim.client.hang_up()
-        return neutral.swap_values(sql, lines, neutral.OWN_ID, str(self.number))
+        return placeholders.swap_values(sql, lines, placeholders.OWN_ID, str(self.number))
 
 
 def _with_status(lines: Lines, change: Callable[[int], int]) -> Lines:

@@ -34,7 +34,7 @@ from dbharness.errors import CassetteError, CassetteMissError
 from dbharness.sql.matching import tokens
 
 if TYPE_CHECKING:
-    from dbharness.adbc.origin import SharedDatabase
+    from dbharness.adbc.database import SharedDatabase
 
 _QUERIES = "*_query.sql"
 _UNRECORDED = frozenset({"executemany", "executemany arrow", "executescript"})

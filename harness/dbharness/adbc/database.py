@@ -16,9 +16,9 @@ from dbharness.cassette.cassette import Cassette, CassetteMode
 from dbharness.cassette.storage import files
 
 if TYPE_CHECKING:
+    from dbharness.adbc.adbc_replay import AdbcReplayCassette
     from dbharness.adbc.call import ConnectCall
     from dbharness.adbc.params import Serialisers
-    from dbharness.adbc.peer import AdbcReplayCassette
     from dbharness.adbc.session import AdbcSession
     from dbharness.cassette.store import Store
     from dbharness.families.protocols import Runtime
@@ -84,11 +84,8 @@ class SharedDatabase:
                 "new_episodes",
             )
             if asks and path is not None and not files.exists(path):
-                from dbharness.adbc import peer
+                from dbharness.adbc import adbc_replay
 
-                found = peer.find(self, cassette)
+                found = adbc_replay.find(self, cassette)
             self._adbc_replay = cassette, found
         return found
-
-
-Wishes = WrapOptions

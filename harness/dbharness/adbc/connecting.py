@@ -15,8 +15,8 @@ from typing import Any
 from dbharness.adbc import postgres
 from dbharness.adbc.call import ConnectCall, driver_name
 from dbharness.adbc.connection import Connection
+from dbharness.adbc.database import SharedDatabase, WrapOptions
 from dbharness.adbc.modules import POSTGRES
-from dbharness.adbc.origin import SharedDatabase, WrapOptions
 from dbharness.adbc.session import AdbcSession
 from dbharness.cassette.store import Store
 from dbharness.families.address import Address, Target
@@ -109,7 +109,3 @@ def _is_scratch(call: ConnectCall) -> bool:
     if not re.match(r"\w\w+:", path) and not os.path.exists(path):
         _new_files.add(os.path.abspath(path))
     return os.path.abspath(path) in _new_files
-
-
-dial = open_stand_in
-dial_target = open_worker_database
