@@ -1,3 +1,5 @@
+"""`python -m dbharness` is the same as the `dbharness` command."""
+
 from dbharness.cli import main
 
 raise SystemExit(main())

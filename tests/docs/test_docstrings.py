@@ -75,6 +75,6 @@ def test_each_public_name_describes_its_arguments():
 
 
 def test_each_module_has_an_opening():
-    modules = [path for path in PACKAGE.rglob("*.py") if path.name != "__main__.py"]
+    modules = list(PACKAGE.rglob("*.py"))
     assert len(modules) > 100
     assert [str(path) for path in modules if not ast.get_docstring(ast.parse(path.read_bytes()))] == []

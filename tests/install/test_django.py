@@ -14,8 +14,8 @@ from tests.support.servers import ROOT
 @pytest.fixture
 def site(project):
     shutil.copytree(Path(__file__).with_name("django_site"), project.path, dirs_exist_ok=True)
-    manual = (ROOT / "docs" / "compatibility.md").read_text()
-    project.write("conftest.py", re.search(r"## Django.*?```python\n(.*?)```", manual, re.S)[1])
+    manual = (ROOT / "docs" / "django.md").read_text()
+    project.write("conftest.py", re.search(r"```python\n(.*?)```", manual, re.S)[1])
     project.ini(DJANGO_SETTINGS_MODULE="shop.settings", python_files="check_*.py", pythonpath=".")
     return project
 

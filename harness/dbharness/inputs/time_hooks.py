@@ -62,7 +62,7 @@ def _hook_wall_clock(source: InputSource, patches: Patches) -> None:
         return real_time_ns() if reading is None else reading * 1000
 
     def time_ns_for_ticking() -> int:
-        """A test's own `travel` ticks with the scope's clock, and must see that one clock from every caller."""
+        """A test's own `travel` ticks with the scope's clock, whoever the caller is."""
         scope = source.scope()
         if scope is None or sys._getframe(1).f_code.co_qualname.startswith("_EscapeHatch"):
             return int(real_time_ns())

@@ -7,6 +7,7 @@ have no fixtures at all, so the functions about fixtures accept any item.
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping, Sequence
 from types import FrameType
 from typing import Any, NoReturn
@@ -57,6 +58,18 @@ def cache_fixture_error(
     if pytest.version_tuple >= (8, 3):
         cached = (error, error.__traceback__)
     fixture.cached_result = (None, fixture.cache_key(request), cached)  # type: ignore[arg-type,assignment]
+
+
+def is_the_pytest_command() -> bool:
+    """Tell whether this run is all that the process does, as it is under the `pytest` command."""
+    functions = []
+    frame: FrameType | None = sys._getframe()
+    while frame is not None:
+        if frame.f_globals.get("__name__") == "_pytest.config":
+            functions.append(frame.f_code.co_name)
+        frame = frame.f_back
+    runs = functions.count("main") + functions.count("_main")  # The name depends on pytest's version.
+    return runs == 1 and any(name.endswith("console_main") for name in functions)
 
 
 def run_without_reporting(item: pytest.Item, nextitem: pytest.Item | None) -> list[pytest.TestReport]:

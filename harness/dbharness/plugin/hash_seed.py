@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import os
 import sys
-from types import FrameType
 
 import pytest
+
+from dbharness.plugin import compat
 
 _VARIABLE, _SEED = "PYTHONHASHSEED", "0"
 _DEBUGGERS = ("pydevd", "debugpy")
@@ -41,21 +42,9 @@ def _obstacle() -> str | None:
         return "pytest cannot be restarted on this system"
     if any(name in sys.modules for name in _DEBUGGERS):
         return "a debugger is attached"
-    if not _is_the_pytest_command():
+    if not compat.is_the_pytest_command():
         return "another program called pytest.main()"
     return None
-
-
-def _is_the_pytest_command() -> bool:
-    """Whether this run is all that the process does, so that a restart repeats nothing and loses nothing."""
-    functions = []
-    frame: FrameType | None = sys._getframe()
-    while frame is not None:
-        if frame.f_globals.get("__name__") == "_pytest.config":
-            functions.append(frame.f_code.co_name)
-        frame = frame.f_back
-    runs = functions.count("main") + functions.count("_main")  # The name depends on pytest's version.
-    return runs == 1 and any(name.endswith("console_main") for name in functions)
 
 
 def _restore(value: str | None) -> None:

@@ -14,7 +14,7 @@ import socket
 from collections import deque
 
 from dbharness.errors import HarnessError
-from dbharness.servers.home import find_home
+from dbharness.servers.runtime_dir import find_runtime_dir
 
 _FIRST, _COUNT = 20000, 12000
 _KEPT = 300
@@ -25,7 +25,7 @@ _claims: deque[int] = deque()
 
 @functools.cache
 def _file() -> int:
-    return os.open(find_home() / "ports", os.O_RDWR | os.O_CREAT, 0o600)
+    return os.open(find_runtime_dir() / "ports", os.O_RDWR | os.O_CREAT, 0o600)
 
 
 def claim() -> int:

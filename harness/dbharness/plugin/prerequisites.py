@@ -10,7 +10,7 @@ from typing import Any
 
 import pytest
 
-from dbharness.plugin import selection
+from dbharness.plugin import compat, selection
 from dbharness.run.scopes import Scope
 from dbharness.run.state import Run
 
@@ -22,7 +22,7 @@ def of_test(run: Run, item: pytest.Item) -> list[Scope]:
 
 def of_fixture(run: Run, fixture: pytest.FixtureDef[Any], request: pytest.FixtureRequest) -> list[Scope]:
     """Return the scopes of a fixture's dependencies, and of the automatic fixtures around it."""
-    names = {*fixture.argnames, *request.session._fixturemanager._getautousenames(request.node)}
+    names = {*fixture.argnames, *compat.autouse_fixture_names(request.node)}
     for scope in reversed(run.scopes.long_lived):  # A fixture is set up after its own dependencies.
         if isinstance(scope.fixture, pytest.FixtureDef) and scope.fixture.argname in names:
             names.update(scope.fixture.argnames)

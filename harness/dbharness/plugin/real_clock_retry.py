@@ -24,7 +24,7 @@ class RealClockRetry:
 
     @pytest.hookimpl(optionalhook=True, tryfirst=True)
     def pytest_timeout_set_timer(self, item: pytest.Item, settings: Any) -> None:
-        """Remember pytest-timeout's settings. It stops its timer at a failure, and a second round needs one."""
+        """Remember pytest-timeout's settings. A failure stops its timer, and a second round needs one."""
         if not settings.func_only:
             self._timeout = item, settings
 

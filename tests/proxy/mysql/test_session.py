@@ -20,7 +20,6 @@ from dbharness.proxy.mysql import connection as commands
 from dbharness.proxy.mysql.connection import MysqlConnection
 from dbharness.proxy.mysql.framing import MysqlFramer, string
 from tests.families.rig import Rig
-from tests.proxy.outcomes import assert_passes
 from tests.support.programs import needs_mysqlclient
 
 fuzz = settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
@@ -238,8 +237,8 @@ def test_packets_over_16_mb(project):
                 assert db.cursor().execute("SELECT 1") == 1
         """,
     )
-    assert_passes(project.record(env={"DBHARNESS_SERVERS": "local"}), passed=2)
-    assert_passes(project.replay(), passed=2)
+    project.record(env={"DBHARNESS_SERVERS": "local"}).assert_outcomes(passed=2)
+    project.replay().assert_outcomes(passed=2)
 
 
 SELECT = b"SELECT ?, ? + 1, CAST('2020-02-29 01:02:03.5' AS DATETIME(6)), CAST('-30:00' AS TIME), 0.5e0, ?"

@@ -1,7 +1,6 @@
 """`CLIENT INFO`, `CLIENT LIST` and `INFO server` give a test the same answers in every run and order."""
 
 from dbharness.proxy.redis.server_info import with_stand_ins
-from tests.proxy.outcomes import assert_passes
 
 TESTS = """
 import functools
@@ -51,11 +50,11 @@ def test_recording_and_replay_agree(project):
     project.uses("redis").ini(db_cassettes="all")
     project.write("conftest.py", "from dbharness import REDIS_CONFIG\nREDIS_CONFIG.configure()")
     project.write("test_it.py", TESTS)
-    assert_passes(project.record(), passed=6)
+    project.record().assert_outcomes(passed=6)
     recorded = project.cassettes()
     assert {name.partition("/")[0] for name in recorded if b"INFO" in recorded[name]} == {"_shared"}
-    assert_passes(project.replay("-k", "not first and not 2"), passed=3, skipped=1, deselected=2)
-    assert_passes(project.record(), passed=6)
+    project.replay("-k", "not first and not 2").assert_outcomes(passed=3, skipped=1, deselected=2)
+    project.record().assert_outcomes(passed=6)
     assert project.cassettes() == recorded
 
 

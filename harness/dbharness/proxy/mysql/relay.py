@@ -23,10 +23,7 @@ from dbharness.cassette.model import Effect, Json, Reply, Request
 from dbharness.cassette.recorder import ConnectionRecorder, is_savepoint_or_rollback
 from dbharness.errors import CassetteMissError
 from dbharness.proxy.encoding import stored, to_bytes
-from dbharness.proxy.mysql import handshake
-from dbharness.proxy.mysql import placeholders
-from dbharness.proxy.mysql import results
-from dbharness.proxy.mysql import settings
+from dbharness.proxy.mysql import handshake, placeholders, results, settings
 from dbharness.proxy.mysql.connection import QUERY, MysqlConnection
 from dbharness.proxy.mysql.results import AUTOCOMMIT, IN_TRANSACTION, QUOTING, READ_ONLY
 from dbharness.proxy.mysql.upstream import MysqlSessionState, MysqlUpstream
