@@ -57,5 +57,7 @@ def test_a_miss_in_a_class(project, neighbours, family, engine):
     project.uses(family).record(env=neighbours, plugins=["django"]).assert_outcomes(passed=5)
     result = project.replay(env={**neighbours, "CHANGED": "1", "COLUMNS": "200"}, plugins=["django"])
     result.assert_outcomes(passed=2, failed=3)
-    result.stdout.fnmatch_lines(["dbharness: 4 replayed, 0 recorded, 0 live, 1 miss"])
+    # On MySQL, Django checks no constraints after a test, so one that fails at once has sent nothing.
+    replayed = 4 if family == "postgres" else 3
+    result.stdout.fnmatch_lines([f"dbharness: {replayed} replayed, 0 recorded, 0 live, 1 miss"])
     result.stdout.fnmatch_lines(["FAILED *test_1_misses - *CassetteMissError*", "FAILED *itself - Assert*"])

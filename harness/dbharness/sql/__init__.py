@@ -6,5 +6,7 @@ migration files. `statements` tells the proxy what a statement does to its sessi
 
 The other modules work for any dialect. `lexer` chooses the dialect's lexer, `matching` decides whether two
 texts are the same statement, `reads` decides whether a statement changes nothing, and `literals` gives the
-value of a quoted string.
+value of a quoted string. `session_use` finds what a statement needs of its own connection, `named_values` the
+column that each value is for, and `generated_values` the results that the server makes up. `indexes` and
+`savepoints` recognise those two kinds of statement.
 """

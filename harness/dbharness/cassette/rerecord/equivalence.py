@@ -23,7 +23,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from dbharness.cassette.model import Entry, Json, Request, leaves
-from dbharness.cassette.rerecord import readings, server_ids, tokens
+from dbharness.cassette.rerecord import readings, redis_replies, server_ids, tokens
 from dbharness.cassette.rerecord.tokens import TokenChange, TokenMap
 from dbharness.cassette.volatile import clock, values
 from dbharness.cassette.volatile.shape import values_in
@@ -124,7 +124,7 @@ class RecordingComparison:
     def _explain_entry(self, old: Entry, new: Entry) -> bool:
         commands = self._note_request(new)
         sent = tokens.request_changes(old.request, new.request)
-        received = tokens.reply_changes(old.reply, new.reply)
+        received = tokens.reply_changes(*(redis_replies.comparable(entry, commands) for entry in (old, new)))
         if sent is None or received is None:
             return False
         self._pair_fixture_values(old, new)
