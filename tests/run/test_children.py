@@ -61,8 +61,8 @@ def test_the_environment_is_harmless_once_the_run_has_ended(project):
 
 @settings(derandomize=True, max_examples=50, deadline=None)
 @given(st.text(), st.lists(st.text(min_size=1), max_size=3).map(tuple), st.booleans())
-def test_a_ticket_survives_the_environment(path, families, housekeeping):
-    parent_handle = ParentHandle(7, path, families, families[:1], housekeeping, len(path))
+def test_a_parent_handle_survives_the_environment(path, families, in_callback):
+    parent_handle = ParentHandle(7, path, families, families[:1], in_callback, len(path))
     assert ParentHandle.parse(str(parent_handle)) == parent_handle
 
 

@@ -1,4 +1,8 @@
-"""aiomysql. `connect()`, its pool and `ping()` all end in `Connection._connect`."""
+"""Reroute the connections of aiomysql.
+
+`connect()`, its pool and `ping()` all end in `Connection._connect`, where the hook overwrites the
+connection's address. It also changes the database names in what the connection sends.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from dbharness.drivers import mysql
-from dbharness.drivers.detour import Steering, text
+from dbharness.drivers.address_rewriter import AddressRewriter, text
 from dbharness.families.address import Address, Route
 from dbharness.families.mysql.config import MYSQL_CONFIG
 from dbharness.families.mysql.tls import tls_context
@@ -25,7 +29,7 @@ def _attributes(connection: Any, route: Route) -> dict[str, Any]:
     new = route.address
     if not route.moved:
         return {"_db": new.database or None}
-    (host, socket), tls = mysql.place(new), tls_context(new.options)
+    (host, socket), tls = mysql.host_and_socket(new), tls_context(new.options)
     return {
         "_host": host,
         "_port": new.port,
@@ -40,22 +44,23 @@ def _attributes(connection: Any, route: Route) -> dict[str, Any]:
     }
 
 
-_STEERING = Steering(MYSQL_CONFIG, _address, _attributes, lambda connection: not connection.closed)
+_REWRITER = AddressRewriter(MYSQL_CONFIG, _address, _attributes, lambda connection: not connection.closed)
 
 
 def hook(aiomysql: ModuleType, patches: Patches) -> None:
+    """Patch `aiomysql`, the driver's module, until `patches` is undone."""
     cls = aiomysql.connection.Connection
     connect, select_db, query = cls._connect, cls.select_db, cls.query
 
     async def routed_connect(connection: Any) -> None:
-        with _STEERING.connecting(connection):
+        with _REWRITER.connecting(connection):
             await connect(connection)
 
     async def switch(connection: Any, name: str) -> str:
-        if (routed := _STEERING.switch(connection, name)) is not None:
+        if (routed := _REWRITER.switch(connection, name)) is not None:
             return routed
         await connection.ensure_closed()
-        _STEERING.restore(connection)
+        _REWRITER.restore(connection)
         connection._db = name
         connection.client_flag |= aiomysql.connection.CLIENT.CONNECT_WITH_DB
         await connection._connect()
@@ -68,7 +73,7 @@ def hook(aiomysql: ModuleType, patches: Patches) -> None:
         name = mysql.used_database(sql)
         if name is not None and (routed := await switch(connection, name)) != name:
             sql = mysql.use(routed)
-        return await query(connection, mysql.qualified(_STEERING, connection, sql), *args, **kwargs)
+        return await query(connection, mysql.qualified(_REWRITER, connection, sql), *args, **kwargs)
 
     patches.set(cls, "_connect", routed_connect)
     patches.set(cls, "select_db", routed_select_db)

@@ -1,4 +1,8 @@
-"""aiormq, and so aio-pika. The connection keeps a URL, and a virtual host that it read from the URL."""
+"""Reroute the connections of aiormq, and so those of aio-pika.
+
+A connection stores a URL, and a virtual host that it read from the URL. The hook overwrites both in
+`connect()`.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,7 @@ from types import ModuleType
 from typing import Any
 from urllib.parse import quote
 
-from dbharness.drivers.detour import Steering
+from dbharness.drivers.address_rewriter import AddressRewriter
 from dbharness.families.address import Address, Route
 from dbharness.families.rabbitmq.config import RABBITMQ_CONFIG
 from dbharness.patching import Patches
@@ -33,14 +37,15 @@ def _attributes(connection: Any, route: Route) -> dict[str, Any]:
     return {**changes, "url": url, "vhost": new.database}
 
 
-_STEERING = Steering(RABBITMQ_CONFIG, _address, _attributes, lambda connection: connection.is_opened)
+_REWRITER = AddressRewriter(RABBITMQ_CONFIG, _address, _attributes, lambda connection: connection.is_opened)
 
 
 def hook(aiormq: ModuleType, patches: Patches) -> None:
+    """Patch `aiormq`, the driver's module, until `patches` is undone."""
     connect = aiormq.Connection.connect
 
     async def routed_connect(connection: Any, *args: Any, **kwargs: Any) -> Any:
-        with _STEERING.connecting(connection):
+        with _REWRITER.connecting(connection):
             return await connect(connection, *args, **kwargs)
 
     patches.set(aiormq.Connection, "connect", routed_connect)

@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from dbharness.drivers import mysql
-from dbharness.drivers.detour import Steering, text
+from dbharness.drivers.address_rewriter import AddressRewriter, text
 from dbharness.families.address import Address, Route
 from dbharness.families.mysql.config import MYSQL_CONFIG
 from dbharness.families.mysql.tls import tls_context
@@ -29,7 +29,7 @@ def _attributes(connection: Any, route: Route) -> dict[str, Any]:
     new = route.address
     if not route.moved:
         return {"_db": new.database or None}
-    (host, socket), tls = mysql.place(new), tls_context(new.options)
+    (host, socket), tls = mysql.host_and_socket(new), tls_context(new.options)
     return {
         "_host": host,
         "_port": new.port,
@@ -45,7 +45,7 @@ def _attributes(connection: Any, route: Route) -> dict[str, Any]:
     }
 
 
-_STEERING = Steering(MYSQL_CONFIG, _address, _attributes, lambda connection: connection._connected)
+_REWRITER = AddressRewriter(MYSQL_CONFIG, _address, _attributes, lambda connection: connection._connected)
 
 
 def hook(module: ModuleType, patches: Patches) -> None:
@@ -57,13 +57,13 @@ def hook(module: ModuleType, patches: Patches) -> None:
         # A socket that the application has opened cannot be led anywhere else.
         if connection._connected or getattr(connection, "_sock", None) is not None:
             return await connect(connection)
-        with _STEERING.connecting(connection):
+        with _REWRITER.connecting(connection):
             return await connect(connection)
 
     patches.set(cls, "connect", routed_connect)
     mysql.hook_senders(
         cls,
-        _STEERING,
+        _REWRITER,
         patches,
         databases={"select_db": "db"},
         statements={"query": "sql", "prepare": "query"},

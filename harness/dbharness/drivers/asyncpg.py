@@ -1,4 +1,8 @@
-"""asyncpg. Its own parser works out the address, from the DSN, a service or the environment."""
+"""Reroute the connections of asyncpg.
+
+The hook asks asyncpg's own parser for the address, which may come from the DSN, a service file or the
+environment. It then changes the arguments of the function that connects.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +25,7 @@ _CLEARED = ("passfile", "service", "servicefile", "ssl")
 
 
 def hook(asyncpg: ModuleType, patches: Patches) -> None:
+    """Patch `asyncpg`, the driver's module, until `patches` is undone."""
     utils, timeout = asyncpg.connect_utils, asyncpg.compat.timeout
     connect = utils._connect
 
@@ -47,8 +52,8 @@ def _reroute(utils: ModuleType, kwargs: dict[str, Any]) -> tuple[dict[str, Any],
     named = _named(kwargs)
     kwargs = kwargs | _unhidden(named)
     # The application's certificates need not exist on a test machine, and parsing would load them.
-    places, params, _ = utils._parse_connect_arguments(**kwargs | {"ssl": False, "direct_tls": False})
-    pairs = [_host_and_port(place) for place in places]
+    servers, params, _ = utils._parse_connect_arguments(**kwargs | {"ssl": False, "direct_tls": False})
+    pairs = [_host_and_port(server) for server in servers]
     host, port = pairs[PG_CONFIG.choose_host([host for host, _ in pairs])]
     password = params.password if isinstance(params.password, str) else ""
     options = {key: value for key, value in named.items() if key.startswith("ssl")}
@@ -76,11 +81,11 @@ def _reroute(utils: ModuleType, kwargs: dict[str, Any]) -> tuple[dict[str, Any],
 def _named(kwargs: dict[str, Any]) -> dict[str, str]:
     """What the call itself says, under libpq's names."""
     url = urlsplit(kwargs["dsn"] or "")
-    login, _, place = url.netloc.rpartition("@")
+    login, _, server = url.netloc.rpartition("@")
     user, _, password = login.partition(":")
-    host, colon, port = place.rpartition(":")
+    host, colon, port = server.rpartition(":")
     if not colon or not port.isdecimal():
-        host, port = place, ""
+        host, port = server, ""
     in_url = {"host": host, "port": port, "user": user, "password": password, "database": url.path[1:]}
     named = dict(parse_qsl(url.query)) | {key: unquote(value) for key, value in in_url.items() if value}
     named |= {key: str(kwargs[key]) for key in in_url if kwargs[key] is not None}
@@ -94,8 +99,8 @@ def _unhidden(named: dict[str, str]) -> dict[str, Any]:
     return {"database" if key == "dbname" else key: value or built_in[key] for key, value in hidden.items()}
 
 
-def _host_and_port(place: str | tuple[str, int]) -> tuple[str, int]:
-    if isinstance(place, tuple):
-        return place
-    directory, _, port = place.rpartition("/.s.PGSQL.")
-    return (directory, int(port)) if port.isdecimal() else (place, 5432)
+def _host_and_port(server: str | tuple[str, int]) -> tuple[str, int]:
+    if isinstance(server, tuple):
+        return server
+    directory, _, port = server.rpartition("/.s.PGSQL.")
+    return (directory, int(port)) if port.isdecimal() else (server, 5432)

@@ -1,7 +1,7 @@
-"""`connection.cancel()` in psycopg and psycopg2, without the GIL.
+"""Make `connection.cancel()` in psycopg and psycopg2 release the GIL.
 
-Both hold it while libpq waits for the server to take the request. The endpoint is a thread of this process,
-so it never would. The same libpq functions are called here through ctypes, which lets go of the GIL.
+Both hold it while libpq waits for the server to take the request. The proxy is a thread of this process, so
+it would never get to take it. The hook calls the same libpq functions through ctypes, which releases the GIL.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from dbharness.patching import Patches
 
 
 def hook(module: ModuleType, patches: Patches) -> None:
-    """`module` is `psycopg._connection_base` or `psycopg2.extensions`."""
+    """Patch `module`, `psycopg._connection_base` or `psycopg2.extensions`, until `patches` is undone."""
     if sys.platform != "win32":  # There, an extension module does not lead to its libraries' functions.
         (_psycopg2 if module.__name__.startswith("psycopg2") else _psycopg)(module, patches)
 

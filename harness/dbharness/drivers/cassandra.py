@@ -1,4 +1,8 @@
-"""cassandra-driver. `Cluster.connect` chooses the server, and any statement may name a keyspace."""
+"""Reroute the connections of cassandra-driver.
+
+`Cluster.connect` chooses the server, so the hook overwrites the cluster's contact points there. Any statement
+may name a keyspace, so the hook also changes those names in each message.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ import sys
 from types import ModuleType
 from typing import Any
 
-from dbharness.drivers.detour import Steering, detour_of
+from dbharness.drivers.address_rewriter import AddressRewriter, saved_address_of
 from dbharness.families.address import Address, Route
 from dbharness.families.cassandra import cql
 from dbharness.families.cassandra.config import CASSANDRA_CONFIG
@@ -46,12 +50,12 @@ def _attributes(cluster: Any, route: Route) -> dict[str, Any]:
     }
 
 
-_STEERING = Steering(CASSANDRA_CONFIG, _address, _attributes, lambda cluster: not cluster.is_shutdown)
+_REWRITER = AddressRewriter(CASSANDRA_CONFIG, _address, _attributes, lambda cluster: not cluster.is_shutdown)
 
 
 def _keyspace(cluster: Any, name: str) -> str:
-    routed = detour_of(cluster) is not None and CASSANDRA_CONFIG.default_should_reroute(name)
-    return _STEERING.switch_here(cluster, name) if routed else name
+    routed = saved_address_of(cluster) is not None and CASSANDRA_CONFIG.default_should_reroute(name)
+    return _REWRITER.switch_here(cluster, name) if routed else name
 
 
 def _statement(cluster: Any, text: Any) -> Any:
@@ -59,13 +63,14 @@ def _statement(cluster: Any, text: Any) -> Any:
 
 
 def hook(module: ModuleType, patches: Patches) -> None:
+    """Patch `module`, which is `cassandra.cluster`, until `patches` is undone."""
     connect, prepare, init = module.Cluster.connect, module.Session.prepare, module.ResponseFuture.__init__
 
     def routed_connect(cluster: Any, keyspace: str | None = None, *args: Any, **kwargs: Any) -> Any:
         if cluster._is_setup:
             return connect(cluster, keyspace and _keyspace(cluster, keyspace), *args, **kwargs)
         setattr(cluster, _KEYSPACE, keyspace or "")
-        with _STEERING.connecting(cluster):
+        with _REWRITER.connecting(cluster):
             return connect(cluster, getattr(cluster, _KEYSPACE) or None, *args, **kwargs)
 
     def routed_prepare(session: Any, query: str, custom_payload: Any = None, keyspace: Any = None) -> Any:

@@ -1,6 +1,8 @@
-"""Route a set of libpq parameters, for the drivers that take them.
+"""Route a set of libpq parameters, for psycopg, psycopg2 and ADBC.
 
-An empty value in a connection string stands for libpq's built-in default, and keeps it from the environment.
+The address is worked out as libpq would: from the parameters, then a service file, then the `PG*` variables.
+An empty value in a connection string stands for libpq's built-in default, and keeps libpq from reading the
+variable.
 """
 
 from __future__ import annotations
@@ -21,7 +23,7 @@ _LOGIN = {
     "password": "PGPASSWORD",
     "dbname": "PGDATABASE",
 }
-_DEMANDS = {
+_REQUIREMENTS = {
     "hostaddr": ("PGHOSTADDR", ""),
     "sslmode": ("PGSSLMODE", "prefer"),
     "sslnegotiation": ("PGSSLNEGOTIATION", "postgres"),
@@ -39,35 +41,36 @@ _DEMANDS = {
     "target_session_attrs": ("PGTARGETSESSIONATTRS", "any"),
 }
 """What an application may ask of its own server: the variable, and the value that asks nothing."""
-_VARIABLES = _LOGIN | {key: variable for key, (variable, _) in _DEMANDS.items()}
+_VARIABLES = _LOGIN | {key: variable for key, (variable, _) in _REQUIREMENTS.items()}
 
 
 def reroute(arguments: Mapping[str, Any], *, late: bool = False) -> tuple[dict[str, Any], Route | None]:
-    """The parameters to connect with."""
+    """Return the parameters to use in place of `arguments`, and their route. `late` is as in `route()`."""
     named = _named(arguments)
     effective = _effective(named)
     address = _address(effective)
     route = None if address is None else PG_CONFIG.route(address, late=late)
-    return _steer({**arguments, **hidden_defaults(named)}, effective, route), route
+    return _apply_route({**arguments, **hidden_defaults(named)}, effective, route), route
 
 
 def locate(arguments: Mapping[str, Any]) -> Address | None:
-    """Where libpq would connect. `None` for parameters that it will refuse."""
+    """Return where libpq would connect with `arguments`, or `None` if it will refuse them."""
     return _address(_effective(_named(arguments)))
 
 
 def steer(arguments: Mapping[str, Any], route: Route | None) -> dict[str, Any]:
+    """Return `arguments`, changed to follow `route`."""
     named = _named(arguments)
-    return _steer({**arguments, **hidden_defaults(named)}, _effective(named), route)
+    return _apply_route({**arguments, **hidden_defaults(named)}, _effective(named), route)
 
 
-def _steer(params: dict[str, Any], effective: Mapping[str, str], route: Route | None) -> dict[str, Any]:
+def _apply_route(params: dict[str, Any], effective: Mapping[str, str], route: Route | None) -> dict[str, Any]:
     if route is None:
         return params
     new = route.address
     if not route.moved:
         return params | {"dbname": new.database}
-    relaxed = {key: neutral for key, (_, neutral) in _DEMANDS.items() if key in effective}
+    relaxed = {key: neutral for key, (_, neutral) in _REQUIREMENTS.items() if key in effective}
     login = {"host": new.host, "port": str(new.port), "user": new.user, "password": new.password}
     return {**params, **relaxed, **new.options, **login, "dbname": new.database}
 
@@ -84,7 +87,11 @@ def _effective(named: dict[str, str]) -> dict[str, str]:
 
 
 def hidden_defaults(named: Mapping[str, str]) -> dict[str, str]:
-    """What the harness's own `PG*` variables hide, for a connection that they are not meant for."""
+    """Return the values that the harness's own `PG*` variables have replaced.
+
+    A connection whose parameters `named` lead to another server gets these, so that it takes nothing from the
+    harness's variables. For any other connection, the result is empty.
+    """
     run = runtime.current()
     replaced = {} if run is None else run.replaced_environment()
     if "PGHOST" not in replaced:
@@ -93,8 +100,8 @@ def hidden_defaults(named: Mapping[str, str]) -> dict[str, str]:
     present = {key: named.get(key, os.environ.get(name)) for key, name in _LOGIN.items()}
     same_server = all(present[key] == ours[key] for key in ("host", "port"))
     same_server &= named.get("hostaddr") in (None, "", ours["host"])
-    places = {"host", "port"} & named.keys()
-    if same_server and (len(places) == 2 or not (places or {"user", "dbname"} <= named.keys())):
+    server_keys = {"host", "port"} & named.keys()
+    if same_server and (len(server_keys) == 2 or not (server_keys or {"user", "dbname"} <= named.keys())):
         return {}
     return {
         key: replaced[name][1] or ""
@@ -135,12 +142,13 @@ def _address(params: Mapping[str, str]) -> Address | None:
     if not port.isdecimal():
         return None
     user = params.get("user") or system_user()
-    options = {key: params[key] for key in _DEMANDS if params.get(key) and key != "hostaddr"}
+    options = {key: params[key] for key in _REQUIREMENTS if params.get(key) and key != "hostaddr"}
     login = user, params.get("password", "")
     return Address(hosts[index], int(port), *login, params.get("dbname") or user, options)
 
 
 def system_user() -> str:
+    """Return the name of the process's user, which is libpq's default account."""
     try:
         import pwd
 

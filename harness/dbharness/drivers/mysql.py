@@ -13,7 +13,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from dbharness.drivers.detour import Steering, detour_of, text
+from dbharness.drivers.address_rewriter import AddressRewriter, saved_address_of, text
 from dbharness.families.address import Address
 from dbharness.families.mysql.config import MYSQL_CONFIG
 from dbharness.patching import Patches
@@ -28,7 +28,7 @@ _USE = re.compile(r"\s*use(?:\s*`((?:[^`]|``)+)`|\s+([\w$]+))\s*;?\s*", re.IGNOR
 
 def hook_senders(
     cls: type,
-    steering: Steering,
+    rewriter: AddressRewriter,
     patches: Patches,
     *,
     databases: Mapping[str, str],
@@ -37,18 +37,18 @@ def hook_senders(
     """Patch the methods of the connection class `cls` that send a database's name or a statement.
 
     `databases` and `statements` map each such method to the keyword of its first argument. A method that this
-    version of the driver lacks is skipped. `steering` routes the names, and `patches` undoes the changes.
+    version of the driver lacks is skipped. `rewriter` routes the names, and `patches` undoes the changes.
     Selecting a database whose copy is on another server raises `HarnessError`.
     """
 
     def database(connection: Any, name: str | bytes) -> str:
-        return steering.switch_here(connection, text(name))
+        return rewriter.switch_here(connection, text(name))
 
     def statement(connection: Any, sql: Any) -> Any:
         name = used_database(sql)
-        if name is not None and (routed := steering.switch_here(connection, name)) != name:
+        if name is not None and (routed := rewriter.switch_here(connection, name)) != name:
             return use(routed) if isinstance(sql, str) else use(routed).encode()
-        return qualified(steering, connection, sql)
+        return qualified(rewriter, connection, sql)
 
     for methods, change in (databases, database), (statements, statement):
         for method, keyword in methods.items():
@@ -87,19 +87,19 @@ def use(database: str) -> str:
     return f"USE {quote(database)}"
 
 
-def qualified(steering: Steering, connection: Any, sql: Any) -> Any:
-    """Return `sql` with `shop.orders` changed to the table in the worker's copy of `shop`.
+def qualified(rewriter: AddressRewriter, connection: Any, sql: Any) -> Any:
+    """Return `sql` with `shop.orders` changed to the table in the worker's database for `shop`.
 
-    `steering` routes the names for `connection`. On a connection that was not rerouted, nothing changes.
+    `rewriter` routes the names for `connection`. On a connection that was not rerouted, nothing changes.
     """
-    detour = detour_of(connection)
-    if detour is None or detour.route is None or not isinstance(sql, str | bytes | bytearray):
+    saved = saved_address_of(connection)
+    if saved is None or saved.route is None or not isinstance(sql, str | bytes | bytearray):
         return sql
     old = new = sql if isinstance(sql, str) else sql.decode(errors="surrogateescape")
     for name in MYSQL_CONFIG.rerouted_names():
         # The second look asks for the worker's name, which makes the database and prepares it.
         if _may_name(new, name) and requalify(new, [name], "") != new:
-            routed = steering.switch(connection, name)
+            routed = rewriter.switch(connection, name)
             if routed is not None and routed != name:
                 new = requalify(new, [name], routed)
                 if re.search(_CREATES + re.escape(quote(routed)), new, re.IGNORECASE):
@@ -123,7 +123,7 @@ def _mention(name: str) -> re.Pattern[str]:
     )
 
 
-def place(address: Address) -> tuple[str, str | None]:
+def host_and_socket(address: Address) -> tuple[str, str | None]:
     """Return the host of `address`, and its Unix socket if it has one."""
     if address.host.startswith("/"):
         return "localhost", address.host

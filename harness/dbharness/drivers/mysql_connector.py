@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from dbharness.drivers import mysql
-from dbharness.drivers.detour import Steering, detour_of, text
+from dbharness.drivers.address_rewriter import AddressRewriter, saved_address_of, text
 from dbharness.families.address import Address, Route, is_on
 from dbharness.families.mysql import clients
 from dbharness.families.mysql.config import MYSQL_CONFIG
@@ -56,7 +56,7 @@ def _attributes(connection: Any, route: Route) -> dict[str, Any]:
     new = route.address
     if not route.moved:
         return {"_database": new.database}
-    host, socket = mysql.place(new)
+    host, socket = mysql.host_and_socket(new)
     attributes = {
         "_host": host,
         "_port": new.port,
@@ -107,7 +107,7 @@ def _opened(connection: Any, address: Address) -> None:
         clients.note(connection._dbharness_client, address)
 
 
-_STEERING = Steering(MYSQL_CONFIG, _address, _attributes, _is_open, _opened)
+_REWRITER = AddressRewriter(MYSQL_CONFIG, _address, _attributes, _is_open, _opened)
 
 
 def hook(module: ModuleType, patches: Patches) -> None:
@@ -125,14 +125,14 @@ def hook(module: ModuleType, patches: Patches) -> None:
         _hook_async(cls, patches)
     else:
         _hook_sync(cls, patches)
-    mysql.hook_senders(cls, _STEERING, patches, databases={"cmd_init_db": "database"}, statements=_STATEMENTS)
+    mysql.hook_senders(cls, _REWRITER, patches, databases={"cmd_init_db": "database"}, statements=_STATEMENTS)
 
 
 def _hook_sync(cls: Any, patches: Patches) -> None:
     open_connection, change_user = cls._open_connection, cls.cmd_change_user
 
     def routed_open(connection: Any) -> None:
-        with _STEERING.connecting(connection):
+        with _REWRITER.connecting(connection):
             open_connection(connection)
 
     def routed_change_user(connection: Any, *args: Any, **kwargs: Any) -> Any:
@@ -147,7 +147,7 @@ def _hook_async(cls: Any, patches: Patches) -> None:
     connect, handshake, change_user = cls.connect, cls._do_handshake, cls.cmd_change_user
 
     async def routed_connect(connection: Any) -> None:
-        with _STEERING.connecting(connection):
+        with _REWRITER.connecting(connection):
             await connect(connection)
 
     async def tolerant_handshake(connection: Any) -> None:
@@ -166,10 +166,10 @@ def _hook_async(cls: Any, patches: Patches) -> None:
 
 
 def _moved_to(connection: Any) -> Address | None:
-    detour = detour_of(connection)
-    if detour is None or detour.route is None or not detour.route.moved:
+    saved = saved_address_of(connection)
+    if saved is None or saved.route is None or not saved.route.moved:
         return None
-    return detour.route.address
+    return saved.route.address
 
 
 def _next_login(
@@ -177,7 +177,7 @@ def _next_login(
 ) -> tuple[tuple[Any, ...], dict[str, Any]]:
     """Return the arguments for `cmd_change_user`. The application's accounts are not on our server."""
     if database:
-        database = _STEERING.switch_here(connection, database)
+        database = _REWRITER.switch_here(connection, database)
     if (server := _moved_to(connection)) is None:
         return (username, password, database, *args), kwargs
     charset = args[0] if args else kwargs.get("charset")

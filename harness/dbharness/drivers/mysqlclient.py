@@ -15,7 +15,7 @@ from types import ModuleType
 from typing import Any
 
 from dbharness.drivers import mysql
-from dbharness.drivers.detour import Steering, text
+from dbharness.drivers.address_rewriter import AddressRewriter, text
 from dbharness.families.address import Address, Route
 from dbharness.families.mysql import clients
 from dbharness.families.mysql.config import MYSQL_CONFIG
@@ -55,7 +55,7 @@ def _attributes(connection: Any, route: Route) -> dict[str, Any]:
             arguments.setdefault("charset", charset)
         arguments = {key: value for key, value in arguments.items() if key not in _DROPPED}
         arguments |= {"port": new.port, "user": new.user, "password": new.password}
-        host, socket = mysql.place(new)
+        host, socket = mysql.host_and_socket(new)
         if socket:
             arguments |= {"host": "localhost", "unix_socket": socket}
         else:
@@ -72,7 +72,7 @@ def _attributes(connection: Any, route: Route) -> dict[str, Any]:
     return {_ARGUMENTS: arguments}
 
 
-_STEERING = Steering(
+_REWRITER = AddressRewriter(
     MYSQL_CONFIG, _address, _attributes, lambda connection: bool(connection.open), clients.note
 )
 
@@ -89,8 +89,8 @@ def hook(connections: ModuleType, patches: Patches) -> None:
                 "Give MySQLdb.connect() each argument once, and all but the first eight by keyword."
             )
         setattr(connection, _ARGUMENTS, arguments | {_ALIASES.get(k, k): v for k, v in kwargs.items()})
-        with _STEERING.connecting(connection):
+        with _REWRITER.connecting(connection):
             init(connection, **getattr(connection, _ARGUMENTS))
 
     patches.set(cls, "__init__", routed_init)
-    mysql.hook_senders(cls, _STEERING, patches, databases={"select_db": "db"}, statements={"query": "query"})
+    mysql.hook_senders(cls, _REWRITER, patches, databases={"select_db": "db"}, statements={"query": "query"})

@@ -13,7 +13,7 @@ _FIELDS_BEFORE_FLAGS = 19
 
 
 def unlock(cls: type, patches: Patches) -> None:
-    """Let `setattr` work on the class, slots and subclasses included, until the patches are undone."""
+    """Let `setattr` work on `cls`, slots and subclasses included, until `patches` is undone."""
     if not cls.__flags__ & _IMMUTABLE:
         return
     offset = object.__basicsize__ + _FIELDS_BEFORE_FLAGS * ctypes.sizeof(ctypes.c_void_p)

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
-from dbharness.drivers.detour import text
+from dbharness.drivers.address_rewriter import text
 from dbharness.families.address import Address, Route
 from dbharness.families.postgres.config import PG_CONFIG
 from dbharness.patching import Patches

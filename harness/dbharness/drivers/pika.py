@@ -1,4 +1,8 @@
-"""pika. An adapter connects in its constructor, unless a workflow does it, as for `BlockingConnection`."""
+"""Reroute the connections of pika.
+
+An adapter connects in its constructor, unless a workflow does it, as for `BlockingConnection`. The hook gives
+both a changed copy of the application's parameters.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +16,7 @@ from dbharness.patching import Patches
 
 
 def hook(pika: ModuleType, patches: Patches) -> None:
+    """Patch `pika`, the driver's module, until `patches` is undone."""
     cls, adapter = pika.connection.Connection, pika.adapters.base_connection.BaseConnection
     init, start = cls.__init__, adapter._start_connection_workflow.__func__
 

@@ -1,7 +1,8 @@
-"""psycopg 3. `psycopg.connect` is bound at import, so the hook is on each connect's first step.
+"""Reroute the connections of psycopg 3.
 
-Where psycopg opens the socket before it starts the login, the reset runs between the two, while the server
-is starting the new connection's process.
+`psycopg.connect` is bound at import, so the hook is on each connect's first step, which collects the
+parameters. Where psycopg opens the socket before it starts the login, the reset runs between the two, while
+the server is starting the new connection's process.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ _route: ContextVar[Route | None] = ContextVar("dbharness_psycopg_route", default
 
 
 def hook(psycopg: ModuleType, patches: Patches) -> None:
+    """Patch `psycopg`, the driver's module, until `patches` is undone."""
     params = psycopg.Connection._get_connection_params.__func__
     async_params = psycopg.AsyncConnection._get_connection_params.__func__
     init = psycopg.BaseConnection.__init__

@@ -1,4 +1,8 @@
-"""psycopg2. `connect()`, its pools and every subclass end in the `__init__` of its connection type."""
+"""Reroute the connections of psycopg2.
+
+`connect()`, its pools and every subclass end in the `__init__` of its connection type, where the hook changes
+the DSN.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +15,7 @@ from dbharness.patching import Patches
 
 
 def hook(psycopg2: ModuleType, patches: Patches) -> None:
+    """Patch `psycopg2`, the driver's module, until `patches` is undone."""
     extensions = psycopg2.extensions
     plain, replicating = extensions.connection, psycopg2._psycopg.ReplicationConnection
     plain_init, replicating_init = plain.__init__, replicating.__init__

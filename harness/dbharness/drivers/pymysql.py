@@ -1,4 +1,8 @@
-"""PyMySQL. The constructor, `defer_connect` and `ping(reconnect=True)` all end in `Connection.connect`."""
+"""Reroute the connections of PyMySQL.
+
+The constructor, `defer_connect` and `ping(reconnect=True)` all end in `Connection.connect`, where the hook
+overwrites the connection's address. It also changes the database names in what the connection sends.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from dbharness.drivers import mysql
-from dbharness.drivers.detour import Steering, text
+from dbharness.drivers.address_rewriter import AddressRewriter, text
 from dbharness.families.address import Address, Route
 from dbharness.families.mysql import clients
 from dbharness.families.mysql.config import MYSQL_CONFIG
@@ -25,7 +29,7 @@ def _attributes(connection: Any, route: Route) -> dict[str, Any]:
     new = route.address
     if not route.moved:
         return {"db": new.database or None}
-    (host, socket), tls = mysql.place(new), tls_context(new.options)
+    (host, socket), tls = mysql.host_and_socket(new), tls_context(new.options)
     return {
         "host": host,
         "port": new.port,
@@ -41,10 +45,13 @@ def _attributes(connection: Any, route: Route) -> dict[str, Any]:
     }
 
 
-_STEERING = Steering(MYSQL_CONFIG, _address, _attributes, lambda connection: connection.open, clients.note)
+_REWRITER = AddressRewriter(
+    MYSQL_CONFIG, _address, _attributes, lambda connection: connection.open, clients.note
+)
 
 
 def hook(pymysql: ModuleType, patches: Patches) -> None:
+    """Patch `pymysql`, the driver's module, until `patches` is undone."""
     cls = pymysql.connections.Connection
     connect, select_db, query = cls.connect, cls.select_db, cls.query
 
@@ -52,14 +59,14 @@ def hook(pymysql: ModuleType, patches: Patches) -> None:
         if sock is not None:  # The application's own socket leads to a server that is not ours.
             connect(connection, sock)
             return
-        with _STEERING.connecting(connection):
+        with _REWRITER.connecting(connection):
             connect(connection)
 
     def switch(connection: Any, name: str) -> str:
-        if (routed := _STEERING.switch(connection, name)) is not None:
+        if (routed := _REWRITER.switch(connection, name)) is not None:
             return routed
         connection.close()
-        _STEERING.restore(connection)
+        _REWRITER.restore(connection)
         connection.db = name
         connection.client_flag |= pymysql.constants.CLIENT.CONNECT_WITH_DB
         connection.connect()
@@ -71,7 +78,7 @@ def hook(pymysql: ModuleType, patches: Patches) -> None:
     def routed_query(connection: Any, sql: Any, *args: Any, **kwargs: Any) -> Any:
         if (name := mysql.used_database(sql)) is not None and (routed := switch(connection, name)) != name:
             sql = mysql.use(routed)
-        return query(connection, mysql.qualified(_STEERING, connection, sql), *args, **kwargs)
+        return query(connection, mysql.qualified(_REWRITER, connection, sql), *args, **kwargs)
 
     patches.set(cls, "connect", routed_connect)
     patches.set(cls, "select_db", routed_select_db)

@@ -12,7 +12,7 @@ from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
-from dbharness.drivers.detour import Steering, detour_of, text
+from dbharness.drivers.address_rewriter import AddressRewriter, saved_address_of, text
 from dbharness.drivers.redis_commands import confine
 from dbharness.families.address import Address, Route
 from dbharness.families.redis.config import REDIS_CONFIG
@@ -35,8 +35,8 @@ def _attributes(connection: Any, route: Route) -> dict[str, Any]:
     if not route.moved:
         return {"db": int(new.database)}
     login = {"username": new.user or None, "password": new.password or None, "credential_provider": None}
-    place = {} if hasattr(connection, "path") else {"host": new.host, "port": new.port}
-    return {"db": int(new.database), **login, **place}
+    server = {} if hasattr(connection, "path") else {"host": new.host, "port": new.port}
+    return {"db": int(new.database), **login, **server}
 
 
 def _is_open(connection: Any) -> bool:
@@ -45,12 +45,12 @@ def _is_open(connection: Any) -> bool:
 
 def _opened(connection: Any, address: Address) -> None:
     """At the application's own address, a slot's number would be taken for one of the application's."""
-    detour = detour_of(connection)
-    if detour is not None and (detour.asked.host, detour.asked.port) == (address.host, address.port):
-        connection.db = detour.own["db"]
+    saved = saved_address_of(connection)
+    if saved is not None and (saved.asked.host, saved.asked.port) == (address.host, address.port):
+        connection.db = saved.own["db"]
 
 
-_STEERING = Steering(REDIS_CONFIG, _address, _attributes, _is_open, _opened)
+_REWRITER = AddressRewriter(REDIS_CONFIG, _address, _attributes, _is_open, _opened)
 
 
 def hook(library: ModuleType, patches: Patches) -> None:
@@ -67,12 +67,14 @@ def _hook_sync(module: ModuleType, patches: Patches) -> None:
 
     def routed_connect(connection: Any, *args: Any, **kwargs: Any) -> None:
         if not _is_open(connection):
-            with _STEERING.connecting(connection):
+            with _REWRITER.connecting(connection):
                 connect(connection, *args, **kwargs)
 
     def moving(open_socket: Callable[[Any], Any]) -> Callable[[Any], Any]:
         return lambda connection: (
-            open_socket(connection) if (other := _stand_in(module, connection)) is None else other._connect()
+            open_socket(connection)
+            if (other := _socket_opener(module, connection)) is None
+            else other._connect()
         )
 
     def confined_send(connection: Any, *command: Any, **kwargs: Any) -> Any:
@@ -93,12 +95,12 @@ def _hook_async(module: ModuleType, patches: Patches) -> None:
 
     async def routed_connect(connection: Any, *args: Any, **kwargs: Any) -> None:
         if not connection.is_connected:
-            with _STEERING.connecting(connection):
+            with _REWRITER.connecting(connection):
                 await connect(connection, *args, **kwargs)
 
     def moving(open_streams: Callable[[Any], Any]) -> Callable[[Any], Any]:
         async def open_moved(connection: Any) -> None:
-            if (other := _stand_in(module, connection)) is None:
+            if (other := _socket_opener(module, connection)) is None:
                 await open_streams(connection)
                 return
             await other._connect()
@@ -128,12 +130,12 @@ def _hook_shared(module: ModuleType, patches: Patches, moving: Callable[[Any], A
             patches.set(cls, "_connect", moving(cls._connect))
 
 
-def _stand_in(module: ModuleType, connection: Any) -> Any:
+def _socket_opener(module: ModuleType, connection: Any) -> Any:
     """A connection that opens the socket for a moved one, whose class may be for another transport."""
-    detour = detour_of(connection)
-    if detour is None or detour.route is None or not detour.route.moved:
+    saved = saved_address_of(connection)
+    if saved is None or saved.route is None or not saved.route.moved:
         return None
-    new = detour.route.address
+    new = saved.route.address
     tls = {key: value for key, value in new.options.items() if key.startswith("ssl")}
     timeouts = {name: getattr(connection, name) for name in ("socket_timeout", "socket_connect_timeout")}
     if new.host.startswith("/"):
@@ -147,16 +149,16 @@ def _stand_in(module: ModuleType, connection: Any) -> Any:
 
 
 def _confined(connection: Any, command: Sequence[Any]) -> Sequence[Any]:
-    detour = detour_of(connection)
-    rerouted = detour is not None and detour.route is not None
+    saved = saved_address_of(connection)
+    rerouted = saved is not None and saved.route is not None
 
     def slot(number: str) -> str:
-        if detour is not None and rerouted and not detour.ours and number == str(connection.db):
+        if saved is not None and rerouted and not saved.ours and number == str(connection.db):
             return number  # The SELECT of the login.
         if not _is_open(connection):
-            _STEERING.restore(connection)
+            _REWRITER.restore(connection)
             route = REDIS_CONFIG.route(replace(_address(connection), database=number))
             return number if route is None else route.address.database
-        return _STEERING.switch_here(connection, number)
+        return _REWRITER.switch_here(connection, number)
 
     return confine(command, slot, rerouted=rerouted)

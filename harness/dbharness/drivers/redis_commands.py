@@ -1,4 +1,8 @@
-"""The Redis commands that reach beyond the connection's own slot."""
+"""Keep Redis commands inside the worker's slots, which are the numbered databases that it has leased.
+
+A command that names a database gets the slot's number. One that would reach other workers' slots, or whose
+number cannot be changed, is refused.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from dbharness.drivers.detour import text
+from dbharness.drivers.address_rewriter import text
 from dbharness.errors import HarnessError
 from dbharness.families import runtime
 from dbharness.families.redis import lua
@@ -21,7 +25,11 @@ _NUMBER = re.compile(r"0|[1-9][0-9]*")
 
 
 def confine(command: Sequence[Any], slot: Callable[[str], str], *, rerouted: bool) -> Sequence[Any]:
-    """The command, with each of the application's numbers changed to `slot(number)`."""
+    """Return `command` with each of the application's numbers changed to `slot(number)`.
+
+    `rerouted` says whether the connection leads to a worker's slot. Raise `HarnessError` for a command that
+    is refused.
+    """
     words = text(command[0]).split() if command else []  # redis-py splits the first argument too.
     name = words[0].upper() if words else ""
     watched = name in _NAMES or name in _SCRIPTS
@@ -38,12 +46,12 @@ def confine(command: Sequence[Any], slot: Callable[[str], str], *, rerouted: boo
         raise HarnessError(
             "RESET would move this connection to Redis slot 0, which is not the worker's. Reconnect instead."
         )
-    places = _FIXED.get(name, ())
+    positions = _FIXED.get(name, ())
     if name == "COPY":
-        places = tuple(i + 1 for i in range(3, len(parts)) if text(parts[i]).upper() == "DB")
-    for place in places:
-        if place < len(parts) and _NUMBER.fullmatch(number := text(parts[place])):
-            parts[place] = slot(number)
+        positions = tuple(i + 1 for i in range(3, len(parts)) if text(parts[i]).upper() == "DB")
+    for position in positions:
+        if position < len(parts) and _NUMBER.fullmatch(number := text(parts[position])):
+            parts[position] = slot(number)
     return parts
 
 

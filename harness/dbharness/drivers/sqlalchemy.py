@@ -1,7 +1,7 @@
-"""SQLAlchemy's `pool_pre_ping` on Postgres.
+"""Mark the statement that SQLAlchemy's `pool_pre_ping` sends to Postgres.
 
-Only a warm connection is pinged, so no cassette can be counted on to hold the ping. It is marked, for the
-endpoint to tell it from a test's own `SELECT 1` and answer it.
+Only a connection that comes from the pool is pinged, so a cassette may not hold the ping. The mark lets the
+proxy tell the ping from a test's own `SELECT 1`, and answer it.
 """
 
 from __future__ import annotations
@@ -13,4 +13,5 @@ from dbharness.sql.postgres.statements import PING
 
 
 def hook(postgresql: ModuleType, patches: Patches) -> None:
+    """Patch `postgresql`, SQLAlchemy's dialect module, until `patches` is undone."""
     patches.set(postgresql.base.PGDialect, "_dialect_specific_select_one", PING)

@@ -1,6 +1,6 @@
-"""The run, as a Python child of a test sees it: every decision is the parent's.
+"""Stand in for the run in a Python child process of a test, by asking the parent for every decision.
 
-The child holds no server, lease or cassette. Where the parent would use its endpoint, the child is sent there
+The child holds no server, lease or cassette. Where the parent would use its proxy, the child is sent there
 too, so its traffic is on the cassette of whichever test is running. `child_owners` says when that ends.
 """
 
@@ -29,31 +29,35 @@ from dbharness.run.parent_handle import ParentHandle, pass_on
 
 
 class ChildRun:
+    """The part of `families.protocols.Runtime` that hooks need. `parent_handle` says where to ask."""
+
     def __init__(self, parent_handle: ParentHandle) -> None:
         self.parent_handle = parent_handle
         self.patches = Patches()
-        self._line: socket.socket | None = None
+        self._socket: socket.socket | None = None
         self._lock = threading.Lock()
-        os.register_at_fork(after_in_child=self._forget_line)
+        os.register_at_fork(after_in_child=self._close_inherited_socket)
 
-    def _forget_line(self) -> None:
+    def _close_inherited_socket(self) -> None:
         self._lock = threading.Lock()
-        self.hang_up()
+        self.disconnect()
 
-    def hang_up(self) -> None:
-        line, self._line = self._line, None
-        if line is not None:
-            os.close(line.detach())
+    def disconnect(self) -> None:
+        """Close the socket to the parent. The next question opens a new one."""
+        connection, self._socket = self._socket, None
+        if connection is not None:
+            os.close(connection.detach())
 
     def ask(self, question: str, *arguments: object) -> Any:
-        tidying = self.parent_handle.housekeeping or user_callbacks.active.get()
+        """Send `question` and its `arguments` to the parent. Return its answer, or raise its error."""
+        in_callback = self.parent_handle.in_callback or user_callbacks.active.get()
         owner = self.parent_handle.owner_here()
-        request = json.dumps([question, tidying, owner, arguments], default=str).encode() + b"\n"
+        request = json.dumps([question, in_callback, owner, arguments], default=str).encode() + b"\n"
         with self._lock:
             try:
                 reply = json.loads(self._exchange(request))
             except BaseException as error:
-                self.hang_up()  # Or the next question would get this one's answer.
+                self.disconnect()  # Or the next question would get this one's answer.
                 if not isinstance(error, OSError):
                     raise
                 raise errors.HarnessError(
@@ -64,40 +68,45 @@ class ChildRun:
         return reply["answer"]
 
     def _exchange(self, request: bytes) -> bytes:
-        if self._line is None:
-            self._line = _Line(socket.AF_UNIX)
-            self._line.settimeout(None)
-            self._line.connect(self.parent_handle.path)
-        self._line.sendall(request)
+        if self._socket is None:
+            self._socket = _ParentSocket(socket.AF_UNIX)
+            self._socket.settimeout(None)
+            self._socket.connect(self.parent_handle.path)
+        self._socket.sendall(request)
         reply = b""
         while not reply.endswith(b"\n"):
-            if not (piece := self._line.recv(65536)):
+            if not (piece := self._socket.recv(65536)):
                 raise ConnectionResetError
             reply += piece
         return reply
 
     @property
     def holds_node_mutex(self) -> bool:
+        """Whether the running test has the servers to itself."""
         return self.parent_handle.bypasses("redis") or bool(self.ask("holds_node_mutex"))
 
     def replaced_environment(self) -> Mapping[str, tuple[str, str | None]]:
+        """Return the variables that the parent has set, each with its value and its earlier value."""
         return dict(self.ask("replaced_environment"))
 
     def configured(self, config: DbConfig) -> None:
-        """It changes nothing, unless this process turns out to be a pytest of its own."""
+        """Keep `config` in case this process turns out to be a pytest of its own. Nothing else changes."""
         runtime.early.append(config)
 
     def router(self, config: DbConfig) -> ChildRouter:
+        """Return the router of the family of `config`."""
         return ChildRouter(self, config.family)
 
 
-class _Line(socket.socket):
+class _ParentSocket(socket.socket):
     def __del__(self) -> None:
         """Open until the process ends, by design: so no `ResourceWarning`."""
 
 
 @dataclass(frozen=True)
 class ChildRouter:
+    """Passes each method of `families.protocols.Router`, which describes them, to the parent."""
+
     run: ChildRun
     family: str
 
@@ -145,13 +154,13 @@ class ChildRouter:
 
 @functools.cache
 def adopted(parent_handle: str) -> ChildRun:
-    """The run of a Python that was started anew, with the parent's hooks installed.
+    """Return the run of a newly started Python, and install the hooks that `parent_handle` lists.
 
     The process may turn out to be a pytest, such as an xdist worker whose plugins import a driver. It then
     undoes `patches` and becomes a run of its own, so `patches` must take back all that is done here.
     """
     run = ChildRun(ParentHandle.parse(parent_handle))
-    run.patches.on_undo(run.hang_up)
+    run.patches.on_undo(run.disconnect)
     run.patches.on_undo(ids.share(run.parent_handle.path, run.parent_handle.pid))
     run.patches.on_undo(ids.track())
     for family in run.parent_handle.families:
@@ -159,7 +168,7 @@ def adopted(parent_handle: str) -> ChildRun:
     if "postgres" in run.parent_handle.families:
         adbc_patch.watch(run.patches, adbc_patch.POSTGRES)
     pass_on(lambda: run.parent_handle, run.patches)
-    if run.parent_handle.fixes_inputs and not run.parent_handle.housekeeping:
+    if run.parent_handle.fixes_inputs and not run.parent_handle.in_callback:
         _fix_inputs(run)
     return run
 

@@ -3,8 +3,8 @@
 A child's owner is the test or shared fixture that started it. Owners have numbers, and a child inherits its
 owner's. The number 0 stands for no owner: such a child serves every test.
 
-The children of each owner connect to endpoints of their own, which lead to the same cassettes as the run's.
-A child is late once its owner has ended. To disconnect the late children, those endpoints are closed.
+The children of each owner connect to proxies of their own, which lead to the same cassettes as the run's.
+A child is late once its owner has ended. To disconnect the late children, those proxies are closed.
 """
 
 from __future__ import annotations
@@ -28,37 +28,39 @@ class _Owner:
     title: str
     ended: bool = False
     proxies: set[ProxyRegistry] = field(default_factory=set)
-    """Those that have an endpoint for its children."""
+    """Those that have a proxy for its children."""
     children: set[Hashable] = field(default_factory=set)
-    """The running children that have been given such an endpoint."""
+    """The running children that have been given such a proxy."""
 
 
 class ChildOwners:
+    """The owners of one run. `note` adds a line to the run's summary."""
+
     def __init__(self, note: Callable[[str], None]) -> None:
         """`note` adds a line to the run's summary."""
         self._note = note
         self._owners: dict[int, _Owner] = {}
-        self._with_endpoints: set[int] = set()
+        self._with_proxies: set[int] = set()
         self._reported: set[int] = set()
         self.keeps_out: Callable[[], bool] = lambda: False
         """Whether late children are kept out now. It may read a file, so it is called only on need."""
         self._lock = threading.Lock()
 
     def add(self, title: str) -> int:
-        """Return the number of a new owner."""
+        """Return the number of a new owner, which messages call `title`."""
         number = len(self._owners) + 1
         self._owners[number] = _Owner(title)
         return number
 
     def end(self, number: int) -> None:
-        """This owner has ended. Disconnect all late children, if they are kept out now."""
+        """End the owner `number`. Disconnect all late children, if they are kept out now."""
         if number in self._owners:
             self._owners[number].ended = True
-        self._close_endpoints_of_late_children()
+        self._close_proxies_of_late_children()
 
-    def _close_endpoints_of_late_children(self) -> None:
+    def _close_proxies_of_late_children(self) -> None:
         with self._lock:
-            for number in sorted(self._with_endpoints):
+            for number in sorted(self._with_proxies):
                 owner = self._owners[number]
                 if not owner.ended:
                     continue
@@ -68,11 +70,11 @@ class ChildOwners:
                 if connected:
                     self._report(number)
                 while owner.proxies:
-                    owner.proxies.pop().close_endpoints_of(number)
-                self._with_endpoints.remove(number)
+                    owner.proxies.pop().close_proxies_of(number)
+                self._with_proxies.remove(number)
 
     def admit(self, number: int) -> None:
-        """Raise `HarnessError` if this owner's children are late, and are kept out now."""
+        """Raise `HarnessError` if the children of the owner `number` are late, and are kept out now."""
         owner = self._owners.get(number)
         if owner is not None and owner.ended and self.keeps_out():
             self._report(number)
@@ -82,7 +84,7 @@ class ChildOwners:
             )
 
     def address_for(self, number: int, child: Hashable, proxies: ProxyRegistry, address: Address) -> Address:
-        """Return where a child of this owner connects, in place of an endpoint's `address`."""
+        """Return where `child` of the owner `number` connects, in place of `address` at one of `proxies`."""
         with self._lock:
             self.admit(number)
             owner = self._owners.get(number)
@@ -90,12 +92,13 @@ class ChildOwners:
                 return address
             owner.proxies.add(proxies)
             owner.children.add(child)
-            self._with_endpoints.add(number)
+            self._with_proxies.add(number)
             return proxies.address_for_children_of(number, address)
 
     def child_has_exited(self, child: Hashable) -> None:
+        """Forget `child`, so that it no longer keeps its owner's proxies open."""
         with self._lock:
-            for number in self._with_endpoints:
+            for number in self._with_proxies:
                 self._owners[number].children.discard(child)
 
     def _report(self, number: int) -> None:

@@ -14,7 +14,6 @@ import os
 import shutil
 import socket
 import tempfile
-import threading
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -28,7 +27,7 @@ from dbharness.run import user_callbacks
 from dbharness.run.child import ChildRun
 from dbharness.run.child_owners import ChildOwners
 from dbharness.run.parent_handle import VARIABLE, ParentHandle, pass_on
-from dbharness.threads import THREAD_PREFIX
+from dbharness.sockets import AcceptLoop
 
 if TYPE_CHECKING:
     from dbharness.families.protocols import Runtime
@@ -43,7 +42,7 @@ _serving: dict[Run, Children] = {}
 
 
 def serve(run: Run, family: str) -> None:
-    """From now until the run's patches are undone, Python children are rerouted for this family."""
+    """Reroute `family` in the Python children of `run`, until the run's patches are undone."""
     if os.name != "posix":
         return
     if run not in _serving:
@@ -54,7 +53,7 @@ def serve(run: Run, family: str) -> None:
 
 
 def of(run: Run) -> Children | None:
-    """What serves this run's children, if any family is hooked."""
+    """Return what answers the children of `run`, if any family is hooked."""
     return _serving.get(run)
 
 
@@ -67,14 +66,14 @@ def _become_child() -> None:
     """The parent's run stays referenced and unused, so that no finaliser closes its connections."""
     children = next((it for it in reversed(_serving.values()) if it.depth == len(runtime.providers)), None)
     if children is not None:
-        children.forget()
+        children.close_in_forked_child()
         run = cast("Runtime", ChildRun(children.parent_handle))  # What it lacks, only recording needs.
         runtime.providers.append(lambda: run)
 
 
-def _sweep(place: Path) -> None:
+def _remove_stale_sockets(folder: Path) -> None:
     """Remove the sockets that killed runs left."""
-    for path in place.glob(f"{_PREFIX}*-*/socket"):
+    for path in folder.glob(f"{_PREFIX}*-*/socket"):
         with contextlib.suppress(OSError, ValueError), socket.socket(socket.AF_UNIX) as probe:
             if path.parent.lstat().st_uid != os.geteuid() or path.parent.is_symlink():
                 continue
@@ -88,68 +87,66 @@ def _sweep(place: Path) -> None:
 
 
 class Children:
+    """The socket on which `run` answers its children, and the variables that lead them to it."""
+
     def __init__(self, run: Run) -> None:
         self._run = run
         self.depth = len(runtime.providers)
         """Tells this run from one inside it."""
         short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_DIRECTORY
-        place = tempfile.gettempdir() if short else "/tmp"
-        _sweep(Path(place))
-        self._directory = tempfile.mkdtemp(prefix=f"{_PREFIX}{getpid()}-", dir=place)
+        folder = tempfile.gettempdir() if short else "/tmp"
+        _remove_stale_sockets(Path(folder))
+        self._directory = tempfile.mkdtemp(prefix=f"{_PREFIX}{getpid()}-", dir=folder)
         path = os.path.join(self._directory, "socket")
         self.parent_handle = ParentHandle(getpid(), path, fixes_inputs=run.settings.deterministic)
         run.patches.on_undo(ids.share(self.parent_handle.path, self.parent_handle.pid))
-        self._listener = socket.create_server(self.parent_handle.path, family=socket.AF_UNIX, backlog=128)
-        self._listener.settimeout(None)
-        self._lines: set[socket.socket] = set()
-        self._closing = False
+        self._connected: set[socket.socket] = set()
         self.owners = ChildOwners(lambda text: run.notes.append(text))
         self._environment = {
             name: os.environ.get(name) for name in self.parent_handle.environment(os.environ)
         }
         pass_on(lambda: next(reversed(_serving.values()), self).parent_handle, run.patches)
-        self._acceptor = threading.Thread(target=self._accept, name=f"{THREAD_PREFIX}children", daemon=True)
-        self._acceptor.start()
+        listener = socket.create_server(self.parent_handle.path, family=socket.AF_UNIX, backlog=128)
+        self._accept_loop = AcceptLoop(listener, "child", self._serve)
 
     def add(self, family: str) -> None:
+        """Have the children that start from now on hook the drivers of `family`."""
         self.parent_handle = replace(self.parent_handle, families=(*self.parent_handle.families, family))
         os.environ.update(self.parent_handle.environment(os.environ))
 
     def set_owner(self, number: int) -> None:
-        """The children that start from now on belong to this owner."""
+        """Give the children that start from now on to the owner with this `number`."""
         self.parent_handle = replace(self.parent_handle, owner=number)
         os.environ[VARIABLE] = str(self.parent_handle)
 
-    def _accept(self) -> None:
-        with self._listener, contextlib.suppress(OSError):
-            while not self._closing:
-                line, _ = self._listener.accept()
-                self._lines.add(line)
-                threading.Thread(
-                    target=self._talk, args=(line,), name=f"{THREAD_PREFIX}child", daemon=True
-                ).start()
-
-    def _talk(self, line: socket.socket) -> None:
+    def _serve(self, connection: socket.socket) -> None:
+        self._connected.add(connection)
         watched: set[tuple[str, str]] = set()
-        with contextlib.suppress(OSError, ValueError), line, line.makefile("rb") as requests:
-            line.settimeout(None)
+        with contextlib.suppress(OSError, ValueError), connection.makefile("rb") as requests:
             for request in requests:
-                question, tidying, owner, arguments = json.loads(request)
-                user_callbacks.active.set(tidying)
+                question, in_callback, owner, arguments = json.loads(request)
+                user_callbacks.active.set(in_callback)
                 try:
                     reply = {
-                        "answer": self._answer(line, watched, 0 if tidying else owner, question, arguments)
+                        "answer": self._answer(
+                            connection, watched, 0 if in_callback else owner, question, arguments
+                        )
                     }
                 except Exception as error:
                     kind = type(error).__name__
                     message = str(error) if isinstance(error, HarnessError) else f"{kind}: {error}"
                     reply = {"error": kind, "message": message}
-                line.sendall(json.dumps(reply).encode() + b"\n")
-        self._lines.discard(line)
-        self.owners.child_has_exited(line)
+                connection.sendall(json.dumps(reply).encode() + b"\n")
+        self._connected.discard(connection)
+        self.owners.child_has_exited(connection)
 
     def _answer(
-        self, line: socket.socket, watched: set[tuple[str, str]], owner: int, question: str, arguments: Any
+        self,
+        connection: socket.socket,
+        watched: set[tuple[str, str]],
+        owner: int,
+        question: str,
+        arguments: Any,
     ) -> Any:
         if question == "holds_node_mutex":
             return self._run.holds_node_mutex
@@ -174,27 +171,20 @@ class Children:
             key = (family, route.address.database)
             if key not in watched and not user_callbacks.active.get():
                 watched.add(key)
-                route.watch(line, self._lines.__contains__)
+                route.watch(connection, self._connected.__contains__)
         address = asked if route is None else route.address
-        if owner and router.proxies.origin_at(address) is not None:
-            address = self.owners.address_for(owner, line, router.proxies, address)
+        if owner and router.proxies.login_at(address) is not None:
+            address = self.owners.address_for(owner, connection, router.proxies, address)
             return {"address": asdict(address), "moved": True}
         return None if route is None else {"address": asdict(address), "moved": route.moved}
 
-    def forget(self) -> None:
-        """In a forked child: while it held these open, the parent's other children would miss its death."""
-        for held in (self._listener, *self._lines):
-            with contextlib.suppress(OSError):
-                os.close(held.detach())
+    def close_in_forked_child(self) -> None:
+        """Close a forked child's copies of the sockets, or other children would miss the parent's death."""
+        self._accept_loop.close_in_forked_child()
 
     def close(self) -> None:
-        self._closing = True
-        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as waker:
-            waker.connect(self.parent_handle.path)
-        self._acceptor.join(2)
-        for line in list(self._lines):
-            with contextlib.suppress(OSError):
-                line.shutdown(socket.SHUT_RDWR)
+        """Stop answering, remove the socket, and restore the variables."""
+        self._accept_loop.close()
         shutil.rmtree(self._directory, ignore_errors=True)
         for name, value in self._environment.items():
             if value is None:

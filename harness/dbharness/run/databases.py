@@ -1,4 +1,8 @@
-"""One family's databases on this worker: which names are rerouted, to what, and how each comes to exist."""
+"""Keep one family's worker databases, each under the application's name for it.
+
+An entry is made when a name is first used, and needs no server. The database itself is leased, and the
+project's `worker_init` is run, when a connection first needs it.
+"""
 
 from __future__ import annotations
 
@@ -10,17 +14,19 @@ from dbharness.errors import ConfigError, ServerError
 from dbharness.families.address import Address
 from dbharness.families.config import DbConfig
 from dbharness.run import user_callbacks
-from dbharness.run.backend import FamilyServer
+from dbharness.run.family_server import FamilyServer
 from dbharness.run.routing import RoutingRules
 from dbharness.run.worker_database import ANY_HOST, WorkerDatabase
 from dbharness.servers.server import Server
 
 
 class Databases:
-    def __init__(self, backend: FamilyServer) -> None:
-        self.backend, self.run, self.config = backend, backend.run, backend.config
+    """The worker databases on `family_server`."""
+
+    def __init__(self, family_server: FamilyServer) -> None:
+        self.family_server, self.run, self.config = family_server, family_server.run, family_server.config
         self.copies: dict[str, WorkerDatabase] = {}
-        self._options = backend.options
+        self._options = family_server.options
         self._copies_lock = threading.Lock()
         self._initialised = False
         self._init_error: Exception | None = None
@@ -46,14 +52,16 @@ class Databases:
     @property
     def first(self) -> WorkerDatabase:
         """The database that the fixtures give."""
-        return self.copy((*self._options.databases, self.config.default_database)[0])
+        return self.get((*self._options.databases, self.config.default_database)[0])
 
-    def copy(self, name: str, server_number: int = 0) -> WorkerDatabase:
+    def get(self, name: str, server_number: int = 0) -> WorkerDatabase:
         """Return the worker's database for `name` on the application's server `server_number`."""
         key = f"{name} on server {server_number}" if server_number else name
         with self._copies_lock:
             if key not in self.copies:
-                database = WorkerDatabase(self.backend, name, self._rewrite(name, server_number), self._start)
+                database = WorkerDatabase(
+                    self.family_server, name, self._rewrite(name, server_number), self._start
+                )
                 for other in self.copies.values():
                     if other.label == database.label:
                         database.with_same_label.append(other)
@@ -74,8 +82,15 @@ class Databases:
         return new
 
     def already(self, name: str) -> WorkerDatabase | None:
-        """The copy that has this name."""
-        found = next((copy for copy in list(self.copies.values()) if name in (copy.name, copy.wanted)), None)
+        """Return the worker database whose own name is `name`, such as `shop_jw03`, if there is one."""
+        found = next(
+            (
+                worker_database
+                for worker_database in list(self.copies.values())
+                if name in (worker_database.name, worker_database.wanted)
+            ),
+            None,
+        )
         stem = name.removesuffix(self.run.worker.worker_suffix)
         if (
             found is None
@@ -83,46 +98,50 @@ class Databases:
             and self.rules.renames(stem)
             and self._rewrite(stem) == name
         ):
-            return self.copy(stem)
+            return self.get(stem)
         return found
 
     def find(self, name: str, server_number: int = 0) -> WorkerDatabase | None:
         """Return the worker's database that has the name `name` or stands for it, if there is one."""
         if (found := self.already(name)) is not None:
             return found
-        return self.copy(name, server_number) if self.rules.renames(name) else None
+        return self.get(name, server_number) if self.rules.renames(name) else None
 
     def is_own_number(self, name: str, host: str = ANY_HOST) -> bool:
-        """Whether a number is the application's, although a slot of ours may have it too.
+        """Return whether the number `name` is the application's, although a slot of ours may have it too.
 
-        It means the slot only where the project can have it from us.
+        It means the slot only if the project has been told that number together with `host`.
         """
         if not (self.config.numbered and self.rules.renames(name)):
             return False
-        copy = self.already(name)
-        if copy is None:
+        worker_database = self.already(name)
+        if worker_database is None:
             return True
-        told = bool(copy.shown) if host == ANY_HOST else not copy.shown.isdisjoint({host, ANY_HOST})
-        return not (told or copy.database is None or name == copy.wanted)
+        told = (
+            bool(worker_database.shown)
+            if host == ANY_HOST
+            else not worker_database.shown.isdisjoint({host, ANY_HOST})
+        )
+        return not (told or worker_database.database is None or name == worker_database.wanted)
 
-    def show(self, copy: WorkerDatabase, host: str = ANY_HOST) -> None:
-        """The project learns the copy's name, together with that host."""
-        if not self.config.numbered or copy.database is None or host in copy.shown:
+    def show(self, slot: WorkerDatabase, host: str = ANY_HOST) -> None:
+        """Note that the project learns the number of `slot`, together with `host`."""
+        if not self.config.numbered or slot.database is None or host in slot.shown:
             return
-        copy.shown.add(host)
-        if copy.name != copy.app_name and (other := self.copies.get(copy.name)) and other.asked_on_server:
+        slot.shown.add(host)
+        if slot.name != slot.app_name and (other := self.copies.get(slot.name)) and other.asked_on_server:
             self.run.warn(
-                f"{copy.name} is one of the application's {self.config.family} numbers, and also the slot of "
-                f"its number {copy.app_name}, which it may mean from now on. "
-                f"List it, so that it is kept free: configure(databases=[{copy.app_name}, {copy.name}])."
+                f"{slot.name} is one of the application's {self.config.family} numbers, and also the slot of "
+                f"its number {slot.app_name}, which it may mean from now on. "
+                f"List it, so that it is kept free: configure(databases=[{slot.app_name}, {slot.name}])."
             )
 
-    def _start(self, copy: WorkerDatabase) -> None:
-        if copy.database is None and self.rules.provides(copy.app_name):
-            copy.lease(self.backend.server())
+    def _start(self, worker_database: WorkerDatabase) -> None:
+        if worker_database.database is None and self.rules.provides(worker_database.app_name):
+            worker_database.lease(self.family_server.server())
         self._run_worker_init()
-        if copy.database is None and self.config.numbered:
-            copy.lease(self.server_for({}))
+        if worker_database.database is None and self.config.numbered:
+            worker_database.lease(self.server_for({}))
 
     def _run_worker_init(self) -> None:
         if self._init_error is not None:
@@ -135,14 +154,15 @@ class Databases:
         except Exception as error:
             self._init_error = error
             raise
-        for copy in list(self.copies.values()):
-            copy.checkpoint()
+        for worker_database in list(self.copies.values()):
+            worker_database.checkpoint()
 
     def server_for(self, connect_kwargs: Mapping[str, Any]) -> Server:
+        """Return the server that `connect_kwargs` describe. Without a host or port, it is the harness's."""
         if self.run.ended:
             raise ServerError(f"The pytest run has ended, and with it the use of {self.config.family}.")
         if self.has_server and not {"host", "port"} & connect_kwargs.keys():
-            return self.backend.server()
+            return self.family_server.server()
         if self.run.settings.servers == "none":
             raise ServerError(
                 f"--db-servers=none forbids a connection to the project's {self.config.family} server."

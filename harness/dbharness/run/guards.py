@@ -39,12 +39,12 @@ def assert_node_mutex() -> None:
 
 
 def assert_main_worker_at(target: str) -> None:
-    """Put `assert_main_worker()` in front of `package.module.function`, for the rest of the run."""
+    """Call `assert_main_worker()` before `target`, a `package.module.function`, for the rest of the run."""
     _guard(target, assert_main_worker)
 
 
 def assert_node_mutex_at(target: str) -> None:
-    """Put `assert_node_mutex()` in front of `package.module.function`, for the rest of the run."""
+    """Call `assert_node_mutex()` before `target`, a `package.module.function`, for the rest of the run."""
     _guard(target, assert_node_mutex)
 
 

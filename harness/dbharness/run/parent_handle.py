@@ -1,6 +1,6 @@
-"""What a child process inherits: where to ask, and in what context it was started.
+"""Tell a child process where to ask about its connections, and in what context it was started.
 
-It travels in one environment variable, beside a PYTHONPATH entry for `child_site/sitecustomize.py`, which
+This travels in one environment variable, beside a PYTHONPATH entry for `child_site/sitecustomize.py`, which
 reads the first and last of its three fields.
 """
 
@@ -34,13 +34,15 @@ _POOLS = ("multiprocessing.pool", "concurrent.futures.process", "loky.process_ex
 
 @dataclass(frozen=True)
 class ParentHandle:
+    """The `pid` of the pytest process, the `path` of its socket, and the child's context."""
+
     pid: int
     path: str
     """The parent's socket."""
     families: tuple[str, ...] = ()
     """Those whose drivers are hooked."""
     bypassed: tuple[str, ...] = ()
-    housekeeping: bool = False
+    in_callback: bool = False
     """Started by `migrate`, `worker_init` or `prepare`, which hold a lock that it must not wait for."""
     owner: int = 0
     """The number of the test or shared fixture that started it: see `child_owners`."""
@@ -48,27 +50,29 @@ class ParentHandle:
     """The run has `db_deterministic`."""
 
     def __str__(self) -> str:
-        context = {"family": self.families, "bypass": self.bypassed, "housekeeping": [1] * self.housekeeping}
+        context = {"family": self.families, "bypass": self.bypassed, "callback": [1] * self.in_callback}
         query = urlencode({**context, "owner": self.owner, "inputs": [1] * self.fixes_inputs}, doseq=True)
         return f"{self.pid}:{query}:{self.path}"
 
     @classmethod
     def parse(cls, text: str) -> ParentHandle:
+        """Read a handle from `text`, the variable's value."""
         pid, query, path = text.split(":", 2)
         context = parse_qs(query)
         lists = tuple(context.get("family", ())), tuple(context.get("bypass", ()))
         owner = int(context.get("owner", [0])[0])
-        return cls(int(pid), path, *lists, "housekeeping" in context, owner, "inputs" in context)
+        return cls(int(pid), path, *lists, "callback" in context, owner, "inputs" in context)
 
     def bypasses(self, family: str) -> bool:
+        """Return whether the child was started inside `bypass()` for `family`."""
         return family in self.bypassed or _EVERY in self.bypassed
 
     def here(self) -> ParentHandle:
-        """For a child that is started in the present context."""
+        """Return the handle for a child that is started in the present context."""
         bypassed = {getattr(config, "family", _EVERY) for config in runtime.bypassed.get()}
-        tidying = self.housekeeping or user_callbacks.active.get()
+        in_callback = self.in_callback or user_callbacks.active.get()
         families = tuple(sorted({*self.bypassed, *bypassed}))
-        return replace(self, bypassed=families, housekeeping=tidying, owner=self.owner_here())
+        return replace(self, bypassed=families, in_callback=in_callback, owner=self.owner_here())
 
     def owner_here(self) -> int:
         """The owner of this process, and so of those that it starts.
@@ -86,13 +90,17 @@ class ParentHandle:
         return self.owner
 
     def environment(self, base: Mapping[str, str]) -> dict[str, str]:
-        """The variables to set on top of `base`."""
+        """Return the variables to set on top of the environment `base`."""
         others = [entry for entry in base.get("PYTHONPATH", "").split(os.pathsep) if entry != SITE]
         return {VARIABLE: str(self), "PYTHONPATH": os.pathsep.join([SITE, *(others if any(others) else ())])}
 
 
 def pass_on(parent_handle: Callable[[], ParentHandle], patches: Patches) -> None:
-    """Give children the ticket where `os.environ` cannot: in a context, or with their own environment."""
+    """Give children `parent_handle()` where `os.environ` cannot, until `patches` is undone.
+
+    That is for a child with an environment of its own, or one that is started in a context such as
+    `bypass()`.
+    """
     init, system = subprocess.Popen.__init__, os.system
 
     def init_with_handle(process: Any, args: Any, *more: Any, **kwargs: Any) -> None:

@@ -1,7 +1,8 @@
-"""One family's endpoints: one for each server and account that the application connects to.
+"""Start one family's proxies on need: one for each server and account that the application connects to.
 
-The child processes of each test or shared fixture get further endpoints, which differ only in their ports.
-Closing those disconnects these children and no one else.
+A proxy listens on loopback, and records or replays what its clients send. The child processes of each test or
+shared fixture get further proxies, which differ only in their ports. Closing those disconnects these children
+and no one else.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from typing import TYPE_CHECKING
 from dbharness.cassette.manager import CassetteManager
 from dbharness.families.address import Address, Target, is_local
 from dbharness.families.config import DbConfig
-from dbharness.run.targets import Origin
+from dbharness.run.destination import ServerLogin
 
 if TYPE_CHECKING:
     from dbharness.proxy.protocol import ProxyProtocol
@@ -23,66 +24,72 @@ if TYPE_CHECKING:
 
 
 class ProxyRegistry:
+    """The proxies of the family `config`. `target` returns the database for a login and a name."""
+
     def __init__(
-        self, config: DbConfig, cassettes: CassetteManager, target: Callable[[Origin, str], Target]
+        self, config: DbConfig, cassettes: CassetteManager, target: Callable[[ServerLogin, str], Target]
     ) -> None:
         self.available = bool(config.proxy_class) or type(config).wire is not DbConfig.wire
         """Whether the family has cassettes."""
         self._config, self._cassettes, self._target = config, cassettes, target
-        self._wire: ProxyProtocol | None = None
-        self._endpoints: dict[Origin, ProxyServer] = {}
-        self._for_children: dict[int, dict[Origin, ProxyServer]] = {}
+        self._protocol: ProxyProtocol | None = None
+        self._proxies: dict[ServerLogin, ProxyServer] = {}
+        self._for_children: dict[int, dict[ServerLogin, ProxyServer]] = {}
         """By the number of the children's owner."""
-        self._origins: dict[int, Origin] = {}
+        self._logins: dict[int, ServerLogin] = {}
         self._lock = threading.Lock()
 
-    def address(self, origin: Origin, database: str) -> Address:
+    def address(self, login: ServerLogin, database: str) -> Address:
+        """Return the address of `database` at the proxy for `login`, and start that proxy if need be."""
         from dbharness.proxy.server import HOST, ProxyServer
 
         with self._lock:
-            if origin not in self._endpoints:
-                self._wire = self._wire or self._config.wire()
-                assert self._wire is not None
-                endpoint = ProxyServer(self._wire, self._cassettes, functools.partial(self._target, origin))
-                self._endpoints[origin], self._origins[endpoint.port] = endpoint, origin
-                for password in (endpoint.password, origin.address.password):
+            if login not in self._proxies:
+                self._protocol = self._protocol or self._config.wire()
+                assert self._protocol is not None
+                proxy = ProxyServer(self._protocol, self._cassettes, functools.partial(self._target, login))
+                self._proxies[login], self._logins[proxy.port] = proxy, login
+                for password in (proxy.password, login.address.password):
                     self._cassettes.secrets.add_password(password)
-            endpoint = self._endpoints[origin]
-        return Address(HOST, endpoint.port, self._config.endpoint_user, endpoint.password, database)
+            proxy = self._proxies[login]
+        return Address(HOST, proxy.port, self._config.endpoint_user, proxy.password, database)
 
     def address_for_children_of(self, owner: int, address: Address) -> Address:
-        """Return an endpoint's `address` with the port that this owner's children use."""
+        """Return a proxy's `address` with the port that the children of `owner` use."""
         from dbharness.proxy.server import HOST, ProxyServer
 
         with self._lock:
-            origin, endpoints = self._origins[address.port], self._for_children.setdefault(owner, {})
-            if origin not in endpoints:
-                assert self._wire is not None
-                target, password = functools.partial(self._target, origin), self._endpoints[origin].password
-                endpoints[origin] = ProxyServer(self._wire, self._cassettes, target, password)
-                self._origins[endpoints[origin].port] = origin
-            return replace(address, host=HOST, port=endpoints[origin].port)
+            login, proxies = self._logins[address.port], self._for_children.setdefault(owner, {})
+            if login not in proxies:
+                assert self._protocol is not None
+                target, password = functools.partial(self._target, login), self._proxies[login].password
+                proxies[login] = ProxyServer(self._protocol, self._cassettes, target, password)
+                self._logins[proxies[login].port] = login
+            return replace(address, host=HOST, port=proxies[login].port)
 
     def has_clients_of(self, owner: int) -> bool:
+        """Return whether a child of `owner` is connected."""
         with self._lock:
-            return any(endpoint.has_clients() for endpoint in self._for_children.get(owner, {}).values())
+            return any(proxy.has_clients() for proxy in self._for_children.get(owner, {}).values())
 
-    def close_endpoints_of(self, owner: int) -> None:
+    def close_proxies_of(self, owner: int) -> None:
+        """Disconnect the children of `owner`."""
         with self._lock:
-            endpoints = list(self._for_children.pop(owner, {}).values())
-            for endpoint in endpoints:
-                del self._origins[endpoint.port]
-        for endpoint in endpoints:
-            endpoint.close()
+            proxies = list(self._for_children.pop(owner, {}).values())
+            for proxy in proxies:
+                del self._logins[proxy.port]
+        for proxy in proxies:
+            proxy.close()
 
-    def origin_at(self, address: Address) -> Origin | None:
-        """What the address leads to, if it is an endpoint's."""
-        return self._origins.get(address.port) if is_local(address.host) else None
+    def login_at(self, address: Address) -> ServerLogin | None:
+        """Return the server and account behind `address`, if that is a proxy's."""
+        return self._logins.get(address.port) if is_local(address.host) else None
 
     def close(self) -> None:
+        """Stop all proxies, and disconnect their clients."""
         for owner in list(self._for_children):
-            self.close_endpoints_of(owner)
-        for endpoint in self._endpoints.values():
-            endpoint.close()
-        if self._wire is not None:
-            self._wire.close()
+            self.close_proxies_of(owner)
+        for proxy in self._proxies.values():
+            proxy.close()
+        if self._protocol is not None:
+            self._protocol.close()

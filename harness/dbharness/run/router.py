@@ -23,11 +23,11 @@ from dbharness.families.address import Address, Route, is_local
 from dbharness.families.admin import OWN_PREFIX, Recreatable, TruncateResult
 from dbharness.families.config import DbConfig
 from dbharness.run import foreign, user_callbacks
-from dbharness.run.backend import FamilyServer
 from dbharness.run.databases import Databases
+from dbharness.run.destination import HARNESS_LOGIN, Destination, ServerLogin
+from dbharness.run.family_server import FamilyServer
 from dbharness.run.proxies import ProxyRegistry
 from dbharness.run.routing import Decision, Outcome, decide
-from dbharness.run.targets import PROVIDED, Destination, Origin
 from dbharness.run.worker_database import WorkerDatabase
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class FamilyRouter:
         self.databases = Databases(self.backend)
         self.abandoned: set[str] = set()
         """The `databases` of the `configure()` calls that a later one has replaced."""
-        self._stand_ins = {"", "xxx", "***"}
+        self._known_passwords = {"", "xxx", "***"}
         """What a live connection's own DSN may have for a password: none, a mask, or the application's."""
         self._server_numbers: dict[str, dict[str, int]] = {}
         """For numbered databases: the number of each of the application's servers, by its kind of address."""
@@ -55,50 +55,59 @@ class FamilyRouter:
     # Names
 
     def names(self) -> list[str]:
-        copies = list(self.databases.copies.values())
-        if user_callbacks.active.get() and not any(copy.building for copy in copies):
+        """Return the application's database names that are known so far."""
+        known = list(self.databases.copies.values())
+        if user_callbacks.active.get() and not any(worker_database.building for worker_database in known):
             return []  # A `worker_init` may be copying from the real one.
-        return sorted({*self.backend.options.databases, *(copy.app_name for copy in copies)})
+        return sorted(
+            {*self.backend.options.databases, *(worker_database.app_name for worker_database in known)}
+        )
 
     def _named(self, name: str) -> WorkerDatabase | None:
-        return self.databases.copy(name) if self.databases.is_own_number(name) else self.databases.find(name)
+        return self.databases.get(name) if self.databases.is_own_number(name) else self.databases.find(name)
 
     def reroute(self, name: str) -> str:
-        copy = self._named(name)
-        if copy is None:
+        """Return the worker's name for `name`, and make that database ready for the current test."""
+        worker_database = self._named(name)
+        if worker_database is None:
             return name
         if self.run.ended:
-            return copy.name if self.databases.has_server else name
+            return worker_database.name if self.databases.has_server else name
         # A name alone needs no server, and a connection that does is refused when it is opened.
         if self._goes_live() and not (self.databases.has_server and self.run.settings.servers == "none"):
-            copy.ensure_ready()
+            worker_database.ensure_ready()
             # The hook's connection cannot be watched.
             # A reset too many is harmless; a user's `prepare` may not be.
             long_lived = self.run.scopes.current.long_lived
-            copy.unwatched |= not user_callbacks.active.get() and (copy.resets or long_lived)
-        self.databases.show(copy)
-        return copy.name
+            worker_database.unwatched |= not user_callbacks.active.get() and (
+                worker_database.resets or long_lived
+            )
+        self.databases.show(worker_database)
+        return worker_database.name
 
     def manual(self, name: str) -> str:
+        """Return the worker's name for `name`, and skip its `prepare` in this test."""
         if self.run.ended:
             return self.reroute(name)
-        copy = self._named(name)
-        if copy is not None:
-            copy.skip_prepare()
+        worker_database = self._named(name)
+        if worker_database is not None:
+            worker_database.skip_prepare()
             if self._goes_live():
-                copy.open()
-            self.databases.show(copy)
+                worker_database.open()
+            self.databases.show(worker_database)
         self.run.prepare_unseen()
-        return name if copy is None else copy.name
+        return name if worker_database is None else worker_database.name
 
     def recreating(self, name: str) -> None:
-        copy = self.databases.find(name)
-        if copy is not None and isinstance(copy.database, Recreatable):
-            copy.database.expect_recreation()
+        """Expect the application to create the database `name` itself."""
+        worker_database = self.databases.find(name)
+        if worker_database is not None and isinstance(worker_database.database, Recreatable):
+            worker_database.database.expect_recreation()
 
     # Addresses
 
     def is_development_host(self, host: str) -> bool:
+        """Return whether `host` stands for the developer's own server."""
         return self.run.development_hosts.includes(host, self.backend.options.hosts)
 
     def _decide(self, address: Address) -> Decision:
@@ -152,21 +161,21 @@ class FamilyRouter:
         )
         raise cassette.fail(error)  # It fails the test even if the application catches it.
 
-    def _origin(self, address: Address, *, connecting: bool) -> Origin:
+    def _login_for(self, address: Address, *, connecting: bool) -> ServerLogin:
         """Return the server and account that `address` stands for. Only if `connecting` can it be refused."""
-        behind_proxy = self.proxies.origin_at(address)
+        behind_proxy = self.proxies.login_at(address)
         if behind_proxy is None:
             self._find_server_if_service(address)
-        elif behind_proxy.provided and not self.run.ended:
+        elif behind_proxy.on_harness_server and not self.run.ended:
             return self._with_chosen_account(behind_proxy, address)
-        elif not behind_proxy.provided:
+        elif not behind_proxy.on_harness_server:
             # The name may have changed, as after `USE`, so the decision is made again for the real server.
-            real = self._origin(
+            real = self._login_for(
                 replace(behind_proxy.address, database=address.database), connecting=connecting
             )
             return (
                 real
-                if real.provided and address.database
+                if real.on_harness_server and address.database
                 else self._with_chosen_account(behind_proxy, address)
             )
         decision = self._decide(address)
@@ -174,20 +183,20 @@ class FamilyRouter:
             self._enforce(address, decision)
         if not self.databases.has_server or decision.outcome in (Outcome.FOREIGN, Outcome.REFUSED):
             intended = decision.intended or not self.databases.has_server
-            return Origin(False, replace(address, database=""), intended=intended)
+            return ServerLogin(False, replace(address, database=""), intended=intended)
         account = Address(user=address.user, password=address.password)
         if not decision.keeps_account and self.databases.already(address.database) is None:
-            self._stand_ins.add(address.password)
-        return Origin(
+            self._known_passwords.add(address.password)
+        return ServerLogin(
             True, account if decision.keeps_account else Address(), server_number=self._number_of(address)
         )
 
-    def _with_chosen_account(self, origin: Origin, address: Address) -> Origin:
+    def _with_chosen_account(self, login: ServerLogin, address: Address) -> ServerLogin:
         """A test may put an account of its choice into a proxy's URL."""
         if address.user in ("", self.config.endpoint_user):
-            return origin
-        login = replace(origin.address, user=address.user, password=address.password)
-        return replace(origin, address=login, chosen=True)
+            return login
+        account = replace(login.address, user=address.user, password=address.password)
+        return replace(login, address=account, chosen=True)
 
     def _number_of(self, address: Address) -> int:
         """Return which of the application's servers `address` names, for a family with numbered databases.
@@ -215,48 +224,56 @@ class FamilyRouter:
                 numbers[name] = 1 + max(max(each.values()) for each in self._server_numbers.values())
             return numbers[name]
 
-    def _destination(self, origin: Origin, name: str, *, routed: bool = True) -> Destination:
-        """Return the database `name` at `origin`. Unless `routed`, a number is never taken for a slot's."""
-        copy = None
-        if origin.provided or not (self.databases.has_server or self.run.ended):
+    def _destination(self, login: ServerLogin, name: str, *, routed: bool = True) -> Destination:
+        """Return the database `name` at `login`. Unless `routed`, a number is never taken for a slot's."""
+        worker_database = None
+        if login.on_harness_server or not (self.databases.has_server or self.run.ended):
             if routed:
-                copy = self.databases.find(name, origin.server_number)
+                worker_database = self.databases.find(name, login.server_number)
             else:
-                copy = self.databases.copy(name, origin.server_number)
-            if copy is not None and not origin.provided:
-                self.databases.seen = origin.address
-        return Destination(self.backend, origin, name, copy)
+                worker_database = self.databases.get(name, login.server_number)
+            if worker_database is not None and not login.on_harness_server:
+                self.databases.seen = login.address
+        return Destination(self.backend, login, name, worker_database)
 
     def target(self, address: Address, *, connecting: bool = True) -> Destination:
-        origin = self._origin(address, connecting=connecting)
+        """Return the database that `address` stands for. It can be refused only if `connecting`."""
+        login = self._login_for(address, connecting=connecting)
         name = address.database
         if (
             not self.config.numbered
-            or self.proxies.origin_at(address)
+            or self.proxies.login_at(address)
             or not self.databases.rules.renames(name)
         ):
-            return self._destination(origin, name)
+            return self._destination(login, name)
         # Away from the server's address, a number is the application's even if a slot of ours has it too.
-        on_server = not origin.provided or self.backend.is_at(address)
+        on_server = not login.on_harness_server or self.backend.is_at(address)
         own = not on_server or self.databases.is_own_number(name, address.host)
-        target = self._destination(origin, name, routed=not own)
-        if own and on_server and target.copy is not None:
-            target.copy.asked_on_server = True
+        target = self._destination(login, name, routed=not own)
+        if own and on_server and target.worker_database is not None:
+            target.worker_database.asked_on_server = True
         return target
 
     def route(self, address: Address, *, late: bool = False) -> Route:
+        """Return where a connection to `address` goes. With `late`, the reset may be left to the route."""
         return self._route_to(self.target(address), address, late=late)
 
     def route_url(self, address: Address) -> Route:
+        """Return what a URL with `address` must say instead. Nothing is reported or refused."""
         return self._route_to(self.target(address, connecting=False), address, late=False)
 
     def _route_to(self, target: Destination, address: Address, *, late: bool) -> Route:
         if self.run.ended:
             return Route(address)
         note_event_loop()
-        at_proxy = self.proxies.origin_at(address) == target.origin
+        at_proxy = self.proxies.login_at(address) == target.login
         finish = None
-        if late and not (at_proxy or self.uses_proxy) and target.copy and target.copy.only_needs_reset:
+        if (
+            late
+            and not (at_proxy or self.uses_proxy)
+            and target.worker_database
+            and target.worker_database.only_needs_reset
+        ):
             finish = target.ensure_ready
         if self._goes_live() and target.is_ours and finish is None:
             # Here, so that a slow start meets no connect timeout and an error is the caller's.
@@ -264,14 +281,18 @@ class FamilyRouter:
         if at_proxy and not user_callbacks.active.get():
             return self._stay_at_proxy(target, address)
         if self._needs_proxy(target):
-            return Route(self.proxies.address(target.origin, target.name), moved=True)
+            return Route(self.proxies.address(target.login, target.name), moved=True)
         if not target.is_ours:
             self.run.direct_connections += self.uses_proxy
             return Route(address)
         return self._direct_route(target, address, finish)
 
     def _needs_proxy(self, target: Destination) -> bool:
-        is_template = bool(target.copy.building) if target.copy else target.given.startswith(OWN_PREFIX)
+        is_template = (
+            bool(target.worker_database.building)
+            if target.worker_database
+            else target.given.startswith(OWN_PREFIX)
+        )
         if not self.uses_proxy or is_template:
             return False
         # A pooled connection of a live test may serve a test on cassette next, if the database is ours.
@@ -279,8 +300,8 @@ class FamilyRouter:
 
     def _stay_at_proxy(self, target: Destination, address: Address) -> Route:
         """The address is a proxy's already. Only its name, or a password that was left out, may change."""
-        proper = self.proxies.address(target.origin, target.name)
-        if address.user and address.user == proper.user and address.password in self._stand_ins:
+        proper = self.proxies.address(target.login, target.name)
+        if address.user and address.user == proper.user and address.password in self._known_passwords:
             return Route(proper, moved=True)
         if address.database == target.name:
             return Route(address)
@@ -291,17 +312,20 @@ class FamilyRouter:
     ) -> Route:
         new = target.address()
         same_login = replace(new, database="", options={}) == replace(address, database="", options={})
-        moved = target.origin.provided and not same_login
+        moved = target.login.on_harness_server and not same_login
         if not moved:
             new = replace(address, database=new.database)
-        if target.copy is None:
+        if target.worker_database is None:
             return Route(new, moved)
         if moved and not (self.backend.is_at(address) and new.host == address.host):
-            self.databases.show(target.copy, new.host)  # The driver's connection now has that address.
-        return Route(new, moved, target.copy.watch, finish)
+            self.databases.show(
+                target.worker_database, new.host
+            )  # The driver's connection now has that address.
+        return Route(new, moved, target.worker_database.watch, finish)
 
     @property
     def uses_proxy(self) -> bool:
+        """Whether connections that are opened now go through a proxy."""
         return self.run.has_cassettes and self.proxies.available and not user_callbacks.active.get()
 
     def _goes_live(self) -> bool:
@@ -319,40 +343,44 @@ class FamilyRouter:
         return True
 
     def hand_out(self) -> None:
-        """The current test has the first database's URL."""
+        """Note that the current test has the first database's URL."""
         self.first_target()
         if self._goes_live():
             self.databases.first.handed_out = not self.uses_proxy
 
     def first_target(self) -> Destination:
-        """The first database, for a fixture. It exists, if the fixture is live."""
+        """Return the first database, for a fixture. It exists, if the fixture is live."""
         if self._goes_live():
             if not self.databases.rules.provides(self.databases.first.app_name):
                 self.databases.first.lease(self.backend.server())
             self.databases.first.open()
-        return Destination(self.backend, PROVIDED, "", self.databases.first)
+        return Destination(self.backend, HARNESS_LOGIN, "", self.databases.first)
 
     def public_address(self) -> Address:
-        """The first database, as the fixtures give it. Call `hand_out` first."""
+        """Return the first database's address, as the fixtures give it. Call `hand_out` first."""
         if self.uses_proxy:
-            return self.proxies.address(PROVIDED, self.databases.first.name)
-        address = Destination(self.backend, PROVIDED, "", self.databases.first).address()
+            return self.proxies.address(HARNESS_LOGIN, self.databases.first.name)
+        address = Destination(self.backend, HARNESS_LOGIN, "", self.databases.first).address()
         self.databases.show(self.databases.first, address.host)
         return address
 
-    # Orders
+    # Administration
 
     def create(self, names: Sequence[str], connect_kwargs: Mapping[str, Any]) -> None:
+        """Create the worker's database for each of `names`, on the server of `connect_kwargs`."""
         server = self.databases.server_for(connect_kwargs)
         for name in names:
-            self.databases.copy(name).lease(server)
+            self.databases.get(name).lease(server)
 
     def truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult:
-        """On cassette it is a write like any other, so that replay notices one that comes or goes."""
-        copy = self.databases.already(name)
+        """Empty the tables of the database `name`, on the server of `connect_kwargs`.
+
+        On cassette it is a write like any other, so that replay notices one that comes or goes.
+        """
+        worker_database = self.databases.already(name)
         if self.run.cassettes.current.mode is CassetteMode.LIVE:
-            if copy is not None:
-                copy.ensure_ready()
+            if worker_database is not None:
+                worker_database.ensure_ready()
             return self._truncate(name, connect_kwargs)
 
         from dbharness.cassette.recorder import ConnectionRecorder
@@ -361,25 +389,28 @@ class FamilyRouter:
             result = self._truncate(name, connect_kwargs)
             return Reply([{"existed": result.existed, "tables": list(result.tables)}])
 
-        # The application's own `shop` must not share a label with the worker's copy of it.
-        line = ConnectionRecorder(
-            self.run.cassettes, Destination(self.backend, Origin(False), f"{name} itself", copy)
+        # The application's own `shop` must not share a label with the worker's database for it.
+        recorder = ConnectionRecorder(
+            self.run.cassettes,
+            Destination(self.backend, ServerLogin(False), f"{name} itself", worker_database),
         )
         request = Request(self.config.family, "truncate()", Effect.WRITE, op="harness", dialect=NOT_SQL)
-        (answer,) = line.exchange(request, live).lines
+        (answer,) = recorder.exchange(request, live).lines
         return TruncateResult(answer["existed"], tuple(answer["tables"]))
 
     def _truncate(self, name: str, connect_kwargs: Mapping[str, Any]) -> TruncateResult:
-        copy, server = self.databases.already(name), self.databases.server_for(connect_kwargs)
+        worker_database, server = self.databases.already(name), self.databases.server_for(connect_kwargs)
         with self.backend.administering(f"truncate {name!r}"):
-            return self.backend.admin(server).truncate(copy.name if copy else name)
+            return self.backend.admin(server).truncate(worker_database.name if worker_database else name)
 
     def restart(self) -> None:
+        """Restart the server, if the current test has it to itself."""
         if not self.run.holds_node_mutex:
             raise HarnessError("Only a test marked db_node_mutex may restart a server.")
         self.backend.restart()
 
     def close(self) -> None:
+        """Stop the proxies, and give up the worker's databases."""
         try:
             self.proxies.close()
         finally:

@@ -1,6 +1,7 @@
-"""Who is using the databases now: a test, a shared fixture, or a module that is being imported.
+"""Track who is using the databases now: a test, a shared fixture, or a module that is being imported.
 
-Each has a cassette. What a lasting one writes is a layer of the baseline until it ends.
+Each of these is a scope, with a cassette of its own. Scopes form a stack, since a fixture is set up during a
+test. What a long-lived scope, such as a shared fixture's, writes is a layer of the baseline until it ends.
 """
 
 from __future__ import annotations
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False)
 class Scope:
+    """A test, shared fixture or import, with its cassette and the databases that it has used."""
+
     cassette: Cassette
     long_lived: bool = False
     insists: bool = True
@@ -32,21 +35,23 @@ class Scope:
     touched: set[WorkerDatabase] = field(default_factory=set)
     layers: list[tuple[WorkerDatabase, object]] = field(default_factory=list)
 
-    def keep(self, copy: WorkerDatabase) -> None:
-        """Make what the copy holds now last as long as this scope."""
-        if (layer := copy.checkpoint()) is not None:
-            self.layers.append((copy, layer))
+    def keep(self, worker_database: WorkerDatabase) -> None:
+        """Make what `worker_database` holds now last as long as this scope."""
+        if (layer := worker_database.checkpoint()) is not None:
+            self.layers.append((worker_database, layer))
 
 
 @dataclass(frozen=True, eq=False)
 class Turn:
-    """A stretch of time at whose first use of a database it is prepared."""
+    """A test, or the time before the first test. A database is prepared at its first use in each."""
 
     title: str
     is_test: bool = False
 
 
 class Scopes:
+    """The scopes of one process. `settings` gives the rootdir."""
+
     def __init__(self, settings: Settings) -> None:
         spec = CassetteSpec("Code outside any test", "", settings.rootdir)
         self.off_cassette = Cassette(spec, CassetteMode.LIVE)
@@ -59,41 +64,49 @@ class Scopes:
 
     @property
     def current(self) -> Scope:
+        """The innermost scope."""
         return self.stack[-1]
 
     def new_turn(self, turn: Turn) -> None:
+        """Begin `turn`, in which each database is prepared again."""
         self.turn = turn
         self.epoch += 1
 
     def push(self, scope: Scope) -> None:
+        """Make `scope` the current one."""
         self.stack.append(scope)
         self.epoch += 1
 
     def pop(self, scope: Scope) -> None:
+        """Take `scope` off the stack."""
         self.stack.remove(scope)
         self.epoch += 1
 
     def set_up(self, scope: Scope) -> None:
-        """A lasting scope has been set up, and leaves the stack."""
+        """Take the long-lived `scope` off the stack after its set-up, and add its writes to the baseline."""
         self.pop(scope)
         scope.cassette.set_up()
         if scope.cassette.used or scope.touched or scope.insists:
             self.long_lived.append(scope)
-        for copy in scope.touched:
-            scope.keep(copy)
+        for worker_database in scope.touched:
+            scope.keep(worker_database)
 
     def end(self, scope: Scope) -> None:
+        """End `scope`, and remove its writes from the baseline."""
         scope.cassette.end()
         if scope in self.stack:
             self.pop(scope)
         if scope in self.long_lived:
             self.long_lived.remove(scope)
         while scope.layers:
-            copy, layer = scope.layers.pop()
-            copy.release(layer)
+            worker_database, layer = scope.layers.pop()
+            worker_database.release(layer)
 
     def idle_after(self, mode: CassetteMode) -> None:
-        """Between tests, a pool's background thread must not go live if the last test did not."""
+        """Choose the mode between tests from `mode`, the last test's.
+
+        A pool's background thread must not reach a server if the last test did not.
+        """
         idle = Cassette(
             self.off_cassette.spec, CassetteMode.LIVE if mode.needs_server else CassetteMode.REPLAY
         )
@@ -101,7 +114,7 @@ class Scopes:
 
 
 class ScopedCassetteManager(CassetteManager):
-    """Plays the current scope's cassette."""
+    """A cassette manager whose current cassette is that of the current one of `scopes`."""
 
     def __init__(self, settings: Settings, scopes: Scopes) -> None:
         self._scopes = scopes

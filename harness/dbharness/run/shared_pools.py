@@ -1,8 +1,9 @@
 """Keep connections that no cassette sees out of the application's engines and Redis clients.
 
-A connection of housekeeping's is on no cassette, is not watched, and may lead to a template, so no test may
-find it in a pool. A test's may lead to the endpoint, which waits for housekeeping to end. And a live test's
-connection to a server that is not ours goes straight there, so a test on cassette needs a new one.
+A connection that `migrate`, `worker_init` or `prepare` opens is on no cassette, is not watched, and may lead
+to a template, so no test may find it in a pool. A test's connection may lead to the proxy, which waits for
+those functions to end, so they may not use it. And a live test's connection to a foreign server goes straight
+there, so a test on cassette needs a new one.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""The run, as one of its processes sees it."""
+"""Hold the state of a pytest run in one of its processes.
+
+The plugin makes one `Run`. It owns the scopes and their cassettes, a router for each family, the servers, and
+the patches on other libraries. The configs and the drivers' hooks reach it through `families.runtime`.
+"""
 
 from __future__ import annotations
 
@@ -39,6 +43,8 @@ _ADBC_DRIVERS = {"postgres": "adbc_driver_postgresql.dbapi"}
 
 
 class Run:
+    """The run with `settings`, in the process `worker`. `progress` shows a line while a server starts."""
+
     def __init__(self, settings: Settings, worker: Worker, progress: Callable[[str], None]) -> None:
         self.settings, self.worker = settings, worker
         self.scopes = Scopes(settings)
@@ -54,9 +60,9 @@ class Run:
         """A report of each driver without a hook that has been imported."""
         self.routers: dict[DbConfig, FamilyRouter] = {}
         self.has_cassettes = False
-        """Whether some test may be on cassette, so that connections must go through the endpoint."""
+        """Whether some test may be on cassette, so that connections must go through the proxy."""
         self.direct_connections = 0
-        """How many have passed by the endpoint nonetheless, from a live test to a server of its own."""
+        """How many have passed by the proxy nonetheless, from a live test to a server of its own."""
         self.holds_node_mutex = False
         self.pinned_to_main = False
         self.servers_may_restart = False
@@ -87,16 +93,18 @@ class Run:
 
     @cached_property
     def pool(self) -> ServerPool:
+        """The servers of all families."""
         from dbharness.servers.pool import ServerPool
 
         s = self.settings
         return ServerPool(s.servers, s.rootdir, self.worker.run_id, s.images, s.reuse, self._progress)
 
     def servers_used(self) -> list[str]:
+        """Return a description of each server that was used, for the summary."""
         return self.pool.used() if "pool" in vars(self) else []
 
     def prefetch(self, first: Recipe) -> None:
-        """At the first need of any server, start the others that will be needed beside it."""
+        """Start the server of `first`, and beside it the others that the collected tests will need."""
         recipes, self.needed = [config.recipe() for config in self.needed], set()
         if others := [recipe for recipe in recipes if recipe is not None and recipe is not first]:
             self.pool.prefetch([first, *others])
@@ -104,6 +112,7 @@ class Run:
     # Families
 
     def configured(self, config: DbConfig) -> None:
+        """Start rerouting the family of `config`, whose `configure()` has just been called."""
         with self._lock:
             old = self.routers.get(config)
             if old is not None and old.backend.options == config.options:
@@ -141,6 +150,7 @@ class Run:
             shared_pools.install(self)
 
     def router(self, config: DbConfig) -> FamilyRouter:
+        """Return the router of the family of `config`."""
         if config not in self.routers:
             with self._lock:
                 if config not in self.routers:
@@ -148,7 +158,7 @@ class Run:
         return self.routers[config]
 
     def hook(self, config: DbConfig) -> None:
-        """Install the family's connect hooks, once."""
+        """Install the connect hooks of the family of `config`, once."""
         with self._lock:
             if config.family not in self._hooked:
                 self._hooked.add(config.family)
@@ -164,19 +174,20 @@ class Run:
             adbc_patch.watch(self.driver_patches, module)
 
     def copies(self) -> Iterator[WorkerDatabase]:
+        """Yield the worker databases of all families."""
         for router in list(self.routers.values()):
             yield from list(router.databases.copies.values())
 
     def prepare_unseen(self) -> None:
         """Prepare each database that the current scope could use without a hook's noticing."""
         if self.cassettes.current.mode.needs_server:
-            for copy in self.copies():
-                if copy.may_be_used_unseen():
-                    copy.ensure_ready()
+            for worker_database in self.copies():
+                if worker_database.may_be_used_unseen():
+                    worker_database.ensure_ready()
 
     @contextlib.contextmanager
     def exporting(self, configs: Iterable[DbConfig]) -> Iterator[None]:
-        """Point child programs at these families' first databases."""
+        """Set the variables that send child programs to the first database of each of `configs`."""
         values: dict[str, str] = {}
         for config in configs:
             if type(config).child_environment is not DbConfig.child_environment:
@@ -195,27 +206,31 @@ class Run:
             self.child_environment = {}
 
     def replaced_environment(self) -> dict[str, tuple[str, str | None]]:
+        """Return each variable that `exporting` has set, with its value and the value that it had."""
         return {name: (self._exported[name], old) for name, old in self.child_environment.items()}
 
     # Cassettes
 
     def cassette_for(self, spec: CassetteSpec, *, long_lived: bool = False) -> Cassette:
+        """Return a cassette for `spec` in the run's mode. `long_lived` is for a shared fixture's."""
         assert spec.path is not None
         return Cassette(spec, mode_for(self.settings.mode, spec.path), long_lived=long_lived)
 
     def save(self, cassette: Cassette, is_gone: Callable[[str], bool] = lambda owner: False) -> bool:
+        """Write `cassette`, and return whether it was. `is_gone` tells whether a test no longer exists."""
         if saved := cassette.save(is_gone, self.cassettes):
             for action in self.after_save:
                 action(cassette.spec)
         return saved
 
     def catch_up(self, store: str) -> None:
+        """Send the database with the label `store` what the living fixtures have so far only replayed."""
         for scope in self.scopes.long_lived:
             if scope is not self.scopes.current and scope.cassette.is_behind(store):
                 scope.cassette.catch_up(store)
 
     def enter_cassette(self, name: str | None = None, dialect: str | None = None) -> None:
-        """Put the current test or fixture on cassette, or on the named one."""
+        """Put the current test or fixture on cassette, or on the one called `name`, in the SQL `dialect`."""
         scope = self.scopes.current
         old = scope.own_spec() if scope.own_spec else scope.cassette.spec
         scope.own_spec = None
@@ -233,7 +248,7 @@ class Run:
             scope.cassette.inputs = inputs
 
     def warn(self, text: str) -> None:
-        """Safe in any thread: under `-W error` the warning fails the test, and not the harness."""
+        """Issue `text` as a warning, from any thread. Under `-W error` it fails the test."""
         try:
             warnings.warn(HarnessWarning(text), stacklevel=2)
         except HarnessWarning as error:

@@ -1,4 +1,4 @@
-"""The context in which `migrate`, `worker_init` and `prepare` run.
+"""Run the project's `migrate`, `worker_init` and `prepare` in a context of their own.
 
 Their connections are rerouted like the application's, so a hard-coded URL cannot reach the real database. But
 they go straight to the server, are on no cassette, and trigger no `prepare` of their own. A thread that one
@@ -17,16 +17,18 @@ from dbharness.families import runtime
 from dbharness.patching import Patches
 from dbharness.threads import THREAD_PREFIX
 
-_call: contextvars.ContextVar[object] = contextvars.ContextVar("dbharness_housekeeping", default=None)
+_call: contextvars.ContextVar[object] = contextvars.ContextVar("dbharness_user_callback", default=None)
 _helpers: dict[threading.Thread, object] = {}
 """The threads that running calls have started, each with its call."""
 
 
 class _Active:
     def get(self) -> bool:
+        """Return whether the caller is inside one of those functions."""
         return _current() is not None
 
     def set(self, value: bool) -> None:
+        """Say with `value` whether this thread works for one of them, as it may for a child process."""
         _call.set(object() if value else None)
 
 
@@ -38,6 +40,7 @@ def _current() -> object:
 
 
 def follow_threads(patches: Patches) -> None:
+    """Note which threads those functions start, until `patches` is undone."""
     start = threading.Thread.start
 
     def starting(thread: threading.Thread) -> None:
@@ -49,6 +52,7 @@ def follow_threads(patches: Patches) -> None:
 
 
 def call(function: Callable[..., object], *args: Any) -> None:
+    """Call `function(*args)` in that context, and await its result if it has to be."""
     context, this = contextvars.copy_context(), object()
     context.run(_call.set, this)
     try:

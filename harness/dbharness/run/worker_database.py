@@ -1,7 +1,8 @@
-"""This worker's copy of one of the application's databases, and when it is prepared.
+"""Lease this worker's database for one of the application's names, and prepare it for each test.
 
-It is prepared at its first use in a turn. The endpoint and ADBC report each use. A direct connection reports
-only its opening, so while one is open, or a child program may have the URL, each turn counts as a use.
+To prepare it is to reset it, or to call the project's `prepare`. That happens at its first use in a test (see
+`scopes.Turn`). The proxies and ADBC report each use. A direct connection reports only its opening, so while
+one is open, or a child program may have the URL, every test counts as a use.
 """
 
 from __future__ import annotations
@@ -19,11 +20,11 @@ from dbharness.errors import HarnessError, MigrationError
 from dbharness.families.admin import Database, LateReport
 from dbharness.families.options import Default
 from dbharness.run import user_callbacks
-from dbharness.run.backend import FamilyServer
+from dbharness.run.family_server import FamilyServer
 from dbharness.run.scopes import Turn
 from dbharness.servers.server import Server
 
-PATIENCE = 30
+PREPARE_TIMEOUT = 30
 ANY_HOST = "*"
 _REMEMBERED = 1000
 _UNKNOWN = "An earlier test"
@@ -32,12 +33,18 @@ _BUILDS = 2
 
 
 class WorkerDatabase:
+    """The database that stands for the application's `app_name` on this worker.
+
+    `wanted` is the name that it should get on `family_server`. `start` is called with it before each use, to
+    lease it and run `worker_init` if that has not been done.
+    """
+
     def __init__(
-        self, backend: FamilyServer, app_name: str, wanted: str, start: Callable[[WorkerDatabase], None]
+        self, family_server: FamilyServer, app_name: str, wanted: str, start: Callable[[WorkerDatabase], None]
     ) -> None:
         self.app_name = app_name
         self.wanted = wanted
-        self.label = f"{backend.config.family}/{app_name}"
+        self.label = f"{family_server.config.family}/{app_name}"
         self.with_same_label: list[WorkerDatabase] = []
         """The slots for the same number on the application's other Redis servers.
 
@@ -56,7 +63,7 @@ class WorkerDatabase:
         """For a numbered slot: the hosts with which the project has been told its number, or `ANY_HOST`."""
         self.asked_on_server = False
         """The application has named it at the address of the server that holds it."""
-        self._backend, self._scopes, self._start = backend, backend.run.scopes, start
+        self._family_server, self._scopes, self._start = family_server, family_server.run.scopes, start
         self._connections: list[tuple[weakref.ref[Any], Callable[[Any], bool]]] = []
         self._turn: Turn | None = None
         self._titles: deque[str] = deque(maxlen=_REMEMBERED)
@@ -65,61 +72,66 @@ class WorkerDatabase:
         self._preparing_since = 0.0
         self._failures: list[MigrationError] = []
         self._publish()
-        if backend.options.migrates:
+        if family_server.options.migrates:
             with contextlib.suppress(HarnessError):  # Replay does without them; a live run reports it.
-                backend.run.cassettes.migrations[self.label] = backend.migration_key
+                family_server.run.cassettes.migrations[self.label] = family_server.migration_key
 
     @property
     def name(self) -> str:
+        """Its name on the server, or the name that it is going to have."""
         return self.database.name if self.database else self.building or self.wanted
 
     @property
     def resets(self) -> bool:
-        return self._backend.options.prepare is Default.RESET
+        """Whether the harness resets it, as it does unless the project gives `prepare`."""
+        return self._family_server.options.prepare is Default.RESET
 
     @property
     def only_needs_reset(self) -> bool:
-        """Whether it has been used before, so that `ensure_ready` is quick and runs none of the project's
-        code.
-        """
+        """Whether it has been used before, so that `ensure_ready` is quick and runs no project code."""
         live = self._scopes.current.cassette.mode is CassetteMode.LIVE and not user_callbacks.active.get()
         return live and self.resets and self.database is not None and self._turn is not None
 
     @property
     def used_in_turn(self) -> bool:
+        """Whether the current test has used it."""
         return self._turn is self._scopes.turn
 
     def _publish(self) -> None:
-        if not self._backend.config.numbered:
-            self._backend.run.cassettes.names.add(self.app_name, self.name, self._backend.config.family)
+        if not self._family_server.config.numbered:
+            self._family_server.run.cassettes.names.add(
+                self.app_name, self.name, self._family_server.config.family
+            )
 
     def lease(self, server: Server) -> None:
-        backend = self._backend
-        with backend.administering(f"make the {backend.config.family} database {self.wanted!r}"):
+        """Create and migrate the database on `server`, unless that has been done."""
+        family_server = self._family_server
+        with family_server.administering(f"make the {family_server.config.family} database {self.wanted!r}"):
             if self.database is None and not self.building:
                 if len(self._failures) >= _BUILDS:
                     raise MigrationError(str(self._failures[-1])) from self._failures[-1].__cause__
                 self.server = server
-                migration = backend.migration(
+                migration = family_server.migration(
                     self.app_name, server, lambda name: setattr(self, "building", name)
                 )
                 try:
-                    self.database = backend.admin(server).acquire(self.wanted, migration)
+                    self.database = family_server.admin(server).acquire(self.wanted, migration)
                 except MigrationError as error:
                     self._failures.append(error)
                     raise
                 self._publish()
 
     def open(self) -> None:
-        """Make it exist."""
+        """Make the database exist, without preparing it."""
         if user_callbacks.active.get():
             if self.database is None and not self.building:
                 self._start(self)
             return
-        with self._backend.lock:
+        with self._family_server.lock:
             self._start(self)
 
     def ensure_ready(self) -> None:
+        """Make the database exist, and prepare it if this is its first use in the current test."""
         scopes = self._scopes
         if user_callbacks.active.get():
             self.open()
@@ -131,14 +143,14 @@ class WorkerDatabase:
                     self._enter()
                     self._epoch = epoch
             finally:
-                self._backend.lock.release()
+                self._family_server.lock.release()
 
     def _take_lock(self) -> None:
         """`prepare` holds the lock, and may itself be waiting for this thread, which serves a connection."""
-        while not self._backend.lock.acquire(timeout=1):
-            if self._preparing_since and time.monotonic() - self._preparing_since > PATIENCE:
+        while not self._family_server.lock.acquire(timeout=1):
+            if self._preparing_since and time.monotonic() - self._preparing_since > PREPARE_TIMEOUT:
                 raise HarnessError(
-                    f"prepare({self.name!r}) has kept a connection waiting for {PATIENCE} s. "
+                    f"prepare({self.name!r}) has kept a connection waiting for {PREPARE_TIMEOUT} s. "
                     "If it uses a connection or pool of the tests', let it open its own."
                 )
 
@@ -163,16 +175,16 @@ class WorkerDatabase:
             next((s for s in reversed(scopes.stack) if self in s.touched), scopes.stack[0]).keep(self)
 
     def _prepare(self) -> None:
-        prepare, earlier = self._backend.options.prepare, self._turn
+        prepare, earlier = self._family_server.options.prepare, self._turn
         if prepare is Default.RESET:
             if self.database is not None:
-                with self._backend.administering(f"reset {self.name!r}"):
+                with self._family_server.administering(f"reset {self.name!r}"):
                     left_open = self.database.reset()
                 self._titles.appendleft(earlier.title if earlier else _UNKNOWN)
                 for note in left_open:
                     age = note.resets if isinstance(note, LateReport) else 0
                     title = self._titles[age] if age < len(self._titles) else _UNKNOWN
-                    self._backend.run.warn(f"{title}: {note}")
+                    self._family_server.run.warn(f"{title}: {note}")
         elif prepare is not None and self._scopes.turn.is_test:
             self._preparing_since = time.monotonic()
             self.shown.add(ANY_HOST)
@@ -183,28 +195,32 @@ class WorkerDatabase:
         self._turn = self._scopes.turn
 
     def skip_prepare(self) -> None:
+        """Treat the database as prepared for the current test."""
         self._turn = self._scopes.turn
 
     def checkpoint(self) -> object | None:
+        """Add the present content to the baseline. Return that layer, or `None` if nothing changed."""
         if self.database is None or not self.resets:
             return None
-        with self._backend.administering(f"keep a fixture's rows in {self.name!r}"):
+        with self._family_server.administering(f"keep a fixture's rows in {self.name!r}"):
             return self.database.checkpoint()
 
     def release(self, layer: object) -> None:
+        """Remove `layer`, a result of `checkpoint()`, from the baseline."""
         assert self.database is not None
-        with self._backend.administering(f"remove a fixture's rows from {self.name!r}"):
+        with self._family_server.administering(f"remove a fixture's rows from {self.name!r}"):
             self.database.release(layer)
 
     def keep(self, test: str) -> str:
-        """Copy what a failed test left, and say where it is."""
+        """Copy what the failed `test` left, and return a line that says where it is."""
         assert self.database is not None
         assert self.server is not None
-        with self._backend.administering(f"keep a copy of {self.name!r}"):
+        with self._family_server.administering(f"keep a copy of {self.name!r}"):
             name = self.database.keep(test)
         return f"kept the database of {test}: {replace(self.server, password='').url_for(name)}"
 
     def watch(self, connection: object, is_open: Callable[[Any], bool]) -> None:
+        """Assume that every test uses the database while `is_open(connection)` is true."""
         if user_callbacks.active.get():
             return
         try:
@@ -212,7 +228,7 @@ class WorkerDatabase:
         except TypeError:
             self.unwatched = True
             return
-        with self._backend.lock:
+        with self._family_server.lock:
             if len(self._connections) % 64 == 63:
                 self._forget_closed()
             self._connections.append((reference, is_open))
@@ -226,6 +242,7 @@ class WorkerDatabase:
         self._connections = [pair for pair in self._connections if alive(*pair)]
 
     def may_be_used_unseen(self) -> bool:
-        with self._backend.lock:
+        """Return whether a test could use the database without a hook's noticing."""
+        with self._family_server.lock:
             self._forget_closed()
             return self.handed_out or self.unwatched or bool(self._connections)

@@ -1,4 +1,8 @@
-"""One family's server and admins, each had on first need."""
+"""Get one family's server, and the admins that create and reset databases on it, at their first use.
+
+A run that only replays never asks, and so starts no server. This module also describes the project's
+migrations to the admins.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +29,8 @@ if TYPE_CHECKING:
 
 
 class FamilyServer:
+    """The server and admins of the family `config` in `run`."""
+
     def __init__(self, run: Run, config: DbConfig) -> None:
         self.run, self.config = run, config
         self.options = config.options or Options()
@@ -34,7 +40,7 @@ class FamilyServer:
         self._admins: dict[Server, Admin] = {}
 
     def server(self) -> Server:
-        """The server that the harness provides."""
+        """Return the harness's server, and start it if need be."""
         if self._server is None:
             family, recipe = self.config.family, self.config.recipe()
             if self.run.ended:
@@ -56,7 +62,7 @@ class FamilyServer:
         return self._server
 
     def is_at(self, address: Address) -> bool:
-        """Whether that is the provided server, as far as can be told without starting one."""
+        """Return whether `address` is the harness's server, as far as is known without starting one."""
         known = self.known
         if known is None or (address.port or self.config.default_port) != known.port:
             return False
@@ -80,13 +86,18 @@ class FamilyServer:
         return parse_url(recipe, url) if recipe else self.config.server_at(self.config.address_of(url))
 
     def admin(self, server: Server) -> Admin:
+        """Return the admin for `server`."""
         if server not in self._admins:
             self._admins[server] = self.config.admin(server)
         return self._admins[server]
 
     @contextlib.contextmanager
     def administering(self, what: str) -> Iterator[None]:
-        """Hooks are off inside, and a driver's error comes out as the server's death, if that caused it."""
+        """Return a context manager for the harness's own work on the server, which `what` names in errors.
+
+        It holds the lock and turns rerouting off. A driver's error becomes a `ServerError`, which says so if
+        the server has died.
+        """
         with self.lock, runtime.bypass():
             try:
                 yield
@@ -97,6 +108,7 @@ class FamilyServer:
                 raise ServerError(f"Could not {what}: {type(error).__name__}: {error}") from None
 
     def restart(self) -> None:
+        """Restart the server that the harness started."""
         self.server()
         recipe = self.config.recipe()
         assert recipe is not None
@@ -104,6 +116,7 @@ class FamilyServer:
             self.run.pool.restart(recipe)
 
     def check(self) -> None:
+        """Raise `ServerError` if the server has died."""
         recipe = self.config.recipe()
         if self._server is not None and recipe is not None:
             with runtime.bypass():
@@ -120,7 +133,10 @@ class FamilyServer:
         return _short_hash(name + digest(inputs)) if inputs else None
 
     def migration(self, name: str, server: Server, building: Callable[[str], None]) -> Migration:
-        """`building` is told which database stands for `name` while a callable `migrate` runs."""
+        """Return the migration that builds the application's database `name` on `server`.
+
+        `building` is told which database stands for `name` while a callable `migrate` runs.
+        """
         function, root = self.options.migrate_call, self.run.settings.rootdir
         inputs = self.run.around_migration
         key = self.migration_key or _short_hash(self.run.worker.run_id)
@@ -150,6 +166,7 @@ class FamilyServer:
         )
 
     def close(self) -> None:
+        """Close the admins, which drops the worker's databases."""
         with self.lock, runtime.bypass(), contextlib.ExitStack() as closing:
             for admin in self._admins.values():
                 closing.callback(admin.close)
