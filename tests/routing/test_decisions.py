@@ -55,7 +55,7 @@ TABLE = [
     (REMOTE, "shop_jw00", {}, FOREIGN, "is not this machine"),
     (REMOTE, "postgres", {}, FOREIGN, "is not this machine"),
     (REMOTE, "", {}, FOREIGN, "is not this machine"),
-    (LOCAL, "shop", {"configured": False}, FOREIGN, "configure() was not called"),
+    (LOCAL, "shop", {"configured": False}, FOREIGN, "configure() has not been called"),
     (LOCAL, "other", {"forbids_servers": True, "replays": True}, FOREIGN, "not in `databases`"),
     (LOCAL, "other", {"ended": True}, FOREIGN, "not in `databases`"),
     (LOCAL, "other", {"strict": True}, REFUSED, "db_strict"),

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dbharness.errors import HarnessError
+from dbharness.families import runtime
 from dbharness.families.address import Address, Route
 from dbharness.families.config import DbConfig
 
@@ -26,6 +27,8 @@ class SavedAddress:
     route: Route | None
     own: dict[str, Any]
     """The attributes as the application had them."""
+    bypassed: bool = False
+    """The connection was opened inside `bypass()`."""
     ours: dict[str, Any] = field(default_factory=dict)
     """The same as the last connect left them. Empty while it is in progress."""
     watched: set[str] = field(default_factory=set)
@@ -67,6 +70,7 @@ class AddressRewriter:
         route = self.config.route(asked)
         changes = {} if route is None else self.attributes(connection, route)
         saved = SavedAddress(asked, route, {name: getattr(connection, name, None) for name in changes})
+        saved.bypassed = not runtime.bypassed.get().isdisjoint({self.config, runtime.EVERY_FAMILY})
         vars(connection)[_KEY] = saved
         for name, value in changes.items():
             setattr(connection, name, value)

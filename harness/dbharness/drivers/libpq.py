@@ -114,21 +114,34 @@ def _service(given: Mapping[str, str]) -> dict[str, str]:
     name = given.get("service") or os.environ.get("PGSERVICE")
     if not name:
         return {}
-    import configparser
-
     paths = [
         given.get("servicefile") or os.environ.get("PGSERVICEFILE") or "~/.pg_service.conf",
         os.path.join(os.environ.get("PGSYSCONFDIR", "/etc/postgresql-common"), "pg_service.conf"),
     ]
     for path in paths:
-        services = configparser.ConfigParser(interpolation=None, strict=False, delimiters=("=",))
-        try:
-            services.read(os.path.expanduser(path), encoding="utf-8")
-        except (configparser.Error, UnicodeError):
-            continue  # libpq reports it.
-        if services.has_section(name):
-            return dict(services[name])
+        if (service := _read_service(os.path.expanduser(path), name)) is not None:
+            return service
     return {}
+
+
+def _read_service(path: str, name: str) -> dict[str, str] | None:
+    """Read as libpq does, and unlike an ini parser: indentation means nothing, and the first value counts."""
+    try:
+        with open(path, encoding="utf-8", errors="replace") as file:
+            lines = [line.strip() for line in file]
+    except OSError:
+        return None
+    service: dict[str, str] | None = None
+    for line in lines:
+        if service is None:
+            if line.startswith(f"[{name}]"):
+                service = {}
+        elif line.startswith("["):
+            break
+        elif "=" in line and not line.startswith("#"):
+            key, _, value = line.partition("=")
+            service.setdefault(key, value)
+    return service
 
 
 def _address(params: Mapping[str, str]) -> Address | None:

@@ -90,16 +90,18 @@ def use(database: str) -> str:
 def qualified(rewriter: AddressRewriter, connection: Any, sql: Any) -> Any:
     """Return `sql` with `shop.orders` changed to the table in the worker's database for `shop`.
 
-    `rewriter` routes the names for `connection`. On a connection that was not rerouted, nothing changes.
+    `rewriter` routes the names for `connection`. On a connection that was not rerouted, nothing changes,
+    and a statement that would reach the developer's own `shop` raises `HarnessError`.
     """
     saved = saved_address_of(connection)
-    if saved is None or saved.route is None or not isinstance(sql, str | bytes | bytearray):
+    if saved is None or saved.bypassed or not isinstance(sql, str | bytes | bytearray):
         return sql
     old = new = sql if isinstance(sql, str) else sql.decode(errors="surrogateescape")
     for name in MYSQL_CONFIG.rerouted_names():
         # The second look asks for the worker's name, which makes the database and prepares it.
         if _may_name(new, name) and requalify(new, [name], "") != new:
-            routed = rewriter.switch(connection, name)
+            MYSQL_CONFIG.check_named(saved.asked, name)
+            routed = None if saved.route is None else rewriter.switch(connection, name)
             if routed is not None and routed != name:
                 new = requalify(new, [name], routed)
                 if re.search(_CREATES + re.escape(quote(routed)), new, re.IGNORECASE):

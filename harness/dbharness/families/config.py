@@ -252,6 +252,14 @@ class DbConfig:
                     return index
         return 0
 
+    def check_named(self, address: Address, name: str) -> None:
+        """Check a statement that names the database `name`, on a connection that asked for `address`.
+
+        Raise `HarnessError` if that connection stayed on the developer's server, and `name` is rerouted.
+        """
+        if (router := self._router()) is not None:
+            router.check_named(address, name)
+
     def rerouted_names(self) -> list[str]:
         """Return the application's database names so far, for a hook that looks for them in statements."""
         router = self._router()

@@ -37,6 +37,9 @@ class Router(Protocol):
     def route_url(self, address: Address) -> Route:
         """Return what a URL with `address` must say instead. Nothing connects yet, so nothing is refused."""
 
+    def check_named(self, address: Address, name: str) -> None:
+        """Refuse a statement that names the database `name`, if it would reach the developer's own."""
+
     def is_development_host(self, host: str) -> bool:
         """Return whether `host` stands for the developer's own server."""
 

@@ -1,1 +1,4 @@
-"""One pytest process's state: its servers, databases and cassettes. Nothing here imports pytest."""
+"""Hold what one pytest process knows: its servers, databases and cassettes, and where connections go.
+
+`state.Run` owns all of it, and `routing.decide()` chooses each route. Nothing here imports pytest.
+"""

@@ -68,6 +68,8 @@ class ChildRun:
         return reply["answer"]
 
     def _exchange(self, request: bytes) -> bytes:
+        if self.parent_handle.ended:
+            raise ConnectionRefusedError
         if self._socket is None:
             self._socket = _ParentSocket(socket.AF_UNIX)
             self._socket.settimeout(None)
@@ -87,7 +89,7 @@ class ChildRun:
 
     def replaced_environment(self) -> Mapping[str, tuple[str, str | None]]:
         """Return the variables that the parent has set, each with its value and its earlier value."""
-        return dict(self.ask("replaced_environment"))
+        return {} if self.parent_handle.ended else dict(self.ask("replaced_environment"))
 
     def configured(self, config: DbConfig) -> None:
         """Keep `config` in case this process turns out to be a pytest of its own. Nothing else changes."""
@@ -138,6 +140,9 @@ class ChildRouter:
         answer = self._ask("route_url", asdict(address))
         return Route(address) if answer is None else Route(Address(**answer["address"]), answer["moved"])
 
+    def check_named(self, address: Address, name: str) -> None:
+        self._ask("check_named", asdict(address), name)
+
     def is_development_host(self, host: str) -> bool:
         return bool(self._ask("is_development_host", host))
 
@@ -161,7 +166,8 @@ def adopted(parent_handle: str) -> ChildRun:
     """
     run = ChildRun(ParentHandle.parse(parent_handle))
     run.patches.on_undo(run.disconnect)
-    run.patches.on_undo(ids.share(run.parent_handle.path, run.parent_handle.pid))
+    if not run.parent_handle.ended:
+        run.patches.on_undo(ids.share(run.parent_handle.path, run.parent_handle.pid))
     run.patches.on_undo(ids.track())
     for family in run.parent_handle.families:
         drivers.install(family, run.patches)

@@ -22,6 +22,7 @@ from dbharness.cassette.volatile import ids
 from dbharness.errors import HarnessError
 from dbharness.families import runtime
 from dbharness.families.address import Address
+from dbharness.patching import Patches
 from dbharness.process import getpid
 from dbharness.run import user_callbacks
 from dbharness.run.child import ChildRun
@@ -50,6 +51,28 @@ def serve(run: Run, family: str) -> None:
         _serving[run] = Children(run)
         run.patches.on_undo(lambda: _serving.pop(run).close())
     _serving[run].add(family)
+
+
+def refuse_from_now_on(families: tuple[str, ...], patches: Patches) -> None:
+    """Refuse the connections of `families` in Python children that start after the run has ended.
+
+    An exit handler may start such a child. This lasts until `patches` is undone.
+    """
+    if os.name != "posix":
+        return
+    handle = ParentHandle(getpid(), "", families, ended=True)
+    variables = handle.environment(os.environ)
+    patches.on_undo(functools.partial(_restore, {name: os.environ.get(name) for name in variables}))
+    os.environ.update(variables)
+    pass_on(lambda: handle, patches)
+
+
+def _restore(variables: dict[str, str | None]) -> None:
+    for name, value in variables.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
 
 
 def of(run: Run) -> Children | None:
@@ -186,11 +209,7 @@ class Children:
         """Stop answering, remove the socket, and restore the variables."""
         self._accept_loop.close()
         shutil.rmtree(self._directory, ignore_errors=True)
-        for name, value in self._environment.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
+        _restore(self._environment)
 
 
 def _carry_out(router: FamilyRouter, question: str, arguments: list[Any]) -> object:
@@ -201,6 +220,8 @@ def _carry_out(router: FamilyRouter, question: str, arguments: list[Any]) -> obj
             return router.reroute(*arguments)
         case "manual":
             return router.manual(*arguments)
+        case "check_named":
+            router.check_named(Address(**arguments[0]), arguments[1])
         case "recreating":
             router.recreating(*arguments)
         case "truncate":

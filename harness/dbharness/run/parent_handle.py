@@ -1,7 +1,7 @@
 """Tell a child process where to ask about its connections, and in what context it was started.
 
 This travels in one environment variable, beside a PYTHONPATH entry for `child_site/sitecustomize.py`, which
-reads the first and last of its three fields.
+uses it to tell whether the run is still there.
 """
 
 from __future__ import annotations
@@ -48,10 +48,13 @@ class ParentHandle:
     """The number of the test or shared fixture that started it: see `child_owners`."""
     fixes_inputs: bool = False
     """The run has `db_deterministic`."""
+    ended: bool = False
+    """The run was over when the child started, so there is no socket, and `families` are refused."""
 
     def __str__(self) -> str:
-        context = {"family": self.families, "bypass": self.bypassed, "callback": [1] * self.in_callback}
-        query = urlencode({**context, "owner": self.owner, "inputs": [1] * self.fixes_inputs}, doseq=True)
+        context: dict[str, object] = {"family": self.families, "bypass": self.bypassed, "owner": self.owner}
+        flags = {"callback": self.in_callback, "inputs": self.fixes_inputs, "ended": self.ended}
+        query = urlencode(context | {name: 1 for name, is_set in flags.items() if is_set}, doseq=True)
         return f"{self.pid}:{query}:{self.path}"
 
     @classmethod
@@ -61,10 +64,14 @@ class ParentHandle:
         context = parse_qs(query)
         lists = tuple(context.get("family", ())), tuple(context.get("bypass", ()))
         owner = int(context.get("owner", [0])[0])
-        return cls(int(pid), path, *lists, "callback" in context, owner, "inputs" in context)
+        return cls(
+            int(pid), path, *lists, "callback" in context, owner, "inputs" in context, "ended" in context
+        )
 
     def bypasses(self, family: str) -> bool:
-        """Return whether the child was started inside `bypass()` for `family`."""
+        """Return whether the child leaves `family` alone, as it does if it was started inside `bypass()`."""
+        if self.ended and family not in self.families:
+            return True
         return family in self.bypassed or _EVERY in self.bypassed
 
     def here(self) -> ParentHandle:

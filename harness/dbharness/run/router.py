@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.matching.concurrency import note_event_loop
 from dbharness.cassette.model import NOT_SQL, Effect, Reply, Request
-from dbharness.errors import ConfigError, HarnessError, NotReplayableError, ServerError
+from dbharness.errors import ConfigError, HarnessError, NotReplayableError, OwnershipError, ServerError
 from dbharness.families.address import Address, Route, is_local
 from dbharness.families.admin import OWN_PREFIX, Recreatable, TruncateResult
 from dbharness.families.config import DbConfig
@@ -161,6 +161,23 @@ class FamilyRouter:
         )
         raise cassette.fail(error)  # It fails the test even if the application catches it.
 
+    def check_named(self, address: Address, name: str) -> None:
+        """Refuse a statement that names the rerouted database `name` on a foreign connection to `address`."""
+        behind_proxy = self.proxies.login_at(address)
+        if behind_proxy is not None:
+            if behind_proxy.on_harness_server:
+                return
+            address = replace(behind_proxy.address, database=address.database)
+        if not self.databases.has_server or self._decide(address).outcome is not Outcome.FOREIGN:
+            return
+        if self._decide(replace(address, database=name)).outcome is not Outcome.FOREIGN:
+            error = OwnershipError(
+                f"This statement names {name!r}, but its connection leads to the "
+                f"{foreign.describe(self.config, address)}, so it would reach the real {name!r}. "
+                f"Add {address.database!r} to `databases`, or send the statement inside bypass()."
+            )
+            raise self.run.scopes.current.cassette.fail(error)
+
     def _login_for(self, address: Address, *, connecting: bool) -> ServerLogin:
         """Return the server and account that `address` stands for. Only if `connecting` can it be refused."""
         behind_proxy = self.proxies.login_at(address)
@@ -222,6 +239,10 @@ class FamilyRouter:
             numbers = self._server_numbers.setdefault(kind, {name: 0})
             if name not in numbers:
                 numbers[name] = 1 + max(max(each.values()) for each in self._server_numbers.values())
+                self.run.notes.append(
+                    f"the application uses several {self.config.family} servers, and each has its own slots. "
+                    "The fixtures give the slots of the one that a worker connects to first."
+                )
             return numbers[name]
 
     def _destination(self, login: ServerLogin, name: str, *, routed: bool = True) -> Destination:

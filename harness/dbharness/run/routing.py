@@ -153,7 +153,7 @@ def _locate(address: Address, rules: RoutingRules) -> Decision:
     if rules.switched_off:
         return Decision(Outcome.FOREIGN, "rerouting is switched off for this worker", intended=True)
     if not rules.configured:
-        return Decision(Outcome.FOREIGN, "configure() was not called for this family")
+        return Decision(Outcome.FOREIGN, "configure() has not been called for this family")
     return _on_other_server(address, rules)
 
 

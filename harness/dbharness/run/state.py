@@ -21,7 +21,7 @@ from dbharness.adbc import patch as adbc_patch
 from dbharness.cassette.cassette import Cassette, CassetteMode, CassetteSpec, mode_for
 from dbharness.cassette.storage import paths
 from dbharness.cassette.volatile import ids
-from dbharness.drivers import unhooked
+from dbharness.drivers import open_connections, unhooked
 from dbharness.errors import ConfigError, HarnessWarning
 from dbharness.families import runtime
 from dbharness.families.config import DbConfig
@@ -162,11 +162,21 @@ class Run:
         with self._lock:
             if config.family not in self._hooked:
                 self._hooked.add(config.family)
+                self._report_open_connections(config)
                 drivers.install(config.family, self.driver_patches)
                 if not self.ended:
                     children.serve(self, config.family)
                 if config.family in _ADBC_DRIVERS:
                     self._watch_adbc(_ADBC_DRIVERS[config.family])
+
+    def _report_open_connections(self, config: DbConfig) -> None:
+        if config.options is None or not config.options.provides_server:
+            return
+        for driver in open_connections.drivers_with_open_connections(config.family):
+            self.notes.append(
+                f"a foreign {config.family} connection of {driver} was open before configure(), so it is not "
+                "rerouted and may reach real data. Call configure() before the application is imported."
+            )
 
     def _watch_adbc(self, module: str) -> None:
         if module not in self._hooked:
@@ -271,6 +281,8 @@ class Run:
         with runtime.bypass(), contextlib.ExitStack() as closing:
             if "pool" in vars(self):
                 closing.callback(self.pool.close)
+            if families := tuple(config.family for config in self.rerouted_families()):
+                closing.callback(children.refuse_from_now_on, families, self.driver_patches)
             closing.callback(self.patches.undo)
             closing.callback(self.cassettes.close)
             for router in self.routers.values():

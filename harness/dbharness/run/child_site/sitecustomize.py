@@ -76,7 +76,9 @@ def _import_harness():  # type: () -> None
 
 def _is_served(parent_handle):  # type: (str) -> bool
     try:
-        pid, _, path = parent_handle.split(":", 2)
+        pid, context, path = parent_handle.split(":", 2)
+        if "ended=1" in context.split("&"):
+            return True  # The hooks will refuse its connections.
         os.kill(int(pid), 0)
     except (OSError, ValueError):
         return False
