@@ -1,4 +1,8 @@
-"""A run's settings, once flags, environment and ini file have been weighed."""
+"""Hold a run's settings, and say which of the run's processes this is.
+
+`plugin.options` fills them in from the flags, the environment and the ini file. docs/reference.md describes
+each setting.
+"""
 
 from __future__ import annotations
 
@@ -18,12 +22,14 @@ class PerDriver:
     """By driver; those for every driver are under the empty name."""
 
     def of(self, *drivers: str) -> tuple[str, ...]:
-        """The words for every driver, then those for the named ones."""
+        """Return the words for every driver, then those for `drivers`."""
         return tuple(word for driver in dict.fromkeys(("", *drivers)) for word in self.words.get(driver, ()))
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The settings of one run. `mode` is that of `--db-record`, and `servers` that of `--db-servers`."""
+
     rootdir: Path
     cassette_dir: Path
     mode: str = "none"
@@ -57,4 +63,5 @@ class Worker:
 
     @property
     def worker_suffix(self) -> str:
+        """What the worker appends to a database's name, such as `_jw03`."""
         return f"_jw{self.worker_num:02d}"

@@ -1,7 +1,7 @@
 """Change the database names in what a MySQL connection sends, for the hooks of all MySQL drivers.
 
 An open connection can reach another database by a command, by `USE`, or by a qualified name such as
-`shop.orders`. The functions here replace each of the application's names with that of the worker's copy. A
+`shop.orders`. The functions here replace each of the application's names with the worker's name for it. A
 regular expression rules out most statements, and a lexer finds the names in the rest.
 """
 
@@ -38,7 +38,7 @@ def hook_senders(
 
     `databases` and `statements` map each such method to the keyword of its first argument. A method that this
     version of the driver lacks is skipped. `rewriter` routes the names, and `patches` undoes the changes.
-    Selecting a database whose copy is on another server raises `HarnessError`.
+    Selecting a database that the worker has on another server raises `HarnessError`.
     """
 
     def database(connection: Any, name: str | bytes) -> str:

@@ -212,7 +212,7 @@ class DbConfig:
             run.router(self).restart()
 
     def create_worker_init(self, databases: Iterable[str], **connect_kwargs: Any) -> Callable[[int], None]:
-        """Return a `worker_init` that creates, marks and migrates the worker's copy of each of `databases`.
+        """Return a `worker_init` that creates, marks and migrates the worker's own `databases`.
 
         `connect_kwargs`, such as `host`, `port`, `user` and `password`, say where the server is.
         """

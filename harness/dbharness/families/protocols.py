@@ -29,7 +29,7 @@ class Router(Protocol):
         """Return the worker's name for the database `name`, and skip its `prepare` in this test."""
 
     def recreating(self, name: str) -> None:
-        """Expect the application to create its database itself, which leaves the worker's copy unmarked."""
+        """Expect the application to create its database itself, which leaves the worker's one unmarked."""
 
     def route(self, address: Address, *, late: bool = False) -> Route:
         """Return where a connection to `address` goes. With `late`, the reset may be left to the route."""
@@ -53,7 +53,7 @@ class Router(Protocol):
         """Restart the server that the harness started."""
 
     def create(self, names: Sequence[str], connect_kwargs: Mapping[str, Any]) -> None:
-        """Create the worker's copy of each database, on the server that `connect_kwargs` describe."""
+        """Create the worker's database for each of `names`, on the server that `connect_kwargs` describe."""
 
 
 class Runtime(Protocol):

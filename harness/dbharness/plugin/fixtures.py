@@ -1,4 +1,8 @@
-"""Each family's URL and server."""
+"""Provide each family's URL and server as session fixtures.
+
+A URL leads to this worker's first database, through a proxy if the run has cassettes. A server fixture
+describes the real server, and so starts one even in a run that replays.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Bring the run into being, and switch on the hooks that serve it."""
+"""Create the `Run`, and register the plugins that serve it.
+
+This happens only when a project first uses the harness, so other pytest runs import none of them.
+"""
 
 from __future__ import annotations
 
@@ -30,6 +33,7 @@ CONTROLLER = 99
 
 
 def start(config: pytest.Config, progress: Callable[[str], None]) -> None:
+    """Put a new run on the stash of `config`. `progress` shows a line while a server starts."""
     given = getattr(config, "workerinput", None) or _early_workerinput() or {}
     run = config.stash[state.RUN] = Run(options.settings_of(config), _worker(config, given), progress)
     scheduling = Scheduling(run, given.get("dbharness", {}))

@@ -1,4 +1,8 @@
-"""The run on pytest's stash, made when it is first asked for."""
+"""Keep the run on pytest's stash, and create it when it is first asked for.
+
+`attach()` lets the configs find it through `families.runtime`. When pytest ends, the run is closed, and its
+hooks stay in the process to refuse late connections.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +38,7 @@ _FIXTURES = frozenset(
 
 
 def attach(config: pytest.Config, *, early: bool) -> None:
-    """Point the config instances at this pytest run. `early` says that no conftest file has been loaded."""
+    """Point the configs at the pytest run with `config`. `early` says that no conftest.py has run."""
     if _ATTACHED in config.stash:
         return
     config.stash[_ATTACHED] = True
@@ -98,6 +102,7 @@ def _detach(config: pytest.Config, provider: functools.partial[Run], *, nested: 
 
 
 def ask_for_harness(items: list[pytest.Item]) -> bool:
+    """Return whether any of the tests `items` has one of the harness's markers or fixtures."""
     fixtures = {name for item in items for name in getattr(item, "fixturenames", ())}
     parents = {id(item.parent): item.parent for item in items}.values()
     marks = {mark.name for parent in parents if parent for mark in parent.iter_markers()}
@@ -106,6 +111,7 @@ def ask_for_harness(items: list[pytest.Item]) -> bool:
 
 
 def get_run(config: pytest.Config) -> Run:
+    """Return the run on the stash of `config`, and create it at the first call."""
     if RUN not in config.stash:
         OwnModuleFinder.install()
         from dbharness.plugin.start import start
@@ -115,7 +121,7 @@ def get_run(config: pytest.Config) -> Run:
 
 
 def keep_terminal(config: pytest.Config) -> None:
-    """Hold on to the real stderr while pytest is not capturing it."""
+    """Keep a copy of stderr on the stash of `config`. Call it while pytest is not capturing."""
     with contextlib.suppress(OSError):
         config.stash[_TERMINAL] = handle = os.dup(2)
         config.add_cleanup(lambda: os.close(handle))

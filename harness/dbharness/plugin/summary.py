@@ -1,4 +1,8 @@
-"""The lines at the end of a run: what was replayed, recorded and live, and on which servers."""
+"""Write the lines at the end of a run: what was replayed, recorded and live, and on which servers.
+
+Notes and foreign databases follow those totals. Under xdist, each worker sends its share to the controller,
+which adds them up and shows each note once.
+"""
 
 from __future__ import annotations
 
@@ -27,6 +31,8 @@ _ALWAYS_SHOWN = ("replayed", "recorded", "live")
 
 
 class Summary:
+    """The plugin that collects and writes the summary of the run with `config`."""
+
     def __init__(self, config: pytest.Config) -> None:
         self.config = config
         self.run: Run | None = None
@@ -38,7 +44,7 @@ class Summary:
         """The titles of the imports that missed. Every xdist worker makes them, and each counts once."""
 
     def add(self, share: dict[str, Any]) -> None:
-        """Count in one process's share."""
+        """Add `share`, the counts, servers, notes and foreign databases of one process."""
         self._counts.update(share["counts"])
         self._servers |= dict.fromkeys(share["servers"])
         self._notes += share["notes"]
@@ -77,6 +83,7 @@ class Summary:
 
 
 def summary_of(config: pytest.Config) -> Summary:
+    """Return the summary of the run with `config`, and register it at the first call."""
     summary: Summary | None = config.pluginmanager.get_plugin(_NAME)
     if summary is None:
         summary = Summary(config)

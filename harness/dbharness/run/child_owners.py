@@ -37,7 +37,6 @@ class ChildOwners:
     """The owners of one run. `note` adds a line to the run's summary."""
 
     def __init__(self, note: Callable[[str], None]) -> None:
-        """`note` adds a line to the run's summary."""
         self._note = note
         self._owners: dict[int, _Owner] = {}
         self._with_proxies: set[int] = set()
