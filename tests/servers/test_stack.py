@@ -124,6 +124,17 @@ FILES = {
         ("redis", {"REDIS_ARGS": "--requirepass pw"}, ["/entrypoint.sh"], Login(password="pw")),
         ("redis", {"REDIS_PASSWORD": "pw"}, ["/run.sh"], Login(password="pw")),
         ("redis", {"REDIS_PASSWORD": "unused"}, ["redis-server"], Login()),
+        ("redis", {"REDIS_PASSWORD": "unused"}, ["docker-entrypoint.sh", "--appendonly", "yes"], Login()),
+        ("redis", {"REDIS_PASSWORD": "unused"}, ["tini", "--", "/usr/bin/valkey-server"], Login()),
+        ("redis", {"REDIS_PASSWORD": "pw"}, ["docker-entrypoint.sh", "/start.sh"], Login(password="pw")),
+        ("redis", {}, ["sh", "-c", "redis-server \\\n --requirepass 'a$b$$'"], Login(password="a$b$$")),
+        ("redis", {}, ["sh", "-c", 'redis-server --requirepass "a\\$b"'], Login(password="a$b")),
+        (
+            "redis",
+            {},
+            ["sh", "-c", 'redis-server --requirepass "$(cat /run/secrets/pw)"'],
+            Login(password="from file"),
+        ),
     ],
 )
 def test_the_account_is_read_from_the_containers_settings(family, env, command, login):

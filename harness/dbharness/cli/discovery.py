@@ -13,13 +13,17 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 from urllib.parse import unquote
 
-import yaml
-
 from dbharness.cli.servers import builtin_recipes
-from dbharness.servers.service import expand
+from dbharness.servers.compose_format import (
+    as_mapping,
+    decode,
+    expand,
+    image_name,
+    parse_compose,
+    parse_dotenv,
+)
 
 _COMPOSE_PATTERNS = ("compose*.y*ml", "docker-compose*.y*ml", ".devcontainer/**/*compose*.y*ml")
 _ENV_FILES = (".env", ".env.local", ".env.test", ".env.example", ".env.sample")
@@ -67,7 +71,7 @@ class ProjectScan:
         self._recipes = builtin_recipes()
         self._env: dict[str, str] = {}
         for name in _ENV_FILES:
-            variables = _parse_dotenv(self._read(root / name), self._env)
+            variables = parse_dotenv(self._read(root / name), self._env)
             self._scan_variables(variables, name)
             self._env = {**variables, **self._env}
         self._scan_url(os.environ.get("DATABASE_URL", ""), "the environment, DATABASE_URL")
@@ -87,8 +91,7 @@ class ProjectScan:
         except OSError as error:
             self.problems.append(f"{self._relative(path)} cannot be read: {error.strerror}.")
             return ""
-        encoding = "utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-        return "\n".join(content.decode(encoding, "replace").splitlines()) + "\n"
+        return decode(content)
 
     def _add(self, family: str, name: str, where: str) -> None:
         # Redis has no names. A name with a placeholder in it is filled in when the project runs.
@@ -115,15 +118,14 @@ class ProjectScan:
 
     def _scan_compose(self, text: str, file_name: str) -> None:
         try:
-            document = yaml.load(text, _ComposeLoader)
-        except (yaml.YAMLError, ValueError):
+            document = parse_compose(text)
+        except ValueError:
             self.problems.append(f"{file_name} is not valid YAML.")
             return
-        for name, service in _as_mapping(_as_mapping(document).get("services")).items():
+        for name, service in as_mapping(document.get("services")).items():
             where = f"{file_name}, service {name}"
-            variables = self._service_variables(_as_mapping(service).get("environment"))
-            image = self._expand(_as_mapping(service).get("image"))
-            image = image.partition("@")[0].rpartition("/")[2].partition(":")[0]
+            variables = self._service_variables(as_mapping(service).get("environment"))
+            image = image_name(self._expand(as_mapping(service).get("image")))
             self._scan_variables(variables, where)
             for recipe in self._recipes.values():
                 if image in (recipe.name, *recipe.compose.images):
@@ -141,7 +143,7 @@ class ProjectScan:
         if isinstance(environment, list):
             pairs = [str(entry).partition("=") for entry in environment]
             return {key: self._expand(value) for key, _, value in pairs}
-        return {str(key): self._expand(value) for key, value in _as_mapping(environment).items()}
+        return {str(key): self._expand(value) for key, value in as_mapping(environment).items()}
 
     def _expand(self, value: object) -> str:
         return "" if value is None else expand(str(value), {**self._env, **os.environ})
@@ -177,26 +179,6 @@ class ProjectScan:
             default = self._evaluate(defaults[0]) if defaults else ""
             return self._env.get(self._evaluate(node.args[0]), default)
         return ""
-
-
-class _ComposeLoader(yaml.SafeLoader):
-    """Reads YAML that may have Compose's own tags, such as `!reset`. A value with such a tag is skipped."""
-
-
-_ComposeLoader.add_multi_constructor("!", lambda loader, suffix, node: None)
-
-
-def _as_mapping(value: object) -> Mapping[Any, Any]:
-    return value if isinstance(value, dict) else {}
-
-
-def _parse_dotenv(text: str, known: Mapping[str, str]) -> dict[str, str]:
-    """Return the variables of a `.env` file. A value may refer to earlier ones, and to those in `known`."""
-    variables: dict[str, str] = {}
-    pattern = r"""^[ \t]*(?:export[ \t]+)?(\w+)[ \t]*=[ \t]*(?:'(.*?)'|"(.*?)"|(.*?)(?:[ \t]+#.*)?[ \t]*$)"""
-    for key, literal, quoted, bare in re.findall(pattern, text, re.MULTILINE):
-        variables[key] = literal or expand(quoted or bare, {**known, **variables})
-    return variables
 
 
 def _settings_modules(root: Path) -> Iterator[Path]:

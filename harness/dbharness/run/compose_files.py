@@ -14,15 +14,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from dbharness.families.address import normalize_host
-from dbharness.servers.service import expand
+from dbharness.servers.compose_format import (
+    as_mapping,
+    decode,
+    expand,
+    parse_compose,
+    project_variables,
+    read_text,
+)
 
 _FILE_NAME = re.compile(r"((docker|podman|container)-)?compose([.-].+)?\.ya?ml")
 _DEVCONTAINER_FILES = re.compile(r'"dockerComposeFile"\s*:\s*(\[[^\]]*\]|"[^"]*")')
 """`devcontainer.json` may hold comments, which a JSON parser refuses."""
-_DOTENV_LINE = re.compile(r"""^\s*(?:export\s+)?(\w+)[ \t]*=[ \t]*["']?([^"'\s]*)""", re.MULTILINE)
 _REPLICA_NUMBER = re.compile(r"(?<=[-_])\d+$")
 
 
@@ -68,32 +72,10 @@ def _files_of(folder: Path, variables: Mapping[str, str], *, below: bool) -> Ite
         if name and os.path.exists(folder / name):
             yield folder / name
     for settings in (*folder.glob(".devcontainer.json"), *folder.glob(".devcontainer/**/devcontainer.json")):
-        for value in _DEVCONTAINER_FILES.findall(_text_or_nothing(settings)):
+        for value in _DEVCONTAINER_FILES.findall(read_text(settings)):
             for name in re.findall(r'"([^"]+)"', value):
                 if os.path.exists(settings.parent / name):
                     yield settings.parent / name
-
-
-def _text_or_nothing(path: Path) -> str:
-    try:
-        return path.read_text(encoding="utf-8-sig", errors="replace")
-    except OSError:
-        return ""
-
-
-class _Loader(yaml.SafeLoader):
-    """Reads a value that has one of Compose's tags, such as `!override`, as if it had none."""
-
-
-def _untagged(loader: _Loader, tag: str, node: Any) -> Any:
-    if isinstance(node, yaml.MappingNode):
-        return loader.construct_mapping(node, deep=True)
-    if isinstance(node, yaml.SequenceNode):
-        return loader.construct_sequence(node, deep=True)
-    return None if tag == "reset" else loader.construct_scalar(node)
-
-
-_Loader.add_multi_constructor("!", _untagged)
 
 
 class _Reader:
@@ -104,7 +86,7 @@ class _Reader:
         self._read: set[str] = set()
 
     def variables(self, folder: Path) -> dict[str, str]:
-        return {**dict(_DOTENV_LINE.findall(_text_or_nothing(folder / ".env"))), **self._environ}
+        return project_variables(folder, self._environ)
 
     def read(self, path: Path) -> None:
         path = Path(os.path.abspath(path))
@@ -114,10 +96,10 @@ class _Reader:
         document, variables = self._document(path), self.variables(path.parent)
         project = variables.get("COMPOSE_PROJECT_NAME") or document.get("name") or _default_project(path)
         project = re.sub(r"[^a-z0-9_-]", "", expand(str(project), variables).lower())
-        for key, definition in _mapping(document.get("services")).items():
+        for key, definition in as_mapping(document.get("services")).items():
             service = str(key)
             names = [service, f"{project}-{service}-1", f"{project}_{service}_1"]
-            for each in self._with_bases(path, _mapping(definition)):
+            for each in self._with_bases(path, as_mapping(definition)):
                 names += _names_in(each)
                 for link in _sequence(each.get("links")):
                     linked, _, alias = str(link).partition(":")
@@ -142,8 +124,8 @@ class _Reader:
                 base = {"service": base}
             if base.get("file"):
                 path = path.parent / expand(str(base["file"]), self.variables(path.parent))
-            definition = _mapping(
-                _mapping(self._document(path).get("services")).get(str(base.get("service")))
+            definition = as_mapping(
+                as_mapping(self._document(path).get("services")).get(str(base.get("service")))
             )
         return found
 
@@ -152,23 +134,14 @@ class _Reader:
         if key not in self._documents:
             self._documents[key] = {}
             try:
-                document = yaml.load(path.read_bytes(), _Loader) or {}
-                if not isinstance(document, dict) or not isinstance(document.get("services") or {}, dict):
-                    raise ValueError("it holds no mapping of services")
-                self._documents[key] = document
-            except (OSError, ValueError, yaml.YAMLError) as error:
+                self._documents[key] = parse_compose(decode(path.read_bytes()))
+            except (OSError, ValueError) as error:
+                reason = error.strerror if isinstance(error, OSError) else error
                 self.services.problems.append(
-                    f"the compose file {path} cannot be read ({_describe(error)}), so connections to its "
+                    f"the compose file {path} cannot be read ({reason}), so connections to its "
                     "services are not rerouted. Correct it, or name them in configure(hosts=[...])."
                 )
         return self._documents[key]
-
-
-def _describe(error: Exception) -> str:
-    """YAML's own message quotes the line, which may hold a password."""
-    if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark is not None:
-        return f"line {error.problem_mark.line + 1}: {error.problem}"
-    return str(getattr(error, "strerror", None) or error).partition("\n")[0]
 
 
 def _default_project(path: Path) -> str:
@@ -181,18 +154,14 @@ def _names_in(definition: dict[str, Any]) -> list[str]:
     names = [definition.get("container_name"), definition.get("hostname")]
     if definition.get("hostname") and definition.get("domainname"):
         names.append(f"{definition['hostname']}.{definition['domainname']}")
-    for network in _mapping(definition.get("networks")).values():
-        settings = _mapping(network)
+    for network in as_mapping(definition.get("networks")).values():
+        settings = as_mapping(network)
         names += [
             *_sequence(settings.get("aliases")),
             settings.get("ipv4_address"),
             settings.get("ipv6_address"),
         ]
     return [str(name) for name in names if name]
-
-
-def _mapping(value: object) -> dict[str, Any]:
-    return value if isinstance(value, dict) else {}
 
 
 def _sequence(value: object) -> list[Any]:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from dbharness.servers.compose_format import image_name
 from dbharness.servers.docker_cli import containers_labelled, docker, inspect, own_container_id
 from dbharness.servers.launcher import LOOPBACK
 from dbharness.servers.recipe import Recipe, UnavailableError
@@ -66,7 +67,7 @@ class Container:
         Environment variables are not among the signs, because the application's container has the same ones.
         """
         config = self.details["Config"]
-        image = config["Image"].partition("@")[0].rpartition("/")[2].partition(":")[0]
+        image = image_name(config["Image"])
         known = image in (recipe.name, *recipe.compose.images)
         exposed = f"{recipe.port}/tcp" in (config.get("ExposedPorts") or ())
         chosen = self.labels.get(FAMILY_LABEL)

@@ -10,12 +10,17 @@ import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-_VARIABLE = re.compile(r"\$(?:(\w+)|\{(\w+)(?::?\?[^}]*|:?-([^}]*))?\})")
+from dbharness.servers.compose_format import expand
+
+_FILE_CONTENT = re.compile(r"""\$\((?:cat\s+|<\s*)["']?([^\s"')]+)["']?\s*\)""")
+_SHELL_QUOTING = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""")
 
 
-def expand(text: str, env: Mapping[str, str]) -> str:
-    """Replace `$NAME`, `${NAME}` and `${NAME:-default}` in `text` with values from `env`."""
-    return _VARIABLE.sub(lambda found: env.get(found[1] or found[2]) or found[3] or "", text)
+def _escape_literal_dollars(quoted: re.Match[str]) -> str:
+    """Double each dollar sign that the shell would not expand, so that `expand` keeps it."""
+    if quoted[0].startswith("'"):
+        return quoted[0].replace("$", "$$")
+    return quoted[0].replace("\\$", "$$")
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,10 +53,22 @@ class Service:
                 r"-\w*c", self.command[at + 1]
             ):
                 try:
-                    return [expand(part, self.env) for part in shlex.split(self.command[at + 2])]
+                    return self._script_words(self.command[at + 2])
                 except ValueError:
                     break
         return list(self.command)
+
+    def _script_words(self, script: str) -> list[str]:
+        """Split a shell script into words, and fill in its variables and each `$(cat FILE)`."""
+        env = dict(self.env)
+
+        def as_variable(found: re.Match[str]) -> str:
+            name = f"_FILE_CONTENT_{found.start()}"
+            env[name] = self.read(expand(found[1], self.env)).rstrip("\n")
+            return f"${{{name}}}"
+
+        script = _SHELL_QUOTING.sub(_escape_literal_dollars, script.replace("\\\n", ""))
+        return [expand(word, env) for word in shlex.split(_FILE_CONTENT.sub(as_variable, script))]
 
     def option(self, *names: str) -> str:
         """Return the last value that the command gives to one of the options `names`, or else ""."""

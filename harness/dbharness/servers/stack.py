@@ -12,7 +12,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from dbharness.servers.service import expand
+from dbharness.servers.compose_format import expand, parse_compose, project_variables, read_text
 
 PROJECT = "com.docker.compose.project"
 COMPOSE_FILES = ("compose.yaml", "compose.yml", "docker-compose.yaml", "docker-compose.yml")
@@ -30,13 +30,12 @@ def projects_of(rootdir: Path, running: Sequence[Labels], own: Labels) -> set[st
     """
     root = rootdir.resolve()
     folder, text = _compose_file(root)
-    env = {**_dotenv(folder / ".env"), **os.environ}
+    env = project_variables(folder, os.environ)
     if chosen := env.get("COMPOSE_PROJECT_NAME"):
         return {_normalise(chosen)}
-    written = re.search(r"""^name:\s*["']?([^"'\s]+)""", text, re.MULTILINE)
     default = None
-    if written:
-        default = _normalise(expand(written[1], env))
+    if written := _written_name(text):
+        default = _normalise(expand(written, env))
     elif text:
         default = _normalise(folder.name)
     tests: list[Callable[[Labels], bool]] = [
@@ -59,19 +58,15 @@ def _compose_file(root: Path) -> tuple[Path, str]:
     for folder in upwards[: top + 1]:
         for name in COMPOSE_FILES:
             if (folder / name).is_file():
-                return folder, _text(folder / name)
+                return folder, read_text(folder / name)
     return root, ""
 
 
-def _dotenv(path: Path) -> dict[str, str]:
-    pattern = r"""^\s*(?:export\s+)?(\w+)[ \t]*=[ \t]*["']?([^"'\s]*)"""
-    return dict(re.findall(pattern, _text(path), re.MULTILINE))
-
-
-def _text(path: Path) -> str:
+def _written_name(text: str) -> str:
+    """Return the `name` that the compose file with this `text` gives to its stack, or "" if it gives none."""
     try:
-        return path.read_text(encoding="utf-8-sig", errors="replace")
-    except OSError:
+        return str(parse_compose(text).get("name") or "")
+    except ValueError:
         return ""
 
 

@@ -44,13 +44,32 @@ def _probe(server: Server) -> None:
 
 def _login(service: Service) -> Login:
     """The official image takes its password as a flag or from a file; others have variables."""
-    words = [*service.words(), *_split(service.variable("REDIS_ARGS", "VALKEY_EXTRA_FLAGS"))]
+    words = [
+        *service.words(),
+        *_split(service.variable("REDIS_ARGS", "REDIS_EXTRA_FLAGS", "VALKEY_EXTRA_FLAGS")),
+    ]
     config = "\n".join(service.read(word) for word in words if word.endswith(".conf"))
     written = [pair for line in config.splitlines() if len(pair := _split(line)) == 2]
     settings = replace(service, command=[*(f"--{key.lower()}={value}" for key, value in written), *words])
-    # The official image ignores REDIS_PASSWORD, which stacks often set for their health check.
-    variable = "" if "redis-server" in words else service.variable("REDIS_PASSWORD", "VALKEY_PASSWORD")
-    return Login(password=settings.option("--requirepass") or variable, port=settings.port(["--port"]))
+    password = settings.option("--requirepass")
+    # The server itself ignores REDIS_PASSWORD, which stacks often set for a health check or in a shared file.
+    if not password and not _starts_server_directly(service.words()):
+        password = service.variable("REDIS_PASSWORD", "VALKEY_PASSWORD")
+    return Login(
+        password=password, port=settings.port(["--port"], ["REDIS_PORT_NUMBER", "VALKEY_PORT_NUMBER"])
+    )
+
+
+def _starts_server_directly(words: list[str]) -> bool:
+    """Return whether the command runs the server, and not a script that might read variables."""
+    for word, following in zip(words, [*words[1:], ""], strict=False):
+        program = word.rpartition("/")[2]
+        if program in ("redis-server", "valkey-server"):
+            return True
+        # The official entry point puts the server's name before such arguments.
+        if program == "docker-entrypoint.sh" and (following.startswith("-") or following.endswith(".conf")):
+            return True
+    return False
 
 
 def _split(text: str) -> list[str]:
