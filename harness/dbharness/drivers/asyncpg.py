@@ -7,6 +7,7 @@ environment. It then changes the arguments of the function that connects.
 from __future__ import annotations
 
 import asyncio
+import os
 import time
 from contextvars import ContextVar
 from types import ModuleType
@@ -22,6 +23,13 @@ _deadline: ContextVar[Any] = ContextVar("dbharness_asyncpg_deadline", default=No
 """The timeout of the connect in progress, which must not count the time that a server takes to start."""
 
 _CLEARED = ("passfile", "service", "servicefile", "ssl")
+_KNOWN_OPTIONS = frozenset(
+    {
+        *("sslmode", "sslcert", "sslkey", "sslrootcert", "sslcrl", "sslpassword"),
+        *("ssl_min_protocol_version", "ssl_max_protocol_version", "application_name", "options"),
+    }
+)
+"""The libpq options that asyncpg or the server understands. asyncpg would send any other as a setting."""
 
 
 def hook(asyncpg: ModuleType, patches: Patches) -> None:
@@ -63,10 +71,16 @@ def _reroute(utils: ModuleType, kwargs: dict[str, Any]) -> tuple[dict[str, Any],
     if route is None:
         return kwargs, None
     new = route.address
+    settings = _without_server_url_options(params.server_settings or {})
     if not route.moved:
-        return kwargs | {"database": new.database}, route
+        dsn = kwargs["dsn"]
+        if dsn and len(settings) < len(params.server_settings or {}):
+            base, _, query = dsn.partition("?")
+            dsn = f"{base}?{urlencode(_without_server_url_options(dict(parse_qsl(query))))}"
+        return kwargs | {"dsn": dsn, "database": new.database}, route
+    known = {key: value for key, value in new.options.items() if key in _KNOWN_OPTIONS}
     return kwargs | {key: None for key in _CLEARED if key in kwargs} | {
-        "dsn": "postgresql://?" + urlencode({"sslmode": "prefer", **new.options}),
+        "dsn": "postgresql://?" + urlencode({"sslmode": "prefer", **known}),
         "host": new.host,
         "port": new.port,
         "user": new.user,
@@ -74,8 +88,15 @@ def _reroute(utils: ModuleType, kwargs: dict[str, Any]) -> tuple[dict[str, Any],
         "database": new.database,
         "direct_tls": False,
         "target_session_attrs": "any",
-        "server_settings": params.server_settings,
+        "server_settings": settings,
     }, route
+
+
+def _without_server_url_options(options: dict[str, str]) -> dict[str, str]:
+    """Drop the options that `postgres_url` took over from the server's URL, unless asyncpg knows them."""
+    query = os.environ.get("DBHARNESS_POSTGRES_URL", "").partition("?")[2]
+    unknown = dict(parse_qsl(query)).keys() - _KNOWN_OPTIONS - {"host", "port", "user", "password"}
+    return {key: value for key, value in options.items() if key not in unknown}
 
 
 def _named(kwargs: dict[str, Any]) -> dict[str, str]:

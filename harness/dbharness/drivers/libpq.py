@@ -35,7 +35,8 @@ _REQUIREMENTS = {
     "sslcrl": ("PGSSLCRL", ""),
     "gssencmode": ("PGGSSENCMODE", "disable"),
     "channel_binding": ("PGCHANNELBINDING", "prefer"),
-    "require_auth": ("PGREQUIREAUTH", ""),
+    # An empty list allows no method, and leaving the key out would let the variable or a service file apply.
+    "require_auth": ("PGREQUIREAUTH", "!sspi"),
     "requirepeer": ("PGREQUIREPEER", ""),
     "passfile": ("PGPASSFILE", ""),
     "target_session_attrs": ("PGTARGETSESSIONATTRS", "any"),

@@ -94,6 +94,8 @@ def _ssl_context(options: Mapping[str, str]) -> ssl.SSLContext | bool | None:
         return None
     authority = options.get("sslrootcert")
     context = ssl.create_default_context(cafile=None if authority == "system" else authority)
+    # Python 3.13 checks certificates more strictly than libpq does.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     context.check_hostname = mode == "verify-full"
     if not mode.startswith("verify") and authority is None:
         context.verify_mode = ssl.CERT_NONE

@@ -113,6 +113,7 @@ def wait_for_login(
             except (HarnessError, ImportError):
                 raise
             except Exception as error:
+                _raise_if_driver_is_unfit(recipe, error)
                 reason = first_line(error)
             if time.monotonic() >= deadline:
                 within = f" within {login_timeout:g} s" if login_timeout else ""
@@ -123,6 +124,19 @@ def wait_for_login(
             progress(f"{recipe.name}: {handle.label}: {status.activity} ({now - began:.0f} s)")
             next_progress_at = now + _NEXT_PROGRESS
         time.sleep(min(0.02 + (now - began) / 100, 0.5))
+
+
+def _raise_if_driver_is_unfit(recipe: Recipe, error: Exception) -> None:
+    """End the wait if `error` shows that a known driver lacks an argument or a name that the probe uses."""
+    if not isinstance(error, TypeError | AttributeError):
+        return
+    from dbharness.patch_table import library_of
+
+    if library := library_of(recipe.driver):
+        raise ServerError(
+            f"dbharness cannot log in with {library.name} {library.installed_version()}: {first_line(error)}. "
+            f"The versions of {library.name} that are known to work: {library.versions}. Install one of those."
+        ) from None
 
 
 def examine_running(recipe: Recipe, handle: Handle) -> str:

@@ -15,6 +15,8 @@ def tls_context(options: Mapping[str, str]) -> ssl.SSLContext | None:
     ):
         return None
     context = ssl.create_default_context(cafile=options.get("ssl_ca"))
+    # The certificates that MySQL makes for itself fail the strict check that Python 3.13 turns on.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     context.check_hostname = is_on(options, "ssl_verify_identity")
     if not (context.check_hostname or "ssl_ca" in options or is_on(options, "ssl_verify_cert")):
         context.verify_mode = ssl.CERT_NONE
