@@ -152,6 +152,8 @@ class Recipe:
         start_timeout: The seconds that may pass between the server's start and its first login.
         local_variables: The environment variables that only the `local` source obeys. While one of them is
             set, `auto` starts no container.
+        check_rights: A function that `dbharness doctor` calls with a running server. It raises if the account
+            cannot do what a run will need.
     """
 
     name: str
@@ -166,6 +168,7 @@ class Recipe:
     compose: ComposeHints = ComposeHints()
     start_timeout: float = 120
     local_variables: Sequence[str] = ()
+    check_rights: Callable[[Server], None] | None = None
 
     @property
     def url_variable(self) -> str:

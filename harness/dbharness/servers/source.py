@@ -134,14 +134,21 @@ def _raise_if_driver_is_unfit(recipe: Recipe, error: Exception) -> None:
 
     if library := library_of(recipe.driver):
         raise ServerError(
-            f"dbharness cannot log in with {library.name} {library.installed_version()}: {first_line(error)}. "
-            f"The versions of {library.name} that are known to work: {library.versions}. Install one of those."
+            f"dbharness cannot log in with {library.name} {library.installed_version()}: "
+            f"{first_line(error)}. The versions of {library.name} that are known to work: "
+            f"{library.versions}. Install one of those."
         ) from None
 
 
 def examine_running(recipe: Recipe, handle: Handle) -> str:
-    """Log in once to the running server of `handle` with the probe of `recipe`, and describe the result."""
+    """Log in once to the server of `handle`, check the rights that `recipe` needs, and describe it."""
     server = wait_for_login(recipe, handle, lambda line: None, login_timeout=0)
+    try:
+        if recipe.check_rights:
+            recipe.check_rights(server)
+    except Exception as error:
+        problem = _hide(server.password, first_line(error))
+        raise ServerError(f"{handle.label} takes logins, but a run would fail: {problem}") from None
     if server.user:
         return f"{handle.label} takes logins as {server.user}"
     return f"{handle.label} takes logins"

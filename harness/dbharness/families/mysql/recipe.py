@@ -7,9 +7,11 @@ valid for both servers.
 
 from __future__ import annotations
 
+import secrets
 from dataclasses import replace
 from pathlib import Path
 
+from dbharness.errors import ServerError
 from dbharness.servers import conda, programs
 from dbharness.servers.recipe import (
     ComposeHints,
@@ -69,6 +71,23 @@ def _probe(server: Server) -> None:
         if code(error) in _REFUSALS:
             raise LoginRefusedError(error.args[-1]) from None
         raise
+
+
+def _check_rights(server: Server) -> None:
+    """Create and drop a database, since grants with patterns and roles are hard to judge from their text."""
+    import pymysql
+
+    from dbharness.families.mysql.session import connect
+
+    name = f"dbharness_doctor_{secrets.token_hex(6)}"
+    with connect(server) as connection, connection.cursor() as cursor:
+        try:
+            cursor.execute(f"CREATE DATABASE {name}")
+            cursor.execute(f"DROP DATABASE {name}")
+        except pymysql.Error as error:
+            raise ServerError(
+                f"{error.args[-1]}. Use an account that may create and drop databases, such as root."
+            ) from None
 
 
 def _login(service: Service) -> Login:
@@ -147,6 +166,7 @@ RECIPE = Recipe(
     port=3306,
     user="root",
     probe=_probe,
+    check_rights=_check_rights,
     driver="pymysql",
     container=ContainerPlan(
         image="mysql:8.4.7",

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from dbharness.errors import ConfigError
+from dbharness.errors import ConfigError, ServerError
 from dbharness.installation import install_command
 from dbharness.servers import conda, programs
 from dbharness.servers.recipe import (
@@ -72,6 +72,19 @@ def _probe(server: Server) -> None:
         if any(sign in str(error) for sign in _REFUSALS):
             raise LoginRefusedError(str(error)) from None
         raise
+
+
+def _check_rights(server: Server) -> None:
+    from dbharness.families.postgres.session import connect, quote
+
+    with connect(server) as session:
+        [(may_create, is_standby)] = session.execute(
+            "SELECT rolcreatedb OR rolsuper, pg_is_in_recovery() FROM pg_roles WHERE rolname = session_user"
+        )
+    if is_standby:
+        raise ServerError("the server is a read-only standby. Use the primary.")
+    if not may_create:
+        raise ServerError(f"the account may not create databases: ALTER ROLE {quote(server.user)} CREATEDB")
 
 
 def _login(service: Service) -> Login:
@@ -173,6 +186,7 @@ RECIPE = Recipe(
     port=5432,
     user="postgres",
     probe=_probe,
+    check_rights=_check_rights,
     driver="psycopg",
     container=ContainerPlan(
         image="postgres:17.7",

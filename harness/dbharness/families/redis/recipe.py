@@ -11,6 +11,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+from dbharness.errors import ServerError
 from dbharness.installation import install_command
 from dbharness.servers import conda, programs
 from dbharness.servers.recipe import (
@@ -40,6 +41,23 @@ def _probe(server: Server) -> None:
             connection.call("PING")
     except redis.AuthenticationError as error:
         raise LoginRefusedError(str(error)) from None
+
+
+def _check_rights(server: Server) -> None:
+    """Try what leases and resets use, and change no key."""
+    import redis
+
+    from dbharness.families.redis.connection import RedisConnection
+
+    with closing(RedisConnection(server)) as connection:
+        for command in (("SELECT", "1"), ("EVAL", "return 1", "0"), ("PUBSUB", "NUMSUB")):
+            try:
+                connection.call(*command)
+            except redis.ResponseError as error:
+                raise ServerError(
+                    f"it refuses {command[0]} ({error}). Use a server that is not a cluster, and an account "
+                    "that may run every command."
+                ) from None
 
 
 def _login(service: Service) -> Login:
@@ -118,6 +136,7 @@ RECIPE = Recipe(
     other_schemes=("rediss", "valkey"),
     port=6379,
     probe=_probe,
+    check_rights=_check_rights,
     driver="redis",
     container=ContainerPlan(
         image="redis:8.2.3",
