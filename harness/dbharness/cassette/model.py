@@ -52,6 +52,8 @@ class Request:
     """How to split `text` into tokens. It is not stored."""
     database: str = ""
     """The label of the database. A `ConnectionRecorder` fills it in."""
+    secrets: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    """The values that were scrubbed from a request of this run, for matching. They are never stored."""
     _key: tuple[str, ...] = field(default=(), init=False, repr=False, compare=False)
 
     def key(self) -> tuple[str, ...]:

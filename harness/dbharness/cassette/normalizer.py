@@ -10,6 +10,7 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 
 from dbharness.cassette import cells
 from dbharness.cassette.environment import CassetteEnvironment
@@ -17,7 +18,7 @@ from dbharness.cassette.matching.matcher import TransactionCursor
 from dbharness.cassette.misses import drift
 from dbharness.cassette.model import Entry, Reply, Request
 from dbharness.cassette.rerecord.shared import SharedFixture
-from dbharness.cassette.secrets.secret_map import SecretMap
+from dbharness.cassette.secrets.secret_map import SecretMap, StoredName
 from dbharness.cassette.secrets.sweep import SecretSweep
 from dbharness.cassette.spec import CassetteSpec
 from dbharness.cassette.volatile import values
@@ -45,7 +46,8 @@ class Normalizer:
         """Whether to note which values were generated. With fixed inputs they are the same in every run."""
         owner = os.path.relpath(spec.path, environment.directory) if long_lived and spec.path else ""
         prefix = f"f{hashlib.sha256(os.fsencode(owner)).hexdigest()[:6]}n" if long_lived else ""
-        self.secret_map = SecretMap(prefix, environment.secrets.shared)
+        scrubs_results = bool(environment.secrets.result_keys.words)
+        self.secret_map = SecretMap(prefix, environment.secrets.shared, scrubs_results=scrubs_results)
         self.pairing = Pairing(spec.volatile, started, environment.fixture_values, owner)
         self.shared: SharedFixture | None = None
         """While recording, this learns the values of a shared fixture or an import."""
@@ -63,7 +65,10 @@ class Normalizer:
         """Return the form in which `sent` is stored and matched, and the secrets that were taken from it."""
         secrets = self.environment.secrets
         request, hidden = secrets.request(self.environment.names.request(sent))
-        return secrets.context(request, self.secret_map), hidden
+        request = secrets.context(request, self.secret_map)
+        if hidden:
+            request = replace(request, secrets=tuple(hidden))
+        return request, hidden
 
     def entry(self, request: Request, hidden: Sequence[str], live: Reply, cursor: TransactionCursor) -> Entry:
         """Return the entry to store for `request` and the server's reply `live`.
@@ -71,6 +76,8 @@ class Normalizer:
         `request` and its secrets `hidden` come from the method `request`. `cursor` is the sender's
         transaction.
         """
+        if request.secrets:
+            request = replace(request, secrets=())
         reply = self._stored(request, live, cursor)
         fresh = self.pairing.origins(request, reply) if self._tracks_values else {}
         entry = Entry(request, reply, fresh=fresh, secrets=self.secret_map.name(hidden))
@@ -84,7 +91,7 @@ class Normalizer:
     def answered(self, entry: Entry, hidden: Sequence[str]) -> None:
         """Note that `entry` has answered a request from which the secrets `hidden` were taken."""
         if hidden and len(hidden) == len(entry.secrets):
-            self.secret_map.bind(zip(entry.secrets, hidden, strict=True))
+            self.secret_map.bind(zip(map(StoredName.parse, entry.secrets), hidden, strict=True))
 
     def replayed(self, entry: Entry) -> Reply:
         """Return the reply of `entry`, with this run's names, generated values and secrets."""

@@ -111,7 +111,7 @@ class Replayer:
 
     def miss(self, request: Request, cursor: TransactionCursor, normalizer: Normalizer) -> CassetteMissError:
         """Return the miss of `request`, with the reason why no entry fits. The arguments are `choose`'s."""
-        return explain.miss(self._settings.spec, request, cursor, self.matcher, normalizer.pairing)
+        return explain.miss(self._settings.spec, request, cursor, self.matcher, normalizer)
 
     def unused_writes(self) -> list[Entry]:
         """Return the recorded writes and commits that have not been made."""

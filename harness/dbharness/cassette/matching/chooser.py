@@ -1,7 +1,8 @@
 """Choose the stored entry for a request, trying the cheapest comparison first.
 
-We first compare the exact text, and then the SQL tokens. If `db_volatile` covers a value in the request, we
-compare it without its generated values instead. Last come the entries from which a secret was cut.
+We first compare the exact text, and then the SQL tokens. If `db_volatile` covers a value in the request, or
+it had secrets, we compare it without those values and then pair them. Last come the entries with marks, from
+which a secret was cut.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from typing import NamedTuple
 from dbharness.cassette.atoms import dialect_of, stored_dialect
 from dbharness.cassette.matching.matcher import Matcher, TransactionCursor
 from dbharness.cassette.model import NOT_SQL, Entry, Request
-from dbharness.cassette.secrets import marks
+from dbharness.cassette.secrets import equality, marks
 from dbharness.cassette.secrets.secret_map import SecretMap
 from dbharness.cassette.volatile.pairing import Pairing
 from dbharness.cassette.volatile.shape import RequestShape, shape_of, values_in
@@ -46,6 +47,7 @@ class EntryChooser:
         self.matcher = matcher
         self._pairing = pairing
         self._secret_map = secret_map
+        self._equality = equality.SecretEquality(secret_map, matcher.entries)
         self._may_swap = may_swap
         self._shapes: dict[tuple[int, str], RequestShape] = {}
         self._swaps: SwapFinder | None = None
@@ -68,10 +70,13 @@ class EntryChooser:
         if choice.swap is not None:
             self.matcher.move(choice.swap.entries)
             for first, second in choice.swap.values:
-                self._pairing.exchange(first, second)
+                if first.kind == "secret":
+                    self._secret_map.exchange(first.text, second.text)
+                else:
+                    self._pairing.exchange(first, second)
         entry = self.matcher.take(choice.position, cursor)
         self._pairing.bind(entry, choice.recorded, choice.sent)
-        self._secret_map.bind(choice.secrets.items())
+        self._secret_map.learn(choice.secrets)
         return entry
 
     def _choices(self, request: Request, cursor: TransactionCursor) -> Iterator[Choice | None]:
@@ -79,7 +84,7 @@ class EntryChooser:
         dialect = dialect_of(request)
         if pairing.kinds:
             pairing.adopt(entries)
-        if pairing.kinds and any(map(pairing.varies, values_in(request))):
+        if request.secrets or (pairing.kinds and any(map(pairing.varies, values_in(request)))):
             yield self._by_shape(request, dialect, cursor)
         else:
             found = self.matcher.candidates(
@@ -119,7 +124,7 @@ class EntryChooser:
             for index in self.matcher.candidates(("shape", dialect), keys_of, (key, narrowed), cursor):
                 if choice := self._paired(index, dialect, sent):
                     return choice
-        if anchor is not None and self._may_swap:
+        if (anchor is not None or sent.secrets) and self._may_swap:
             for index in self.matcher.candidates(("shape", dialect), keys_of, (key, None), cursor):
                 if entries[index].unordered and (choice := self._swapped(index, dialect, sent)):
                     return choice
@@ -128,6 +133,8 @@ class EntryChooser:
     def _paired(self, index: int, dialect: str, sent: RequestShape) -> Choice | None:
         recorded, pairing = self._shape(index, dialect).values, self._pairing
         if len(recorded) != len(sent.values) or pairing.conflicts(recorded, sent.values):
+            return None
+        if self._equality.problem(self.matcher.entries[index], sent.secrets):
             return None
         fits = pairing.may_pair(self.matcher.entries[index], recorded, sent.values)
         return Choice(index, recorded, sent.values) if fits else None
@@ -138,20 +145,24 @@ class EntryChooser:
             return None
         conflicts = pairing.conflicts(recorded, sent.values)
         wanted = [(held, old) for old, new in conflicts if (held := pairing.old_of.get(new))]
-        if len(wanted) != len(conflicts):
+        secrets = self._equality.swaps(self.matcher.entries[index], sent.secrets)
+        if len(wanted) != len(conflicts) or secrets is None:
             return None
         self._swaps = self._swaps or SwapFinder(self.matcher, self._own_shape)
-        swap = self._swaps.find(wanted)
+        swap = self._swaps.find(wanted + secrets)
         if swap is None or index in swap.entries:
             return None
         moved = {value.key for pair in swap.values for value in pair}
         settled = (old for old, new in zip(recorded, sent.values, strict=True) if (old, new) not in conflicts)
-        if any(old.key in moved for old in settled):
+        names = set(equality.as_values(self.matcher.entries[index])) - {name for _, name in secrets}
+        if any(old.key in moved for old in (*settled, *names)):
             return None
         return Choice(index, recorded, sent.values, swap)
 
     def _own_shape(self, index: int) -> RequestShape:
-        return self._shape(index, stored_dialect(self.matcher.entries[index].request))
+        entry = self.matcher.entries[index]
+        shape = self._shape(index, stored_dialect(entry.request))
+        return shape._replace(values=shape.values + equality.as_values(entry))
 
     @cached_property
     def _marked(self) -> set[int]:
@@ -171,7 +182,9 @@ class EntryChooser:
         key = request.key()[:-2], len(sent.atoms)
         for index in self.matcher.candidates(("marks", dialect), keys_of, key, cursor):
             found = self._secret_map.fill(self._shape(index, dialect).atoms, sent.atoms)
-            if found is not None and (choice := self._paired(index, dialect, sent)):
+            if found is None or self._equality.problem(self.matcher.entries[index], sent.secrets, found):
+                continue
+            if choice := self._paired(index, dialect, sent):
                 return choice._replace(secrets=found)
         return None
 

@@ -12,7 +12,10 @@ from dbharness.cassette.atoms import dialect_of
 from dbharness.cassette.matching.matcher import OUTSIDE, Matcher, TransactionCursor
 from dbharness.cassette.misses import changes, messages
 from dbharness.cassette.model import Entry, Request
+from dbharness.cassette.normalizer import Normalizer
+from dbharness.cassette.secrets.equality import SecretEquality
 from dbharness.cassette.spec import CassetteSpec
+from dbharness.cassette.volatile import ids
 from dbharness.cassette.volatile.pairing import Pairing
 from dbharness.cassette.volatile.shape import shape_of
 from dbharness.cassette.volatile.values import Value
@@ -20,34 +23,38 @@ from dbharness.errors import CassetteMissError, Cause
 
 
 def miss(
-    spec: CassetteSpec, request: Request, cursor: TransactionCursor, matcher: Matcher, pairing: Pairing
+    spec: CassetteSpec, request: Request, cursor: TransactionCursor, matcher: Matcher, normalizer: Normalizer
 ) -> CassetteMissError:
     """Return the miss of `request`, which no entry of the cassette that `spec` describes answers.
 
-    `cursor` is the state of the sender's transaction. `matcher` has the entries, and `pairing` has the
-    generated values that were paired so far.
+    `cursor` is the state of the sender's transaction. `matcher` has the entries, and `normalizer` has the
+    generated values and the secrets that were paired so far.
     """
+    pairing = normalizer.pairing
     index = messages.nearest(request, matcher.entries, matcher.used)
     if index is None:
         return messages.no_cassette(spec, request)
     entry, dialect = matcher.entries[index], dialect_of(request)
     if (write := _skipped_write(request, cursor, matcher, index)) is not None:
         return messages.out_of_order(spec, request, write, made=False)
+    secrets = SecretEquality(normalizer.secret_map, matcher.entries).problem(entry, request.secrets)
     request = messages.without_secrets.get()(request)
     alike, changed, generated = _compare_values(entry.request, request, dialect, pairing)
     circumstances = []
     if alike or changes.between(entry.request, request) == []:
         circumstances = list(_circumstances(request, cursor, matcher, index))
     why = [("differs", text) for text in circumstances]
-    why += [("value", f"{value.text} was generated in this run") for value in generated[:3]]
+    if alike and secrets and not circumstances:
+        why.append(("secret", secrets))
+    if pairing.kinds or not spec.deterministic:  # With fixed inputs alone, being generated is no reason.
+        why += [("value", f"{value.text} was generated in this run") for value in generated[:3]]
     hint, cause = "", None
     if generated and alike:
         cause = Cause.RANDOM if any(value.kind == "uuid" for value in generated) else Cause.CLOCK
     if generated and not spec.deterministic:
         hint = _volatile_hint(generated, pairing)
     elif pairing.kinds and not (generated or circumstances):
-        reasons = (_why_not(entry, old, new, pairing) for old, new in changed)
-        why += [("value", reason) for reason in reasons if reason][:3]
+        why += [("value", reason) for reason in _unpaired(entry, changed, pairing)[:3]]
     return messages.missed(spec, request, entry.request, why, hint, cause)
 
 
@@ -119,6 +126,15 @@ def _circumstances(
             yield "its transaction began in another way, or has made other writes, than when recorded"
 
 
+def _unpaired(entry: Entry, changed: list[tuple[Value, Value]], pairing: Pairing) -> list[str]:
+    """Return the reasons why the `changed` pairs of a recorded and a sent value cannot be paired."""
+    reasons = [reason for old, new in changed if (reason := _why_not(entry, old, new, pairing))]
+    order = pairing.order_problem(entry, [old for old, _ in changed], [new for _, new in changed])
+    if order and not reasons:
+        return [order]
+    return reasons
+
+
 def _why_not(entry: Entry, old: Value, new: Value, pairing: Pairing) -> str:
     if pairing.conflicts([old], [new]):
         return f"{new.text} cannot stand for {old.text}: one of them is paired with another value already"
@@ -128,4 +144,8 @@ def _why_not(entry: Entry, old: Value, new: Value, pairing: Pairing) -> str:
         return f"{new.text} was not seen to be generated in this run, so db_volatile does not cover it"
     if old.text not in entry.fresh:
         return f"{old.text} was recorded as a constant, so db_volatile does not cover it"
+    if new.kind == "uuid" and (now := ids.version_of(new.number)) != (then := ids.version_of(old.number)):
+        return f"{new.text} is a uuid of version {now}, and the recorded one has version {then}"
+    if order := pairing.order_problem(entry, [old], [new]):
+        return order
     return f"{new.text} is at another distance from the clock than {old.text} was"

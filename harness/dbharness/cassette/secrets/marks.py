@@ -62,6 +62,17 @@ def mark(name: str, letter: str) -> str:
     return f"{START}{name}{letter}_"
 
 
+def parts_of(text: str) -> tuple[str, str]:
+    """Return the secret's name and the letter of its spelling, from the mark `text`."""
+    name, letter = MARK.findall(text)[0]
+    return name, letter
+
+
+def spellings_of(secret: str) -> set[str]:
+    """Return `secret` in each of its spellings."""
+    return {spell(secret) for spell in SPELLINGS.values()}
+
+
 def blank(secret: str) -> str:
     """Return `REDACTED` for `secret` or, if a driver may have to parse it, an empty value of its type."""
     for pattern, empty in _BLANKS:

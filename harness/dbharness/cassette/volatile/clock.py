@@ -186,3 +186,11 @@ def agrees(value: Value, recorded: Json, started: float) -> bool:
         for offset in recorded.get(key, ())
         for low, high in spans
     )
+
+
+def is_made_since(value: Value, recorded: Json, started: float) -> bool:
+    """Return whether the test that began at `started` made `value`, whose origin was noted as `recorded`."""
+    if "earlier" not in recorded:
+        return True
+    own = _offsets(value, [(started + _JITTER, elapsed())])  # This takes back the allowance for jitter.
+    return any(low <= offset <= high for offset in recorded["earlier"] for low, high in own)

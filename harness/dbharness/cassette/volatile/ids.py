@@ -111,13 +111,22 @@ def is_fresh(number: int) -> bool:
     return number in _generated or _is_stamped_now(uuid.UUID(int=number))
 
 
-def _is_stamped_now(value: uuid.UUID) -> bool:
-    """Versions 1, 6 and 7 hold the time of their making, so any library may make them."""
+def version_of(number: int) -> int | None:
+    """Return the version of the uuid whose 128 bits are `number`, or `None` if it has none."""
+    return uuid.UUID(int=number).version
+
+
+def time_of(value: uuid.UUID) -> int | None:
+    """Return when `value` was made, in nanoseconds since 1970. Only versions 1, 6 and 7 hold that."""
     if value.version == 7:
-        made = (value.int >> 80) / 1e3
-    elif value.version in (1, 6):
+        return (value.int >> 80) * 10**6
+    if value.version in (1, 6):
         ticks = value.time if value.version == 1 else (value.int >> 80 << 12) | (value.int >> 64 & 0xFFF)
-        made = ticks / 1e7 - 12_219_292_800
-    else:
-        return False
-    return -1 <= time.time() - made <= clock.elapsed() - clock.STARTED + 1
+        return ticks * 100 - 12_219_292_800 * 10**9
+    return None
+
+
+def _is_stamped_now(value: uuid.UUID) -> bool:
+    """A uuid that holds the time of its making may come from any library."""
+    made = time_of(value)
+    return made is not None and -1 <= time.time() - made / 1e9 <= clock.elapsed() - clock.STARTED + 1

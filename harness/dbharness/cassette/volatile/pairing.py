@@ -1,7 +1,8 @@
 """Pair the uuids and times that a test sends with those that its cassette holds.
 
 A value may differ from the recorded one only if both were generated in their runs. Pairs are one to one,
-except among times so coarse that two readings of the clock may or may not be equal.
+except among times so coarse that two readings of the clock may or may not be equal. A uuid keeps its
+version, and times keep their order, which `order.py` checks.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from dbharness.cassette import cells
 from dbharness.cassette.model import Effect, Entry, Json, Reply, Request
 from dbharness.cassette.volatile import clock, ids, values
 from dbharness.cassette.volatile.fixtures import FixtureValueNamer, FixtureValues
+from dbharness.cassette.volatile.order import TimeOrder
 from dbharness.cassette.volatile.shape import values_in, values_of
 from dbharness.cassette.volatile.table import ValueTable
 from dbharness.cassette.volatile.values import Value
@@ -30,6 +32,7 @@ class Pairing:
         self.new_of, self.old_of = ValueTable(), ValueTable()
         self._started, self._fixtures = started, fixtures
         self._namer = FixtureValueNamer(owner)
+        self._order = TimeOrder(lambda value, origin: clock.is_made_since(value, origin, started))
         self._adopted = 0
         self._awaited: dict[str, str] | None = None
 
@@ -116,11 +119,26 @@ class Pairing:
             if old.text == new.text or self._are_paired(old, new):
                 continue
             origin = entry.fresh.get(old.text)
-            if origin is None or not (
-                ids.is_fresh(new.number) if new.kind == "uuid" else clock.agrees(new, origin, self._started)
-            ):
+            if origin is None or not self._is_made_alike(old, new, origin):
                 return False
-        return True
+        return not self.order_problem(entry, recorded, sent)
+
+    def _is_made_alike(self, old: Value, new: Value, origin: Json) -> bool:
+        if new.kind == "uuid":
+            return ids.is_fresh(new.number) and ids.version_of(new.number) == ids.version_of(old.number)
+        return clock.agrees(new, origin, self._started)
+
+    def order_problem(self, entry: Entry, recorded: Sequence[Value], sent: Sequence[Value]) -> str:
+        """Return how the `sent` times are in another order than those `recorded` in `entry`, or else ""."""
+        return self._order.problem(entry, self._new_pairs(recorded, sent))
+
+    def _new_pairs(self, recorded: Sequence[Value], sent: Sequence[Value]) -> list[tuple[Value, Value]]:
+        """Leave out what is paired already, since its order was checked when it was first sent."""
+        return [
+            (old, new)
+            for old, new in zip(recorded, sent, strict=True)
+            if (partner := self.new_of.get(old)) is None or partner.key != new.key
+        ]
 
     def conflicts(self, recorded: Sequence[Value], sent: Sequence[Value]) -> list[tuple[Value, Value]]:
         """Return the pairs of `recorded` and `sent` values in which one side has another partner already."""
@@ -141,6 +159,7 @@ class Pairing:
 
     def bind(self, entry: Entry, recorded: Sequence[Value], sent: Sequence[Value]) -> None:
         """Pair each `recorded` value that `entry` notes as generated with its `sent` value."""
+        self._order.add(entry, self._new_pairs(recorded, sent))
         for old, new in zip(recorded, sent, strict=True):
             if old.text in entry.fresh:
                 self.pair(old, new)

@@ -5,7 +5,7 @@ What remains is the request's shape. Two requests of the same shape differ at mo
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from dbharness.cassette import atoms, cells
@@ -19,6 +19,8 @@ class RequestShape(NamedTuple):
 
     atoms: tuple[str, ...]
     values: list[Value]
+    secrets: Sequence[str] = ()
+    """The secrets that were taken from a request of this run."""
 
 
 def shape_of(request: Request, dialect: str, varies: Callable[[Value], bool]) -> RequestShape:
@@ -31,7 +33,8 @@ def shape_of(request: Request, dialect: str, varies: Callable[[Value], bool]) ->
         taken.append(value)
         return f"\0{value.form}\0"
 
-    return RequestShape(tuple(values.substitute(atom, mask) for atom in atoms.atoms(request, dialect)), taken)
+    masked = tuple(values.substitute(atom, mask) for atom in atoms.atoms(request, dialect))
+    return RequestShape(masked, taken, request.secrets)
 
 
 def values_in(request: Request) -> list[Value]:

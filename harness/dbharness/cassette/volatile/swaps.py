@@ -2,7 +2,8 @@
 
 Threads whose first statements differ only in a generated value get their recorded values by chance. When a
 later statement shows whose was whose, the two recorded values are swapped, with all the entries that have
-answered for them. That is allowed only if, so far, nothing could have told them apart.
+answered for them. That is allowed only if, so far, nothing could have told them apart. The names of
+secrets are swapped in the same way, and with the values that were sent beside them.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 from dbharness.cassette.matching.matcher import Matcher
+from dbharness.cassette.model import Entry
 from dbharness.cassette.volatile.shape import RequestShape
 from dbharness.cassette.volatile.values import Value
 
@@ -31,7 +33,7 @@ class SwapFinder:
         self._mentions: dict[Hashable, dict[Hashable, list[int]]] = defaultdict(lambda: defaultdict(list))
         for index, entry in enumerate(matcher.entries):
             shape = shape_of(index)
-            kind = matcher.histories[index], entry.request.key()[:-2], shape.atoms
+            kind = matcher.histories[index], entry.request.key()[:-2], shape.atoms, len(shape.values)
             for key in {value.key for value in shape.values}:
                 self._mentions[key][kind].append(index)
 
@@ -87,10 +89,14 @@ class SwapFinder:
         for ours, theirs in zip(self._shape_of(one).values, self._shape_of(other).values, strict=True):
             if ours.key == theirs.key:
                 continue
-            if ours.text not in entries[one].fresh or theirs.text not in entries[other].fresh:
+            if not _may_vary(ours, entries[one]) or not _may_vary(theirs, entries[other]):
                 return None
             if (
                 ours.is_distinct or theirs.is_distinct
             ):  # One time in a thousand is a whole millisecond by chance.
                 pairs.append((ours, theirs))
         return pairs
+
+
+def _may_vary(value: Value, entry: Entry) -> bool:
+    return value.form == "own" if value.kind == "secret" else value.text in entry.fresh

@@ -33,7 +33,7 @@ class Value(NamedTuple):
     """A uuid or a time that was found in a text."""
 
     kind: str
-    """`uuid` or `timestamp`."""
+    """`uuid` or `timestamp`. For `swaps.py` alone, the name of a secret has the kind `secret`."""
     form: str
     """Its spelling, but for what varies from one value to the next: digits and zone."""
     text: str
@@ -50,7 +50,7 @@ class Value(NamedTuple):
     @property
     def is_distinct(self) -> bool:
         """Whether two values made one after the other surely differ, as whole milliseconds need not."""
-        return self.kind == "uuid" or self.number % 10**6 != 0
+        return self.kind != "timestamp" or self.number % 10**6 != 0
 
 
 def _parse(match: re.Match[str]) -> Value | None:
