@@ -58,6 +58,8 @@ class Cassette:
         """Whether the test has sent a request of its own."""
         self.inputs: RecordedInputs | None = None
         """With `db_deterministic`, this is set before the first request."""
+        self.fixtures: Callable[[], Iterable[Cassette]] = tuple
+        """Returns the cassettes of the shared fixtures that the test names."""
         self._long_lived = long_lived
         self._has_expected_miss = False
         self._normalizer: Normalizer | None = None
@@ -125,6 +127,9 @@ class Cassette:
         normalizer = Normalizer(
             environment, self.spec, started, long_lived=self._long_lived, fixed_inputs=fixed_inputs
         )
+        normalizer.secret_map.fixtures = lambda: [
+            each._normalizer.secret_map for each in self.fixtures() if each._normalizer is not None
+        ]
         if self._long_lived and environment.recording:
             outer = environment.living_fixtures.since(started)
             path = self.spec.path if self.mode.needs_server else None

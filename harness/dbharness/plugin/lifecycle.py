@@ -112,6 +112,7 @@ class Lifecycle:
             compat.skip_at_test("db_live needs a real server, and --db-servers is none")
         if selection.is_on_cassette(item, run.settings):
             test.scope.cassette = run.cassette_for(self.collection.spec_of(item))
+            test.scope.cassette.fixtures = functools.partial(self._shared_cassettes, test)
         elif not item.get_closest_marker("db_live"):
             test.scope.own_spec = functools.partial(self.collection.spec_of, item)
         for database in run.copies():
