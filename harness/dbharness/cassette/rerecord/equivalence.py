@@ -25,7 +25,8 @@ from itertools import pairwise
 from dbharness.cassette.model import Entry, Json, Request, leaves
 from dbharness.cassette.rerecord import readings, redis_replies, server_ids, tokens
 from dbharness.cassette.rerecord.tokens import TokenChange, TokenMap
-from dbharness.cassette.volatile import clock, values
+from dbharness.cassette.volatile import clock, ids, values
+from dbharness.cassette.volatile.order import TimeOrder
 from dbharness.cassette.volatile.shape import values_in
 from dbharness.cassette.volatile.values import SECOND, Value
 
@@ -78,6 +79,7 @@ class RecordingComparison:
         self._pairs: set[tuple[str, str]] = set(known.shared_numbers)
         self._partners: dict[Hashable, Hashable] = {}
         self._times: list[tuple[Value, Value]] = []
+        self._order = TimeOrder(lambda value, origin: "offsets" in origin or "earlier" not in origin)
         self._shifts: set[int] = set()
         self._stored_notes, self._new_notes = _clock_notes(stored), _clock_notes(new)
         self._sent = TokenMap()
@@ -199,6 +201,11 @@ class RecordingComparison:
             return False
         if after.kind == "timestamp" and not clock.same_origin(after, made, stored):
             return False
+        if after.kind == "uuid" and ids.version_of(after.number) != ids.version_of(before.number):
+            return False
+        if self._order.problem(old, [(before, after)]):
+            return False
+        self._order.add(old, [(before, after)])
         return self._pair(change.old, change.new)
 
     # Values that the server made
