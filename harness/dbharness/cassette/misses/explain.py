@@ -48,9 +48,8 @@ def miss(
         why.append(("secret", secrets))
     if pairing.kinds or not spec.deterministic:  # With fixed inputs alone, being generated is no reason.
         why += [("value", f"{value.text} was generated in this run") for value in generated[:3]]
-    hint, cause = "", None
-    if generated and alike:
-        cause = Cause.RANDOM if any(value.kind == "uuid" for value in generated) else Cause.CLOCK
+    hint = ""
+    cause = _cause_of(generated) if alike else None
     if generated and not spec.deterministic:
         hint = _volatile_hint(generated, pairing)
     elif pairing.kinds and not (generated or circumstances):
@@ -78,6 +77,12 @@ def _compare_values(
         candidates = new_shape.values[:20]
     uncovered = [value for value in candidates if not pairing.varies(value)]
     return alike, changed, [value for value in uncovered if pairing.origin(value, far=alike) is not None]
+
+
+def _cause_of(generated: list[Value]) -> Cause | None:
+    if not generated:
+        return None
+    return Cause.RANDOM if any(value.kind == "uuid" for value in generated) else Cause.CLOCK
 
 
 def _volatile_hint(generated: list[Value], pairing: Pairing) -> str:
