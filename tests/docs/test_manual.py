@@ -66,3 +66,11 @@ def test_the_reference_names_everything(project):
     )
     reference = (ROOT / "docs" / "reference.md").read_text()
     assert [name for name in names if not re.search(rf"`{name}[`(]", reference)] == []
+
+
+def test_the_architecture_page_names_files_that_exist():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    paths = set(re.findall(r"`(\w+/[\w/]*(?:\.py)?)`", page))
+    package = Path(dbharness.__file__).parent
+    assert "run/routing.py" in paths
+    assert [path for path in paths if not (package / path).exists() and not (ROOT / path).exists()] == []
