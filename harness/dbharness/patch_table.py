@@ -23,7 +23,7 @@ class When(StrEnum):
     CALLBACKS = "cassettes or callbacks"
     DETERMINISTIC = "deterministic"
     DJANGO = "Django"
-    RUN = "any use"
+    MAYBE_CASSETTES = "possible cassettes"
     PINNED = "main worker"
 
 
@@ -98,7 +98,7 @@ PYTHON = _library(
         "Popen.__init__ os.system BaseProcess.start",
         "Reroute the connections of child processes.",
     ),
-    Patch(When.RUN, "uuid.uuid*", "Note the ids that the run generates, for `db_volatile`."),
+    Patch(When.MAYBE_CASSETTES, "uuid.uuid*", "Note the ids that the run generates, for `db_volatile`."),
     Patch(When.CALLBACKS, "Thread.start", "Follow a `migrate` or `prepare` callback into its threads."),
     _random("os.urandom random.* Random.seed Random.getstate Random.setstate tempfile._name_sequence"),
     Patch(

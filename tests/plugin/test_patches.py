@@ -153,9 +153,9 @@ def test_nothing_is_patched_if_the_plugin_is_unused(patched_in):
     assert patched_in(DRIVERS) == set()
 
 
-@pytest.mark.parametrize("flags", [[], ["--db-record=off", "-odb_deterministic=true"]])
+@pytest.mark.parametrize("flags", [[], ["--db-record=off", "-odb_deterministic=true", "-odb_cassettes=all"]])
 def test_a_live_run_patches_only_for_its_family(patched_in, flags):
     found = patched_in(DRIVERS, *flags, conftest=ONE_FAMILY)
     assert {patch_table.library_of(module).name for module, _ in found} == {"Python", "PyMySQL"}
     for patch in found:
-        assert {row.when for row in rows_for(*patch)} & {When.FAMILY, When.RUN}, patch
+        assert When.FAMILY in {row.when for row in rows_for(*patch)}, patch

@@ -18,7 +18,7 @@ from dbharness.run.state import Run
 _installed: weakref.WeakSet[Run] = weakref.WeakSet()
 
 
-def install(run: Run, *, has_cassettes: bool = False) -> None:
+def install(run: Run, *, has_cassettes: bool) -> None:
     """Patch `pytest.raises` for the length of `run`, once, if `has_cassettes` says that a miss can happen."""
     if not has_cassettes or run.settings.mode == "off" or run in _installed:
         return

@@ -15,7 +15,7 @@ import pytest
 
 from dbharness.families import runtime
 from dbharness.families.builtin import CONFIGS
-from dbharness.plugin import expected_misses, options, state, tracebacks
+from dbharness.plugin import options, state, tracebacks
 from dbharness.plugin.cache_restorer import CacheRestorer
 from dbharness.plugin.child_processes import ChildProcesses
 from dbharness.plugin.collection import Collection
@@ -47,10 +47,9 @@ def start(config: pytest.Config, progress: Callable[[str], None]) -> None:
     config.pluginmanager.register(ChildProcesses(run, collection), "dbharness-children")
     config.pluginmanager.register(tracebacks)
     summary_of(config).run = run
-    expected_misses.install(run)
     if run.settings.strict:
         config.pluginmanager.register(UnhookedDrivers(run), "dbharness-unhooked-drivers")
-    if run.settings.all_on_cassette or run.settings.strict:
+    if (run.settings.all_on_cassette and run.settings.mode != "off") or run.settings.strict:
         for family in CONFIGS.values():
             run.hook(family)
 

@@ -51,7 +51,9 @@ class Run:
         self.cassettes = ScopedCassetteManager(settings, self.scopes)
         self.cassettes.warn = self.warn
         self.patches = Patches()
-        self.patches.on_undo(ids.track())
+        only_live = settings.mode == "off" or (settings.mode == "none" and not settings.cassette_dir.is_dir())
+        if not only_live:
+            self.patches.on_undo(ids.track())
         self.driver_patches = Patches()
         """The hooks on the drivers. They outlast `close()`, so that a late connection can be refused."""
         self.ended = False
