@@ -9,15 +9,6 @@ from pathlib import Path
 import dbharness
 
 PACKAGE = Path(dbharness.__file__).parent
-NOT_YET_DESCRIBED = {
-    "Recipe",
-    "Recipe.url_variable",
-    "Server",
-    "Server.url",
-    "Server.url_for",
-    "assert_main_worker_at",
-    "assert_node_mutex_at",
-}
 
 
 def is_ours(function):
@@ -69,8 +60,6 @@ def fault_of(value):
 
 def test_each_public_name_describes_its_arguments():
     faults = {name: fault for name, value in public_callables() if (fault := fault_of(value))}
-    for name in NOT_YET_DESCRIBED:
-        faults.pop(name, None)
     assert not faults, "\n".join(f"{name} {fault}" for name, fault in faults.items())
 
 

@@ -16,6 +16,7 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
+from dbharness.errors import ConfigError
 from dbharness.inputs.callers import Owner
 from dbharness.inputs.clock import SECOND
 from dbharness.inputs.replace import Replacer
@@ -49,6 +50,11 @@ def _hook_wall_clock(source: InputSource, patches: Patches) -> None:
     import time_machine
 
     native = sys.modules["_time_machine"]
+    if hasattr(native, "original_monotonic"):
+        raise ConfigError(
+            "db_deterministic needs time-machine 3.0 or newer. Older releases also replace time.monotonic, "
+            "which deadlines depend on. Upgrade it: pip install --upgrade time-machine"
+        )
     travel = time_machine.travel(source.clock_start, tick=False)
     traveller = travel.start()
     patches.on_undo(travel.stop)

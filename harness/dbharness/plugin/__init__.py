@@ -18,7 +18,7 @@ from dbharness import OwnModuleFinder
 
 OwnModuleFinder.install()
 try:
-    from dbharness.plugin import live, options, state
+    from dbharness.plugin import attachment, live, options, state
 
     # One plugin with all the fixtures loads faster than a plugin for each file.
     from dbharness.plugin.adbc import (
@@ -64,23 +64,23 @@ def pytest_addoption(parser: pytest.Parser, pluginmanager: pytest.PytestPluginMa
 @pytest.hookimpl(wrapper=True)
 def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None, Any, Any]:
     """Check the settings, and get ready for conftest files that call `configure()`."""
-    state.attach(early_config, early=True)
+    attachment.attach(early_config, early=True)
     return (yield)
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config: pytest.Config) -> None:
     """Register the markers."""
-    state.attach(config, early=False)  # Not yet done, if a conftest.py named the plugin.
+    attachment.attach(config, early=False)  # Not yet done, if a conftest.py named the plugin.
     for marker in options.MARKERS:
         config.addinivalue_line("markers", marker)
-    state.keep_terminal(config)
+    attachment.keep_terminal(config)
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
     """Start the run if a test needs it, and note all tests before any is deselected."""
-    if state.RUN in config.stash or state.ask_for_harness(items):
+    if state.RUN in config.stash or attachment.ask_for_harness(items):
         state.get_run(config)
         config.stash[state.COLLECTED] = list(items)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from dbharness.cassette.storage import files, paths
+from dbharness.errors import HarnessError
 from dbharness.families import runtime
 from dbharness.inputs.hooks import InputHooks
 from dbharness.inputs.source import InputSource
@@ -30,7 +31,10 @@ def install(config: pytest.Config, *, early: bool) -> tuple[InputHooks | None, l
     config.add_cleanup(patches.undo)
     source = InputSource(str(settings.rootdir), settings.clock_start)
     source.is_harness_at_work = lambda: runtime.EVERY_FAMILY in runtime.bypassed.get()
-    hooks = InputHooks(source, patches)
+    try:
+        hooks = InputHooks(source, patches)
+    except HarnessError as error:
+        raise pytest.UsageError(str(error)) from None
     patches.when_imported("pytest_randomly", lambda module: _hook_randomly(source, patches, module))
     patches.when_imported(
         "hypothesis.internal.conjecture.providers", lambda module: _hook_hypothesis(source, patches, module)

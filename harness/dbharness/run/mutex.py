@@ -11,14 +11,14 @@ import contextlib
 from collections.abc import Iterator
 
 from dbharness.servers import membership
-from dbharness.servers.home import Lock, find_home, locked
+from dbharness.servers.runtime_dir import Lock, find_runtime_dir, locked
 
 
 class NodeMutex:
     """The lock of the run `run_id`."""
 
     def __init__(self, run_id: str) -> None:
-        self._run = membership.Run.named(find_home(), run_id)
+        self._run = membership.RunMembership.named(find_runtime_dir(), run_id)
         self._membership = self._run.join()
 
     @contextlib.contextmanager

@@ -75,10 +75,6 @@ class RunMembership:
         write_private(self.path / f"{family}.json", json.dumps(outcome))
 
 
-Run = RunMembership
-"""The name under which `run/mutex.py` uses the class."""
-
-
 def remove_orphans(runtime_dir: Path) -> None:
     """Start to remove what killed runs and supervisors left in `runtime_dir`. Live ones are left alone."""
     for path in runtime_dir.glob("run-*"):
