@@ -48,6 +48,9 @@ if [ ! -d /var/lib/mysql/mysql ]; then
         kill -0 $!
         sleep 0.1
     done
+    if [ -z "$MYSQL_INITDB_SKIP_TZINFO" ] && convert=$(command -v mariadb-tzinfo-to-sql || command -v mysql_tzinfo_to_sql); then
+        "$convert" /usr/share/zoneinfo 2>/dev/null | mysql --user=root mysql
+    fi
     accounts | mysql --user=root
     MYSQL_PWD=$MYSQL_ROOT_PASSWORD run_init_files mysql --user=root ${MYSQL_DATABASE:+"$MYSQL_DATABASE"}
     kill $!

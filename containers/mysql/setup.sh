@@ -1,7 +1,7 @@
 # shellcheck shell=sh
 # Runs once, inside the new image.
 useradd --system --user-group --home-dir /var/lib/mysql mysql
-install -d -o mysql -g mysql /var/lib/mysql-files
+install -d -o mysql -g mysql /var/lib/mysql /var/lib/mysql-files /run/mysqld
 mkdir -p /docker-entrypoint-initdb.d /etc/mysql/conf.d
 rm -f /etc/mysql/my.cnf
 cat >/etc/mysql/my.cnf <<CNF
