@@ -25,6 +25,8 @@ def check_postgres(server):
     with psycopg.connect(server.url) as connection:
         query = "SELECT current_setting('fsync'), current_setting('max_connections'), upper('é')"
         assert connection.execute(query).fetchone() == ("off", "500", "É")
+        sorts_as_english = connection.execute("SELECT 'a' < 'B'").fetchone() == (True,)
+    assert bool(recipe_of("postgres").differences(server)) != sorts_as_english
     with pytest.raises(psycopg.OperationalError, match="password"):
         psycopg.connect(host=server.host, port=server.port, user=server.user)
 

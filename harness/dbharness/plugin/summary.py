@@ -58,7 +58,7 @@ class Summary:
         share = {
             "counts": dict(run.counts),
             "servers": run.servers_used(),
-            "notes": run.notes,
+            "notes": [*run.server_notes(), *run.notes],
             "foreign": list(run.foreign.first.values()),
             "missed_imports": sorted(self.missed_imports),
         }

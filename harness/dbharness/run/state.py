@@ -105,6 +105,10 @@ class Run:
         """Return a description of each server that was used, for the summary."""
         return self.pool.used() if "pool" in vars(self) else []
 
+    def server_notes(self) -> list[str]:
+        """Return the summary's lines about servers whose results differ from the official images'."""
+        return self.pool.notes() if "pool" in vars(self) else []
+
     def prefetch(self, first: Recipe) -> None:
         """Start the server of `first`, and beside it the others that the collected tests will need."""
         recipes, self.needed = [config.recipe() for config in self.needed], set()

@@ -118,6 +118,13 @@ class ServerPool:
             self._labels.update({family: found["label"] for family, found in outcomes if "label" in found})
         return [f"{family}: {label}" for family, label in sorted(self._labels.items())]
 
+    def notes(self) -> list[str]:
+        """Return a line for each way in which a server of the run differs from the official image."""
+        outcomes = self._joined[0].outcomes() if self._joined else {}
+        return [
+            f"{family}: {note}" for family in sorted(outcomes) for note in outcomes[family].get("notes", ())
+        ]
+
     def close(self) -> None:
         """Leave the run. The last process to do so waits until the servers are gone."""
         self.used()
@@ -213,7 +220,9 @@ class ServerPool:
             raise ServerError(str(error)) from None
         if isinstance(handle, StartedHandle):
             handle.instance.request("hold-port")
-        run.save_outcome(recipe.name, source=server.source, label=handle.label)
+        run.save_outcome(
+            recipe.name, source=server.source, label=handle.label, notes=_differences(recipe, server)
+        )
         return handle, server
 
     def _try_sources(self, recipe: Recipe) -> tuple[Handle, Server]:
@@ -240,3 +249,10 @@ class ServerPool:
             f"Mend one of these{others}, or replay cassettes with --db-servers=none. "
             f"A server that already runs goes in {recipe.url_variable}."
         )
+
+
+def _differences(recipe: Recipe, server: Server) -> list[str]:
+    try:
+        return recipe.differences(server) if recipe.differences else []
+    except Exception as error:
+        return [f"the server could not be compared with the official image ({type(error).__name__})."]

@@ -154,6 +154,8 @@ class Recipe:
             set, `auto` starts no container.
         check_rights: A function that `dbharness doctor` calls with a running server. It raises if the account
             cannot do what a run will need.
+        differences: A function that is called with the server once in a run. It returns a sentence for each
+            way in which the server's results differ from the official image's. The run's summary shows them.
     """
 
     name: str
@@ -169,6 +171,7 @@ class Recipe:
     start_timeout: float = 120
     local_variables: Sequence[str] = ()
     check_rights: Callable[[Server], None] | None = None
+    differences: Callable[[Server], list[str]] | None = None
 
     @property
     def url_variable(self) -> str:

@@ -12,6 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from dbharness.errors import ServerError
+from dbharness.families.mysql import time_zones
 from dbharness.servers import conda, programs
 from dbharness.servers.recipe import (
     ComposeHints,
@@ -90,6 +91,19 @@ def _check_rights(server: Server) -> None:
             ) from None
 
 
+def _differences(server: Server) -> list[str]:
+    from dbharness.families.mysql.session import connect
+
+    with connect(server) as connection, connection.cursor() as cursor:
+        cursor.execute("SELECT HOUR(CONVERT_TZ('2026-07-01 12:00', 'UTC', 'Europe/Paris'))")
+        if cursor.fetchone() == ("14",):
+            return []
+    return [
+        "this server lacks the time zone tables that the official image has, so named zones such as 'UTC' "
+        "fail. Load them with mysql_tzinfo_to_sql, or use --db-servers=docker."
+    ]
+
+
 def _login(service: Service) -> Login:
     port = service.port(("--port", "-P"), ("MYSQL_TCP_PORT",))
     if service.variable("MYSQL_RANDOM_ROOT_PASSWORD", "MARIADB_RANDOM_ROOT_PASSWORD"):
@@ -129,9 +143,16 @@ def _plan(program: Path, label: str, *, mariadb: bool) -> LocalPlan:
     else:
         setup = [str(program), *common, "--initialize-insecure"]
         own_flags = ["--mysqlx=OFF"]
+    init_file, copies = _ACCOUNTS, {}
+    if tables := time_zones.cached_tables():
+        copies["zones"] = str(tables)
+        # After a restart the rows are there already.
+        for table in time_zones.TABLES:
+            init_file += f"LOAD DATA INFILE '../zones/{table}' IGNORE INTO TABLE mysql.{table};\n"
     return LocalPlan(
         label=label,
-        files={"accounts.sql": _ACCOUNTS},
+        files={"accounts.sql": init_file},
+        copies=copies,
         env={"TZ": "UTC"},
         setup=[setup],
         command=[
@@ -166,6 +187,7 @@ RECIPE = Recipe(
     port=3306,
     user="root",
     probe=_probe,
+    differences=_differences,
     check_rights=_check_rights,
     driver="pymysql",
     container=ContainerPlan(

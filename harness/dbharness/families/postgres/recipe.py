@@ -39,6 +39,10 @@ _SETTINGS = (
     "max_connections=500",
     "max_prepared_transactions=50",
 )
+# With `ka-shifted`, ICU passes over punctuation at first, as glibc does.
+_ICU_FLAGS = "--locale-provider=icu --icu-locale=en-US-u-ka-shifted"
+_SORTED_WORDS = ["1", "a", "A", "a_a", "ab", "a c", "a-d", "B", "é", "f", "_z"]
+"""Some text in the order of glibc's en_US.utf8."""
 _PROGRAM_FOLDERS = (
     "/usr/lib/postgresql/*/bin",
     "/usr/pgsql-*/bin",
@@ -95,10 +99,30 @@ def _login(service: Service) -> Login:
     )
 
 
-def _locale() -> str:
-    """Return the official image's locale if this machine has it, since the locale decides how text sorts."""
+def _differences(server: Server) -> list[str]:
+    """Sort some text, since a locale's name proves nothing: with musl, `en_US.utf8` sorts as `C` does."""
+    from dbharness.families.postgres.session import connect
+
+    with connect(server) as session:
+        rows = session.execute("SELECT word FROM unnest(%s::text[]) word ORDER BY word", [_SORTED_WORDS])
+        if [word for (word,) in rows] == _SORTED_WORDS:
+            return []
+    return [
+        "this server does not sort text as the official image (en_US.utf8) does, so ORDER BY may differ. "
+        f"For that order, use --db-servers=docker, or --db-servers=local with {VERSION_VARIABLE}=17."
+    ]
+
+
+def _initdb(program: str) -> list[str]:
+    """Return the command that makes a cluster which sorts text as the official image does, if it can."""
     known = {name.lower().replace("-", ""): name for name in programs.output_of("locale", "-a").split()}
-    return known.get("en_us.utf8") or known.get("c.utf8") or "C"
+    locale = known.get("en_us.utf8") or known.get("c.utf8") or "C"
+    account = ["--username=postgres", "--pwfile=password", "--auth=scram-sha-256"]
+    command = [program, "--no-sync", "--encoding=UTF8", f"--locale={locale}", *account, "data"]
+    if "en_us.utf8" in known:
+        return command
+    # The programs may not be downloaded yet. One that lacks ICU, or is older than 15, refuses it at once.
+    return ["/bin/sh", "-c", f'"$0" {_ICU_FLAGS} "$@" || exec "$0" "$@"', *command]
 
 
 def _local() -> LocalPlan:
@@ -161,16 +185,13 @@ def _plan(folder: Path, label: str, copies: dict[str, str]) -> LocalPlan:
     if copies:
         # The first of the copied folders is the installation.
         run_from = f"{{dir}}/{next(iter(copies))}/bin"
-    account = ["--username=postgres", "--pwfile=password", "--auth=scram-sha-256"]
     network = ("listen_addresses=127.0.0.1", "port={port}", "unix_socket_directories=")
     return LocalPlan(
         label=label,
         files={"password": "{password}\n"},
         copies=copies,
         env={"TZ": "UTC", "LC_ALL": "C"},
-        setup=[
-            [f"{run_from}/initdb", "--no-sync", "--encoding=UTF8", f"--locale={_locale()}", *account, "data"]
-        ],
+        setup=[_initdb(f"{run_from}/initdb")],
         command=[f"{run_from}/postgres", "-D", "{dir}/data", *_flags(*network)],
         unprivileged=True,
         stop_signal="SIGINT",
@@ -186,6 +207,7 @@ RECIPE = Recipe(
     port=5432,
     user="postgres",
     probe=_probe,
+    differences=_differences,
     check_rights=_check_rights,
     driver="psycopg",
     container=ContainerPlan(
