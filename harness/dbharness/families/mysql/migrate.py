@@ -22,7 +22,7 @@ from dbharness.families.mysql import schema
 from dbharness.families.mysql.session import MysqlAdminSession, code, connect, literal, quote
 from dbharness.sql.mysql.lexer import tokens
 from dbharness.sql.mysql.qualifiers import requalify
-from dbharness.sql.mysql.script import Statement, statements
+from dbharness.sql.mysql.script import MysqlScriptStatement, statements
 
 _DECLARES_ENCODING = re.compile(r"^(/\*!\d+)? *SET +(NAMES|character_set_client)\b", re.MULTILINE | re.I)
 _RAW_BYTE = re.compile("[\udc80-\udcff]")
@@ -145,7 +145,7 @@ def _obey(session: MysqlAdminSession, command: _Command, scratch: str) -> None:
         session.run(f"ALTER DATABASE {quote(scratch)} {command.options}")
 
 
-def _refuse_hidden_commands(path: Path, statement: Statement) -> None:
+def _refuse_hidden_commands(path: Path, statement: MysqlScriptStatement) -> None:
     """Under a DELIMITER, or in a routine's body, one statement may hold others."""
     if not re.search(r"\b(USE|DATABASE|SCHEMA)\b", statement.sql, re.IGNORECASE):
         return
@@ -173,6 +173,6 @@ def _without_absent_definer(session: MysqlAdminSession, sql: str) -> str:
     return sql[: found.start(1)] + sql[found.end(1) :]
 
 
-def _line(statement: Statement, error: pymysql.Error) -> int:
+def _line(statement: MysqlScriptStatement, error: pymysql.Error) -> int:
     within = re.search(r"at line (\d+)$", str(error.args[-1])) if code(error) == _SYNTAX_ERROR else None
     return statement.line + (int(within[1]) - 1 if within else 0)

@@ -20,7 +20,7 @@ from dbharness.errors import MigrationError
 from dbharness.families.migration import read_sql
 from dbharness.families.postgres.session import Session, connect, quote
 from dbharness.servers.server import Server
-from dbharness.sql.postgres.script import Statement, Token, split
+from dbharness.sql.postgres.script import HeadToken, PsqlStatement, split
 
 _HARMLESS_COMMANDS = re.compile(
     r"\\(restrict|unrestrict|echo|qecho|warn|encoding|timing|pset|x"
@@ -88,7 +88,7 @@ class _ScriptRunner:
     def backslash_escapes(self) -> bool:
         return self._session.info.parameter_status("standard_conforming_strings") == "off"
 
-    def run(self, statement: Statement) -> None:
+    def run(self, statement: PsqlStatement) -> None:
         words = statement.words
         if "\0" in statement.text:
             raise _UnsupportedStatementError("this is not SQL text. For a dump, use pg_dump --format=plain.")
@@ -127,9 +127,9 @@ class _ScriptRunner:
                 )
             self._alias = name
 
-    def _redirect(self, statement: Statement, token: Token) -> None:
+    def _redirect(self, statement: PsqlStatement, token: HeadToken) -> None:
         ours = self._session.info.dbname
-        rest = Statement("", 0, tuple(t for t in statement.head if t.start > token.start)).words
+        rest = PsqlStatement("", 0, tuple(t for t in statement.head if t.start > token.start)).words
         if _name(token) not in (self._known_as, self._alias, ours) or rest.startswith(","):
             raise _UnsupportedStatementError(
                 f"this would change a database other than {self._known_as!r}. Remove the statement, "
@@ -155,7 +155,7 @@ class _ScriptRunner:
                 raise
 
 
-def _token_after(statement: Statement, match: re.Match[str]) -> Token:
+def _token_after(statement: PsqlStatement, match: re.Match[str]) -> HeadToken:
     offset = 0
     for token in statement.head:
         if offset >= match.end():
@@ -164,11 +164,11 @@ def _token_after(statement: Statement, match: re.Match[str]) -> Token:
     return token
 
 
-def _name(token: Token) -> str:
+def _name(token: HeadToken) -> str:
     return token.text[1:-1].replace('""', '"') if token.text.startswith('"') else token.text.lower()
 
 
-def _explain(statement: Statement, error: psycopg.Error) -> str:
+def _explain(statement: PsqlStatement, error: psycopg.Error) -> str:
     report = error.diag
     line = statement.line + statement.text.count("\n", 0, max(0, int(report.statement_position or 0) - 1))
     if statement.data is not None and (row := re.search(r"COPY .*?, line (\d+)", report.context or "")):

@@ -19,14 +19,16 @@ _DELIMITER = re.compile(r"""delimiter[ \t]+(?:(['"`])(.+?)\1|(\S+))[^\n]*""", re
 _USE = re.compile(rf"use[ \t]+(?:{QUOTED_NAME}|[^\s;]+)(?=[ \t]*\n)", re.IGNORECASE)
 
 
-class Statement(NamedTuple):
+class MysqlScriptStatement(NamedTuple):
     """A statement without its delimiter, and the line of the file on which it starts."""
 
     sql: str
     line: int
 
 
-def statements(text: str, backslash_escapes: Callable[[], bool] = lambda: True) -> Iterator[Statement]:
+def statements(
+    text: str, backslash_escapes: Callable[[], bool] = lambda: True
+) -> Iterator[MysqlScriptStatement]:
     """Yield the statements of `text` in order.
 
     `backslash_escapes` returns false under NO_BACKSLASH_ESCAPES. It is called before each statement, because
@@ -47,4 +49,4 @@ def statements(text: str, backslash_escapes: Callable[[], bool] = lambda: True) 
         line += text.count("\n", counted, start)
         counted = start
         if end > start:
-            yield Statement(text[start:end].rstrip(), line)
+            yield MysqlScriptStatement(text[start:end].rstrip(), line)

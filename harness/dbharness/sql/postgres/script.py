@@ -21,7 +21,7 @@ _HEAD = 24
 
 
 @dataclass(frozen=True)
-class Token:
+class HeadToken:
     """One of the first lexemes of a statement."""
 
     text: str
@@ -30,13 +30,13 @@ class Token:
 
 
 @dataclass(frozen=True)
-class Statement:
+class PsqlStatement:
     """A statement or a psql command, and the line of the file on which it starts."""
 
     text: str
     """SQL without its semicolon, or a psql command with its backslash."""
     line: int
-    head: tuple[Token, ...] = ()
+    head: tuple[HeadToken, ...] = ()
     """The first tokens, without comments: enough to tell what kind of statement it is."""
     data: str | None = None
     """The rows that follow `COPY ... FROM stdin`."""
@@ -47,7 +47,7 @@ class Statement:
         return " ".join(token.text.lower() for token in self.head)
 
 
-def split(text: str, backslash_escapes: Callable[[], bool] = lambda: False) -> Iterator[Statement]:
+def split(text: str, backslash_escapes: Callable[[], bool] = lambda: False) -> Iterator[PsqlStatement]:
     """Yield the statements and psql commands of `text` in order.
 
     `backslash_escapes` returns whether `standard_conforming_strings` is off. It is called before each
@@ -62,23 +62,23 @@ def split(text: str, backslash_escapes: Callable[[], bool] = lambda: False) -> I
             position = start + 1
         elif text[start] == "\\":
             position = _next_line(text, start)
-            yield Statement(text[start:position].rstrip(), line)
+            yield PsqlStatement(text[start:position].rstrip(), line)
         else:
             statement, position = _statement(text, start, line, backslash_escapes())
             yield statement
 
 
-def _statement(text: str, start: int, line: int, escapes: bool) -> tuple[Statement, int]:
+def _statement(text: str, start: int, line: int, escapes: bool) -> tuple[PsqlStatement, int]:
     """Return the statement at `start`, and the offset after it and its rows."""
     end = next_statement(text, start, backslash_escapes=escapes).end
     sql = text[start:end]
-    head = tuple(Token(lexeme.text, lexeme.start) for lexeme in islice(_lexemes(sql, escapes), _HEAD))
+    head = tuple(HeadToken(lexeme.text, lexeme.start) for lexeme in islice(_lexemes(sql, escapes), _HEAD))
     if head[0].text.lower() != "copy" or not _reads_stdin(sql, escapes):
-        return Statement(sql, line, head), end + 1
+        return PsqlStatement(sql, line, head), end + 1
     first_row = _next_line(text, end)
     if stop := _END_OF_DATA.search(text, first_row):
-        return Statement(sql, line, head, text[first_row : stop.start()]), stop.end()
-    return Statement(sql, line, head, text[first_row:]), len(text)
+        return PsqlStatement(sql, line, head, text[first_row : stop.start()]), stop.end()
+    return PsqlStatement(sql, line, head, text[first_row:]), len(text)
 
 
 def _lexemes(sql: str, escapes: bool) -> Iterator[Lexeme]:
