@@ -44,7 +44,7 @@ quick = settings(derandomize=True, deadline=None, database=None)
     ],
 )
 def test_statements(text, expected):
-    assert list(statements(text)) == expected
+    assert [(found.sql, found.line) for found in statements(text)] == expected
 
 
 def test_a_backslash_without_its_meaning():
@@ -62,7 +62,7 @@ def test_joined_statements_come_apart_again(bodies, delimiter):
 @quick
 @given(SOUP)
 def test_any_text_is_cut_into_parts_of_itself(text):
-    assert all(found.sql in text for found in statements(text))
+    assert all(text.startswith(found.sql, found.start) for found in statements(text))
     assert all(text.startswith(token.text, token.start) for token in tokens(text))
     assert requalify(text, ["shop"], "X").replace("`X`", "shop").replace("`", "").replace('"', "") == (
         text.replace("`", "").replace('"', "")

@@ -47,6 +47,12 @@ class Migration:
     lasting: bool = True
 
 
+def is_alembic_config(pattern: Pattern) -> bool:
+    """Return whether an item of `migrate=` names Alembic's configuration."""
+    name = Path(pattern).name.lower()
+    return name.endswith(".ini") or name == "pyproject.toml"
+
+
 def find_files(root: Path, patterns: Iterable[Pattern], argument: str) -> tuple[Path, ...]:
     """Return the files that `patterns` name under `root`, each pattern's in name order.
 
@@ -83,17 +89,26 @@ def digest(files: Iterable[Path]) -> str:
 def read_sql(path: Path) -> str:
     """Return the text of a script in UTF-8, UTF-16 or UTF-32, with Unix line endings."""
     raw = path.read_bytes()
-    encoding = next((name for bom, name in _BOMS if raw.startswith(bom)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        text = raw.decode(encoding)
+        return _decode(raw, "strict")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise MigrationError(
             f"{path}, line {line}: byte {raw[error.start]:#04x} is not valid {error.encoding}. "
             "Save the file as UTF-8."
         ) from None
+
+
+def read_leniently(path: Path) -> str:
+    """Return a file's text as `read_sql` does, but with invalid bytes replaced. It is not fit to be run."""
+    return _decode(path.read_bytes(), "replace")
+
+
+def _decode(raw: bytes, errors: str) -> str:
+    encoding = next((name for bom, name in _BOMS if raw.startswith(bom)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    text = raw.decode(encoding, errors)
     if "\n" in text:
         return text.replace("\r\n", "\n")
     return text.replace("\r", "\n")

@@ -141,3 +141,23 @@ def test_a_real_dump_of_a_database_with_another_name(site, options):
         one["kinds"] = [row[:1] + row[2:] for row in one["kinds"][1:]]
         del one["collation"]
     assert found == expected
+
+
+def test_the_up_part_of_a_tool_s_file_may_define_a_trigger_without_a_delimiter(site):
+    script = """-- +goose Up
+        CREATE TABLE t (n INT);
+        -- +goose StatementBegin
+        CREATE TRIGGER twice BEFORE INSERT ON t FOR EACH ROW BEGIN
+            IF NEW.n > 0 THEN
+                SET NEW.n = NEW.n * 2;  -- a comment; with a semicolon
+            END IF;
+            SET NEW.n = NEW.n + 1;
+        END
+        -- +goose StatementEnd
+        INSERT INTO t VALUES (3);
+        -- +goose Down
+        DROP TABLE t;
+        """
+    assert site.client(site.acquire(script)).column("SELECT n FROM t") == [7]
+    with pytest.raises(MigrationError, match=r"0\.sql, line 8: "):
+        site.acquire(script.replace("+ 1;", "+ );"))

@@ -121,3 +121,21 @@ def test_an_error_names_the_file_and_the_line_and_leaves_nothing(site, script, l
     with pytest.raises(MigrationError, match=rf"1\.sql, line {line}: .*{message}"):
         site.acquire("", script)
     assert site.databases() == []
+
+
+def test_the_up_part_of_a_tool_s_file_runs_in_a_transaction_as_far_as_it_can(site):
+    database = site.acquire(
+        """-- migrate:up
+        CREATE TABLE t (n int);
+        LOCK TABLE t;
+        CREATE TEMP TABLE staged ON COMMIT DROP AS SELECT 1;
+        INSERT INTO t TABLE staged;
+        CREATE INDEX CONCURRENTLY ON t (n);
+        INSERT INTO t VALUES (2)
+        -- migrate:down
+        DROP TABLE t;
+        """,
+        "-- +goose Up\nBEGIN; INSERT INTO t VALUES (0); ROLLBACK; INSERT INTO t VALUES (3);",
+        "-- +goose Up\nINSERT INTO t VALUES (4);\n-- +goose Down\nDELETE FROM t;",
+    )
+    assert site.sql("TABLE t", database.name) == [(1,), (2,), (3,), (4,)]

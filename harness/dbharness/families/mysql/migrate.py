@@ -1,7 +1,11 @@
 """Run `.sql` files in a scratch database that stands in for the application's.
 
 No USE, and no CREATE, ALTER or DROP DATABASE, reaches the server with the name that the file gives. Each file
-has a connection of its own, as it would under `mysql < file`.
+has a connection of its own, as it would under `mysql < file`. Of a file with up and down parts, only
+the up part runs.
+
+Migration tools let the server find the end of a routine or trigger, so their files have no DELIMITER. When
+the server says that such a definition ends too early, it is sent again, extended to the next semicolon.
 """
 
 from __future__ import annotations
@@ -17,6 +21,7 @@ import pymysql
 from pymysql.constants import SERVER_STATUS
 
 from dbharness.errors import MigrationError
+from dbharness.families.layouts.sections import up_section
 from dbharness.families.migration import read_sql
 from dbharness.families.mysql import schema
 from dbharness.families.mysql.session import MysqlAdminSession, code, connect, literal, quote
@@ -33,6 +38,7 @@ _REPLICATION = re.compile(
 _OPTION_WORDS = {"DEFAULT", "CHARACTER", "CHARSET", "COLLATE", "COMMENT", "ENCRYPTION"}
 _DEFINER = re.compile(r"(?:/\*!\d+ )?CREATE\b[^`'(]*?(DEFINER=`([^`]*)`@`([^`]*)`)")
 _SYNTAX_ERROR = 1064
+_STORED_PROGRAMS = {"PROCEDURE", "FUNCTION", "TRIGGER", "EVENT"}
 
 
 class _Command(NamedTuple):
@@ -50,7 +56,7 @@ def run_files(session: MysqlAdminSession, files: Iterable[Path], application: st
 
 
 def _run_file(session: MysqlAdminSession, path: Path, application: str, scratch: str) -> None:
-    text = _read(path)
+    text = up_section(path, _read(path)).text
     aliases = _aliases(path, text, application)
     with closing(connect(session.server, scratch)) as connection:
         cursor = connection.cursor()
@@ -58,24 +64,41 @@ def _run_file(session: MysqlAdminSession, path: Path, application: str, scratch:
         def escapes() -> bool:
             return not connection.server_status & SERVER_STATUS.SERVER_STATUS_NO_BACKSLASH_ESCAPES  # type: ignore[attr-defined]
 
-        for statement in statements(text, escapes):
+        def run(statement: MysqlScriptStatement) -> None:
+            if command := _command(statement.sql):
+                connection.commit()
+                _obey(session, command, scratch)
+                connection.select_db(scratch)
+            elif not _REPLICATION.match(statement.sql):
+                _refuse_hidden_commands(path, statement)
+                sql = requalify(_without_absent_definer(session, statement.sql), aliases, scratch)
+                cursor.execute(sql.encode(errors="surrogateescape"))
+                while cursor.nextset():
+                    pass
+
+        remaining = statements(text, escapes)
+        statement = next(remaining, None)
+        while statement is not None:
             try:
-                if command := _command(statement.sql):
-                    connection.commit()
-                    _obey(session, command, scratch)
-                    connection.select_db(scratch)
-                elif not _REPLICATION.match(statement.sql):
-                    _refuse_hidden_commands(path, statement)
-                    sql = requalify(_without_absent_definer(session, statement.sql), aliases, scratch)
-                    cursor.execute(sql.encode(errors="surrogateescape"))
-                    while cursor.nextset():
-                        pass
+                run(statement)
+                statement = next(remaining, None)
             except pymysql.Error as error:
+                if _is_unfinished_program(statement, error) and (more := next(remaining, None)):
+                    statement = statement._replace(sql=text[statement.start : more.start] + more.sql)
+                    continue
                 reason = str(error.args[-1]).replace(scratch, application)
                 raise MigrationError(
                     f"{path}, line {_line(statement, error)}: {reason} (error {code(error)})"
                 ) from None
         connection.commit()
+
+
+def _is_unfinished_program(statement: MysqlScriptStatement, error: pymysql.Error) -> bool:
+    """Return whether the server reached the end of `statement` inside the body of a stored program."""
+    if code(error) != _SYNTAX_ERROR or not re.search(r"near '' at line \d+$", str(error.args[-1])):
+        return False
+    words = [token.keyword for token in itertools.islice(tokens(statement.sql), 12)]
+    return words[0] == "CREATE" and not _STORED_PROGRAMS.isdisjoint(words)
 
 
 def _read(path: Path) -> str:

@@ -3,6 +3,9 @@
 A statement that creates, drops or enters a database is skipped, and one that alters the application's
 database is redirected. Errors that only mean that a dump comes from another server, such as a missing role,
 are ignored. Each file has a session of its own, so a dump's empty `search_path` does not reach the next file.
+
+Of a file for a migration tool, only the up part runs. It runs in one transaction, as under that tool, until a
+statement comes that Postgres does not allow there.
 """
 
 from __future__ import annotations
@@ -17,6 +20,8 @@ from psycopg.conninfo import conninfo_to_dict
 from psycopg.pq import TransactionStatus
 
 from dbharness.errors import MigrationError
+from dbharness.families.layouts.scripts import runs_in_transaction
+from dbharness.families.layouts.sections import up_section
 from dbharness.families.migration import read_sql
 from dbharness.families.postgres.session import Session, connect, quote
 from dbharness.servers.server import Server
@@ -49,6 +54,10 @@ _IGNORED_ERRORS_IN_DUMPS = {
     r"create schema public$": {"42P06"},
     r"comment on (extension|schema) ": {_DENIED},
 }
+_CONTROLS_TRANSACTION = re.compile(r"(begin|start|commit|end|rollback|abort|savepoint|prepare transaction)\b")
+# Postgres gives these for a statement that needs the transaction to end first: CREATE INDEX CONCURRENTLY, a
+# COMMIT in a procedure, the use of a new enum value, and an ALTER TABLE with deferred triggers pending.
+_NEEDS_COMMIT = {"25001", "2D000", "55P04", "55006"}
 
 
 class _UnsupportedStatementError(Exception):
@@ -57,9 +66,13 @@ class _UnsupportedStatementError(Exception):
 
 def run_file(server: Server, database: str, path: Path, known_as: str) -> None:
     """Run the file in `database`, which the application calls `known_as`."""
-    text = read_sql(path)
+    section = up_section(path, read_sql(path))
+    text = section.text
+    is_dump = "PostgreSQL database dump" in text[:1000]
     with closing(connect(server, database)) as session:
-        runner = _ScriptRunner(session, known_as, is_dump="PostgreSQL database dump" in text[:1000])
+        runner = _ScriptRunner(session, known_as, is_dump=is_dump)
+        if runs_in_transaction(path, section) and not is_dump and not _controls_transactions(text):
+            runner.begin()
         opened = 0
         for statement in split(text, runner.backslash_escapes):
             if not runner.in_transaction:
@@ -70,8 +83,16 @@ def run_file(server: Server, database: str, path: Path, known_as: str) -> None:
                 raise MigrationError(f"{path}, line {statement.line}: {error}") from None
             except psycopg.Error as error:
                 raise MigrationError(f"{path}, {_explain(statement, error)}") from None
+        try:
+            runner.commit()
+        except psycopg.Error as error:
+            raise MigrationError(f"{path}, at the commit that ends the file: {error}") from None
         if runner.in_transaction:
             raise MigrationError(f"{path}, line {opened}: this transaction is never committed. Add COMMIT.")
+
+
+def _controls_transactions(text: str) -> bool:
+    return any(_CONTROLS_TRANSACTION.match(statement.words) for statement in split(text))
 
 
 class _ScriptRunner:
@@ -79,6 +100,7 @@ class _ScriptRunner:
         self._session = session
         self._known_as = known_as
         self._alias: str | None = None
+        self._owns_transaction = False
         self._ignored_errors = _IGNORED_ERRORS | (_IGNORED_ERRORS_IN_DUMPS if is_dump else {})
 
     @property
@@ -88,7 +110,31 @@ class _ScriptRunner:
     def backslash_escapes(self) -> bool:
         return self._session.info.parameter_status("standard_conforming_strings") == "off"
 
+    def begin(self) -> None:
+        """Open a transaction for the whole file."""
+        self._session.execute("BEGIN")
+        self._owns_transaction = True
+
+    def commit(self) -> None:
+        """Commit the transaction of `begin()`, if it is open."""
+        if self._owns_transaction:
+            self._owns_transaction = False
+            self._session.execute("COMMIT")
+
     def run(self, statement: PsqlStatement) -> None:
+        if not self._owns_transaction:
+            self._run(statement)
+            return
+        try:
+            with self._session.transaction():  # This is a savepoint.
+                self._run(statement)
+        except psycopg.Error as error:
+            if error.sqlstate not in _NEEDS_COMMIT:
+                raise
+            self.commit()
+            self._run(statement)
+
+    def _run(self, statement: PsqlStatement) -> None:
         words = statement.words
         if "\0" in statement.text:
             raise _UnsupportedStatementError("this is not SQL text. For a dump, use pg_dump --format=plain.")

@@ -24,6 +24,8 @@ class MysqlScriptStatement(NamedTuple):
 
     sql: str
     line: int
+    start: int
+    """The offset in the file's text."""
 
 
 def statements(
@@ -49,4 +51,4 @@ def statements(
         line += text.count("\n", counted, start)
         counted = start
         if end > start:
-            yield MysqlScriptStatement(text[start:end].rstrip(), line)
+            yield MysqlScriptStatement(text[start:end].rstrip(), line, start)
