@@ -147,7 +147,7 @@ def test_a_glob_is_refused_if_another_file_has_no_clear_position(tmp_path):
     assert found(tmp_path, "V*.sql", "seed.sql") == "V2__a.sql V10__b.sql seed.sql"
 
 
-@pytest.mark.parametrize("text", [DBMATE, GOOSE, GOOSE.replace("goose", "migrate")])
+@pytest.mark.parametrize("text", [DBMATE, GOOSE, GOOSE.replace("goose ", "migrate\xa0")])
 def test_only_the_up_part_runs_however_the_file_is_saved(tmp_path, text):
     path = tmp_path / "1_a.sql"
     for spelling in (

@@ -38,6 +38,13 @@ def knows(path: Path) -> bool:
     return _kind(path) is not None
 
 
+def laid_out(files: list[Path]) -> bool:
+    """Return whether `files` are Flyway's. Names with no description, as in `V1.sql`, count if all fit."""
+    if any(map(is_migration, files)):
+        return True
+    return all(map(knows, files)) and any(path.name.startswith("V") for path in files)
+
+
 def has_duplicate_versions(files: list[Path]) -> bool:
     """Return whether two versioned files among `files` have one version."""
     versions = [_version(path) for path in files if _kind(path) == "V"]

@@ -138,10 +138,8 @@ def _glob_scripts(root: Path, pattern: str) -> list[Path]:
 
 def _recognize(files: list[Path]) -> tuple[str | None, list[Path]]:
     """Return the tool that laid `files` out, if one did, and those of them that the tool would read."""
-    if any(map(flyway.is_migration, files)):
+    if flyway.laid_out(files):
         return "Flyway", [path for path in files if flyway.knows(path)]
-    if all(map(flyway.knows, files)) and any(path.name.startswith("V") for path in files):
-        return "Flyway", files  # The names have no descriptions, as in V1.sql.
     if paired := [path for path in files if _GOLANG_MIGRATE.fullmatch(path.name)]:
         return "golang-migrate", paired
     if any(path.name.lower() == "migration.sql" and _NUMBERED.match(path.parent.name) for path in files):

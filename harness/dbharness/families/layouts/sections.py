@@ -14,8 +14,8 @@ from pathlib import Path
 from dbharness.errors import MigrationError
 
 _MARKER = re.compile(
-    r"--[ \t]*(?P<tool>migrate:|\+goose|\+migrate)[ \t]*"
-    r"(?P<command>up|down|statementend|no[ \t]+transaction|envsubst[ \t]+on)(?!\S)(?P<options>.*)",
+    r"--[ \t\xa0]*(?P<tool>migrate:|\+goose|\+migrate)[ \t\xa0]*"
+    r"(?P<command>up|down|statementend|no[ \t\xa0]+transaction|envsubst[ \t\xa0]+on)(?!\S)(?P<options>.*)",
     re.IGNORECASE,
 )
 _TOOLS = {"migrate:": "dbmate", "+goose": "goose", "+migrate": "sql-migrate"}

@@ -81,7 +81,6 @@ def _run_file(session: MysqlAdminSession, path: Path, application: str, scratch:
         while statement is not None:
             try:
                 run(statement)
-                statement = next(remaining, None)
             except pymysql.Error as error:
                 if _is_unfinished_program(statement, error) and (more := next(remaining, None)):
                     statement = statement._replace(sql=text[statement.start : more.start] + more.sql)
@@ -90,6 +89,7 @@ def _run_file(session: MysqlAdminSession, path: Path, application: str, scratch:
                 raise MigrationError(
                     f"{path}, line {_line(statement, error)}: {reason} (error {code(error)})"
                 ) from None
+            statement = next(remaining, None)
         connection.commit()
 
 
