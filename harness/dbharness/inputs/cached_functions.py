@@ -10,6 +10,7 @@ from __future__ import annotations
 import functools
 import sys
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 from dbharness.inputs.caches import Cache, Entries
@@ -34,7 +35,7 @@ class CachedFunctions:
             if (
                 package in sys.stdlib_module_names
                 or package == "dbharness"
-                or not hasattr(function, "__code__")
+                or not isinstance(function, FunctionType)
             ):
                 return make_cache(function, *settings)
             return _CachedFunction(self, function, lambda inner: make_cache(inner, *settings)).cached
@@ -76,7 +77,7 @@ class _CachedFunction:
     def _run_with_own_streams(self) -> Any:
         __tracebackhide__ = True
         source, code = self._all.source, self._function.__code__
-        _, file = source.callers.describe_file(code.co_filename, self._function.__module__)
+        _, file = source.callers.describe_file(code.co_filename, self._function.__globals__)
         name = f"{file}:{code.co_qualname}"
         scope = source.scope()
         call_name = f"call {scope.streams.count('cached', name) if scope else 0} of {name}"

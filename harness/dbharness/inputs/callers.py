@@ -13,8 +13,9 @@ from __future__ import annotations
 import enum
 import os
 import sys
+from collections.abc import Mapping
 from types import FrameType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _SITE_DEPTH = 2
 _COMPREHENSIONS = frozenset({"<listcomp>", "<dictcomp>", "<setcomp>"})
@@ -70,13 +71,21 @@ class Callers:
     def describe(self, frame: FrameType) -> tuple[Owner, str]:
         """Return the owner of a frame's file, and a name for that file which is the same on every machine."""
         path = frame.f_code.co_filename
-        return self._files.get(path) or self.describe_file(path, str(frame.f_globals.get("__name__", "")))
+        return self._files.get(path) or self.describe_file(path, frame.f_globals)
 
-    def describe_file(self, path: str, module: str) -> tuple[Owner, str]:
-        """Return the same as `describe`, for the file at `path` that holds `module`."""
+    def describe_file(self, path: str, namespace: Mapping[str, Any]) -> tuple[Owner, str]:
+        """Return the same as `describe`, for code from `path` that runs in a module's `namespace`."""
         if path not in self._files:
-            self._files[path] = self._classify(path, module)
+            # If the project has been moved, pytest's cached bytecode may still have the old path.
+            file = str(namespace.get("__file__"))
+            is_same_file = os.path.basename(file) == os.path.basename(path)
+            self._files[path] = self._classify(file if is_same_file else path, str(namespace.get("__name__")))
         return self._files[path]
+
+    def name_in_project(self, path: str) -> str | None:
+        """Return the path from the rootdir of the project's file at `path`, if it has been described."""
+        owner, name = self._files.get(path, (None, None))
+        return name if owner is Owner.PROJECT else None
 
     def _classify(self, path: str, module: str) -> tuple[Owner, str]:
         dotted, package = f"{module}.", module.partition(".")[0]

@@ -25,10 +25,13 @@ def install(source: InputSource, patches: Patches) -> None:
     def short_name(path: str) -> str:
         if installed := _INSTALLED.match(path):
             return path[installed.end() :]
-        return next((path.removeprefix(root) for root in roots if path.startswith(root)), path)
+        relative = (path.removeprefix(root) for root in roots if path.startswith(root))
+        return source.callers.name_in_project(path) or next(relative, path)
 
     def hooked_format_frame(summary: Any, frame: traceback.FrameSummary, **kwargs: Any) -> str:
         text = format_frame(summary, frame, **kwargs)
-        return text.replace(frame.filename, short_name(frame.filename), 1) if source.find() else text
+        if source.find() is None:
+            return text
+        return text.replace(frame.filename, short_name(frame.filename), 1)
 
     patches.set(traceback.StackSummary, "format_frame_summary", hooked_format_frame)

@@ -159,7 +159,7 @@ def fixture_path(
     item: pytest.Item,
 ) -> Path:
     """Return the cassette's path for a shared `fixture`, as `item` sets it up for the collector `node`."""
-    file = Path(inspect.getfile(inspect.unwrap(fixture.func)))
+    file = _file_of(inspect.unwrap(fixture.func))
     inside = file.is_relative_to(settings.rootdir) and "site-packages" not in file.parts
     defined_in = file.relative_to(settings.rootdir).as_posix() if inside else fixture.func.__module__
     user = id_of(node)
@@ -169,6 +169,13 @@ def fixture_path(
         name = f"{user}::{file.parent.name}_{file.stem}_{fixture.argname}"
     params = "-".join(_params(fixture.argname, item))
     return paths.for_id(settings.cassette_dir / paths.FIXTURES, f"{name}[{params}]" if params else name)
+
+
+def _file_of(function: Any) -> Path:
+    """If the project has been moved, pytest's cached bytecode may still have the old path."""
+    compiled = Path(inspect.getfile(function))
+    loaded = Path(getattr(function, "__globals__", {}).get("__file__") or compiled)
+    return loaded if loaded.name == compiled.name else compiled
 
 
 def _params(name: str, item: pytest.Item) -> list[str]:
