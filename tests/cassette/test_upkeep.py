@@ -1,11 +1,16 @@
 """The `cassettes` commands, and misses that a test asserts, in a user's project."""
 
+import os
 import shutil
 import subprocess
 import sys
 
 import pytest
 
+from dbharness.cassette.misses.renamed import RenamedCassettes
+from dbharness.cassette.model import Entry, Reply, Request
+from dbharness.cassette.spec import CassetteSpec
+from dbharness.cassette.storage import files, paths
 from dbharness.cli import main
 
 TESTS = """
@@ -147,3 +152,89 @@ def test_only_a_miss_that_the_test_asserts_is_excused(app):
     result = app.replay("-rp")
     result.assert_outcomes(passed=2, failed=4)
     result.stdout.no_fnmatch_line("PASSED *fails*")
+
+
+def command(app, *arguments):
+    program = "import sys; from dbharness.cli import main; sys.exit(main())"
+    words = [sys.executable, "-c", program, "cassettes", *arguments, "--", "-pdbharness"]
+    environment = {**os.environ, "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    return subprocess.run(words, cwd=app.path, env=environment, capture_output=True, text=True, check=False)
+
+
+def test_a_renamed_test_is_found_by_prune_by_its_miss_and_by_show(app):
+    source = TESTS.format("it", [1]).replace(
+        "def test_kept(shared_it): ask()", "def test_old(): ask('SELECT 5')"
+    )
+    app.write("tests/test_it.py", source)
+    app.record().assert_outcomes(passed=3)
+    assert command(app, "prune", "--check").returncode == 0
+
+    app.write("tests/test_it.py", source.replace("test_old", "test_new"))
+    checked = command(app, "prune", "--check")
+    assert (checked.returncode, checked.stdout.split()[0]) == (1, "tests/cassettes/test_it/test_old")
+    app.replay().stdout.fnmatch_lines(
+        ["*no test owns tests/cassettes/test_it/test_old,*", "*move that directory to */test_it/test_new."]
+    )
+    missing = command(app, "show", "tests/test_it.py::test_new")
+    assert (missing.returncode, "has no cassette" in missing.stderr) == (1, True)
+
+    folder = app.path / "tests/cassettes/test_it"
+    (folder / "test_old").rename(folder / "test_new")
+    assert "SELECT 5\n" in command(app, "show", "tests/test_it.py::test_new").stdout
+    named = command(app, "show", "tests/test_it.py::test_named").stdout
+    assert named.startswith("== tests/cassettes/named_it\n")
+
+
+@pytest.mark.parametrize(
+    ("old", "source", "how", "is_named"),
+    [
+        ("test_gone.py::test_new", "", {}, True),
+        ("test_a.py::test_old", "def test_new(): ...", {}, True),
+        ("test_a.py::TestOld::test_new", "class TestNew:\n  def test_new(self): ...", {}, True),
+        ("test_a.py::test_new[1]", "def test_new(n): ...", {"whole": True}, True),
+        ("test_a.py::test_old", "", {"deterministic": True, "sql": "SELECT 'random', 2"}, True),
+        ("test_a.py::test_old", "", {"sql": "SELECT 'other', 2"}, False),
+        ("test_a.py::test_old", "", {"deterministic": True, "sql": "SELECT name"}, False),
+        ("test_a.py::test_old", "", {"collected": True}, False),
+        ("test_a.py::test_new[1]", "def test_new(n): ...", {}, False),
+        ("test_a.py::TestOld::test_old", "class TestOld:\n  async def test_old(self): ...", {}, False),
+    ],
+)
+def test_only_an_unowned_cassette_with_the_same_traffic_is_suggested(tmp_path, old, source, how, is_named):
+    root = tmp_path / "cassettes"
+    (tmp_path / "test_a.py").write_text(source)
+    old_path, new_path = paths.for_id(root, old), paths.for_id(root, "test_a.py::test_new")
+    files.write(old_path, [Entry(Request("postgres", "SELECT 'a', 1"), Reply())])
+    renamed = RenamedCassettes(root)
+    renamed.collected = [new_path, old_path] if "collected" in how else [new_path]
+    renamed.has_whole_files = "whole" in how
+    spec = CassetteSpec("test", "test", tmp_path, new_path, deterministic="deterministic" in how)
+
+    advice = renamed.advice(spec, Request("postgres", how.get("sql", "SELECT 'a', 1")))
+
+    assert (str(old_path.relative_to(tmp_path)) in advice) is is_named
+    if is_named:
+        assert ("record it again" in advice, "move that" in advice) == (
+            spec.deterministic,
+            not spec.deterministic,
+        )
+
+
+def test_show_opens_the_cassettes_of_pytest_adbc_replay(app, capsys):
+    import pyarrow as pa
+
+    folder = app.path / "tests/cassettes/test_it/test_each_1_/adbc_driver_sqlite.dbapi"
+    folder.mkdir(parents=True)
+    (folder / "000_query.sql").write_text("SELECT\n  name")
+    (folder / "000_params.json").write_text("[\n  7\n]")
+    table = pa.table({"name": ["ann"]})
+    with pa.ipc.new_file(folder / "000_result.arrow", table.schema) as writer:
+        writer.write_table(table)
+    app.write("tests/test_it.py", TESTS.format("it", [1]))
+
+    assert main(["cassettes", "show", str(app.path / "tests/cassettes")]) == 0
+    for shown in (capsys.readouterr().out, command(app, "show", "tests/test_it.py::test_each[1]").stdout):
+        assert "SELECT\n  name\n  parameters: [ 7 ]\n  name" in shown
+        assert "ann" in shown
+    assert main(["cassettes", "show", str(folder / "000_query.sql")]) == 0
+    assert capsys.readouterr().out == "SELECT\n  name\n"

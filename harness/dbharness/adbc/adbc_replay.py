@@ -11,7 +11,6 @@ import datetime
 import importlib
 import json
 import os
-import re
 import threading
 import weakref
 from collections import Counter
@@ -71,11 +70,10 @@ def _folders(database: SharedDatabase, spec: CassetteSpec) -> Iterator[Path]:
     call, root = database.call, database.run.settings.cassette_dir
     if spec.path is None:
         return
-    file, *names = spec.test.removeprefix("tests/").split("::")
-    parts = [re.sub(r"\W", "_", part) for part in (*file.removesuffix(".py").split("/"), *names)]
+    own = paths.for_id_in_adbc_replay(root, spec.test)
     keys = database.wrap_options.differentiators(database.run)
     values = [Path(str(call.named[key])).stem for key in keys if key in call.named]
-    for base in (spec.path,) if spec.named else (root.joinpath(*parts), root / "unknown"):
+    for base in (spec.path,) if spec.named else (own, root / "unknown"):
         if os.path.isdir(base):
             yield base.joinpath(call.module, *values)
             yield base.joinpath(*values)

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
+from dbharness.cassette.misses.renamed import RenamedCassettes
 from dbharness.cassette.rerecord.shared import LivingFixtures
 from dbharness.cassette.secrets.policy import Secrets
 from dbharness.cassette.stand_ins import NeutralNames
@@ -26,6 +27,7 @@ class CassetteEnvironment:
         self.directory = directory
         self.mode = mode
         self.shared_entries = SharedEntries(directory / SHARED)
+        self.renamed = RenamedCassettes(directory)
         self.names = NeutralNames()
         self.secrets = Secrets()
         self.fixture_values = FixtureValues()

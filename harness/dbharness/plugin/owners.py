@@ -1,4 +1,4 @@
-"""Find out which cassettes a project's tests own, for `dbharness cassettes prune`.
+"""Find out which cassettes a project's tests own, for `dbharness cassettes prune` and `show`.
 
 pytest collects the tests in this process, and runs none. A file that could not be collected whole is noted as
 such, so that its cassettes are kept.
@@ -9,9 +9,11 @@ from __future__ import annotations
 import contextlib
 import io
 from collections.abc import Sequence
+from pathlib import Path
 
 import pytest
 
+from dbharness.cassette.spec import CassetteSpec
 from dbharness.cassette.storage.orphans import Owners
 from dbharness.errors import ConfigError
 from dbharness.plugin import compat, options, selection
@@ -65,13 +67,49 @@ class _OwnerCollector:
         self.owners = owners
 
 
+class _SpecCollector:
+    def __init__(self) -> None:
+        self.root = Path()
+        self.specs: list[CassetteSpec] = []
+
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        settings = options.settings_of(session.config)
+        self.root = settings.cassette_dir
+        for item in session.items:
+            with contextlib.suppress(ConfigError):  # A test with a wrong marker has no cassette.
+                self.specs.append(selection.spec_of(item, settings))
+
+
 def _has_no_parameters(item: pytest.Item) -> bool:
     return any("empty parameter set" in str(mark.kwargs.get("reason")) for mark in item.iter_markers())
 
 
 def collect(arguments: Sequence[str]) -> Owners:
     """Collect with pytest's `arguments`, and return what the tests own. No server is used."""
-    collector, output = _OwnerCollector(), io.StringIO()
+    collector = _OwnerCollector()
+    finished, end = _run_collection(arguments, collector)
+    if collector.owners is None or not finished:
+        raise ConfigError(
+            f"pytest did not collect whole test files, so nothing is pruned. It ended with:\n{end}"
+        )
+    return collector.owners
+
+
+def specs_of(test: str, arguments: Sequence[str]) -> tuple[Path, list[CassetteSpec]]:
+    """Return the cassette directory, and the cassettes of the tests that the id `test` selects.
+
+    `arguments` are more arguments for pytest.
+    """
+    collector = _SpecCollector()
+    _, end = _run_collection([test, *arguments], collector)
+    if not collector.specs:
+        raise ConfigError(f"pytest found no test for {test}. It ended with:\n{end}")
+    return collector.root, collector.specs
+
+
+def _run_collection(arguments: Sequence[str], collector: object) -> tuple[bool, str]:
+    """Collect with the plugin `collector`. Return whether pytest finished, and the end of its output."""
+    output = io.StringIO()
     fixed = [
         "--collect-only",
         "-q",
@@ -86,9 +124,4 @@ def collect(arguments: Sequence[str]) -> Owners:
         pytest.ExitCode.TESTS_FAILED,
         pytest.ExitCode.NO_TESTS_COLLECTED,
     )
-    if collector.owners is None or not finished:
-        end = "\n".join(output.getvalue().splitlines()[-15:])
-        raise ConfigError(
-            f"pytest did not collect whole test files, so nothing is pruned. It ended with:\n{end}"
-        )
-    return collector.owners
+    return finished, "\n".join(output.getvalue().splitlines()[-15:])

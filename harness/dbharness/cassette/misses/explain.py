@@ -33,7 +33,7 @@ def miss(
     pairing = normalizer.pairing
     index = messages.nearest(request, matcher.entries, matcher.used)
     if index is None:
-        return messages.no_cassette(spec, request)
+        return messages.no_cassette(spec, request, normalizer.environment.renamed.advice(spec, request))
     entry, dialect = matcher.entries[index], dialect_of(request)
     if (write := _skipped_write(request, cursor, matcher, index)) is not None:
         return messages.out_of_order(spec, request, write, made=False)

@@ -133,10 +133,10 @@ def _advice(spec: CassetteSpec, cause: Cause) -> tuple[str, str]:
     return "", "If the change is meant"
 
 
-def no_cassette(spec: CassetteSpec, request: Request) -> CassetteMissError:
-    """Return the miss of `request`, which was sent by a test that has no cassette."""
+def no_cassette(spec: CassetteSpec, request: Request, hint: str = "") -> CassetteMissError:
+    """Return the miss of `request`, which was sent by a test that has no cassette. `hint` is more advice."""
     rows = [("statement", _show_sent(request)), *_sender(spec, request)]
-    message = _compose(spec, "has no cassette", rows, "To record it")
+    message = _compose(spec, "has no cassette", rows, "To record it", hint)
     return CassetteMissError(message, cause=Cause.NO_CASSETTE)
 
 

@@ -32,7 +32,8 @@ class Owners:
     fixtures: set[str] = field(default_factory=set)
 
 
-def _sources(directory: Path) -> Iterator[Path]:
+def source_files(directory: Path) -> Iterator[Path]:
+    """Yield the Python files below `directory`, except those of virtual environments."""
     seen: set[str] = set()
     for folder, folders, names in os.walk(directory, followlinks=True):
         real = os.path.realpath(folder)
@@ -47,7 +48,7 @@ def _sources(directory: Path) -> Iterator[Path]:
 class _OrphanFinder:
     def __init__(self, owners: Owners) -> None:
         self._owners = owners
-        sources = list(_sources(owners.rootdir))
+        sources = list(source_files(owners.rootdir))
         self._unknown = [file for file in sources if file not in owners.collected]
         self._modules = {folder for file in sources for folder in self._folders_of(file)}
         self._uncollected_modules = {folder for file in self._unknown for folder in self._folders_of(file)}
@@ -110,10 +111,13 @@ class _OrphanFinder:
 def find(owners: Owners) -> list[Path]:
     """Return the directories of the cassettes that certainly belong to none of `owners`."""
     finder = _OrphanFinder(owners)
-    cassettes = (Path(folder) for folder, _, names in os.walk(owners.root) if files.MAIN in names)
-    return sorted(
-        cassette for cassette in cassettes if cassette != owners.root and finder.is_orphan(cassette)
-    )
+    return [cassette for cassette in cassettes_in(owners.root) if finder.is_orphan(cassette)]
+
+
+def cassettes_in(root: Path) -> list[Path]:
+    """Return the directories of all the cassettes below `root`, sorted."""
+    folders = (Path(folder) for folder, _, names in os.walk(root) if files.MAIN in names)
+    return sorted(folder for folder in folders if folder != root)
 
 
 def delete(root: Path, cassettes: Sequence[Path]) -> None:

@@ -59,6 +59,14 @@ def for_id(root: Path, node_id: str, rootdir: Path | None = None) -> Path:
     return root.joinpath(*parts)
 
 
+def for_id_in_adbc_replay(root: Path, node_id: str) -> Path:
+    """Return the directory under `root` in which pytest-adbc-replay records the test `node_id`."""
+    file, *names = node_id.removeprefix("tests/").split("::")
+    return root.joinpath(
+        *(re.sub(r"\W", "_", part) for part in (*file.removesuffix(".py").split("/"), *names))
+    )
+
+
 def for_name(root: Path, name: str) -> Path:
     """Return the directory under `root` for a marker's `name`. Raise `ConfigError` if the name is unfit."""
     parts = PurePosixPath(name).parts

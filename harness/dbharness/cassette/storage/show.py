@@ -1,7 +1,11 @@
-"""Print cassettes as statements and result tables, for a terminal or for git's diff."""
+"""Print cassettes as statements and result tables, for a terminal or for git's diff.
+
+The cassettes of pytest-adbc-replay are shown in the same way.
+"""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -11,6 +15,7 @@ from dbharness.cassette.storage import files
 from dbharness.cassette.storage.text import printable, to_json
 from dbharness.errors import CassetteError, require
 
+_ADBC_QUERY = re.compile(r"\d{3}_query\.sql$")
 _WIDEST = 40
 """A longer value is shown whole, but does not widen its column."""
 
@@ -21,20 +26,62 @@ def show(path: Path) -> Iterator[str]:
     A file is shown from its own content alone, since git gives its textconv one file at a time.
     """
     if path.is_dir():
-        found = sorted(path.rglob(files.MAIN)) or sorted(path.rglob("*.sql"))
+        found = _files_in(path)
         if not found:
             raise CassetteError(f"{path} holds no cassette.")
+        heading = None
         for file in found:
-            yield from (f"== {file.parent if file.name == files.MAIN else file}", "")
-            yield from _contents(files.read_file(file) or Contents())
+            name = file.parent if file.name == files.MAIN or _is_adbc_query(file) else file
+            if name != heading:
+                heading = name
+                yield from (f"== {name}", "")
+            if _is_adbc_query(file):
+                yield from _adbc_interaction(file)
+            else:
+                yield from _contents(files.read_file(file) or Contents())
     elif not path.exists():
         raise CassetteError(f"{path} does not exist.")
     elif path.suffix == ".arrow":
         yield from _streams(path)
-    elif path.suffix in (".jsonl", ".json"):
-        yield from map(printable, files.load(path).decode(errors="replace").splitlines())
+    elif path.suffix in (".jsonl", ".json") or _is_adbc_query(path):
+        yield from _text(path)
     elif path.stat().st_size:
         yield from _contents(files.read_file(path, alone=True) or Contents())
+
+
+def show_owner(path: Path, owner: str) -> Iterator[str]:
+    """Yield the lines that show the part of the named cassette at `path` that the test `owner` replays."""
+    contents = files.read_contents(path) or Contents()
+    yield from (f"== {path}", "")
+    yield from _contents(contents.select(lambda name: name == owner) or contents)
+
+
+def _files_in(directory: Path) -> list[Path]:
+    """Return the files with statements. Those of `_shared` count only if there are no others."""
+    every = sorted(directory.rglob("*.sql"), key=lambda file: (file.parent, len(file.name), file.name))
+    return [file for file in every if file.name == files.MAIN or _is_adbc_query(file)] or every
+
+
+def _is_adbc_query(file: Path) -> bool:
+    """pytest-adbc-replay stores a query, its parameters and its result in three files of one number."""
+    return _ADBC_QUERY.search(file.name) is not None
+
+
+def _adbc_interaction(query: Path) -> Iterator[str]:
+    number = query.name.removesuffix("query.sql")
+    yield f"-- pytest-adbc-replay, {printable(number.rstrip('_'))}"
+    yield from _text(query)
+    if (params := query.with_name(f"{number}params.json")).exists():
+        text = " ".join(line.strip() for line in _text(params))
+        if text != "null":
+            yield f"  parameters: {text}"
+    if (result := query.with_name(f"{number}result.arrow")).exists():
+        yield from (f"  {line}" for line in _streams(result))
+    yield ""
+
+
+def _text(path: Path) -> Iterator[str]:
+    return map(printable, files.load(path).decode("utf-8-sig", "replace").splitlines())
 
 
 def _contents(contents: Contents) -> Iterator[str]:
