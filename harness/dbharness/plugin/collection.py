@@ -76,6 +76,9 @@ class Collection:
         for item in self.config.stash.get(state.COLLECTED, []):
             if selection.is_on_cassette(item, settings):
                 self._note_cassette(item)
+        run.cassettes.renamed.collected = self._users
+        picks_tests = getattr(self.config.option, "lf", False) or any("::" in arg for arg in self.config.args)
+        run.cassettes.renamed.has_whole_files = not picks_tests
         run.has_cassettes = settings.mode != "off" and any(
             selection.is_on_cassette(item, settings) for item in session.items
         )
