@@ -24,7 +24,33 @@ jobs:
         with:
           python-version: "3.12"
       - run: make setup
-      - run: .venv/bin/pytest -n auto --db-servers=none
+      - run: .venv/bin/pytest -n auto --db-servers=none -o db_strict=true
+      - run: .venv/bin/dbharness cassettes prune --check
+
+  update:
+    name: Run the example with its cassettes in the cache
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: make setup
+      - name: Leave out the cassettes that are in git
+        run: rm -r tests/cassettes
+      - id: cassettes
+        uses: actions/cache/restore@v4
+        with:
+          path: tests/cassettes
+          key: cassettes-${{ hashFiles('compose.yaml') }}-${{ github.run_id }}-${{ github.run_attempt }}
+          restore-keys: cassettes-${{ hashFiles('compose.yaml') }}-
+      - run: .venv/bin/pytest -n auto --db-record=update -o db_strict=true
+      - run: .venv/bin/dbharness cassettes prune --delete
+      - if: ${{ !cancelled() && steps.cassettes.outcome == 'success' }}
+        uses: actions/cache/save@v4
+        with:
+          path: tests/cassettes
+          key: ${{ steps.cassettes.outputs.cache-primary-key }}
 
   live:
     name: Record and test on the official images
@@ -47,7 +73,7 @@ jobs:
       - name: Record on the compose stack, then replay without it
         run: |
           docker compose up -d
-          pytest -n auto --adbc-record=all
+          pytest -n auto --db-record=all
           docker compose down
           pytest -n auto --db-servers=none
           git checkout tests/cassettes && git clean -fdq tests/cassettes
@@ -70,4 +96,4 @@ jobs:
         with:
           python-version: "3.12"
       - run: make setup
-      - run: .venv/bin/pytest -n auto --adbc-record=verify --db-servers=docker
+      - run: .venv/bin/pytest -n auto --db-record=verify --db-servers=docker

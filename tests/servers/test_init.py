@@ -203,3 +203,20 @@ def test_without_a_usable_origin_the_workflow_fails_and_says_why(init, tmp_path,
 def test_advice_to_add_an_extra_names_the_origin(monkeypatch, record, arguments):
     monkeypatch.setattr(installation, "_read_direct_url", lambda: json.dumps(record))
     assert installation.install_command("redis") == f"pip install {arguments}"
+
+
+@pytest.mark.parametrize(
+    ("where", "name", "flag", "prune"),
+    [
+        ("git", "replay", "--db-servers=none", "--check"),
+        ("cache", "update", "--db-record=update", "--delete"),
+    ],
+)
+def test_the_workflow_suits_where_the_cassettes_are_kept(tmp_path, where, name, flag, prune):
+    assert main(["init", str(tmp_path), f"--cassettes={where}"]) == 0
+    (workflow,) = (tmp_path / ".github/workflows").iterdir()
+    commands = [
+        step["run"] for step in yaml.safe_load(workflow.read_text())["jobs"][name]["steps"] if "run" in step
+    ]
+    assert f".github/workflows/{workflow.name} " in commands[0] or commands[0].startswith("pip install")
+    assert commands[1:] == [f"pytest -n auto {flag} -o db_strict=true", f"dbharness cassettes prune {prune}"]

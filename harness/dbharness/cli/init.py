@@ -23,6 +23,7 @@ from dbharness.servers.project import Project
 from dbharness.servers.stack import COMPOSE_FILES
 
 _SETTINGS: NewSettings = {"db_cassettes": "all", "db_deterministic": True, "db_strict": True}
+_WORKFLOWS = {"git": "replay.yml", "cache": "update.yml"}
 _CONFIG_NAMES = {
     "postgres": "PG_CONFIG",
     "mysql": "MYSQL_CONFIG",
@@ -44,6 +45,12 @@ def add_commands(commands: Any) -> None:
         "init", help="complete pytest's settings, and write a conftest.py, compose file and replay workflow"
     )
     parser.add_argument("directory", nargs="?", default=".", type=Path, help="the project's root")
+    parser.add_argument(
+        "--cassettes",
+        choices=_WORKFLOWS,
+        default="git",
+        help="where the workflow expects the cassettes: in git (the default), or in the CI cache",
+    )
     parser.set_defaults(run=_init)
 
 
@@ -61,8 +68,10 @@ def _init(arguments: argparse.Namespace) -> int:
     # A new compose.yaml would hide the project's own file from Compose.
     compose = next((name for name in COMPOSE_FILES if (root / name).exists()), COMPOSE_FILES[0])
     _write_new(root / compose, _starter("compose.yaml"))
-    _write_workflow(root, extras=",".join([*databases, "xdist"]))
+    _write_workflow(root, _WORKFLOWS[arguments.cassettes], extras=",".join([*databases, "xdist"]))
     _complete_settings(root, project)
+    if arguments.cassettes == "cache":
+        print("note   Add tests/cassettes/ to .gitignore. Change the workflow if db_cassette_dir is another.")
     print("Next: check that conftest.py names your databases, then run pytest -n auto --db-record=all")
     return 0
 
@@ -114,18 +123,18 @@ def _conftest(databases: dict[str, list[str]], *, django: bool) -> str:
     return "\n\n".join(paragraphs) + "\n"
 
 
-def _write_workflow(root: Path, extras: str) -> None:
+def _write_workflow(root: Path, name: str, extras: str) -> None:
     requirement = portable_requirement(root, extras)
     if requirement:
         commands = [shlex.join(["pip", "install", requirement])]
     else:
         commands = [
             f"# pip install '{PACKAGE}[{extras}] @ git+https://HOST/REPOSITORY@COMMIT'",
-            f'echo "::error::Edit .github/workflows/replay.yml to say where {PACKAGE} is installed from."',
+            f'echo "::error::Edit .github/workflows/{name} to say where {PACKAGE} is installed from."',
             "exit 1",
         ]
-    path = root / ".github/workflows/replay.yml"
-    text = _starter("replay.yml").replace("INSTALL_COMMANDS", "\n          ".join(commands))
+    path = root / ".github/workflows" / name
+    text = _starter(name).replace("INSTALL_COMMANDS", "\n          ".join(commands))
     if _write_new(path, text) and not requirement:
         print(
             f"note   The workflow fails until you edit it to say where {PACKAGE} is installed from. "

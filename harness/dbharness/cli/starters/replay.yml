@@ -1,3 +1,4 @@
+# The cassettes are in git. This job replays them, and needs no server and no secret.
 name: Replay
 
 on:
@@ -19,4 +20,5 @@ jobs:
       # Install your project and its test dependencies here too.
       - run: |
           INSTALL_COMMANDS
-      - run: pytest -n auto --db-servers=none
+      - run: pytest -n auto --db-servers=none -o db_strict=true
+      - run: dbharness cassettes prune --check
