@@ -23,35 +23,37 @@ from dbharness.cassette.recorder import ConnectionRecorder
 from dbharness.cassette.volatile import ids
 
 
-def send(line, text, live, params=None, effect=Effect.READ):
-    return line.exchange(Request("postgres", text, effect, params, dialect="postgres"), live)
+def send(recorder, text, live, params=None, effect=Effect.READ):
+    return recorder.exchange(Request("postgres", text, effect, params, dialect="postgres"), live)
 
 
-def rows(line, count):
+def rows(recorder, count):
     def live():
         return Reply([{"columns": ["id", "name"]}, *([str(n), f"name {n}"] for n in range(count))])
 
-    assert len(send(line, "SELECT id, name FROM t", live).lines) == count + 1
+    assert len(send(recorder, "SELECT id, name FROM t", live).lines) == count + 1
 
 
-def arrow_rows(line, count):
+def arrow_rows(recorder, count):
     def live():
         batch = pyarrow.record_batch({"id": range(count), "name": [f"name {n}" for n in range(count)]})
         return of_batches(batch.schema, [batch])
 
-    assert reader_of(send(line, "SELECT id, name FROM t", live)).read_all().num_rows == count
+    assert reader_of(send(recorder, "SELECT id, name FROM t", live)).read_all().num_rows == count
 
 
-def statements(line, count, value=str):
-    line.begin()
+def statements(recorder, count, value=str):
+    recorder.begin()
     for number in range(count // 2):
         row = [value(number)]
-        send(line, "INSERT INTO t VALUES ($1)", Reply, row, Effect.WRITE)
-        assert send(line, "SELECT id FROM t WHERE id = $1", lambda row=row: Reply([row]), row).lines == [row]
+        send(recorder, "INSERT INTO t VALUES ($1)", Reply, row, Effect.WRITE)
+        assert send(recorder, "SELECT id FROM t WHERE id = $1", lambda row=row: Reply([row]), row).lines == [
+            row
+        ]
 
 
-def volatile_statements(line, count):
-    statements(line, count, lambda number: str(uuid.uuid4()))
+def volatile_statements(recorder, count):
+    statements(recorder, count, lambda number: str(uuid.uuid4()))
 
 
 CASES = {
@@ -74,14 +76,14 @@ def step(case, count, mode, directory):
     cassette = Cassette(
         CassetteSpec("scale", "scale", root, root / "scale", volatile=kinds), mode_for(mode, root / "scale")
     )
-    line = ConnectionRecorder(
+    recorder = ConnectionRecorder(
         CassetteManager(root, mode, cassette),
         SimpleNamespace(label="postgres/scale", redo=False, account="", touch=lambda: None),
     )
     ids.track()
     pyarrow.array([0])  # Its first use imports pandas.
     memory, started = peak_mib(), time.process_time()
-    work(line, int(count))
+    work(recorder, int(count))
     cassette.save()
     print(f"{time.process_time() - started:.3f} s | {peak_mib() - memory:.0f} MiB")
 

@@ -24,7 +24,7 @@ DEPENDENT = [
     ("SET @n = 1", "UPDATE t SET n = @n"),
     ("SELECT 1 INTO @n", "SELECT @n"),
 ]
-LOANS = [
+CHECKOUTS = [
     *DEPENDENT,
     (
         "DROP TABLE IF EXISTS staging",
@@ -71,13 +71,13 @@ def test_a_move_to_another_connection_is_a_miss(bench, preparation, use):
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=60)
-@given(st.lists(st.tuples(st.sampled_from(LOANS), st.integers(0, 2), st.integers(0, 2)), max_size=6))
-def test_it_does_not_matter_which_connection_a_pool_lends(tmp_path_factory, loans):
+@given(st.lists(st.tuples(st.sampled_from(CHECKOUTS), st.integers(0, 2), st.integers(0, 2)), max_size=6))
+def test_it_does_not_matter_which_connection_a_pool_lends(tmp_path_factory, checkouts):
     bench = Bench(tmp_path_factory.mktemp("pool"))
     for turn, mode in enumerate(["all", "none"]):
         with bench.run(mode):
             pool = [bench.connect() for _ in range(3)]
-            for texts, *lent in loans:
+            for texts, *lent in checkouts:
                 for text in texts:
                     send(pool[lent[turn]], text)
     assert bench.reached == []

@@ -127,7 +127,7 @@ def test_only_a_miss_that_the_test_asserts_is_excused(app):
             with pytest.raises(CassetteMissError, match="no cassette"):
                 ask()
 
-        def test_asserted_through_the_endpoint(postgres_url):
+        def test_asserted_through_the_proxy(postgres_url):
             with pytest.raises(CassetteMissError), psycopg.connect(postgres_url) as conn:
                 conn.execute("SELECT 1")
 

@@ -1,4 +1,4 @@
-"""Each family's cases, straight to the server and then through the endpoint."""
+"""Each family's cases, straight to the server and then through the proxy."""
 
 import json
 import os

@@ -264,7 +264,7 @@ def test_a_replay_notices_when_a_shared_fixture_has_changed_or_gone(app):
     project.replay(env={"ROW": "b"}).stdout.fnmatch_lines(["*shared fixtures write other rows to postgres/*"])
 
 
-def test_a_wrong_password_for_the_endpoint_stays_wrong(app):
+def test_a_wrong_password_for_the_proxy_stays_wrong(app):
     project = app("""
         import psycopg
 
