@@ -1,6 +1,9 @@
 """`dbharness up`, `status`, `down` and `doctor`, and `--db-reuse`."""
 
+import re
+
 import pytest
+import redis
 
 # Before pytester, which forgets what a test imports, and so would leave Docker's client in two halves.
 import testcontainers.core.container  # noqa: F401
@@ -43,6 +46,25 @@ def test_reuse_keeps_a_runs_server_for_the_next(cli, project):
     first, second = (project.path / "urls").read_text().split()
     assert first == second
     assert first in cli("status", "--urls")
+
+
+def test_keep_failed_keeps_the_server_only_if_a_test_fails(cli, project):
+    project.write(
+        "test_it.py",
+        """
+        def test_passes(redis_client): redis_client.set("left", "no")
+        def test_fails(redis_client): assert not redis_client.set("left", "yes")
+        """,
+    )
+    project.run("--db-servers=local", "--db-keep-failed", "-k", "passes").assert_outcomes(passed=1)
+    assert cli("status").startswith("No server is running")
+    output = project.run("--db-servers=local", "--db-keep-failed").stdout.str()
+    assert "`dbharness down` stops it" in output
+    url = re.search(r"kept the database of \S+ (\S+)", output)[1]
+    password = re.search(r"://:(\w+)@.*, kept", cli("status", "--urls"))[1]
+    with redis.Redis.from_url(url, password=password) as client:
+        assert client.get("left") == b"yes"
+    assert cli("down").endswith("stopped\n")
 
 
 def test_down_spares_a_running_test_run_and_other_projects(cli, project, pools):

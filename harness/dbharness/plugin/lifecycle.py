@@ -192,6 +192,8 @@ class Lifecycle:
                 lines = []
                 if run.settings.keep_failed:
                     lines = [database.keep(test.scope.cassette.spec.title) for database in used]
+                if lines:
+                    lines += run.pool.keep(router.config.family)
                 run.notes += lines
             except HarnessError as error:
                 lines = [str(error)]

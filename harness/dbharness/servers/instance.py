@@ -18,7 +18,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -88,9 +88,12 @@ class Instance:
     def load(cls, path: Path) -> Instance | None:
         """Return the instance in the directory `path`, or `None` if that has no complete spec."""
         try:
-            return cls(path, ServerSpec(**read_json(path / "order.json")))
+            spec = ServerSpec(**read_json(path / "order.json"))
         except TypeError:
             return None
+        if (path / "keep").exists():
+            spec = replace(spec, run="")
+        return cls(path, spec)
 
     @classmethod
     def start(cls, runtime_dir: Path, spec: ServerSpec) -> Instance:
@@ -132,7 +135,8 @@ class Instance:
     def request(self, request: str) -> None:
         """Leave a `request` for the supervisor.
 
-        It is `stop`, `restart`, or `hold-port`, which says that clients now rely on the server's port.
+        It is `stop`, `restart`, `keep` or `hold-port`. `keep` turns a run's server into a kept one, and
+        `hold-port` says that clients now rely on the server's port.
         """
         try:
             (self.path / request).touch(0o600)

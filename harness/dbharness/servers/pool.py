@@ -111,6 +111,16 @@ class ServerPool:
             run.save_outcome(recipe.name, **{**run.outcome(recipe.name), "down": False})
             self._wait_for_login(run, recipe, handle)
 
+    def keep(self, family: str) -> list[str]:
+        """Keep the server of `family` after the run, if the harness started it, and say so in a line."""
+        if family not in self._ready or not isinstance(handle := self._ready[family][0], StartedHandle):
+            return []
+        handle.instance.request("keep")
+        return [
+            f"the {family} server keeps running. `dbharness status --urls` shows its password, "
+            "and `dbharness down` stops it."
+        ]
+
     def used(self) -> list[str]:
         """Return a line for each server that any process of the run on this machine has used."""
         if joined := self._joined:

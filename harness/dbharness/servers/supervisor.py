@@ -107,7 +107,11 @@ class Supervisor:
         # A cleaner of temporary files may delete order.json. Nobody could then find the server again.
         if self._signalled or instance.is_requested("stop") or not (instance.path / "order.json").exists():
             raise _NoLongerNeeded
-        if instance.spec.run and RunMembership(instance.path.with_name(instance.spec.run)).end_if_empty():
+        if not instance.spec.run or instance.is_requested("keep"):
+            return
+        has_ended = RunMembership(instance.path.with_name(instance.spec.run)).end_if_empty()
+        # The run's last act may have been to keep the server.
+        if has_ended and not instance.is_requested("keep"):
             raise _NoLongerNeeded
 
     def _set_state(self, state: ServerState) -> None:
