@@ -118,6 +118,11 @@ class AdbcSession:
         if real is not None:
             real.close()
 
+    def reopen(self) -> None:
+        """Replace the idle real connection with one that shares nothing with the other clones."""
+        self._disconnect()
+        self._connected(afresh=True)
+
     def _run(self, step: Callable[[Any], T], options: Options) -> T:
         cassette = self.recorder.cassettes.current
         worked, self._worked_in = self._worked_in is cassette, cassette
@@ -127,8 +132,7 @@ class AdbcSession:
             if worked or not self._was_disconnected():
                 raise
         # Between tests, the harness rebuilt the database or ended a transaction that was left open.
-        self._disconnect()
-        self._connected(afresh=True)
+        self.reopen()
         return step(self._set_up(options))
 
     def _set_up(self, options: Options) -> Any:

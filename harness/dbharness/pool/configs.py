@@ -6,7 +6,9 @@ source connection. No driver is imported until that call is made.
 
 from __future__ import annotations
 
+import functools
 import importlib.util
+import inspect
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -134,17 +136,29 @@ class AdbcConfig(_MaybeInMemory):
             library that the driver manager can load.
         db_kwargs: The driver's database options, such as `uri`.
         entrypoint: The name of the library's initialisation function, if it is not the usual one.
+        driver_path: adbc-poolhouse's name for `driver`.
+        dbapi_module: The name of a module whose `connect()` is called, in place of the driver manager's.
 
     The keywords `pool_size`, `max_overflow`, `timeout`, `recycle` and `pre_ping` are as in `create_pool()`.
     """
 
-    driver: str | os.PathLike[str] = field(kw_only=False)
+    driver: str | os.PathLike[str] | None = field(default=None, kw_only=False)
     db_kwargs: Mapping[str, Any] = field(default_factory=dict, repr=False, kw_only=False)
     entrypoint: str | None = None
+    driver_path: str | os.PathLike[str] | None = None
+    dbapi_module: str | None = None
+
+    def __post_init__(self) -> None:
+        if sum(map(bool, (self.driver, self.driver_path, self.dbapi_module))) != 1:
+            raise ConfigError("Give a pool a config, or one of driver, driver_path and dbapi_module.")
+        super().__post_init__()
 
     def call(self) -> ConnectCall:
         """Return the `connect()` call that opens the source connection."""
-        given = {"driver": os.fspath(self.driver), "entrypoint": self.entrypoint}
+        if self.dbapi_module:
+            connect = functools.partial(_connect_module, self.dbapi_module)
+            return ConnectCall(self.dbapi_module, kwargs=dict(self.db_kwargs), function=connect)
+        given = {"driver": os.fspath(self.driver or self.driver_path or ""), "entrypoint": self.entrypoint}
         return ConnectCall(MANAGER, kwargs=given | {"db_kwargs": dict(self.db_kwargs)}, function=_connect_any)
 
 
@@ -158,6 +172,16 @@ def _path(database: str | os.PathLike[str]) -> str:
 def _connect_duckdb(db_kwargs: Mapping[str, Any]) -> Any:
     ConnectCall("adbc_driver_duckdb.dbapi").imported()
     return _connect_any("adbc_driver_duckdb", db_kwargs=db_kwargs)
+
+
+def _connect_module(module: str, /, **options: Any) -> Any:
+    """Call the module's `connect()`. Some take the options as keywords, and others in `db_kwargs`."""
+    connect = ConnectCall(module).imported()
+    parameters = inspect.signature(connect).parameters
+    if "db_kwargs" not in parameters:
+        return connect(**options)
+    named = {key: options.pop(key) for key in ("driver", "uri") if key in parameters and key in options}
+    return connect(**named, db_kwargs=options)
 
 
 def _connect_any(driver: str, entrypoint: str | None = None, **rest: Any) -> Any:

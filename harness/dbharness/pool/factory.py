@@ -7,7 +7,8 @@ is rerouted, recorded and replayed like any other ADBC connection, and so are it
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,8 @@ from dbharness.adbc.connecting import open_stand_in, plain
 from dbharness.adbc.connection import Connection
 from dbharness.adbc.patch import recording_run
 from dbharness.errors import ConfigError
-from dbharness.pool.configs import PoolConfig, PoolSettings
+from dbharness.pool.configs import AdbcConfig, PoolConfig, PoolSettings
+from dbharness.pool.postgres_types import reopen_if_types_are_new
 from dbharness.pool.queue import build
 
 if TYPE_CHECKING:
@@ -23,8 +25,12 @@ if TYPE_CHECKING:
 
 
 def create_pool(
-    config: PoolConfig,
+    config: PoolConfig | None = None,
     *,
+    driver_path: str | os.PathLike[str] | None = None,
+    dbapi_module: str | None = None,
+    db_kwargs: Mapping[str, Any] | None = None,
+    entrypoint: str | None = None,
     pool_size: int | None = None,
     max_overflow: int | None = None,
     timeout: float | None = None,
@@ -33,16 +39,32 @@ def create_pool(
 ) -> QueuePool:
     """Return a SQLAlchemy `QueuePool` of clones of one ADBC connection. Close it with `close_pool()`.
 
-    Each keyword overrides the field of the same name in `config`.
+    Give either `config`, or the next four arguments, from which an `AdbcConfig` is made. Each other keyword
+    overrides the config's field of the same name.
 
     Args:
         config: A `PostgreSQLConfig`, `SQLiteConfig`, `DuckDBConfig` or `AdbcConfig`.
+        driver_path: The driver's package, manifest or library, for the driver manager to load.
+        dbapi_module: The name of a module with a `connect()` function, in place of `driver_path`.
+        db_kwargs: The driver's database options, such as `uri`.
+        entrypoint: The name of the library's initialisation function, if it is not the usual one.
         pool_size: How many idle connections to keep. The default is 5. A database in memory allows only 1.
         max_overflow: How many more to open under load, or -1 for no limit. The default is 3.
         timeout: How many seconds to wait for a free connection. The default is 30.
         recycle: After how many seconds to replace a connection, or -1 for never. The default is 3600.
         pre_ping: Whether to test a connection at each checkout and replace a dead one. The default is false.
     """
+    if config is None:
+        config = AdbcConfig(
+            driver_path=driver_path,
+            dbapi_module=dbapi_module,
+            db_kwargs=db_kwargs or {},
+            entrypoint=entrypoint,
+        )
+    elif driver_path or dbapi_module or db_kwargs or entrypoint:
+        raise ConfigError(
+            "With a config, create_pool() takes no driver_path, dbapi_module, db_kwargs or entrypoint."
+        )
     if not isinstance(config, PoolConfig):
         raise ConfigError(
             f"create_pool() was given a {type(config).__module__}.{type(config).__name__}; it takes "
@@ -67,6 +89,12 @@ def pool_of_clones(source: Any, config: PoolSettings) -> QueuePool:
     except BaseException:
         source.close()
         raise
+    if type(source) is Connection and source._session.database.call.is_postgres:
+        from sqlalchemy import event
+
+        event.listen(
+            pool, "checkout", lambda raw, record, _: reopen_if_types_are_new(raw._session, record.info)
+        )
     pool._adbc_source = source  # type: ignore[attr-defined]
     return pool
 
@@ -80,7 +108,7 @@ def close_pool(pool: QueuePool) -> None:
 
 
 @contextlib.contextmanager
-def managed_pool(config: PoolConfig, **tuning: Any) -> Iterator[QueuePool]:
+def managed_pool(config: PoolConfig | None = None, **tuning: Any) -> Iterator[QueuePool]:
     """Create a pool for a `with` block, and close it at the block's end.
 
     `config` and the keywords in `tuning` are the arguments of `create_pool()`.
