@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from dbharness.errors import CassetteError as CassetteError
     from dbharness.errors import CassetteMissError as CassetteMissError
     from dbharness.errors import ConfigError as ConfigError
+    from dbharness.errors import DagzError as DagzError
     from dbharness.errors import HarnessError as HarnessError
     from dbharness.errors import HarnessWarning as HarnessWarning
     from dbharness.errors import MigrationError as MigrationError
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from dbharness.families.rabbitmq.config import RabbitmqConfig as RabbitmqConfig
     from dbharness.families.redis.config import REDIS_CONFIG as REDIS_CONFIG
     from dbharness.families.redis.config import RedisConfig as RedisConfig
+    from dbharness.families.worker_init import create_worker_init as create_worker_init
     from dbharness.plugin.adbc import ReplaySession as ReplaySession
     from dbharness.pool.configs import AdbcConfig as AdbcConfig
     from dbharness.pool.configs import DuckDBConfig as DuckDBConfig
@@ -78,6 +80,7 @@ _NAMES = {
         "CassetteError",
         "CassetteMissError",
         "ConfigError",
+        "DagzError",
         "HarnessError",
         "HarnessWarning",
         "MigrationError",
@@ -96,6 +99,7 @@ _NAMES = {
     "dbharness.families.postgres.config": ("PG_CONFIG", "PostgresConfig"),
     "dbharness.families.rabbitmq.config": ("RABBITMQ_CONFIG", "RabbitmqConfig"),
     "dbharness.families.redis.config": ("REDIS_CONFIG", "RedisConfig"),
+    "dbharness.families.worker_init": ("create_worker_init",),
     "dbharness.plugin.adbc": ("ReplaySession",),
     "dbharness.pool.configs": ("AdbcConfig", "DuckDBConfig", "PostgreSQLConfig", "SQLiteConfig"),
     "dbharness.pool.factory": ("close_pool", "create_pool", "managed_pool"),

@@ -30,6 +30,10 @@ class HarnessError(Exception):
     """The base of all the harness's errors."""
 
 
+DagzError = HarnessError
+"""DAGZ's name for it, so that a suite which comes from DAGZ changes only its imports."""
+
+
 class ConfigError(HarnessError, ValueError):
     """A setting, marker or `configure()` argument cannot be used."""
 

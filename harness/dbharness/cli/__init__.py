@@ -9,9 +9,11 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Sequence
+from importlib import metadata
 
 from dbharness.cli import cassettes, doctor, init, servers
 from dbharness.errors import HarnessError
+from dbharness.installation import PACKAGE
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -19,6 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="dbharness", description="Servers and cassettes for pytest-dbharness."
     )
+    parser.add_argument("--version", action="version", version=f"dbharness {metadata.version(PACKAGE)}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for module in (init, doctor, servers, cassettes):
         module.add_commands(commands)

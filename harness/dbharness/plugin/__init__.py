@@ -77,6 +77,14 @@ def pytest_configure(config: pytest.Config) -> None:
     attachment.keep_terminal(config)
 
 
+def pytest_report_header(config: pytest.Config) -> list[str]:
+    """Show the record mode, if the project's settings or its conftest files use the harness."""
+    if state.RUN not in config.stash:
+        return []
+    settings = config.stash[state.RUN].settings
+    return [f"dbharness: record mode {settings.mode}, servers {settings.servers}"]
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
     """Start the run if a test needs it, and note all tests before any is deselected."""
