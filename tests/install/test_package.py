@@ -19,6 +19,14 @@ import pytest
 def test_counter(redis_client):
     assert [redis_client.incr("visits") for _ in range(2)] == [1, 2]
 """
+PSYCOPG_TEST = """
+import psycopg, pytest
+
+@pytest.mark.db_cassette
+def test_sum(postgres_url):
+    with psycopg.connect(postgres_url) as db:
+        assert db.execute("SELECT 1 + %s", [1]).fetchone() == (2,)
+"""
 NEEDS_EXTRAS = """
 import dbharness
 
@@ -81,6 +89,19 @@ def test_a_new_project_records_and_replays(installed, request, tmp_path, live_re
     server = {"DBHARNESS_REDIS_URL": live_redis.url}
     assert "1 recorded" in run(*pytest_, "--adbc-record=all", cwd=tmp_path, env=server)
     assert "1 replayed" in run(*pytest_, "--db-servers=none", cwd=tmp_path)
+
+
+def test_the_psycopg_extra_records_and_replays_without_pyarrow(from_wheel, tmp_path, live_postgres):
+    (wheel,) = from_wheel.parents[1].glob("dist/*.whl")
+    venv = tmp_path / "venv"
+    run("uv", "venv", "--python", sys.executable, venv)
+    run("uv", "pip", "install", "--python", venv, *LOCKED, f"{wheel}[psycopg]")
+    installed = run("uv", "pip", "list", "--python", venv).lower()
+    assert [name for name in ("pyarrow", "adbc", "sqlalchemy", "sqlglot") if name in installed] == []
+    (tmp_path / "test_it.py").write_text(PSYCOPG_TEST)
+    server = {"DBHARNESS_POSTGRES_URL": live_postgres.url}
+    assert "1 recorded" in run(venv / "bin" / "pytest", "--db-record=all", cwd=tmp_path, env=server)
+    assert "1 replayed" in run(venv / "bin" / "pytest", "--db-servers=none", cwd=tmp_path)
 
 
 def test_init_overwrites_nothing(from_wheel, tmp_path):
