@@ -100,6 +100,11 @@ PYTHON = _library(
     ),
     Patch(When.MAYBE_CASSETTES, "uuid.uuid*", "Note the ids that the run generates, for `db_volatile`."),
     Patch(When.CALLBACKS, "Thread.start", "Follow a `migrate` or `prepare` callback into its threads."),
+    Patch(
+        When.CALLBACKS,
+        "logging._handlerList logging._handlers",
+        "Keep log handlers open while a `migrate` callback configures logging.",
+    ),
     _random("os.urandom random.* Random.seed Random.getstate Random.setstate tempfile._name_sequence"),
     Patch(
         When.DETERMINISTIC,
