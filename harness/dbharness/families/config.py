@@ -120,7 +120,8 @@ class DbConfig:
             hosts: More host names that stand for the application's development server. They are rerouted
                 as loopback, this machine's name and the services of the project's compose files are.
             migrate: What builds the schema and the seed rows. It is a path, directory or glob of `.sql` files
-                relative to the rootdir, a list of those, or a function `migrate(db_name, url)`.
+                relative to the rootdir, a list of those, the path of `alembic.ini`, or a function
+                `migrate(db_name, url)`.
             migrate_inputs: The paths or globs of the files that decide the result of a `migrate` function.
                 The function runs again only when one of them changes. Without them, it runs in every run.
             rewrite_db_name: A function `(db_name, session)` that returns the worker's name for a database.

@@ -12,7 +12,7 @@ from typing import Any
 
 from dbharness.errors import ConfigError
 from dbharness.families.address import normalize_host
-from dbharness.families.migration import Pattern
+from dbharness.families.migration import Pattern, is_alembic_config
 from dbharness.settings import Worker
 
 
@@ -43,8 +43,18 @@ class Options:
             value = getattr(self, name)
             if not (value is None or value is Default.RESET or callable(value)):
                 raise ConfigError(f"{name}={value!r} must be a function, or None.")
-        if self.migrate_inputs and self.migrate_call is None:
+        if self.migrate_inputs and self.migrate_call is None and self.alembic_config is None:
             raise ConfigError("migrate_inputs is for a callable migrate; .sql files are their own inputs.")
+        if self.alembic_config is not None and len(self.migrate_files) > 1:
+            raise ConfigError(
+                f"migrate= lists {os.fspath(self.alembic_config)!r} with other files. Give Alembic's "
+                "configuration alone, or give a function that runs them all."
+            )
+
+    @property
+    def alembic_config(self) -> Pattern | None:
+        """The path of Alembic's configuration, if `migrate` names one."""
+        return next(filter(is_alembic_config, self.migrate_files), None)
 
     @property
     def migrates(self) -> bool:
@@ -54,6 +64,8 @@ class Options:
     @property
     def calls_back(self) -> bool:
         """Whether a function of the project's may connect on the harness's behalf."""
+        if self.alembic_config is not None:
+            return True
         return any(map(callable, (self.migrate_call, self.prepare, self.worker_init)))
 
     @property
