@@ -11,14 +11,18 @@ import hashlib
 import os
 import threading
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from dbharness.errors import ConfigError, HarnessError, MigrationError, ServerError
 from dbharness.families import runtime
 from dbharness.families.address import Address, is_local, normalize_host
 from dbharness.families.admin import Admin
+from dbharness.families.alembic.project import AlembicProject
+from dbharness.families.alembic.upgrade import upgrade
 from dbharness.families.config import DbConfig
+from dbharness.families.layouts.scripts import find_scripts, scripts_key
+from dbharness.families.logging_state import preserved_logging
 from dbharness.families.migration import Migration, digest, find_files
 from dbharness.families.options import Options
 from dbharness.run import user_callbacks
@@ -126,8 +130,11 @@ class FamilyServer:
     def migration_key(self) -> str | None:
         """A hash of the migrations' inputs; `None` when they are not known."""
         options, root = self.options, self.run.settings.rootdir
+        if options.alembic_config is not None:
+            more_inputs = find_files(root, options.migrate_inputs, "migrate_inputs")
+            return AlembicProject(root, options.alembic_config).key(more_inputs)
         if options.migrate_call is None:
-            return digest(find_files(root, options.migrate_files, "migrate"))
+            return scripts_key(find_scripts(root, options.migrate_files))
         inputs = find_files(root, options.migrate_inputs, "migrate_inputs")
         name = getattr(options.migrate_call, "__qualname__", "")
         return _short_hash(name + digest(inputs)) if inputs else None
@@ -138,6 +145,9 @@ class FamilyServer:
         `building` is told which database stands for `name` while a callable `migrate` runs.
         """
         function, root = self.options.migrate_call, self.run.settings.rootdir
+        patterns = self.options.migrate_files
+        if self.options.alembic_config is not None:
+            function, patterns = partial(upgrade, AlembicProject(root, self.options.alembic_config)), ()
         inputs = self.run.around_migration
         key = self.migration_key or _short_hash(self.run.worker.run_id)
         if function and inputs:  # A template that was built with real inputs has other rows.
@@ -147,7 +157,7 @@ class FamilyServer:
             assert function is not None
             building(database)
             try:
-                with inputs(name) if inputs else contextlib.nullcontext():
+                with preserved_logging(), inputs(name) if inputs else contextlib.nullcontext():
                     user_callbacks.call(function, name, server.url_for(database))
             except Exception as error:
                 raise MigrationError(
@@ -160,7 +170,7 @@ class FamilyServer:
             database=name,
             key=key,
             project=_short_hash(os.fspath(root)),
-            files=find_files(root, self.options.migrate_files, "migrate"),
+            files=find_scripts(root, patterns),
             call=call if function else None,
             lasting=self.migration_key is not None,
         )
