@@ -56,14 +56,14 @@ def is_alembic_config(pattern: Pattern) -> bool:
 def find_files(root: Path, patterns: Iterable[Pattern], argument: str) -> tuple[Path, ...]:
     """Return the files that `patterns` name under `root`, each pattern's in name order.
 
-    `argument` is the name of the argument of `configure()`. For `migrate`, a directory means its `.sql`
-    files, and otherwise all files below it. A pattern that matches nothing raises `ConfigError`.
+    A directory means all files below it. A pattern that matches nothing raises a `ConfigError`, which names
+    `argument`, the argument of `configure()`.
     """
     found: list[Path] = []
     for pattern in patterns:
         literal = root / pattern
         if literal.is_dir():
-            matches = literal.glob("*.sql") if argument == "migrate" else literal.rglob("*")
+            matches = literal.rglob("*")
         elif literal.is_file():
             matches = (path for path in [literal])
         else:

@@ -36,7 +36,7 @@ def shop(project, site):
 
 
 def write_recipe(shop, site, heading):
-    code = re.search(rf"### {heading}.*?```python\n(.*?)```", MANUAL.read_text("utf-8"), re.DOTALL)[1]
+    code = re.search(rf"## {heading}.*?```python\n(.*?)```", MANUAL.read_text("utf-8"), re.DOTALL)[1]
     shop.write("conftest.py", code.replace('["shop"]', f'["{site.name}"]'))
     shop.write("shop/__init__.py", "")
 
@@ -204,6 +204,58 @@ def test_the_alembic_recipe_and_alembic_check(shop, site):
         """,
     )
     shop.run().assert_outcomes(passed=3)
+
+
+def test_an_async_alembic_project_a_flyway_folder_and_a_function_that_configures_logging(shop, site):
+    command.init(Config(shop.path / "db/alembic.ini"), str(shop.path / "db/scripts"), template="async")
+    env = shop.path / "db/scripts/env.py"
+    own_url = f'config.set_main_option("sqlalchemy.url", "postgresql+asyncpg://localhost/{site.name}")'
+    env.write_text(env.read_text().replace("target_metadata = None", f"target_metadata = None\n{own_url}"))
+    shop.write(
+        "db/scripts/versions/one.py",
+        """
+        from alembic import op
+
+        revision, down_revision = "one", None
+
+        def upgrade():
+            op.execute("CREATE VIEW rate AS SELECT 10 AS n")
+        """,
+    )
+    for version in (2, 10):
+        shop.write(f"flyway/V{version}__rate.sql", f"CREATE OR REPLACE VIEW rate AS SELECT {version} AS n")
+    shop.write(
+        "conftest.py",
+        f"""
+        import logging.config, pathlib, psycopg
+        from dbharness import PG_CONFIG
+
+        def function(db_name, url):
+            logging.config.fileConfig("db/alembic.ini")
+            with psycopg.connect(url) as conn:
+                conn.execute("CREATE VIEW rate AS SELECT 10 AS n")
+
+        chosen = pathlib.Path("chosen.txt").read_text().strip()
+        PG_CONFIG.configure(databases=["{site.name}"], migrate=function if chosen == "function" else chosen)
+        """,
+    )
+    shop.write(
+        "test_it.py",
+        f"""
+        import logging, psycopg
+
+        log = logging.getLogger("shop")
+
+        def test_it(caplog):
+            with psycopg.connect("postgresql://localhost/{site.name}") as conn:
+                assert conn.execute("TABLE rate").fetchall() == [(10,)]
+            log.warning("hello")
+            assert "hello" in caplog.messages
+        """,
+    )
+    for chosen in ("db/alembic.ini", "flyway", "function"):
+        shop.write("chosen.txt", chosen)
+        shop.run().assert_outcomes(passed=1)
 
 
 def test_the_django_recipe(shop, site):
