@@ -161,4 +161,12 @@ def _confined(connection: Any, command: Sequence[Any]) -> Sequence[Any]:
             return number if route is None else route.address.database
         return _REWRITER.switch_here(connection, number)
 
-    return confine(command, slot, rerouted=rerouted)
+    def server() -> Address | None:
+        if _is_open(connection):
+            route = None if saved is None else saved.route
+        else:
+            _REWRITER.restore(connection)
+            route = REDIS_CONFIG.route(_address(connection))
+        return None if route is None or route.to_proxy else route.address
+
+    return confine(command, slot, server, rerouted=rerouted)

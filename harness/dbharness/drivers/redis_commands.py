@@ -13,22 +13,29 @@ from typing import Any
 from dbharness.drivers.address_rewriter import text
 from dbharness.errors import HarnessError
 from dbharness.families import runtime
+from dbharness.families.address import Address
 from dbharness.families.redis import lua
 from dbharness.families.redis.config import REDIS_CONFIG
+from dbharness.families.redis.flushing import without_flush
 
-_NAMES = frozenset({"SELECT", "MOVE", "COPY", "SWAPDB", "FLUSHALL", "RESET"})
-_SCRIPTS = {"EVAL": 1, "EVAL_RO": 1, "SCRIPT": 2, "FUNCTION": -1}
-"""Where each has its Lua source."""
+_NAMES = frozenset({"SELECT", "MOVE", "COPY", "SWAPDB", "FLUSHALL", "FLUSHDB", "RESET"})
+_SCRIPTS = frozenset({"EVAL", "EVAL_RO", "SCRIPT", "FUNCTION"})
 _FIXED = {"SELECT": (1,), "MOVE": (2,), "SWAPDB": (1, 2)}
 _NUMBER = re.compile(r"0|[1-9][0-9]*")
 """The server refuses anything else as a slot."""
 
 
-def confine(command: Sequence[Any], slot: Callable[[str], str], *, rerouted: bool) -> Sequence[Any]:
+def confine(
+    command: Sequence[Any],
+    slot: Callable[[str], str],
+    server: Callable[[], Address | None],
+    *,
+    rerouted: bool,
+) -> Sequence[Any]:
     """Return `command` with each of the application's numbers changed to `slot(number)`.
 
-    `rerouted` says whether the connection leads to a worker's slot. Raise `HarnessError` for a command that
-    is refused.
+    `server` returns the address of the real server, or `None` if the connection leads to the proxy.
+    `rerouted` says whether it leads to a worker's slot. Raise `HarnessError` for a command that is refused.
     """
     words = text(command[0]).split() if command else []  # redis-py splits the first argument too.
     name = words[0].upper() if words else ""
@@ -36,10 +43,10 @@ def confine(command: Sequence[Any], slot: Callable[[str], str], *, rerouted: boo
     if not watched or runtime.bypassed.get() & {REDIS_CONFIG, runtime.EVERY_FAMILY}:
         return command
     parts = [*words, *command[1:]]
-    if name in _SCRIPTS:
-        if len(parts) > abs(_SCRIPTS[name]):
-            _check_script(text(parts[_SCRIPTS[name]]), rerouted=rerouted)
-        return command
+    if (source := lua.source_in(name, parts)) is not None:
+        _check_script(text(source), rerouted=rerouted)
+    if name in _SCRIPTS or name == "FLUSHDB":
+        return without_flush(parts, server)
     if name == "FLUSHALL":
         _check_flushall()
     if name == "RESET" and rerouted:

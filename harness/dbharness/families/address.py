@@ -98,9 +98,11 @@ class Route:
             The connection is held weakly. While it is open, every test is assumed to use the database.
         finish: A reset that the hook must call before the login starts. It is `None` unless the hook asked
             for `late=True`.
+        to_proxy: True if `address` is that of the harness's proxy, and not of a real server.
     """
 
     address: Address
     moved: bool = False
     watch: Callable[[Any, Callable[[Any], bool]], None] = lambda connection, is_open: None
     finish: Callable[[], None] | None = None
+    to_proxy: bool = False

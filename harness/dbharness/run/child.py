@@ -134,7 +134,9 @@ class ChildRouter:
 
     def route(self, address: Address, *, late: bool = False) -> Route:
         answer = self._ask("route", asdict(address))
-        return Route(address) if answer is None else Route(Address(**answer["address"]), answer["moved"])
+        if answer is None:
+            return Route(address)
+        return Route(Address(**answer["address"]), answer["moved"], to_proxy=answer["to_proxy"])
 
     def route_url(self, address: Address) -> Route:
         answer = self._ask("route_url", asdict(address))

@@ -198,8 +198,10 @@ class Children:
         address = asked if route is None else route.address
         if owner and router.proxies.login_at(address) is not None:
             address = self.owners.address_for(owner, connection, router.proxies, address)
-            return {"address": asdict(address), "moved": True}
-        return None if route is None else {"address": asdict(address), "moved": route.moved}
+            return {"address": asdict(address), "moved": True, "to_proxy": True}
+        if route is None:
+            return None
+        return {"address": asdict(address), "moved": route.moved, "to_proxy": route.to_proxy}
 
     def close_in_forked_child(self) -> None:
         """Close a forked child's copies of the sockets, or other children would miss the parent's death."""

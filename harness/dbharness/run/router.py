@@ -300,9 +300,9 @@ class FamilyRouter:
             # Here, so that a slow start meets no connect timeout and an error is the caller's.
             target.ensure_ready()
         if at_proxy and not user_callbacks.active.get():
-            return self._stay_at_proxy(target, address)
+            return replace(self._stay_at_proxy(target, address), to_proxy=True)
         if self._needs_proxy(target):
-            return Route(self.proxies.address(target.login, target.name), moved=True)
+            return Route(self.proxies.address(target.login, target.name), moved=True, to_proxy=True)
         if not target.is_ours:
             self.run.direct_connections += self.uses_proxy
             return Route(address)

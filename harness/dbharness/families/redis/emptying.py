@@ -20,7 +20,7 @@ _log = logging.getLogger("dbharness.reset")
 
 def empty_slot(connection: RedisConnection, slot: int) -> None:
     """Delete every key of the database with the number `slot`, through `connection`."""
-    if _may_have_search_module(connection):
+    if may_have_search_module(connection):
         _log.debug("redis %d: deleting key by key, because the search module may be loaded", slot)
     elif _try_flush(connection, slot):
         return
@@ -39,8 +39,8 @@ def _try_flush(connection: RedisConnection, slot: int) -> bool:
     return True
 
 
-def _may_have_search_module(connection: RedisConnection) -> bool:
-    """Return false only if the server lists its modules and the search module is not among them."""
+def may_have_search_module(connection: RedisConnection) -> bool:
+    """Return false only if the server of `connection` lists its modules, and the search module is not one."""
     try:
         # Unlike MODULE LIST, HELLO is open to every account.
         reply = connection.call("HELLO", 2)

@@ -18,6 +18,7 @@ from dbharness.cassette.cassette import Cassette, CassetteMode
 from dbharness.cassette.model import NOT_SQL, Effect, Json, Reply, Request
 from dbharness.cassette.recorder import ConnectionRecorder
 from dbharness.families.address import Target
+from dbharness.families.redis.flushing import without_flush
 from dbharness.proxy.encoding import restored, stored
 from dbharness.proxy.protocol import ClientConnection
 from dbharness.proxy.redis import commands
@@ -132,6 +133,7 @@ class RedisRelay:
         EXEC runs.
         """
         broker, call = self.shared.broker, functools.partial(self.upstream.call, state, cassette)
+        sent = list(without_flush(words, state.target.address))
         messages: list[Message] = []
         try:
             if name == "EXEC" and state.marker:
@@ -139,10 +141,10 @@ class RedisRelay:
                 if isinstance(value, list):
                     value = value[1:]  # The first answer is the marker's.
             elif broker.subscribers and not state.multi and _may_publish(name, words):
-                value, messages = broker.capture(state.target, call, [broker.begin_marker, words])
+                value, messages = broker.capture(state.target, call, [broker.begin_marker, sent])
             else:
                 blocks = name in _MAY_STALL or commands.seconds_to_block(name, words) is not None
-                (value,) = call([words], blocks)
+                (value,) = call([sent], blocks)
         except OSError:
             return _LOST
         if name == "EXEC":
