@@ -20,23 +20,6 @@ def site(project):
     return project
 
 
-def test_a_project_that_requires_psycopg2_stays_on_it(site, neighbours):
-    site.write("requirements.txt", "django\npsycopg2-binary\n")
-    site.write(
-        "check_driver.py",
-        """
-        from django.db import connection
-
-        def test_driver(db):
-            with connection.cursor() as cursor:
-                cursor.execute("SELECT 1")
-            assert type(connection.connection).__module__ == "psycopg2.extensions"
-        """,
-    )
-    env = {**neighbours, "ENGINE": "django.db.backends.postgresql", "NAME": f"shop_{secrets.token_hex(4)}"}
-    site.uses("postgres").run("check_driver.py", env=env, plugins=["django"]).assert_outcomes(passed=1)
-
-
 @pytest.mark.parametrize(
     ("family", "engine"),
     [("postgres", "postgresql"), pytest.param("mysql", "mysql", marks=needs_mysqlclient)],

@@ -64,10 +64,6 @@ def pytest_addoption(parser: pytest.Parser, pluginmanager: pytest.PytestPluginMa
 @pytest.hookimpl(wrapper=True)
 def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None, Any, Any]:
     """Check the settings, and get ready for conftest files that call `configure()`."""
-    if early_config.pluginmanager.has_plugin("django"):  # pytest-django is about to load the project.
-        from dbharness.plugin.django_driver import keep_psycopg2
-
-        keep_psycopg2(early_config.rootpath)
     attachment.attach(early_config, early=True)
     return (yield)
 
