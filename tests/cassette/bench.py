@@ -76,10 +76,10 @@ class Bench:
             yield self.connect()
         finally:
             untrack()
+        cassette.check_baseline()
         if error := cassette.failures[0] if cassette.failures else cassette.unsent(final=True):
             raise error
         cassette.save(cassettes=self.cassettes)
-        self.cassettes.close()
 
     def connect(self, label="postgres/shop"):
         return Connection(self, FakeDatabase(label))

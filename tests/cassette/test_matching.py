@@ -44,7 +44,7 @@ def test_a_miss_reads_as_the_manual_shows(bench):
         "  state      recorded 'cancelled', sent 'refunded'",
         "  cassette   cassettes/test_x",
         "If the value changes from run to run, set db_deterministic = true before you record again.",
-        "If the change is meant: pytest t.py::test_x --db-record=all",
+        "If the change is meant: pytest t.py::test_x --db-record=update",
     ]
 
 

@@ -186,7 +186,10 @@ def test_with_db_volatile_only_what_replay_would_pair_is_kept(bench, value, kept
 def test_a_clock_reading_in_format_1_is_kept_only_under_the_same_migrations(bench, hashes, kept):
     def to_format_1():
         text = re.sub(r', "clock": \{.*?\}', "", bench.file.read_text())
-        bench.file.write_text(text.replace("format 2", "format 1"))
+        bench.file.write_text(re.sub(r"format 2\n-- baseline: .*", "format 1", text))
+        file = bench.cassettes.migration_hashes.file_for(bench.path)
+        file.parent.mkdir(parents=True)
+        file.write_text('{"test_x": {"postgres/shop": "a"}}' if hashes[0] else "{}")
 
     assert is_kept(bench, UNCHANGED["now"], hashes=hashes, between=to_format_1) == kept
 
@@ -317,8 +320,6 @@ class Worker:
         if is_last:  # pytest tears the fixture down before the test is saved.
             self.end()
         self.save(cassette)
-        if is_last:
-            self.cassettes.close()
 
     def end(self):
         if not self.is_import:
@@ -362,7 +363,7 @@ def test_a_test_that_is_recorded_alone_gets_the_stored_values(run):
 @pytest.mark.parametrize("mode", ["once", "all"])
 def test_a_new_test_gets_the_stored_values(run, mode):
     run("all", a={})
-    assert run(mode, c={}) == {"c", "migrations"}
+    assert run(mode, c={}) == {"c"}
     run("none", a={}, c={})
 
 
@@ -402,8 +403,6 @@ def test_workers_that_run_the_fixture_at_once_agree(run, tmp_path, monkeypatch, 
     workers[1].test("b")
     workers[first].end()
     workers[1 - first].end()
-    for worker in workers:
-        worker.cassettes.close()
     run("none", a=EDITED, b={}, c={})
 
 

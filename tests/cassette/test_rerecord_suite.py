@@ -39,9 +39,9 @@ def test_a_second_recording_writes_only_what_has_changed(suite):
 
     more = {"OWNERS": "4"}
     added = written("--adbc-record=once", "-k", "shared and 3", passed=1, env=more)
-    assert added == {"test_shared_3", "migrations"}
+    assert added == {"test_shared_3"}
     app.replay(env=more).assert_outcomes(passed=TESTS + 1)
 
     app.write("postgres.sql", POSTGRES.format(days=8))
     changed = written("--adbc-record=all", "-k", "seed or asyncpg", passed=2)
-    assert changed == {"test_seed", "test_asyncpg", "migrations"}
+    assert changed == {"test_seed", "test_asyncpg"}

@@ -47,7 +47,7 @@ def test_a_random_value(bench):
         "  password   recorded '$2b$12$Qk3vX0aPz81L', sent '$2b$12$x9AmT4wqE7cB'",
         "  cassette   cassettes/test_x",
         "The value looks random. Set db_deterministic = true, and record again.",
-        "To record it: pytest t.py::test_x --db-record=all",
+        "To record it: pytest t.py::test_x --db-record=update",
     ]
     assert type(miss.cause) is str
     assert pickle.loads(pickle.dumps(miss)).cause == "a value looks random"

@@ -259,7 +259,9 @@ def test_a_replay_notices_when_a_shared_fixture_has_changed_or_gone(app):
     project.record("-kone").assert_outcomes(passed=1)
     project.replay().assert_outcomes(passed=2, warnings=0)
     project.replay(env={"ROW": ""}).stdout.fnmatch_lines(["E*test_two was recorded after writes that*"])
-    project.replay(env={"ROW": "b"}).stdout.fnmatch_lines(["E*is meant: pytest test_it.py --db-record=all"])
+    project.replay(env={"ROW": "b"}).stdout.fnmatch_lines(
+        ["E*is meant: pytest test_it.py --db-record=update"]
+    )
     project.record("-kone", env={"ROW": "b"}).assert_outcomes(passed=1)
     project.replay(env={"ROW": "b"}).stdout.fnmatch_lines(["*shared fixtures write other rows to postgres/*"])
 

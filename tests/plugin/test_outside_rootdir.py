@@ -28,7 +28,7 @@ def test_their_cassettes_are_distinct_and_do_not_depend_on_the_command(project, 
 
     remedy = next(line for line in result.outlines if "To record it: pytest" in line)
     arguments = shlex.split(remedy.partition("To record it: pytest")[2])
-    assert arguments == ["--pyargs", "vendor.test_b", "--adbc-record=all"]
+    assert arguments == ["--pyargs", "vendor.test_b", "--db-record=update"]
     project.run(*arguments, env=env).assert_outcomes(passed=1)
     project.replay("--pyargs", "vendor.test_a", "vendor.test_b", env=env).assert_outcomes(passed=2)
     assert {f"vendor/test_{x}/test_same_name/cassette.sql" for x in "ab"} <= project.cassettes().keys()

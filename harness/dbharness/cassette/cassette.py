@@ -12,7 +12,7 @@ hands the rest of the work to four parts:
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 
 from dbharness.cassette import fixture_writes
@@ -62,11 +62,12 @@ class Cassette:
         """Returns the cassettes of the shared fixtures that the test names."""
         self._long_lived = long_lived
         self._has_expected_miss = False
+        self._extended_databases: set[str] = set()
         self._normalizer: Normalizer | None = None
         self._concurrency = Concurrency()
         self._pending = PendingWrites(self.lock)
-        self._baseline = BaselineChecker(self._settings)
         self._replayer = Replayer(self._settings, self.histories, self._concurrency)
+        self._baseline = BaselineChecker(self._settings, self._replayer, long_lived=long_lived)
         self._writer = CassetteWriter(self._settings, self.lock, self._replayer, self._baseline)
 
     @property
@@ -165,10 +166,12 @@ class Cassette:
         """
         normalizer = self._normalizer
         assert normalizer is not None
+        self._pass_over_if_outdated(normalizer.environment, request.database)
         choice, write = self._replayer.choose(request, cursor, normalizer, overlapping=overlapping)
         if choice is not None:
-            self._baseline.check_migrations(normalizer.environment, request.database)
-            return self._replayer.take(choice, cursor), choice.position
+            entry = self._replayer.take(choice, cursor)
+            self._baseline.note_replayed(self._replayer.matcher.entries[choice.position])
+            return entry, choice.position
         if self.mode is CassetteMode.EXTEND:
             return None
         if write is not None:
@@ -176,6 +179,14 @@ class Cassette:
         if len(self.failures) >= _EXPLAINED:
             raise messages.missed(self.spec, request, None)
         raise self._replayer.miss(request, cursor, normalizer)
+
+    def _pass_over_if_outdated(self, environment: CassetteEnvironment, database: str) -> None:
+        """An import cannot run twice, so `update` extends its cassette, and replays no outdated entry."""
+        is_first_use = database not in self._extended_databases
+        if environment.mode == "update" and self.mode is CassetteMode.EXTEND and is_first_use:
+            self._extended_databases.add(database)
+            if self._baseline.needs_update(environment, "", database):
+                self._replayer.diverged.add(database)
 
     def unsent(self, *, final: bool) -> CassetteMissError | None:
         """Return the miss for recorded writes that were not made, if there are any.
@@ -212,6 +223,23 @@ class Cassette:
             self._writer.add(entry, position)
             if position is None and entry.request.effect is Effect.WRITE:
                 self._replayer.diverged.add(entry.request.database)
+
+    def drop_unsent_writes(self) -> None:
+        """Have `save` remove the writes that were not made from this cassette, which is being extended."""
+        self._writer.drops_unsent_writes = True
+
+    def stored_conftests(self, environment: CassetteEnvironment) -> Sequence[str]:
+        """Return the conftest files that were imported when this cassette, which is theirs, was recorded."""
+        stored = self._replayer.stored
+        if stored is None or self.spec.path is None:
+            return ()
+        if stored.version == 1:
+            return environment.migration_hashes.conftests(self.spec.path)
+        return stored.conftests
+
+    def set_conftests(self, names: Sequence[str]) -> None:
+        """Have `save` store the `names` of the conftest files that were imported."""
+        self._writer.conftests = names
 
     def save(
         self,
@@ -256,19 +284,22 @@ class Cassette:
                 return fixture_writes.of_entries(self._writer.entries(self._normalizer))
             return fixture_writes.of_entries(self._replayer.matcher.entries)
 
+    def set_fixtures(self, used: Iterable[Cassette], named: Iterable[Cassette] = ()) -> None:
+        """Count the writes of the shared fixtures with the cassettes `used` as part of the baseline.
+
+        `named` are those of them that a test names, and does not ask for at run time.
+        """
+        self._baseline.fixture_writes = [write for cassette in used for write in cassette.writes]
+        self._baseline.named_fixture_writes = [write for cassette in named for write in cassette.writes]
+
+    def check_baseline(self) -> None:
+        """Report or fail if what has been replayed has another baseline than this run, or an unknown one."""
+        if self._normalizer is not None:
+            with self.lock:
+                for error in self._baseline.check(self._normalizer.environment):
+                    self.fail(error)
+
     @property
-    def seeds(self) -> fixture_writes.WriteHashes:
-        """The `writes` of all the test's shared fixtures."""
-        return self._baseline.fixture_writes
-
-    @seeds.setter
-    def seeds(self, writes: fixture_writes.WriteHashes) -> None:
-        self._baseline.fixture_writes = writes
-
-    def check_seeds(self) -> None:
-        """Fail the test, or warn, if its shared fixtures no longer write what they did at recording."""
-        if self._normalizer is None:
-            return
-        miss = self._baseline.check_fixture_writes(self._normalizer.environment)
-        if miss is not None:
-            self.fail(miss)
+    def is_outdated(self) -> bool:
+        """Whether `check_baseline` has found that `--db-record=update` must record this cassette again."""
+        return self._baseline.is_outdated

@@ -13,6 +13,7 @@ from dbharness.cassette.stand_ins import NeutralNames
 from dbharness.cassette.storage.migration_hashes import MigrationHashes
 from dbharness.cassette.storage.paths import SHARED
 from dbharness.cassette.storage.shared_entries import SharedEntries
+from dbharness.cassette.storage.verified import VerifiedBaselines
 from dbharness.cassette.volatile.fixtures import FixtureValues
 from dbharness.errors import HarnessWarning
 
@@ -34,14 +35,19 @@ class CassetteEnvironment:
         self.living_fixtures = LivingFixtures()
         self.migrations: dict[str, str | None] = {}
         """A hash of each database's migrations, by its label. It is `None` if they cannot be hashed."""
+        self.migration_errors: dict[str, str] = {}
+        """For a database whose migrations cannot be read, the reason."""
+        self.format1_migrations: dict[str, str] = {}
+        """The hash that format 1 would have for a database, where it is made in another way."""
         self.migration_hashes = MigrationHashes(directory)
+        self.verified = VerifiedBaselines(directory)
+        self.strict = False
+        """The value of `db_strict`."""
+        self.report: Callable[[str], None] = lambda text: None
+        """This adds a line to the run's summary."""
         self.warn: Callable[[str], None] = lambda text: warnings.warn(HarnessWarning(text), stacklevel=2)
 
     @property
     def recording(self) -> bool:
         """Whether this run may write cassettes."""
-        return self.mode in ("once", "new_episodes", "all")
-
-    def close(self) -> None:
-        """Write the migration hashes of the cassettes that were saved."""
-        self.migration_hashes.flush()
+        return self.mode in ("update", "once", "new_episodes", "all")

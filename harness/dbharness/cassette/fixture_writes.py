@@ -8,7 +8,7 @@ of them are stored for each test, beside the hashes of its migrations.
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 from dbharness.cassette.atoms import stored_dialect
 from dbharness.cassette.model import Entry, Request
@@ -29,34 +29,18 @@ def _hash(request: Request) -> bytes:
     return hashlib.sha256(ascii(atoms).encode()).digest()
 
 
-def _key(database: str) -> str:
-    return f"fixtures of {database}"
+def summarize(writes: WriteHashes, database: str) -> str:
+    """Return what is stored of the `writes` to `database`: their number, and a hash in any order.
 
-
-def to_hashes(writes: WriteHashes, databases: Iterable[str]) -> dict[str, str]:
-    """Return what is stored of `writes` for each of `databases`: their number, and a hash in any order."""
-    by_database = {
-        database: sorted(digest for label, digest in writes if label == database) for database in databases
-    }
-    return {
-        _key(database): f"{len(digests)} {hashlib.sha256(b''.join(digests)).hexdigest()[:16]}"
-        for database, digests in by_database.items()
-        if digests
-    }
-
-
-def changes(recorded: Mapping[str, str], writes: WriteHashes, databases: Iterable[str]) -> dict[str, bool]:
-    """Return those of `databases` whose `writes` differ from the `recorded` hashes.
-
-    The value for each says whether it now gets fewer writes.
+    The text is empty if there are none.
     """
+    digests = sorted(digest for label, digest in writes if label == database)
+    if not digests:
+        return ""
+    return f"{len(digests)} {hashlib.sha256(b''.join(digests)).hexdigest()[:16]}"
 
-    def count(line: object) -> int:
-        number = str(line).partition(" ")[0]
-        return int(number) if number.isdecimal() else 0
 
-    now = to_hashes(writes, databases)
-    pairs = {
-        database: (recorded.get(_key(database)), now.get(_key(database))) for database in sorted(databases)
-    }
-    return {database: count(new) < count(old) for database, (old, new) in pairs.items() if old != new}
+def count(summary: str) -> int:
+    """Return the number of writes in a result of `summarize`."""
+    number = summary.partition(" ")[0]
+    return int(number) if number.isdecimal() else 0

@@ -1,7 +1,8 @@
 """Decide whether a cassette is recorded, replayed or not used.
 
 The user chooses a record mode for the whole run, with `--db-record`. Each cassette's own mode follows from
-that and from whether its file exists.
+that and from whether its file exists. Under `update` a test is first replayed, and `plugin/rounds.py` may
+then run it again as under `all`.
 """
 
 from __future__ import annotations
@@ -37,6 +38,7 @@ class CassetteMode(Enum):
 
 _MODES = {
     "none": CassetteMode.REPLAY,
+    "update": CassetteMode.REPLAY,
     "once": CassetteMode.REPLAY,
     "new_episodes": CassetteMode.EXTEND,
     "all": CassetteMode.RECORD,

@@ -6,10 +6,10 @@ Everything but a reply's `blob` is JSON, so loading a cassette runs no code.
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from dbharness.sql.lexer import NOT_SQL as NOT_SQL
 
@@ -112,6 +112,18 @@ class Entry:
         return self.request.effect is not Effect.READ
 
 
+class Baseline(NamedTuple):
+    """Hashes of what a database held when a recording started. Each is empty if there was no such thing."""
+
+    migrations: str = ""
+    fixtures: str = ""
+    """The number of the shared fixtures' writes, and their hash."""
+
+
+UNCERTAIN = Baseline("uncertain")
+"""The baseline of entries that no one baseline is known to have given. It equals that of no run."""
+
+
 @dataclass(frozen=True, slots=True)
 class Contents:
     """All that one cassette holds."""
@@ -121,6 +133,12 @@ class Contents:
     """The lines that `db_deterministic` stored, by owner. The owner is empty unless the cassette is named."""
     version: int = field(default=2, compare=False)
     """The format of the file from which it was read."""
+    baselines: Mapping[str, Mapping[str, Baseline]] = field(default_factory=dict, compare=False)
+    """What the entries were recorded on, by owner and database."""
+    digests: Mapping[str, str] = field(default_factory=dict, compare=False)
+    """A digest of each owner's entries in the file from which it was read."""
+    conftests: Sequence[str] = field(default=(), compare=False)
+    """In the cassette of the conftest files, those that were imported."""
 
     def __bool__(self) -> bool:
         return bool(self.entries or self.inputs)
@@ -132,17 +150,22 @@ class Contents:
     def select(self, is_wanted: Callable[[str], bool]) -> Contents:
         """Return the entries and inputs of the owners for which `is_wanted` is true."""
         entries = [entry for entry in self.entries if is_wanted(entry.owner)]
-        return Contents(entries, {owner: lines for owner, lines in self.inputs.items() if is_wanted(owner)})
+        inputs = {owner: lines for owner, lines in self.inputs.items() if is_wanted(owner)}
+        return Contents(entries, inputs, baselines=self.baselines, conftests=self.conftests)
 
-    def with_part(self, owner: str, entries: Sequence[Entry], inputs: list[Json]) -> Contents:
-        """Return a copy in which `entries` and `inputs` replace those of `owner`."""
+    def with_part(
+        self, owner: str, entries: Sequence[Entry], inputs: list[Json], baselines: Mapping[str, Baseline]
+    ) -> Contents:
+        """Return a copy in which `entries`, `inputs` and `baselines` replace those of `owner`."""
         others = self.select(lambda name: name != owner)
         joined = [*others.entries, *(replace(entry, owner=owner) for entry in entries)]
         joined.sort(key=lambda entry: entry.owner)
         all_inputs = dict(others.inputs)
         if inputs:
             all_inputs[owner] = inputs
-        return Contents(joined, dict(sorted(all_inputs.items())))
+        return Contents(
+            joined, dict(sorted(all_inputs.items())), baselines={**self.baselines, owner: baselines}
+        )
 
 
 def leaves(value: Json) -> Iterator[Json]:

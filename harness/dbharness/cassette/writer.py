@@ -8,7 +8,10 @@ from __future__ import annotations
 
 import logging
 import threading
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 from dbharness.cassette import cells
 from dbharness.cassette.baseline import BaselineChecker
@@ -46,6 +49,10 @@ class CassetteWriter:
         self.started = clock.elapsed()
         """When the test, fixture or import started."""
         self.first_request_at = self.started
+        self.conftests: Sequence[str] = ()
+        """For the cassette of the conftest files, those that were imported."""
+        self.drops_unsent_writes = False
+        """Whether an extended cassette is saved even with no new request, so as to lose its unused writes."""
         self._settings = settings
         self._lock = lock
         self._replayer = replayer
@@ -70,7 +77,7 @@ class CassetteWriter:
     def has_recorded(self) -> bool:
         """Return whether the cassette is being recorded, or has been extended with a new request."""
         if self._settings.mode is CassetteMode.EXTEND:
-            return any(position is None for _, position in self._sent)
+            return self.drops_unsent_writes or any(position is None for _, position in self._sent)
         return self._settings.mode is CassetteMode.RECORD
 
     def entries(self, normalizer: Normalizer | None) -> list[Entry]:
@@ -113,14 +120,22 @@ class CassetteWriter:
             raise CassetteError(
                 f"{path} is not written: a symbolic link leads it out of the cassette directory."
             )
-        self._store(
-            Recording(path, self._owner, entries, inputs, input_lines, is_gone), environment, normalizer
+        recording = Recording(
+            path, self._owner, entries, inputs, input_lines, is_gone, conftests=self.conftests
         )
-        if self._settings.spec.named:  # The other tests' entries may use other databases.
-            entries = files.read(path) or []
         if environment is not None:
-            self._baseline.save(environment, entries)
+            baselines = self._baseline.of_recording(environment, entries, self._kept_databases(entries))
+            on_stored = partial(self._baseline.note_stored, environment, baselines)
+            recording = replace(recording, baselines=baselines, on_stored=on_stored)
+        self._store(recording, environment, normalizer)
         return True
+
+    def _kept_databases(self, entries: Sequence[Entry]) -> set[str]:
+        """Return the databases for which some of `entries` come from the stored cassette."""
+        if self._settings.mode is not CassetteMode.EXTEND:
+            return set()
+        new = Counter(entry.request.database for entry, position in self._sent if position is None)
+        return set(Counter(entry.request.database for entry in entries) - new)
 
     def _has_new_inputs(self, inputs: RecordedInputs | None) -> bool:
         """Return whether a test that may extend its cassette has changed the inputs that it stored there."""

@@ -7,8 +7,10 @@ the template is built again when one of them changes.
 from __future__ import annotations
 
 import codecs
+import functools
 import glob
 import hashlib
+import inspect
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -51,6 +53,34 @@ def is_alembic_config(pattern: Pattern) -> bool:
     """Return whether an item of `migrate=` names Alembic's configuration."""
     name = Path(pattern).name.lower()
     return name.endswith(".ini") or name == "pyproject.toml"
+
+
+@dataclass(frozen=True)
+class HashedMigrate:
+    """A `migrate` function that hashes its own inputs, and so needs no `migrate_inputs`.
+
+    Args:
+        call: The function.
+        key: The hash, which must be the same on every machine.
+        template_key: What else must be equal for a template to be used again. Cassettes do not hold it.
+    """
+
+    call: Callable[[str, str], object]
+    key: str
+    template_key: str = ""
+
+    def __call__(self, name: str, url: str) -> object:
+        return self.call(name, url)
+
+
+def source_of(function: Callable[..., object]) -> str:
+    """Return the source of a `migrate` function or callable object, or an empty text if Python has none."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    try:
+        return inspect.getsource(function if inspect.isroutine(function) else type(function))
+    except (OSError, TypeError):
+        return ""
 
 
 def find_files(root: Path, patterns: Iterable[Pattern], argument: str) -> tuple[Path, ...]:

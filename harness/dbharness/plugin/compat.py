@@ -7,8 +7,9 @@ have no fixtures at all, so the functions about fixtures accept any item.
 
 from __future__ import annotations
 
+import contextlib
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import FrameType
 from typing import Any, NoReturn
 
@@ -72,14 +73,100 @@ def is_the_pytest_command() -> bool:
     return runs == 1 and any(name.endswith("console_main") for name in functions)
 
 
-def run_without_reporting(item: pytest.Item, nextitem: pytest.Item | None) -> list[pytest.TestReport]:
-    """Set up, call and tear down `item`, and return its reports unlogged. `nextitem` is the next test."""
-    return runtestprotocol(item, log=False, nextitem=nextitem)
+@contextlib.contextmanager
+def watching_requests(
+    request: pytest.FixtureRequest, item: pytest.Item, requested: set[pytest.FixtureDef[Any]]
+) -> Iterator[None]:
+    """Add to `requested` each fixture that is asked of `request` in the block. `item` is the running test.
+
+    pytest gets a fixture's arguments in the same way, so they are among them.
+    """
+    get_value = request.getfixturevalue
+
+    def getfixturevalue(argname: str) -> Any:
+        __tracebackhide__ = True
+        value = get_value(argname)
+        if (definition := active_fixtures(item).get(argname)) is not None:
+            requested.add(definition)
+        return value
+
+    vars(request)["getfixturevalue"] = getfixturevalue
+    try:
+        yield
+    finally:
+        del vars(request)["getfixturevalue"]
 
 
-def clear_report_sections(item: pytest.Item) -> None:
-    """Forget the output that was captured for `item`, before it runs again."""
+def tear_down_fixture(fixture: pytest.FixtureDef[Any], request: pytest.FixtureRequest) -> None:
+    """Tear down `fixture`, which was set up for `request`. The next test that uses it sets it up again."""
+    __tracebackhide__ = True
+    fixture.finish(request)  # type: ignore[arg-type]
+
+
+def tear_down_other_collectors(item: pytest.Item) -> None:
+    """Tear down the classes, modules and packages that are set up and do not hold `item`."""
+    __tracebackhide__ = True
+    item.session._setupstate.teardown_exact(item)
+
+
+class _HooksWithoutReports:
+    """Stands for a node's `hooks`. It adds to `reports` what would be logged, also for subtests."""
+
+    def __init__(self, hooks: Any, reports: list[pytest.TestReport], may_debug: Callable[[], bool]) -> None:
+        self._hooks, self._reports, self._may_debug = hooks, reports, may_debug
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._hooks, name)
+
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        self._reports.append(report)
+
+    def pytest_exception_interact(self, **arguments: Any) -> None:
+        if self._may_debug():
+            self._hooks.pytest_exception_interact(**arguments)
+
+
+def run_without_reporting(
+    item: pytest.Item, nextitem: pytest.Item | None, may_debug: Callable[[], bool]
+) -> list[pytest.TestReport]:
+    """Set up, call and tear down `item` so that it can run again, and return its reports unlogged.
+
+    `nextitem` is the next test. `may_debug` tells at each failure whether `--pdb` should stop there.
+    """
+    reports: list[pytest.TestReport] = []
+    hooks_for = item.session.gethookproxy
+    _forget_earlier_run(item)
+    with pytest.MonkeyPatch.context() as patch, _restoring(item):
+        patch.setitem(
+            vars(item.session),
+            "gethookproxy",
+            lambda path: _HooksWithoutReports(hooks_for(path), reports, may_debug),
+        )
+        runtestprotocol(item, nextitem=nextitem)
+    return reports
+
+
+def _forget_earlier_run(item: pytest.Item) -> None:
+    """Forget the output that was captured for `item`, and pytest's count of its failed subtests."""
     item._report_sections.clear()
+    key = getattr(sys.modules.get("_pytest.subtests"), "failed_subtests_key", None)  # It is new in pytest 9.
+    if key is not None and key in item.config.stash:
+        item.config.stash[key].pop(getattr(item, "id", item.nodeid), None)
+
+
+@contextlib.contextmanager
+def _restoring(item: pytest.Item) -> Iterator[None]:
+    """Undo what a run leaves in `item`: its properties, the attributes of `self`, and a doctest's globals."""
+    namespaces = [
+        getattr(vars(item).get("_instance"), "__dict__", {}),
+        getattr(getattr(item, "dtest", None), "globs", {}),
+    ]
+    copies, properties = [dict(namespace) for namespace in namespaces], list(item.user_properties)
+    yield
+    item.user_properties = properties
+    for namespace, copy in zip(namespaces, copies, strict=True):
+        namespace.clear()
+        namespace.update(copy)
 
 
 def skip_at_test(reason: str) -> NoReturn:

@@ -232,7 +232,7 @@ def _parse(cassette: Cassette, lines: list[Any]) -> stored.StoredInputs:
     except ValueError as error:
         raise CassetteError(
             f"{cassette.spec.path} cannot be read: {error}. "
-            "Restore it, or record it again with --db-record=all."
+            "Restore it, or record it again with --db-record=update."
         ) from None
 
 

@@ -2,6 +2,9 @@
 
 Python runs a module once, so which import makes a write depends on the tests that are selected. A recorded
 write is therefore missed only if no earlier import's cassette has it, or for the conftest files no other's.
+
+For the same reason `update` cannot replay an import and then record it. It extends the cassette instead: what
+the cassette lacks goes to the server, and what is outdated or no longer sent is removed.
 """
 
 from __future__ import annotations
@@ -13,15 +16,13 @@ from pathlib import Path
 import pytest
 
 from dbharness.cassette.cassette import Cassette, CassetteMode, CassetteSpec, mode_for
+from dbharness.cassette.rerecord.recording import read_if_whole
 from dbharness.cassette.storage import files, paths
-from dbharness.errors import CassetteMissError, HarnessError
+from dbharness.errors import CassetteError, CassetteMissError, HarnessError
 from dbharness.plugin import selection
 from dbharness.plugin.summary import summary_of
 from dbharness.run.scopes import Scope
 from dbharness.run.state import Run
-
-_LOADED = "conftest "
-"""Marks a recording's conftest files, which are stored among the hashes of its migrations."""
 
 
 class ImportCassettes:
@@ -46,18 +47,29 @@ class ImportCassettes:
             title, node_id or ".", settings.rootdir, path, shared=True, volatile=settings.volatile
         )
         spec = replace(spec, installed=module is not None and selection.is_installed(module))
-        mode = mode_for(settings.mode, path) if self._run.has_cassettes else CassetteMode.LIVE
-        if mode is CassetteMode.RECORD and settings.mode != "all" and self.recorded:
-            mode = CassetteMode.EXTEND  # Most imports send nothing but a login, which needs no server.
-        scope = Scope(Cassette(spec, mode, long_lived=True), long_lived=True, insists=False)
+        scope = Scope(Cassette(spec, self._mode(path), long_lived=True), long_lived=True, insists=False)
         self._run.scopes.push(scope)
         if module is None:
             self._conftest = scope
         return scope
 
+    def _mode(self, path: Path) -> CassetteMode:
+        record_mode = self._run.settings.mode
+        if not self._run.has_cassettes:
+            return CassetteMode.LIVE
+        if record_mode == "update":
+            if files.exists(path) and read_if_whole(path) is None:
+                return CassetteMode.RECORD
+            record_mode = "new_episodes"
+        mode = mode_for(record_mode, path)
+        if mode is CassetteMode.RECORD and record_mode != "all" and self.recorded:
+            return CassetteMode.EXTEND  # Most imports send nothing but a login, which needs no server.
+        return mode
+
     def end(self, scope: Scope, *, passed: bool) -> HarnessError | None:
         """End the import of `scope`, and return its error, if any. `passed` says that it was collected."""
         self._run.scopes.set_up(scope)
+        self._check_baseline(scope.cassette)
         if passed and self._needs_checking(scope.cassette):
             conftests = [self._conftest.cassette] if self._conftest else []
             self._require_writes(scope.cassette, [*conftests, *self._passed])
@@ -69,8 +81,9 @@ class ImportCassettes:
         if self._conftest is None:
             return None
         self._run.scopes.set_up(self._conftest)
+        self._check_baseline(self._conftest.cassette)
         if not self._needs_checking(cassette := self._conftest.cassette):
-            return None
+            return next((each for each in cassette.failures if isinstance(each, CassetteError)), None)
         if self._has_all_conftests(cassette):
             self._require_writes(cassette, self._passed)
         self._keep(cassette)
@@ -78,16 +91,18 @@ class ImportCassettes:
 
     def save(self) -> None:
         """Save the cassettes of the imports that passed. With no test on cassette, create no new one."""
-        migration_hashes = self._run.cassettes.migration_hashes
         for cassette in self._passed:
             path = cassette.spec.path
             if path is None or not (self._run.has_cassettes or files.exists(path)):
                 continue
-            saved = self._run.save(cassette)
             is_conftests = self._conftest is not None and cassette is self._conftest.cassette
-            if saved and is_conftests and cassette.writes:
-                loaded = {_LOADED + name: "" for name in self._conftests()}
-                migration_hashes.note(path, {**migration_hashes.recorded(path), **loaded})
+            if is_conftests and cassette.writes:
+                cassette.set_conftests(sorted(self._conftests()))
+            self._run.save(cassette)
+
+    def _check_baseline(self, cassette: Cassette) -> None:
+        if not cassette.failures:
+            cassette.check_baseline()
 
     def _first_failure(self, cassette: Cassette) -> HarnessError | None:
         if any(isinstance(failure, CassetteMissError) for failure in cassette.failures):
@@ -104,16 +119,17 @@ class ImportCassettes:
 
     def _require_writes(self, cassette: Cassette, others: list[Cassette]) -> None:
         try:
-            if (error := cassette.unsent_by_any(others)) is not None:
+            error = cassette.unsent_by_any(others)
+            if error is not None and self._run.settings.mode == "update":
+                cassette.drop_unsent_writes()
+            elif error is not None:
                 raise error
-        except HarnessError as error:
-            cassette.fail(error)
+        except HarnessError as failure:
+            cassette.fail(failure)
 
     def _has_all_conftests(self, cassette: Cassette) -> bool:
         """Whether each that was imported for the recording is imported now, or is gone."""
-        assert cassette.spec.path is not None
-        keys = self._run.cassettes.migration_hashes.recorded(cassette.spec.path)
-        names = {key.removeprefix(_LOADED) for key in keys if key.startswith(_LOADED)}
+        names = set(cassette.stored_conftests(self._run.cassettes))
         root = self._config.rootpath
         return bool(names) and not any((root / name).exists() for name in names - self._conftests())
 

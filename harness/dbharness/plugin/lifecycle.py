@@ -15,6 +15,7 @@ import functools
 from collections import Counter
 from collections.abc import Generator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import pytest
 
@@ -28,6 +29,7 @@ from dbharness.errors import (
 )
 from dbharness.plugin import compat, selection
 from dbharness.plugin.collection import Collection, families_of
+from dbharness.plugin.fixture_graph import FixtureGraph
 from dbharness.plugin.own_failures import leaves_of
 from dbharness.plugin.verdict import note_miss, raising_failures, require_writes, tearing_down
 from dbharness.run.scopes import Scope, Turn
@@ -60,6 +62,14 @@ class RunningTest:
     """How many shared fixtures have missed while they were set up or torn down in this test."""
     dropped: list[HarnessError] = field(default_factory=list)
     """The misses in its teardown that only follow from a failed test. Shared fixtures add theirs."""
+    fixtures: set[pytest.FixtureDef[Any]] | None = None
+    """The shared fixtures that it has used. This is `None` until its body has ended or is passed over."""
+    has_fixture_on_server: bool = False
+    """One of those has sent its requests to a server."""
+    is_outdated: bool = False
+    """Under `update`, one of its shared fixtures must be recorded again."""
+    saw_teardown_miss: bool = False
+    """Under `update`, a shared fixture has missed while it was torn down in this test."""
     function_fixtures_gone: bool = False
     exits: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
 
@@ -70,6 +80,11 @@ class Lifecycle:
     def __init__(self, run: Run, collection: Collection) -> None:
         self.run, self.collection = run, collection
         self.test: RunningTest | None = None
+        self.latest: RunningTest | None = None
+        """The running test, or else the last one."""
+        self.previous: RunningTest | None = None
+        """The one before `latest`, which may be an earlier round of the same test."""
+        self.shared_fixtures = FixtureGraph()
         self._counted: dict[str, Counter[str]] = {}
         """What each test has added to the summary. A test that runs again takes that back."""
         self._failed: dict[str, set[object]] = {}
@@ -97,6 +112,7 @@ class Lifecycle:
             Cassette(replace(run.scopes.off_cassette.spec, title=selection.id_of(item)), CassetteMode.LIVE)
         )
         self.test = RunningTest(item, scope, frozenset(selection.fixtures_of(item)))
+        self.previous, self.latest = self.latest, self.test
         run.scopes.new_turn(Turn(scope.cassette.spec.title, is_test=True))
         run.scopes.push(scope)
         with raising_failures(run, scope, item):
@@ -135,11 +151,11 @@ class Lifecycle:
         if (test := self.test) is None:
             return (yield)
         with raising_failures(self.run, test.scope, test.item):
-            if test.scope.cassette.mode is not CassetteMode.LIVE:
-                test.scope.cassette.seeds = [
-                    write for cassette in self._shared_cassettes(test) for write in cassette.writes
-                ]
-            yield
+            try:
+                yield
+            finally:
+                self._note_fixtures(test)
+                test.scope.cassette.check_baseline()
             # unittest catches a failure or a skip itself, and pytest would report that instead of ours.
             kept = compat.unittest_errors(test.item)
             if kept and test.scope.cassette.failures:
@@ -148,14 +164,31 @@ class Lifecycle:
             if not kept:
                 test.ran = True
                 require_writes(test.scope, final=False)
-                test.scope.cassette.check_seeds()
 
     def _shared_cassettes(self, test: RunningTest) -> list[Cassette]:
-        """Return the cassettes of the shared fixtures that the test names, and so has in any selection."""
+        """Return the cassettes of the shared fixtures that the test names."""
         named = {
             fixture for name, fixture in compat.active_fixtures(test.item).items() if name in test.declared
         }
         return [scope.cassette for scope in self.run.scopes.long_lived if scope.fixture in named]
+
+    def _note_fixtures(self, test: RunningTest) -> None:
+        """Note the shared fixtures that the test has used, once, and add their writes to its baseline."""
+        if test.fixtures is not None:
+            return
+        active = compat.active_fixtures(test.item)
+        used = [each for each in self.shared_fixtures.reachable_from(active.values()) if each.error is None]
+        test.fixtures = {each.definition for each in used}
+        test.has_fixture_on_server = any(
+            each.has_traffic and each.scope.cassette.mode.needs_server for each in used
+        )
+        if test.scope.cassette.mode is not CassetteMode.LIVE:
+            try:
+                test.scope.cassette.set_fixtures(
+                    [each.scope.cassette for each in used], self._shared_cassettes(test)
+                )
+            except CassetteError as error:
+                test.scope.cassette.fail(error)
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_makereport(
@@ -225,9 +258,11 @@ class Lifecycle:
                 raising_failures(self.run, scope),
                 tearing_down(scope, test.dropped, after_failure=test.failed),
             ):
+                self._note_fixtures(test)
                 try:
                     yield
                 finally:
+                    scope.cassette.check_baseline()
                     self.after_function_fixtures()
                 if test.ran and not (test.failed or test.skipped):
                     require_writes(scope, final=True)

@@ -9,7 +9,7 @@ import os
 import sys
 from collections.abc import Callable
 from types import FrameType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
@@ -22,11 +22,15 @@ from dbharness.plugin.collection import Collection
 from dbharness.plugin.distributed.worker import Scheduling
 from dbharness.plugin.lifecycle import Lifecycle
 from dbharness.plugin.masking import Masking
+from dbharness.plugin.rounds import Rounds
 from dbharness.plugin.shared_fixtures import SharedFixtures
 from dbharness.plugin.summary import summary_of
 from dbharness.plugin.unhooked_drivers import UnhookedDrivers
 from dbharness.run.state import Run
 from dbharness.settings import Worker
+
+if TYPE_CHECKING:
+    from dbharness.plugin.deterministic import Deterministic
 
 CONTROLLER = 99
 """The number of xdist's controller, which imports conftest.py too, and so may connect."""
@@ -41,11 +45,15 @@ def start(config: pytest.Config, progress: Callable[[str], None]) -> None:
     lifecycle = Lifecycle(run, collection)
     shared = SharedFixtures(run, collection, lifecycle)
     # pytest calls the last one first. So those for inputs come first here, and find each scope made.
-    for_inputs = _input_plugins(config, run, collection)
+    restorer = CacheRestorer(run)
+    deterministic = _deterministic(config, run, collection, restorer)
+    for_inputs = [restorer] if deterministic is None else [restorer, deterministic]
     for plugin in (*for_inputs, scheduling, collection, lifecycle, shared, Masking(run.cassettes.secrets)):
         config.pluginmanager.register(plugin, f"dbharness-{type(plugin).__name__.lower()}")
     config.pluginmanager.register(ChildProcesses(run, collection), "dbharness-children")
     config.pluginmanager.register(tracebacks)
+    if run.settings.mode == "update" or (run.cassettes.recording and deterministic is not None):
+        config.pluginmanager.register(Rounds(run, lifecycle, shared, deterministic), "dbharness-rounds")
     summary_of(config).run = run
     if run.settings.strict:
         config.pluginmanager.register(UnhookedDrivers(run), "dbharness-unhooked-drivers")
@@ -54,17 +62,14 @@ def start(config: pytest.Config, progress: Callable[[str], None]) -> None:
             run.hook(family)
 
 
-def _input_plugins(config: pytest.Config, run: Run, collection: Collection) -> list[object]:
-    restorer = CacheRestorer(run)
+def _deterministic(
+    config: pytest.Config, run: Run, collection: Collection, restorer: CacheRestorer
+) -> Deterministic | None:
     if state.INPUT_HOOKS not in config.stash:
-        return [restorer]
+        return None
     from dbharness.plugin.deterministic import Deterministic
-    from dbharness.plugin.real_clock_retry import RealClockRetry
 
-    deterministic = Deterministic(run, collection, config.stash[state.INPUT_HOOKS], restorer)
-    if run.cassettes.recording:
-        return [restorer, deterministic, RealClockRetry(run, deterministic)]
-    return [restorer, deterministic]
+    return Deterministic(run, collection, config.stash[state.INPUT_HOOKS], restorer)
 
 
 def _worker(config: pytest.Config, given: dict[str, Any]) -> Worker:

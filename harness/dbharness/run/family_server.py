@@ -23,7 +23,7 @@ from dbharness.families.alembic.upgrade import upgrade
 from dbharness.families.config import DbConfig
 from dbharness.families.layouts.scripts import find_scripts, scripts_key
 from dbharness.families.logging_state import preserved_logging
-from dbharness.families.migration import Migration, digest, find_files
+from dbharness.families.migration import HashedMigrate, Migration, digest, find_files, source_of
 from dbharness.families.options import Options
 from dbharness.run import user_callbacks
 from dbharness.servers.server import Server
@@ -129,6 +129,16 @@ class FamilyServer:
     @cached_property
     def migration_key(self) -> str | None:
         """A hash of the migrations' inputs; `None` when they are not known."""
+        function = self.options.migrate_call
+        if isinstance(function, HashedMigrate):
+            return function.key
+        if function is None or self._inputs_key is None:
+            return self._inputs_key
+        return _short_hash(self._inputs_key + source_of(function))
+
+    @cached_property
+    def _inputs_key(self) -> str | None:
+        """A hash of the files alone, without the source of a `migrate` function. Format 1 stored this one."""
         options, root = self.options, self.run.settings.rootdir
         if options.alembic_config is not None:
             more_inputs = find_files(root, options.migrate_inputs, "migrate_inputs")
@@ -138,6 +148,17 @@ class FamilyServer:
         inputs = find_files(root, options.migrate_inputs, "migrate_inputs")
         name = getattr(options.migrate_call, "__qualname__", "")
         return _short_hash(name + digest(inputs)) if inputs else None
+
+    def publish_migration_key(self, label: str) -> None:
+        """Tell the cassettes the hash of the migrations of the database `label`, or why there is none."""
+        cassettes = self.run.cassettes
+        try:
+            cassettes.migrations[label] = self.migration_key
+            if self._inputs_key is not None:
+                cassettes.format1_migrations[label] = self._inputs_key
+        except (HarnessError, OSError) as error:  # A replay can go on without them.
+            cassettes.migrations[label] = None
+            cassettes.migration_errors[label] = str(error)
 
     def migration(self, name: str, server: Server, building: Callable[[str], None]) -> Migration:
         """Return the migration that builds the application's database `name` on `server`.
@@ -150,6 +171,8 @@ class FamilyServer:
             function, patterns = partial(upgrade, AlembicProject(root, self.options.alembic_config)), ()
         inputs = self.run.around_migration
         key = self.migration_key or _short_hash(self.run.worker.run_id)
+        if isinstance(function, HashedMigrate):
+            key = _short_hash(f"{key} {function.template_key}")
         if function and inputs:  # A template that was built with real inputs has other rows.
             key = _short_hash(f"{key} {self.run.settings.clock_start}")
 

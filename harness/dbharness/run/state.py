@@ -49,7 +49,10 @@ class Run:
         self.settings, self.worker = settings, worker
         self.scopes = Scopes(settings)
         self.cassettes = ScopedCassetteManager(settings, self.scopes)
-        self.cassettes.warn = self.warn
+        self.cassettes.warn, self.cassettes.report = self.warn, self.report
+        self.cassettes.strict = settings.strict
+        self.record_mode = settings.mode
+        """The record mode for cassettes that are opened now. It is `all` while `update` records a test."""
         self.patches = Patches()
         only_live = settings.mode == "off" or (settings.mode == "none" and not settings.cassette_dir.is_dir())
         if not only_live:
@@ -230,7 +233,7 @@ class Run:
     def cassette_for(self, spec: CassetteSpec, *, long_lived: bool = False) -> Cassette:
         """Return a cassette for `spec` in the run's mode. `long_lived` is for a shared fixture's."""
         assert spec.path is not None
-        return Cassette(spec, mode_for(self.settings.mode, spec.path), long_lived=long_lived)
+        return Cassette(spec, mode_for(self.record_mode, spec.path), long_lived=long_lived)
 
     def save(self, cassette: Cassette, is_gone: Callable[[str], bool] = lambda owner: False) -> bool:
         """Write `cassette`, and return whether it was. `is_gone` tells whether a test no longer exists."""
@@ -263,6 +266,11 @@ class Run:
             )
             scope.cassette.inputs = inputs
 
+    def report(self, line: str) -> None:
+        """Add `line` to the run's summary, unless it is there."""
+        if line not in self.notes:
+            self.notes.append(line)
+
     def warn(self, text: str) -> None:
         """Issue `text` as a warning, from any thread. Under `-W error` it fails the test."""
         try:
@@ -290,6 +298,5 @@ class Run:
             if families := tuple(config.family for config in self.rerouted_families()):
                 closing.callback(children.refuse_from_now_on, families, self.driver_patches)
             closing.callback(self.patches.undo)
-            closing.callback(self.cassettes.close)
             for router in self.routers.values():
                 closing.callback(router.close)

@@ -73,8 +73,7 @@ class WorkerDatabase:
         self._failures: list[MigrationError] = []
         self._publish()
         if family_server.options.migrates:
-            with contextlib.suppress(HarnessError):  # Replay does without them; a live run reports it.
-                family_server.run.cassettes.migrations[self.label] = family_server.migration_key
+            family_server.publish_migration_key(self.label)
 
     @property
     def name(self) -> str:

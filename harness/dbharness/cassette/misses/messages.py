@@ -20,7 +20,7 @@ from dbharness.cassette.misses.drift import Difference
 from dbharness.cassette.model import Entry, Request
 from dbharness.cassette.spec import CassetteSpec
 from dbharness.cassette.storage.text import printable
-from dbharness.errors import CassetteDriftError, CassetteMissError, Cause
+from dbharness.errors import CassetteDriftError, CassetteError, CassetteMissError, Cause
 
 Rows = Sequence[tuple[str, str]]
 
@@ -87,7 +87,12 @@ def _side_by_side(first: str, second: str) -> tuple[str, str]:
 
 
 def _compose(
-    spec: CassetteSpec, what: str, rows: Rows, remedy: str = "If the change is meant", hint: str = ""
+    spec: CassetteSpec,
+    what: str,
+    rows: Rows,
+    remedy: str = "If the change is meant",
+    hint: str = "",
+    mode: str = "update",
 ) -> str:
     where = [("cassette", os.path.relpath(spec.path, spec.rootdir))] if spec.path else []
     rows = [*rows, *where]
@@ -97,7 +102,7 @@ def _compose(
     file, colons, inside = tests.partition("::")
     module = file.removesuffix(".py").replace("/", ".")
     target = ["--pyargs", f"{module}{colons}{inside}"] if spec.installed and tests else [tests]
-    command = shlex.join(["pytest", *filter(None, target), "--db-record=all"])
+    command = shlex.join(["pytest", *filter(None, target), f"--db-record={mode}"])
     return f"{spec.title} {what}.\n{table}{hint}{remedy}: {command}"
 
 
@@ -250,6 +255,19 @@ def lost_fixture_writes(spec: CassetteSpec, databases: Sequence[str]) -> Cassett
     return CassetteMissError(message, cause=Cause.WRITE_NOT_MADE)
 
 
+def unchecked_baseline(spec: CassetteSpec, reason: str) -> CassetteError:
+    """Return the error of `db_strict` for a cassette that may be outdated because of `reason`."""
+    what = "has a cassette that may be outdated, and db_strict is on"
+    return CassetteError(_compose(spec, what, [("reason", reason)], "To record it again"))
+
+
+def unknowable_baseline(spec: CassetteSpec, database: str, reason: str) -> CassetteError:
+    """Return the error of `db_strict` for migrations of `database` that cannot be hashed, for `reason`."""
+    return CassetteError(
+        f"{spec.title} cannot be checked against the migrations of {database}, and db_strict is on: {reason}"
+    )
+
+
 def drift(spec: CassetteSpec, request: Request, found: Sequence[Difference]) -> CassetteDriftError:
     """Return the error for `request`, whose answer from the server has the differences `found`."""
     rows = [("sent", _show(request))]
@@ -258,4 +276,4 @@ def drift(spec: CassetteSpec, request: Request, found: Sequence[Difference]) -> 
         rows += [(where, f"recorded  {old}"), ("", f"server    {new}")]
     if len(found) > _SHOWN:
         rows.append(("", f"and {len(found) - _SHOWN} more"))
-    return CassetteDriftError(_compose(spec, "gets another answer than its cassette holds", rows))
+    return CassetteDriftError(_compose(spec, "gets another answer than its cassette holds", rows, mode="all"))

@@ -40,8 +40,9 @@ class BaselineState(Enum):
 
     SAME = "same"
     UNKNOWN = "unknown"
-    """There is no hash to compare, as for a `migrate` callable without `migrate_inputs`."""
+    """The rows may differ: the migrations have changed, or there is no hash to compare."""
     CHANGED = "changed"
+    """The shared fixtures make other writes."""
 
 
 @dataclass(frozen=True)

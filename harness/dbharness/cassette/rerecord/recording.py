@@ -7,14 +7,14 @@ compared and replaced.
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
-from dbharness.cassette.model import Contents, Entry, Json
+from dbharness.cassette.model import Baseline, Contents, Entry, Json
 from dbharness.cassette.rerecord.equivalence import ComparisonContext, RecordingComparison
-from dbharness.cassette.storage import files
+from dbharness.cassette.storage import files, text
 from dbharness.errors import CassetteError
 
 _log = logging.getLogger("dbharness.cassette")
@@ -54,6 +54,11 @@ class Recording:
     input_lines: list[Json]
     is_gone: Callable[[str], bool]
     """Tells whether another owner has left the named cassette."""
+    baselines: Mapping[str, Baseline] = field(default_factory=dict)
+    """What the entries were recorded on, by database."""
+    conftests: Sequence[str] = ()
+    on_stored: Callable[[Contents, bool], None] = lambda before, is_kept: None
+    """This is called with what the cassette held before, and whether that was kept."""
 
     def has_inputs_of(self, stored: Contents) -> bool:
         """Return whether the inputs that `stored` has for this owner can stay in place of the new ones."""
@@ -65,7 +70,7 @@ class Recording:
     def store(self, known: ComparisonContext | None) -> bool:
         """Write the recording unless the stored one is equivalent, and return whether it was written.
 
-        With `known` as `None` nothing is compared. The caller holds `files.locked(self.path)`.
+        With `known` as `None` only equal entries are equivalent. The caller holds `files.locked(self.path)`.
         """
         if self.owner:
             stored = files.read_contents(self.path) or Contents()
@@ -73,11 +78,13 @@ class Recording:
         else:
             stored = read_if_whole(self.path) or Contents()
             wanted = stored.select(lambda owner: not owner)
-        is_kept = known is not None and self._is_equivalent_to(stored, known)
+        is_kept = self._is_equivalent_to(stored, known)
         if not is_kept:
-            wanted = wanted.with_part(self.owner, self.entries, self.input_lines)
+            wanted = wanted.with_part(self.owner, self.entries, self.input_lines, self.baselines)
+            wanted = replace(wanted, conftests=self.conftests)
         if not is_kept or not stored or wanted.owners() != stored.owners():
             files.write_contents(self.path, wanted)
+        self.on_stored(stored, is_kept)
         if is_kept:
             _log.debug("%s is kept: the new recording is equivalent to it", self.path)
         elif wanted:
@@ -86,7 +93,13 @@ class Recording:
             _log.debug("%s is removed: the new recording is empty", self.path)
         return not is_kept
 
-    def _is_equivalent_to(self, stored: Contents, known: ComparisonContext) -> bool:
+    def _is_equivalent_to(self, stored: Contents, known: ComparisonContext | None) -> bool:
+        if stored.version > 1 and list(stored.conftests) != list(self.conftests):
+            return False
+        if known is None:
+            new = Contents().with_part(self.owner, self.entries, self.input_lines, {})
+            old = replace(stored.select(lambda owner: owner == self.owner), baselines={}, conftests=())
+            return text.dump(old) == text.dump(new)
         entries = [entry for entry in stored.entries if entry.owner == self.owner]
         known = replace(known, has_clock_notes=stored.version > 1)
         return (

@@ -173,7 +173,7 @@ class SharedFixture:
             fixture.update()
         outer_pairs = _AnyOf([fixture.pairs for fixture in self.outer])
         entries = outer_pairs.translate(readings.annotate(self._traffic, self.started)) if stored else []
-        # Another worker's migration hashes are written only at the end of its run.
+        # The baseline is compared with the cassette as it was before another worker replaced it.
         baseline = BaselineState.SAME if self._was_written_in_this_run() else self._baseline(entries)
         known = ComparisonContext(baseline, has_clock_notes=bool(stored and stored.version > 1))
         comparison = RecordingComparison(

@@ -96,7 +96,9 @@ def read_file(path: Path, *, alone: bool = False) -> Contents | None:
         cause = str(error)
     except OSError as error:
         cause = str(error.strerror)
-    raise CassetteError(f"{at} cannot be read: {cause}. Restore it, or record it again with --db-record=all.")
+    raise CassetteError(
+        f"{at} cannot be read: {cause}. Restore it, or record it again with --db-record=update."
+    )
 
 
 def load(path: Path, room: int | None = None) -> bytes:

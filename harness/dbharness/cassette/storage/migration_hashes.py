@@ -1,76 +1,81 @@
-"""Store the hashes of the migrations and shared fixtures' writes that each cassette was recorded under.
+"""Read the hashes that cassettes of format 1 were recorded under.
 
-They are kept apart from the cassettes, in one JSON file for each test module. So a new migration changes no
-cassette whose content is the same.
+Format 1 has no place for them, so they are in `_shared/migrations`, in one JSON file for each test module.
+Nothing is added to those files any more. A cassette's line is removed when the cassette is replaced or
+pruned.
 """
 
 from __future__ import annotations
 
 import json
-import threading
 from collections.abc import Mapping
 from pathlib import Path
 
+from dbharness.cassette.model import UNCERTAIN, Baseline
 from dbharness.cassette.storage import files, paths
 
 FOLDER = "migrations"
+_CONFTEST = "conftest "
 
 Hashes = Mapping[str, str]
-"""The hashes of one cassette, by the label of the database."""
+"""The hashes of one cassette, as they are stored."""
 
 
 class MigrationHashes:
-    """The hashes of the cassettes under the directory `root`. Changes stay in memory until `flush`."""
+    """The hashes of the cassettes under the directory `root`. Each method takes a cassette's directory."""
 
     def __init__(self, root: Path) -> None:
         self._root = root
-        self._read: tuple[Path | None, dict[str, Hashes]] = (None, {})
-        self._pending: dict[Path, dict[str, Hashes]] = {}
-        self._lock = threading.Lock()
+        self._last_read: tuple[Path | None, dict[str, Hashes] | None] = (None, None)
 
-    def file_for(self, folder: Path) -> Path:
-        """Return the file that has the hashes of the cassettes in `folder`."""
-        name = paths.segment("/".join(folder.parts[len(self._root.parts) :]))
+    def file_for(self, cassette: Path) -> Path:
+        """Return the file that has the hashes of `cassette`."""
+        name = paths.segment("/".join(cassette.parent.parts[len(self._root.parts) :]))
         return self._root / paths.SHARED / FOLDER / f"{name}.json"
 
-    def recorded(self, cassette: Path) -> Hashes:
-        """Return the hashes that the cassette in the directory `cassette` was recorded under."""
-        with self._lock:
-            folder = cassette.parent
-            if self._read[0] != folder:
-                self._read = folder, _load(self.file_for(folder))
-            return self._pending.get(folder, {}).get(cassette.name, self._read[1].get(cassette.name, {}))
+    def baseline(self, cassette: Path, database: str) -> Baseline:
+        """Return what `cassette` was recorded on for `database`. It is `UNCERTAIN` if the file is damaged."""
+        hashes = self._hashes(cassette)
+        if hashes is None:
+            return UNCERTAIN
+        return Baseline(str(hashes.get(database, "")), str(hashes.get(f"fixtures of {database}", "")))
 
-    def note(self, cassette: Path, hashes: Hashes) -> None:
-        """Set the `hashes` of the cassette in the directory `cassette`. With none, it is forgotten."""
-        with self._lock:
-            self._pending.setdefault(cassette.parent, {})[cassette.name] = hashes
+    def conftests(self, cassette: Path) -> list[str]:
+        """Return the conftest files that were imported when `cassette` was recorded."""
+        keys = self._hashes(cassette) or {}
+        return [key.removeprefix(_CONFTEST) for key in keys if key.startswith(_CONFTEST)]
 
-    def flush(self) -> None:
-        """Write what was noted, and keep what other workers have written to the same files."""
-        with self._lock:
-            pending, self._pending, self._read = self._pending, {}, (None, {})
-        for folder, changes in pending.items():
-            path = self.file_for(folder)
-            if any(changes.values()) or path.exists():
-                with files.locked(path.parent), files.writing(path):
-                    lines = [
-                        f"  {json.dumps(name)}: {json.dumps(hashes, sort_keys=True)}"
-                        for name, hashes in sorted((_load(path) | changes).items())
-                        if hashes
-                    ]
-                    if lines:
-                        files.replace(path, "{{\n{}\n}}\n".format(",\n".join(lines)).encode())
-                    else:
-                        path.unlink(missing_ok=True)
+    def _hashes(self, cassette: Path) -> Hashes | None:
+        folder, by_name = self._last_read
+        if folder != cassette.parent:
+            by_name = _load(self.file_for(cassette))
+            self._last_read = cassette.parent, by_name
+        return None if by_name is None else by_name.get(cassette.name, {})
+
+    def forget(self, cassette: Path) -> None:
+        """Remove the hashes of `cassette`, and the file if it holds no others."""
+        path = self.file_for(cassette)
+        if not path.exists():
+            return
+        with files.locked(path.parent), files.writing(path):
+            by_name = _load(path) or {}
+            if by_name.pop(cassette.name, None) is None:
+                return
+            lines = [f"  {json.dumps(name)}: {json.dumps(hashes)}" for name, hashes in by_name.items()]
+            if lines:
+                files.replace(path, "{{\n{}\n}}\n".format(",\n".join(lines)).encode())
+            else:
+                path.unlink()
 
 
-def _load(path: Path) -> dict[str, Hashes]:
-    """A damaged file costs only a warning, and the next recording mends it."""
+def _load(path: Path) -> dict[str, Hashes] | None:
+    """Return the hashes in the file by the cassette's name, or `None` if it is damaged."""
     try:
         found = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        return {}
     except (OSError, ValueError, RecursionError):
-        return {}
-    if not isinstance(found, dict):
-        return {}
-    return {name: hashes for name, hashes in found.items() if isinstance(hashes, dict)}
+        return None
+    if not isinstance(found, dict) or not all(isinstance(hashes, dict) for hashes in found.values()):
+        return None
+    return found

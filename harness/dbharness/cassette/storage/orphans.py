@@ -14,6 +14,7 @@ from pathlib import Path
 
 from dbharness.cassette.storage import files, paths
 from dbharness.cassette.storage.migration_hashes import MigrationHashes
+from dbharness.cassette.storage.verified import VerifiedBaselines
 from dbharness.errors import CassetteError
 
 
@@ -122,12 +123,11 @@ def cassettes_in(root: Path) -> list[Path]:
 
 def delete(root: Path, cassettes: Sequence[Path]) -> None:
     """Delete `cassettes`, their hashes, and the folders below `root` that they leave empty."""
-    migration_hashes = MigrationHashes(root)
     for cassette in cassettes:
         with files.locked(cassette):
             files.write(cassette, [])
-        migration_hashes.note(cassette, {})
+        MigrationHashes(root).forget(cassette)
+        VerifiedBaselines(root).forget(cassette)
         with contextlib.suppress(OSError):
             for folder in cassette.parents[: len(cassette.parts) - len(root.parts) - 1]:
                 folder.rmdir()
-    migration_hashes.flush()

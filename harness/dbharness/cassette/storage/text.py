@@ -27,6 +27,8 @@ from dbharness.cassette.model import (
     Reply,
     Request,
 )
+from dbharness.cassette.storage import baseline_lines
+from dbharness.cassette.storage.baseline_lines import EntryDigests
 
 FORMAT = 2
 _FIRST = "-- dbharness cassette, format "
@@ -36,7 +38,7 @@ _INPUTS, _INPUT = "-- inputs", "--= "
 _HAS_INPUTS = "-- has inputs"
 """This line is at the top of a file that has inputs, so that `has_inputs` need not read the rest."""
 TOP = 200
-"""The lines before the first entry fit in this many characters."""
+"""The lines that `heading` returns fit in this many characters."""
 _LONG_REPLY, _SHOWN = 200, 20
 
 _CONTROLS = r"\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufeff\ud800-\udfff"
@@ -122,6 +124,7 @@ def dump(contents: Contents) -> Dump:
     entries = contents.entries
     out: list[str] = []
     rest: list[str] = []
+    digests = EntryDigests()
     for entry, (transaction, is_first) in zip(entries, _transaction_numbers(entries), strict=True):
         request, reply = entry.request, entry.reply
         escaped = _UNSAFE.search(request.text) is not None
@@ -146,6 +149,7 @@ def dump(contents: Contents) -> Dump:
             "clock": entry.clock,
             "secrets": entry.secrets,
         }
+        start = len(out)
         out += ["", _HEAD + to_json({key: value for key, value in head.items() if value})]
         out.append(to_json(request.text) if escaped else request.text)
         if request.params is not None:
@@ -153,11 +157,13 @@ def dump(contents: Contents) -> Dump:
         out += [_REPLY + line for line in lines[:shown]]
         out += [_PREVIEW + printable(line) for line in reply.preview]
         rest += lines[shown:]
+        digests.add(entry.owner, out[start:], reply.blob or b"", lines[shown:])
     for owner, inputs in contents.inputs.items():
         out += ["", f"{_INPUTS} of {to_json(owner)}" if owner else _INPUTS]
         out += [_INPUT + to_json(line) for line in inputs]
     results = b"".join(entry.reply.blob or b"" for entry in entries)
-    return Dump("\n".join([*out, "", _LAST, ""]), results, "\n".join([*rest, ""]).encode())
+    top = baseline_lines.dump(contents, digests.by_owner())
+    return Dump("\n".join([*top, *out, "", _LAST, ""]), results, "\n".join([*rest, ""]).encode())
 
 
 def heading(side_files: Sequence[str], *, inputs: bool = False) -> str:
@@ -196,13 +202,23 @@ def check(text: str) -> list[str]:
 def parse(text: str, sides: Mapping[str, bytes] | None) -> Contents:
     """Parse a checked text. `sides` holds its `results` and `replies`; with `None` they are left out."""
     body = text.rstrip().removesuffix(f"\n\n{_LAST}")
+    digests = EntryDigests()
     if text.startswith(f"{_FIRST}1\n"):
-        return Contents(_parse_entries(body, sides, version=1), version=1)
+        entries = _parse_entries(body, sides, digests, version=1)
+        return Contents(entries, version=1, digests=digests.by_owner())
     body, separator, rest = body.partition(f"\n\n{_INPUTS}")
     inputs = _parse_inputs(_INPUTS + rest, first_line=body.count("\n") + 3) if separator else {}
     if bool(inputs) != has_inputs(text[:TOP]):
         raise ValueError(f"its inputs are damaged (they, or the line '{_HAS_INPUTS}', are missing)")
-    return Contents(_parse_entries(body, sides, version=2), inputs)
+    entries = _parse_entries(body, sides, digests, version=2)
+    top = body.partition("\n\n")[0].split("\n")
+    return Contents(
+        entries,
+        inputs,
+        baselines=baseline_lines.parse_baselines(top, digests.by_owner()),
+        digests=digests.by_owner(),
+        conftests=baseline_lines.parse_conftests(top),
+    )
 
 
 def _parse_inputs(text: str, first_line: int) -> dict[str, list[Json]]:
@@ -256,16 +272,19 @@ class _SideFiles:
         return self._offset == len(self._results) and next(self._replies, None) is None
 
 
-def _parse_entries(body: str, sides: Mapping[str, bytes] | None, version: int) -> list[Entry]:
+def _parse_entries(
+    body: str, sides: Mapping[str, bytes] | None, digests: EntryDigests, version: int
+) -> list[Entry]:
     top, *blocks = body.split(f"\n\n{_HEAD}")
-    if not all(line == _HAS_INPUTS or _SIDE_FILE.fullmatch(line) for line in top.split("\n")[1:]):
+    others = [line for line in top.split("\n")[1:] if not line.startswith(baseline_lines.PREFIXES)]
+    if not all(line == _HAS_INPUTS or _SIDE_FILE.fullmatch(line) for line in others):
         raise ValueError("its first entry has no heading")
     transactions = _Transactions()
     side_files = None if sides is None else _SideFiles(sides)
     entries = []
     for number, block in enumerate(blocks):
         try:
-            entries.append(_parse_entry(block, side_files, transactions, version))
+            entries.append(_parse_entry(block, side_files, transactions, digests, version))
         except (ValueError, RecursionError) as error:
             line = sum(part.count("\n") + 2 for part in (top, *blocks[:number])) + 1
             raise ValueError(
@@ -277,7 +296,11 @@ def _parse_entries(body: str, sides: Mapping[str, bytes] | None, version: int) -
 
 
 def _parse_entry(
-    block: str, side_files: _SideFiles | None, transactions: _Transactions, version: int
+    block: str,
+    side_files: _SideFiles | None,
+    transactions: _Transactions,
+    digests: EntryDigests,
+    version: int,
 ) -> Entry:
     head, request, lines, preview = _split(block)
     transaction = head["txn"]
@@ -285,10 +308,9 @@ def _parse_entry(
         transaction = transactions.number(head)
         if f"\n{_INPUT}" in block:
             raise ValueError("it has a line that belongs nowhere")
-    blob = b""
-    if side_files is not None:
-        blob, more = side_files.take(head)
-        lines += more
+    blob, more = (b"", []) if side_files is None else side_files.take(head)
+    digests.add(head["owner"], [_HEAD, block], blob, more)
+    lines += more
     joined = ",".join(lines)
     values = json.loads(f"[{joined}]") if lines else []
     if len(values) != len(lines):

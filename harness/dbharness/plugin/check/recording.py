@@ -86,8 +86,6 @@ class Checker:
                 session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
     def _check(self, tests: list[str]) -> CheckResult:
-        if (run := self._config.stash.get(state.RUN, None)) is not None:
-            run.cassettes.close()  # It writes what it has kept back, such as the hashes of the migrations.
         try:
             with tempfile.TemporaryDirectory(prefix="dbharness-check-", ignore_cleanup_errors=True) as folder:
                 replay = self._replay(tests, Path(folder))

@@ -68,6 +68,7 @@ def deliver(root: Path, message: dict[str, Any]) -> None:
         if (owner := message["owner"]) is not None:  # Tests on other machines record into it too.
             entries = [entry for entry in contents.entries if entry.owner == owner]
             stored = files.read_contents(target) or Contents()
-            contents = stored.with_part(owner, entries, contents.inputs.get(owner, []))
+            inputs, baselines = contents.inputs.get(owner, []), contents.baselines.get(owner, {})
+            contents = stored.with_part(owner, entries, inputs, baselines)
         if not files.holds(target / files.MAIN, contents):
             files.write_contents(target, contents)

@@ -71,7 +71,6 @@ class Scheduling:
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionfinish(self) -> None:
         if self._uploader is not None:
-            self.run.cassettes.close()
             self._uploader.send_shared()
         if self._mutex is not None:
             self._mutex.close()
