@@ -78,8 +78,9 @@ class SharedDatabase:
         known, found = self._adbc_replay
         if known is not cassette:
             path, found = cassette.spec.path, None
-            asks = cassette.mode is not CassetteMode.LIVE and self.run.settings.mode in (
+            asks = cassette.mode is not CassetteMode.LIVE and self.run.record_mode in (
                 "none",
+                "update",
                 "once",
                 "new_episodes",
             )

@@ -64,6 +64,10 @@ class Runtime(Protocol):
         """The run's flags and ini settings."""
 
     @property
+    def record_mode(self) -> str:
+        """The record mode for cassettes that are opened now. It is `all` while `update` records a test."""
+
+    @property
     def cassettes(self) -> CassetteManager:
         """The manager of the run's cassettes, which knows the one that is in use."""
 
