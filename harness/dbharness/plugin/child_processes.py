@@ -70,7 +70,7 @@ class ChildProcesses:
         settings = self._run.settings
         if not selection.is_on_cassette(item, settings):
             return False
-        if settings.mode == "all":
+        if self._run.record_mode == "all":
             return True
         try:
             path = self._collection.spec_of(item).path
