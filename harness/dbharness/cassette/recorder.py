@@ -275,7 +275,10 @@ class ConnectionRecorder:
                     raise messages.no_shared_entry(cassette.spec, request)
                 raise messages.no_cassette(cassette.spec, request)
         reply = self._live(cassette, live)
-        if cassettes.recording and cassettes.shared_entries.wants(request, again=cassettes.mode == "all"):
+        again = cassettes.mode == "all" or (
+            cassettes.mode == "update" and cassette.mode is CassetteMode.RECORD
+        )
+        if cassettes.recording and cassettes.shared_entries.wants(request, again=again):
             with cassette.lock:
                 cassettes.shared_entries.save(
                     request, *cassette.normalizer(cassettes).shared_entry(request, hidden, reply)
