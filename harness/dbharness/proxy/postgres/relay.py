@@ -259,7 +259,7 @@ class PostgresRelay:
                 raise cassette.fail(
                     CassetteMissError(
                         f"{cassette.spec.title} cancelled {text!r} when it was recorded, and now does not. "
-                        "If the change is meant, record it again with --db-record=all."
+                        "If the change is meant, record it again with --db-record=update."
                     )
                 )
             if has_left(self._client):
