@@ -20,7 +20,7 @@ import contextlib
 from dbharness.cassette.cassette import CassetteMode
 from dbharness.errors import HarnessError
 from dbharness.proxy.encoding import ProtocolError
-from dbharness.proxy.postgres import login, replication, replies, shared_entries
+from dbharness.proxy.postgres import login, missing_database, replication, replies, shared_entries
 from dbharness.proxy.postgres.connection import PostgresLoginError
 from dbharness.proxy.postgres.framing import INT32, message
 from dbharness.proxy.postgres.registry import SessionRegistry
@@ -63,6 +63,7 @@ class PostgresProxy:
             if replication.is_asked_for(client.options):
                 replication.pass_through(client.stream, recorder, target, client.options)
                 return
+            missing_database.replay(recorder)
             writer = ClientWriter(client.stream, relay)
             name = client.options.get("application_name", "")
             own = {"application_name": name, "session_authorization": client.user}
@@ -72,7 +73,7 @@ class PostgresProxy:
             writer.ready()
             PostgresSession(client.stream, relay, writer).serve()
         except PostgresLoginError as refusal:
-            if recorder.mode is not CassetteMode.LIVE:
+            if recorder.mode is not CassetteMode.LIVE and not missing_database.record(recorder, refusal):
                 recorder.refuse(f"the server refused its login ({refusal})")
             raise
         finally:
