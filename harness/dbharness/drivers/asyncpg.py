@@ -14,7 +14,7 @@ from types import ModuleType
 from typing import Any
 from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 
-from dbharness.drivers import libpq
+from dbharness.drivers import libpq, postgres
 from dbharness.families.address import Address, Route
 from dbharness.families.postgres.config import PG_CONFIG
 from dbharness.patching import Patches
@@ -43,11 +43,12 @@ def hook(asyncpg: ModuleType, patches: Patches) -> None:
 
     async def routed_connect(*, loop: Any, connection_class: Any, record_class: Any, **kwargs: Any) -> Any:
         deadline, started = _deadline.get(), time.monotonic()
-        kwargs, route = _reroute(utils, kwargs)
+        kwargs, asked, route = _reroute(utils, kwargs)
         if isinstance(deadline, asyncio.Timeout) and (when := deadline.when()) is not None:
             deadline.reschedule(when + time.monotonic() - started)
         classes = {"connection_class": connection_class, "record_class": record_class}
         connection = await connect(loop=loop, **classes, **kwargs)
+        postgres.note(connection, asked if route is None else route.address)
         if route is not None:
             route.watch(connection, lambda connection: not connection.is_closed())
         return connection
@@ -56,7 +57,7 @@ def hook(asyncpg: ModuleType, patches: Patches) -> None:
     patches.set(utils, "_connect", routed_connect)
 
 
-def _reroute(utils: ModuleType, kwargs: dict[str, Any]) -> tuple[dict[str, Any], Route | None]:
+def _reroute(utils: ModuleType, kwargs: dict[str, Any]) -> tuple[dict[str, Any], Address, Route | None]:
     named = _named(kwargs)
     kwargs = kwargs | _unhidden(named)
     # The application's certificates need not exist on a test machine, and parsing would load them.
@@ -67,9 +68,10 @@ def _reroute(utils: ModuleType, kwargs: dict[str, Any]) -> tuple[dict[str, Any],
     options = {key: value for key, value in named.items() if key.startswith("ssl")}
     if ssl := kwargs["ssl"]:
         options["sslmode"] = ssl if isinstance(ssl, str) else "require"
-    route = PG_CONFIG.route(Address(host, port, params.user, password, params.database, options))
+    asked = Address(host, port, params.user, password, params.database, options)
+    route = PG_CONFIG.route(asked)
     if route is None:
-        return kwargs, None
+        return kwargs, asked, None
     new = route.address
     settings = _without_server_url_options(params.server_settings or {})
     if not route.moved:
@@ -77,9 +79,9 @@ def _reroute(utils: ModuleType, kwargs: dict[str, Any]) -> tuple[dict[str, Any],
         if dsn and len(settings) < len(params.server_settings or {}):
             base, _, query = dsn.partition("?")
             dsn = f"{base}?{urlencode(_without_server_url_options(dict(parse_qsl(query))))}"
-        return kwargs | {"dsn": dsn, "database": new.database}, route
+        return kwargs | {"dsn": dsn, "database": new.database}, asked, route
     known = {key: value for key, value in new.options.items() if key in _KNOWN_OPTIONS}
-    return kwargs | {key: None for key in _CLEARED if key in kwargs} | {
+    changes = {key: None for key in _CLEARED if key in kwargs} | {
         "dsn": "postgresql://?" + urlencode({"sslmode": "prefer", **known}),
         "host": new.host,
         "port": new.port,
@@ -89,7 +91,8 @@ def _reroute(utils: ModuleType, kwargs: dict[str, Any]) -> tuple[dict[str, Any],
         "direct_tls": False,
         "target_session_attrs": "any",
         "server_settings": settings,
-    }, route
+    }
+    return kwargs | changes, asked, route
 
 
 def _without_server_url_options(options: dict[str, str]) -> dict[str, str]:

@@ -59,6 +59,11 @@ def locate(arguments: Mapping[str, Any]) -> Address | None:
     return _address(_effective(_named(arguments)))
 
 
+def destination(params: Mapping[str, Any], route: Route | None) -> Address | None:
+    """Return where the connection leads, given the `params` and the `route` that `reroute` returned."""
+    return locate(params) if route is None else route.address
+
+
 def steer(arguments: Mapping[str, Any], route: Route | None) -> dict[str, Any]:
     """Return `arguments`, changed to follow `route`."""
     named = _named(arguments)

@@ -14,9 +14,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from dbharness.drivers.address_rewriter import AddressRewriter, saved_address_of, text
+from dbharness.drivers.statements import rename
 from dbharness.families.address import Address
 from dbharness.families.mysql.config import MYSQL_CONFIG
+from dbharness.families.statement_names import routed_names
 from dbharness.patching import Patches
+from dbharness.sql.database_names import Mention, Use
+from dbharness.sql.mysql.database_names import mentions
 from dbharness.sql.mysql.lexer import quote
 from dbharness.sql.mysql.qualifiers import requalify
 
@@ -97,6 +101,8 @@ def qualified(rewriter: AddressRewriter, connection: Any, sql: Any) -> Any:
     if saved is None or saved.bypassed or not isinstance(sql, str | bytes | bytearray):
         return sql
     old = new = sql if isinstance(sql, str) else sql.decode(errors="surrogateescape")
+    if found := mentions(old):
+        new = _rename_databases(saved.asked if saved.route is None else saved.route.address, old, found)
     for name in MYSQL_CONFIG.rerouted_names():
         # The second look asks for the worker's name, which makes the database and prepares it.
         if _may_name(new, name) and requalify(new, [name], "") != new:
@@ -109,6 +115,45 @@ def qualified(rewriter: AddressRewriter, connection: Any, sql: Any) -> Any:
     if new == old:
         return sql
     return new if isinstance(sql, str) else new.encode(errors="surrogateescape")
+
+
+def _rename_databases(address: Address, sql: str, found: list[Mention]) -> str:
+    """Change the names `found` in CREATE, ALTER and DROP DATABASE and in look-ups."""
+    known = MYSQL_CONFIG.rerouted_names()
+    by_lower_case = {name.lower(): name for name in known}
+    found = [
+        each if each.name in known else each._replace(name=by_lower_case.get(each.name.lower(), each.name))
+        for each in found
+    ]
+    sql = rename(MYSQL_CONFIG, address, sql, found, _spell)
+    if any(each.lexeme.kind == "param" for each in found):
+        expression = _parameter_expression(address)
+        starts = {each.lexeme.start for each in mentions(sql) if each.lexeme.kind == "param"}
+        for start in sorted(starts, reverse=True):
+            sql = sql[:start] + expression + sql[start + 1 :]
+    return sql
+
+
+def _parameter_expression(address: Address) -> str:
+    """Return what replaces the `?` of a prepared look-up. The server then renames a listed database."""
+    listed = MYSQL_CONFIG.options.databases if MYSQL_CONFIG.options else ()
+    routed = routed_names(MYSQL_CONFIG, address, [(name, Use.LOOK_UP) for name in listed])
+    cases = [
+        f"WHEN {_string(old)} THEN {_string(new)}"
+        for old, new in zip(listed, routed, strict=True)
+        if old != new
+    ]
+    if not cases:
+        return "?"
+    return f"(SELECT CASE name {' '.join(cases)} ELSE name END FROM (SELECT CONCAT(?, '') AS name) AS given)"
+
+
+def _spell(mention: Mention, name: str) -> str:
+    return _string(name) if mention.lexeme.kind == "string" else quote(name)
+
+
+def _string(text: str) -> str:
+    return "'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
 
 
 def _may_name(sql: str, name: str) -> bool:

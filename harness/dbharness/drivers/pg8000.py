@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
+from dbharness.drivers import postgres
 from dbharness.drivers.address_rewriter import text
 from dbharness.families.address import Address, Route
 from dbharness.families.postgres.config import PG_CONFIG
@@ -47,6 +48,7 @@ def hook(core: ModuleType, patches: Patches) -> None:
         arguments |= kwargs
         # A socket that the application has opened cannot be led anywhere else.
         route = None if arguments.get("sock") is not None else PG_CONFIG.route(_address(arguments))
+        postgres.note(connection, _address(arguments) if route is None else route.address)
         if route is None:
             init(connection, *args, **kwargs)
             return

@@ -11,12 +11,14 @@ from contextvars import ContextVar, copy_context
 from types import ModuleType
 from typing import Any
 
-from dbharness.drivers import libpq
-from dbharness.families.address import Route
+from dbharness.drivers import libpq, postgres
+from dbharness.families.address import Address, Route
 from dbharness.patching import Patches
 
 _route: ContextVar[Route | None] = ContextVar("dbharness_psycopg_route", default=None)
 """Carries the route from a connect's parameters to the connection that it makes."""
+_destination: ContextVar[Address | None] = ContextVar("dbharness_psycopg_destination", default=None)
+"""Carries the address likewise, also for a connection that is not rerouted."""
 
 
 def hook(psycopg: ModuleType, patches: Patches) -> None:
@@ -43,6 +45,7 @@ def hook(psycopg: ModuleType, patches: Patches) -> None:
 
     def watched_init(connection: Any, /, *args: Any, **kwargs: Any) -> None:
         init(connection, *args, **kwargs)
+        postgres.note(connection, _destination.get())
         if (route := _route.get()) is not None:
             _finish()  # In case this version's connect has gone another way.
             _route.set(None)
@@ -63,4 +66,5 @@ def _finish() -> None:
 def _reroute(given: dict[str, Any], *, late: bool = False) -> dict[str, Any]:
     params, route = libpq.reroute(given, late=late)
     _route.set(route)
+    _destination.set(libpq.destination(params, route))
     return params

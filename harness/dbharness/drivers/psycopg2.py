@@ -10,7 +10,7 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
-from dbharness.drivers import libpq, native
+from dbharness.drivers import libpq, native, postgres
 from dbharness.patching import Patches
 
 
@@ -25,6 +25,7 @@ def hook(psycopg2: ModuleType, patches: Patches) -> None:
             given = extensions.parse_dsn(dsn)
             params, route = libpq.reroute(given)
             initialise(connection, dsn if params == given else extensions.make_dsn(**params), *args, **kwargs)
+            postgres.note(connection, libpq.destination(params, route))
             if route is not None:
                 route.watch(connection, lambda connection: not connection.closed)
 

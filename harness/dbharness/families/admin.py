@@ -87,6 +87,37 @@ class Recreatable(Protocol):
     def expect_recreation(self) -> None:
         """Accept a database of this name as ours without a mark, until the next check of its mark."""
 
+    def disconnect(self) -> None:
+        """End the harness's own sessions in the database, if they would block a DROP or a TEMPLATE."""
+
+    def drop_for_recreation(self) -> None:
+        """Drop the database and keep its lease, so that the application can create it."""
+
+
+class Reservation(Protocol):
+    """The lease on the name of a database that the tests create themselves."""
+
+    @property
+    def name(self) -> str:
+        """The name on the server. It is the wanted one, unless that is foreign or another run holds it."""
+
+    def expect_creation(self) -> None:
+        """Accept a database of this name as ours from now on."""
+
+    def mark(self) -> None:
+        """Mark the database, if the tests have created it."""
+
+
+@runtime_checkable
+class ReservingAdmin(Protocol):
+    """An `Admin` whose server lets the tests create databases with a statement."""
+
+    def reserve(self, wanted: str) -> Reservation:
+        """Lease a name that no database has: `wanted`, if that is free. `close()` drops the database."""
+
+    def has_foreign(self, name: str) -> bool:
+        """Return whether a database that is not the harness's has this `name`."""
+
 
 class Admin(Protocol):
     """One process's session with one server, through which it leases databases."""

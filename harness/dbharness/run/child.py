@@ -26,6 +26,7 @@ from dbharness.families.config import DbConfig
 from dbharness.patching import Patches
 from dbharness.run import user_callbacks
 from dbharness.run.parent_handle import ParentHandle, pass_on
+from dbharness.sql.database_names import Use
 
 
 class ChildRun:
@@ -144,6 +145,9 @@ class ChildRouter:
 
     def check_named(self, address: Address, name: str) -> None:
         self._ask("check_named", asdict(address), name)
+
+    def names_in_statement(self, address: Address, names: Sequence[tuple[str, Use]]) -> list[str]:
+        return self._ask("names_in_statement", asdict(address), names) or [name for name, _ in names]
 
     def is_development_host(self, host: str) -> bool:
         return bool(self._ask("is_development_host", host))

@@ -24,11 +24,12 @@ from dbharness.families import runtime
 from dbharness.families.address import Address
 from dbharness.patching import Patches
 from dbharness.process import getpid
-from dbharness.run import user_callbacks
+from dbharness.run import controller, user_callbacks
 from dbharness.run.child import ChildRun
 from dbharness.run.child_owners import ChildOwners
 from dbharness.run.parent_handle import VARIABLE, ParentHandle, pass_on
 from dbharness.sockets import AcceptLoop
+from dbharness.sql.database_names import Use
 
 if TYPE_CHECKING:
     from dbharness.families.protocols import Runtime
@@ -175,6 +176,8 @@ class Children:
             return self._run.holds_node_mutex
         if question == "inputs":
             return self._run.answer_about_inputs(arguments[0], arguments[1:])
+        if question == controller.QUESTION:
+            return controller.answer(self._run, *arguments)
         if question == "replaced_environment":
             return self._run.replaced_environment()
         family, *arguments = arguments
@@ -224,6 +227,9 @@ def _carry_out(router: FamilyRouter, question: str, arguments: list[Any]) -> obj
             return router.manual(*arguments)
         case "check_named":
             router.check_named(Address(**arguments[0]), arguments[1])
+        case "names_in_statement":
+            names = [(name, Use(use)) for name, use in arguments[1]]
+            return router.names_in_statement(Address(**arguments[0]), names)
         case "recreating":
             router.recreating(*arguments)
         case "truncate":

@@ -13,9 +13,10 @@ from typing import Any
 from dbharness.errors import ConfigError, ServerError
 from dbharness.families.address import Address
 from dbharness.families.config import DbConfig
-from dbharness.run import user_callbacks
+from dbharness.run import controller, user_callbacks
 from dbharness.run.family_server import FamilyServer
 from dbharness.run.routing import RoutingRules
+from dbharness.run.suite_databases import SuiteDatabases
 from dbharness.run.worker_database import ANY_HOST, WorkerDatabase
 from dbharness.servers.server import Server
 
@@ -48,6 +49,8 @@ class Databases:
             is_worker_name=lambda name: self.already(name) is not None,
         )
         """The rules that depend only on `configure()`."""
+        self.suite = SuiteDatabases(self)
+        family_server.catch_up = self.suite.catch_up
 
     @property
     def first(self) -> WorkerDatabase:
@@ -82,7 +85,12 @@ class Databases:
         return new
 
     def already(self, name: str) -> WorkerDatabase | None:
-        """Return the worker database whose own name is `name`, such as `shop_jw03`, if there is one."""
+        """Return the worker database whose own name is `name`, such as `shop_jw03`, if there is one.
+
+        The name of an unlisted database counts too, once the suite has created that database.
+        """
+        if (made := self.suite.made.get(name) or self._controllers(name)) is not None:
+            return made
         found = next(
             (
                 worker_database
@@ -100,6 +108,23 @@ class Databases:
         ):
             return self.get(stem)
         return found
+
+    def _controllers(self, name: str) -> WorkerDatabase | None:
+        """Return the database `name` if the suite has created it in xdist's controller."""
+        names = self.run.controllers_databases.by_family.get(self.config.family, {}).get(name)
+        if names is None:
+            return None
+        with self._copies_lock:
+            if name not in self.copies:
+                app_name, actual = names
+                self.copies[name] = WorkerDatabase(
+                    self.family_server,
+                    app_name,
+                    actual,
+                    lambda _: controller.ensure_created(self.run, self.config.family, name),
+                )
+                self.copies[name].is_controllers = True
+            return self.copies[name]
 
     def find(self, name: str, server_number: int = 0) -> WorkerDatabase | None:
         """Return the worker's database that has the name `name` or stands for it, if there is one."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from dbharness.errors import ServerError
 from dbharness.families.address import Address
-from dbharness.run import foreign
+from dbharness.run import controller, foreign, user_callbacks
 from dbharness.run.family_server import FamilyServer
 from dbharness.run.worker_database import WorkerDatabase
 
@@ -76,11 +76,26 @@ class Destination:
     def redo(self) -> bool:
         """Whether writes that were replayed may be sent to the database later."""
         if self.worker_database is None:
-            return self.login.on_harness_server and not self.given  # It has selected no database yet.
+            # A replayed fixture may have created a database from there, which a live test then needs.
+            is_system = not self.given or self.family_server.config.is_system_database(self.given)
+            return self.login.on_harness_server and is_system
         return self.family_server.options.prepare is not None
+
+    @property
+    def changes(self) -> int:
+        """How often the current test has created or dropped the database."""
+        cassette = self.family_server.run.cassettes.current
+        return self.worker_database.changes.get(cassette, 0) if self.worker_database else 0
+
+    @property
+    def in_controller(self) -> bool:
+        """Whether this process is xdist's controller."""
+        return controller.is_controller(self.family_server.run)
 
     def ensure_ready(self) -> None:
         """Start the server and prepare the database, if they are the harness's."""
+        if self.is_ours and not user_callbacks.active.get():
+            self.family_server.catch_up()
         if self.worker_database is not None:
             self.worker_database.ensure_ready()
         elif self.login.on_harness_server:

@@ -40,6 +40,8 @@ class FamilyServer:
         self.options = config.options or Options()
         self.lock = threading.RLock()
         """Serialises all administration."""
+        self.catch_up: Callable[[], None] = lambda: None
+        """Sends the server the statements about databases that have so far only been replayed."""
         self._server: Server | None = None
         self._admins: dict[Server, Admin] = {}
 

@@ -29,6 +29,7 @@ from dbharness.run.family_server import FamilyServer
 from dbharness.run.proxies import ProxyRegistry
 from dbharness.run.routing import Decision, Outcome, decide
 from dbharness.run.worker_database import WorkerDatabase
+from dbharness.sql.database_names import Use
 
 if TYPE_CHECKING:
     from dbharness.run.state import Run
@@ -59,9 +60,26 @@ class FamilyRouter:
         known = list(self.databases.copies.values())
         if user_callbacks.active.get() and not any(worker_database.building for worker_database in known):
             return []  # A `worker_init` may be copying from the real one.
-        return sorted(
-            {*self.backend.options.databases, *(worker_database.app_name for worker_database in known)}
-        )
+        app_names = [worker_database.app_name for worker_database in known]
+        return sorted({*self.backend.options.databases, *app_names, *self.databases.suite.made})
+
+    def names_in_statement(self, address: Address, names: Sequence[tuple[str, Use]]) -> list[str]:
+        """Return what a statement on a connection to `address` must say for each of `names`."""
+        unchanged = [name for name, _ in names]
+        if not self.databases.has_server or not self.databases.rules.reroutes:
+            return unchanged
+        if self.run.ended and self.backend.is_at(address):
+            return self.databases.suite.rename(names, "")
+        target = self.target(address, connecting=False)
+        if target.login.on_harness_server:
+            return self.databases.suite.rename(names, target.label)
+        for name, use in names:
+            if use in (Use.UNSURE, Use.UNREADABLE):
+                if self.is_development_host(target.login.address.host):
+                    self.databases.suite.refuse_if_unsure(name, use)
+            elif use not in (Use.COPY, Use.LOOK_UP, Use.QUALIFY) and name in self.names():
+                self.check_named(address, name)
+        return unchanged
 
     def _named(self, name: str) -> WorkerDatabase | None:
         return self.databases.get(name) if self.databases.is_own_number(name) else self.databases.find(name)

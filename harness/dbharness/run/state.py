@@ -27,7 +27,7 @@ from dbharness.families import runtime
 from dbharness.families.config import DbConfig
 from dbharness.patching import Patches
 from dbharness.process import getpid
-from dbharness.run import children, shared_pools, user_callbacks
+from dbharness.run import children, controller, shared_pools, user_callbacks
 from dbharness.run.foreign import ForeignConnections
 from dbharness.run.hosts import DevelopmentHosts
 from dbharness.run.router import FamilyRouter
@@ -97,12 +97,18 @@ class Run:
             self._watch_adbc(module)
 
     @cached_property
+    def controllers_databases(self) -> controller.ControllersDatabases:
+        """What the suite has created in xdist's controller, if this process is one of its workers."""
+        return controller.ask(self)
+
+    @cached_property
     def pool(self) -> ServerPool:
         """The servers of all families."""
         from dbharness.servers.pool import ServerPool
 
         s = self.settings
-        return ServerPool(s.servers, s.rootdir, self.worker.run_id, s.images, s.reuse, self._progress)
+        run_id = self.controllers_databases.run_id or self.worker.run_id
+        return ServerPool(s.servers, s.rootdir, run_id, s.images, s.reuse, self._progress)
 
     def servers_used(self) -> list[str]:
         """Return a description of each server that was used, for the summary."""

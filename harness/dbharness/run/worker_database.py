@@ -15,9 +15,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from dbharness.cassette.cassette import CassetteMode
+from dbharness.cassette.cassette import Cassette, CassetteMode
 from dbharness.errors import HarnessError, MigrationError
-from dbharness.families.admin import Database, LateReport
+from dbharness.families.admin import Database, LateReport, Reservation
 from dbharness.families.options import Default
 from dbharness.run import user_callbacks
 from dbharness.run.family_server import FamilyServer
@@ -53,6 +53,12 @@ class WorkerDatabase:
         """
         self.database: Database | None = None
         """`None` until it is made, and for ever if the project makes it with tools of its own."""
+        self.reservation: Reservation | None = None
+        """The lease on its name, if it is unlisted and a statement has named it."""
+        self.is_controllers = False
+        """The suite created it in xdist's controller, which will also drop it."""
+        self.changes: weakref.WeakKeyDictionary[Cassette, int] = weakref.WeakKeyDictionary()
+        """How many statements have created or dropped it under each cassette."""
         self.server: Server | None = None
         self.building = ""
         self.handed_out = False
@@ -71,6 +77,7 @@ class WorkerDatabase:
         self._epoch = -1
         self._preparing_since = 0.0
         self._failures: list[MigrationError] = []
+        self._stored_name = app_name
         self._publish()
         if family_server.options.migrates:
             family_server.publish_migration_key(self.label)
@@ -78,7 +85,8 @@ class WorkerDatabase:
     @property
     def name(self) -> str:
         """Its name on the server, or the name that it is going to have."""
-        return self.database.name if self.database else self.building or self.wanted
+        leased = self.database or self.reservation
+        return leased.name if leased else self.building or self.wanted
 
     @property
     def resets(self) -> bool:
@@ -99,7 +107,7 @@ class WorkerDatabase:
     def _publish(self) -> None:
         if not self._family_server.config.numbered:
             self._family_server.run.cassettes.names.add(
-                self.app_name, self.name, self._family_server.config.family
+                self._stored_name, self.name, self._family_server.config.family
             )
 
     def lease(self, server: Server) -> None:
@@ -119,6 +127,22 @@ class WorkerDatabase:
                     self._failures.append(error)
                     raise
                 self._publish()
+
+    def store_as(self, name: str) -> None:
+        """Have cassettes call the database `name`, in place of the application's name for it."""
+        self._stored_name = name
+        self._publish()
+
+    def use_reservation(self, reservation: Reservation) -> None:
+        """Take the name that `reservation` holds."""
+        self.reservation = reservation
+        self._publish()
+
+    def expect_creation(self) -> None:
+        """Note that a statement is about to create the database, and have its next use mark it."""
+        if self.reservation is not None:
+            self.reservation.expect_creation()
+            self._epoch = -1
 
     def open(self) -> None:
         """Make the database exist, without preparing it."""
@@ -155,8 +179,12 @@ class WorkerDatabase:
 
     def _enter(self) -> None:
         scopes, databases = self._scopes, [self, *self.with_same_label]
+        self._family_server.catch_up()
         for database in databases:
-            database._prepare_once()
+            database.prepare_once()
+        if self.reservation is not None:
+            with self._family_server.administering(f"mark {self.name!r}"):
+                self.reservation.mark()
         for scope in scopes.long_lived:
             if scope is not scopes.current and scope.cassette.is_behind(self.label):
                 scope.cassette.catch_up(self.label)
@@ -164,7 +192,8 @@ class WorkerDatabase:
                     scope.keep(database)
         scopes.current.touched.update(databases)
 
-    def _prepare_once(self) -> None:
+    def prepare_once(self) -> None:
+        """Do the work of `ensure_ready`, but send no replayed writes. The caller holds the server's lock."""
         self._start(self)
         scopes = self._scopes
         if not self.used_in_turn:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import itertools
 import secrets
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
 
 import pymysql
@@ -20,6 +21,7 @@ from dbharness.families.migration import Migration
 from dbharness.families.mysql import marks, templates
 from dbharness.families.mysql.database import MysqlDatabase, drop
 from dbharness.families.mysql.marks import Mark
+from dbharness.families.mysql.reservation import MysqlReservation
 from dbharness.families.mysql.session import MysqlAdminSession, code, literal, quote
 from dbharness.families.mysql.tables import LOCAL_ENGINES
 from dbharness.servers.server import Server
@@ -39,7 +41,7 @@ class MysqlAdmin:
 
     def __init__(self, server: Server) -> None:
         self._session = MysqlAdminSession(server)
-        self._databases: list[MysqlDatabase] = []
+        self._databases: list[MysqlDatabase | MysqlReservation] = []
         self._templates: dict[str, str] = {}
         """The present template of each origin that this admin has served."""
 
@@ -48,7 +50,7 @@ class MysqlAdmin:
         session, origin = self._session, templates.origin(migration)
         self._templates[origin] = templates.template_name(migration)
         mark = Mark("leased", secrets.token_hex(8))
-        name = session.retrying(lambda: self._claim(wanted, mark))
+        name = session.retrying(lambda: self._claim(wanted, lambda name: self._create(name, mark)))
         database = MysqlDatabase(session, name, mark, origin)
         try:
             database.start_from(session.retrying(lambda: templates.ensure_baseline(session, migration, name)))
@@ -58,6 +60,18 @@ class MysqlAdmin:
             raise
         self._databases.append(database)
         return database
+
+    def reserve(self, wanted: str) -> MysqlReservation:
+        """Lease a name for a database that the tests create: `wanted`, if that is free."""
+        name = self._session.retrying(lambda: self._claim(wanted, self._lock_if_absent))
+        reservation = MysqlReservation(self._session, name)
+        self._databases.append(reservation)
+        return reservation
+
+    def has_foreign(self, name: str) -> bool:
+        """Return whether a database that is not the harness's has this `name`."""
+        session = self._session
+        return session.retrying(lambda: marks.exists(session, name) and marks.read(session, name) is None)
 
     def truncate(self, name: str) -> TruncateResult:
         """Empty the database called `name`, whoever made it."""
@@ -84,12 +98,20 @@ class MysqlAdmin:
                 with suppress(pymysql.Error, HarnessError):
                     session.retrying(database.close)
 
-    def _claim(self, wanted: str, mark: Mark) -> str:
+    def _claim(self, wanted: str, take: Callable[[str], bool]) -> str:
         with self._session.locked(_NAMES, _NAMES_WAIT):
             self._drop_obsolete()
             suffixes = itertools.chain([""], (f"_{number}" for number in itertools.count(1)))
             names = (wanted[: _MAX_NAME - len(suffix)] + suffix for suffix in suffixes)
-            return next(name for name in names if self._create(name, mark))
+            return next(name for name in names if take(name))
+
+    def _lock_if_absent(self, name: str) -> bool:
+        if any(database.name == name for database in self._databases) or not self._session.lock(name):
+            return False
+        if marks.exists(self._session, name):
+            self._session.unlock(name)
+            return False
+        return True
 
     def _create(self, name: str, mark: Mark) -> bool:
         if not self._session.lock(name):

@@ -131,6 +131,14 @@ class MysqlDatabase:
         """Accept the database as ours without its mark, until the next check of the mark."""
         self._recreated = True
 
+    def disconnect(self) -> None:
+        """Do nothing, since the harness's session is in no database between its calls."""
+
+    def drop_for_recreation(self) -> None:
+        """Drop the database and keep its lease, so that the application can create it."""
+        self._session.retrying(self._ensure_lease)
+        drop(self._session, self.name)
+
     def close(self) -> None:
         """Drop the database, and give up its lease."""
         self._watchdog.stop()

@@ -16,6 +16,7 @@ from dbharness.families.admin import TruncateResult
 from dbharness.families.migration import Migration
 from dbharness.families.postgres.cluster import Cluster, fit_name
 from dbharness.families.postgres.database import PostgresDatabase
+from dbharness.families.postgres.reservation import PostgresReservation
 from dbharness.families.postgres.truncate import truncate
 from dbharness.servers.server import Server
 
@@ -25,13 +26,11 @@ class PostgresAdmin:
 
     def __init__(self, server: Server) -> None:
         self._cluster = Cluster(server)
-        self._databases: list[PostgresDatabase] = []
+        self._databases: list[PostgresDatabase | PostgresReservation] = []
 
     def acquire(self, wanted: str, migration: Migration) -> PostgresDatabase:
         """Lease a database that holds what `migration` leaves, named `wanted` if that is free."""
-        self._drop_abandoned()
-        names = itertools.chain([wanted], (fit_name(wanted, f"_{number}") for number in itertools.count(1)))
-        name = next(name for name in names if self._lease(name))
+        name = self._lease_free_name(wanted)
         try:
             database = PostgresDatabase(self._cluster, name, migration)
         except BaseException:
@@ -39,6 +38,18 @@ class PostgresAdmin:
             raise
         self._databases.append(database)
         return database
+
+    def reserve(self, wanted: str) -> PostgresReservation:
+        """Lease a name for a database that the tests create: `wanted`, if that is free."""
+        reservation = PostgresReservation(self._cluster, self._lease_free_name(wanted))
+        self._cluster.drop(reservation.name)
+        self._databases.append(reservation)
+        return reservation
+
+    def has_foreign(self, name: str) -> bool:
+        """Return whether a database that is not the harness's has this `name`."""
+        entry = self._cluster.find(name)
+        return entry is not None and not entry.kind
 
     def truncate(self, name: str) -> TruncateResult:
         """Empty the database called `name`, whoever made it."""
@@ -52,6 +63,11 @@ class PostgresAdmin:
             with suppress(psycopg.Error, OwnershipError):
                 self._databases.pop().drop()
         self._cluster.leases.close()
+
+    def _lease_free_name(self, wanted: str) -> str:
+        self._drop_abandoned()
+        names = itertools.chain([wanted], (fit_name(wanted, f"_{number}") for number in itertools.count(1)))
+        return next(name for name in names if self._lease(name))
 
     def _drop_abandoned(self) -> None:
         """Drop what killed runs left."""

@@ -133,6 +133,8 @@ class Cluster:
                     session.execute(f"ALTER SUBSCRIPTION {quote(each)} DISABLE")
                     session.execute(f"ALTER SUBSCRIPTION {quote(each)} SET (slot_name = NONE)")
                     session.execute(f"DROP SUBSCRIPTION {quote(each)}")
+        if self.leases.query("SELECT 1 FROM pg_database WHERE datname = %s AND datistemplate", [name]):
+            self.leases.query(f"ALTER DATABASE {quote(name)} IS_TEMPLATE false")
         try:
             self.leases.query(f"DROP DATABASE IF EXISTS {quote(name)} WITH (FORCE)")
         except psycopg.errors.InsufficientPrivilege:

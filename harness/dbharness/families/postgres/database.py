@@ -5,6 +5,8 @@
 
 The baseline is held in this process, so it survives a lost session and a server that lost its data. An open
 session proves which database it is in. Whenever there is none, the lease and the mark are checked again.
+
+A test may drop the database and create it again. The hooks announce that, so the new one is marked as ours.
 """
 
 from __future__ import annotations
@@ -56,6 +58,7 @@ class PostgresDatabase:
         )
         self._unchanged_at: int | None = None
         """If the server's count of transaction ids is still this, nothing has been written."""
+        self._recreated = False
         self._clone()
 
     def reset(self) -> list[str]:
@@ -73,7 +76,7 @@ class PostgresDatabase:
 
     def checkpoint(self) -> PostgresLayer | None:
         """Add what changed since the last reset to the baseline. Return that layer, or `None`."""
-        self._reconnect()
+        self._reconnect(keep_content=True)
         activity = self._transactions.activity()
         if (
             activity.xid_count == self._unchanged_at
@@ -97,7 +100,7 @@ class PostgresDatabase:
     def keep(self, label: str) -> str:
         """Copy the present content to a database that outlives the run, and return its name."""
         name = own_name("kept", label, self._migration.project, self._migration.database)
-        self._reconnect()
+        self._reconnect(keep_content=True)
         with self._cluster.leases.holding(name):
             self._cluster.drop(name)
             try:
@@ -110,10 +113,24 @@ class PostgresDatabase:
                     self._cluster.publish(draft, name, "kept")
         return name
 
+    def expect_recreation(self) -> None:
+        """Accept the database as ours without its mark, until the next check of the mark."""
+        self._recreated = True
+
+    def disconnect(self) -> None:
+        """End the harness's session in the database, which would block a DROP or a TEMPLATE."""
+        self._mark_if_ours()
+        self._connection.session.close()
+
+    def drop_for_recreation(self) -> None:
+        """Drop the database and keep its lease, so that the application can create it."""
+        self.disconnect()
+        self._cluster.drop(self.name)
+
     def drop(self) -> None:
         """Drop the database, if it is still ours."""
         self._watchdog.stop()
-        self._disconnect()
+        self.disconnect()
         self._lease()
         self._cluster.drop(self.name)
 
@@ -185,15 +202,26 @@ class PostgresDatabase:
             self._keep_marked()
         self._connection.session.close()
 
-    def _reconnect(self) -> None:
+    def _mark_if_ours(self) -> None:
+        """Mark the database if its lease was never lost, and it is the known one or a test's replacement."""
+        recreated, self._recreated = self._recreated, False
+        if self._cluster.leases.holds(self.name):
+            self._keep_marked()
+            entry = self._cluster.find(self.name) if recreated else None
+            if entry is not None and not entry.kind:
+                self._cluster.leases.query(mark_statements(self.name, "worker"))
+
+    def _reconnect(self, *, keep_content: bool = False) -> None:
+        """Open the session if it is closed. Unless `keep_content`, a database that was replaced is cloned."""
         if self._cluster.leases.holds(self.name) and is_alive(self._connection.session):
+            self._recreated = False
             return
-        self._connection.session.close()
+        self.disconnect()
         self._lease()
         entry = self._cluster.find(self.name)
         if entry is not None and entry.kind != "worker":
             raise ownership_error(self.name)
-        if entry is None or entry.oid != self._connection.oid:
+        if entry is None or (entry.oid != self._connection.oid and not keep_content):
             self._log.debug("cloning the template again, because the database was dropped")
             self._clone()
             self._restore()

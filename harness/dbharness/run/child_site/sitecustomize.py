@@ -55,6 +55,7 @@ class _Parent:
 
     def leave(self):  # type: () -> None
         os.environ.pop(_VARIABLE, None)
+        vars(sys)["_dbharness_former_parent"] = self.parent_handle  # For `run/controller.py`.
         sys.meta_path[:] = [finder for finder in sys.meta_path if finder is not self]  # type: ignore[comparison-overlap]
         hooked, self.waiting = not self.waiting, False
         if hooked:
