@@ -17,7 +17,7 @@ from dbharness.cassette.effects import effect_of
 from dbharness.cassette.model import Effect, Json, Request
 from dbharness.cassette.recorder import is_savepoint_or_rollback
 from dbharness.errors import CassetteMissError
-from dbharness.proxy.postgres import copydata, replies, shared_entries
+from dbharness.proxy.postgres import controller_statements, copydata, replies, shared_entries
 from dbharness.proxy.postgres.calls import Op, ServerCall
 from dbharness.proxy.postgres.descriptions import PING_COLUMNS, StatementDescriptions
 from dbharness.proxy.postgres.handshake_queries import handshake_query
@@ -94,6 +94,8 @@ class StatementRunner:
         params = call.portal.params() if call.portal else None
         if (asked := handshake_query(sql.text)) is not None:
             return shared_entries.answer(self._relay, call, asked, params)
+        if controller_statements.is_shared(self._relay.recorder.store, sql.text):
+            return self._relay.run_recorded(call, Effect.SHARED, params)
         if not alone and state.status == IDLE and sql.verb != "copy":
             state.begin(implicit=True)
         return self._recorded(call, params)
