@@ -165,6 +165,7 @@ LIBRARIES = (
         "psycopg",
         "3.2 to 3.3",
         _reroute("*Connection._get_connection_params BaseConnection.__init__ waiting.wait_connect"),
+        _rename("BaseCursor._convert_query BaseCursor._maybe_prepare_gen"),
         _cancel("BaseConnection.cancel"),
     ),
     _library(
@@ -172,10 +173,23 @@ LIBRARIES = (
         "psycopg2",
         "2.9",
         _reroute("connection.__init__ ReplicationConnection.__init__"),
+        _rename("cursor.execute*"),
         _cancel("connection.cancel"),
     ),
-    _library("asyncpg", "asyncpg", "0.32", _reroute("connect_utils._connect compat.timeout")),
-    _library("pg8000", "pg8000", "1.31", _reroute("CoreConnection.__init__")),
+    _library(
+        "asyncpg",
+        "asyncpg",
+        "0.32",
+        _reroute("connect_utils._connect compat.timeout"),
+        _rename("Connection.*execute* Connection._prepare Connection.cursor PreparedStatement.*bind_execute"),
+    ),
+    _library(
+        "pg8000",
+        "pg8000",
+        "1.31",
+        _reroute("CoreConnection.__init__"),
+        _rename("CoreConnection.execute_* CoreConnection.prepare_statement"),
+    ),
     _library(
         "PyMySQL",
         "pymysql",
@@ -222,7 +236,13 @@ LIBRARIES = (
         _reroute("Cluster.connect"),
         _rename("Session.prepare ResponseFuture.__init__"),
     ),
-    _library("adbc-driver-manager", "adbc_driver_manager", "1.8 to 1.13", _adbc("dbapi.connect")),
+    _library(
+        "adbc-driver-manager",
+        "adbc_driver_manager",
+        "1.8 to 1.13",
+        _adbc("dbapi.connect"),
+        _rename("Cursor._prepare_execute Cursor.executemany Cursor.executescript"),
+    ),
     _library(
         "adbc-driver-postgresql",
         "adbc_driver_postgresql",

@@ -19,6 +19,7 @@ from dbharness.adbc.database import SharedDatabase, WrapOptions
 from dbharness.adbc.modules import POSTGRES
 from dbharness.adbc.session import AdbcSession
 from dbharness.cassette.store import Store
+from dbharness.drivers.postgres import note
 from dbharness.families.address import Address, Target
 from dbharness.families.postgres.config import PG_CONFIG
 from dbharness.families.protocols import Runtime
@@ -82,13 +83,20 @@ def _connect(
 
 
 def _opener(call: ConnectCall, asked: Address, target: Target) -> Callable[[], Any]:
-    return lambda: call.at(postgres.direct(call.uri, asked, target)).make()
+    def open_connection() -> Any:
+        connection = call.at(postgres.direct(call.uri, asked, target)).make()
+        note(connection._db, target.address())
+        return connection
+
+    return open_connection
 
 
 def plain(call: ConnectCall) -> Any:
     """Make `call`, rerouted if it is for Postgres, and return the driver's own connection."""
     uri, route = postgres.reroute(call.uri) if call.is_postgres else (call.uri, None)
     connection = call.at(uri).make()
+    if call.is_postgres:
+        note(connection._db, postgres.locate(uri))
     if route is not None:
         # Clones share this object, and may outlive the connection.
         route.watch(connection._db, lambda shared: bool(shared._refcount))

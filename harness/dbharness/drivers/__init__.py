@@ -37,6 +37,9 @@ _HOOKS = {
 }
 """For each family, the client library's module and the module here whose `hook` patches it."""
 
+_SEND_POSTGRES = ("psycopg", "psycopg2", "asyncpg", "pg8000.core", "adbc_driver_manager.dbapi")
+"""The modules whose statements `postgres_statements` changes. A MySQL driver's own hook does that itself."""
+
 _REQUIRED = frozenset(
     {
         "pg8000.core",
@@ -55,6 +58,9 @@ def install(family: str, patches: Patches) -> None:
         if library in _REQUIRED:
             patches.require_submodule(library)
         patches.when_imported(library, functools.partial(_hook, ours, patches))
+    if family == "postgres":
+        for library in _SEND_POSTGRES:
+            patches.when_imported(library, functools.partial(_hook, "postgres_statements", patches))
 
 
 def _hook(ours: str, patches: Patches, library: ModuleType) -> None:
