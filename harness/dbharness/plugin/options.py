@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from dbharness.settings import Settings
 
 FAMILIES = ("postgres", "mysql", "redis", "rabbitmq", "cassandra")
-MODES = ("none", "update", "once", "new_episodes", "all", "off", "verify")
+MODES = ("none", "once", "new_episodes", "all", "off", "verify", "update")
 SERVERS = ("auto", "url", "compose", "docker", "local", "none")
 VOLATILE = ("uuid", "timestamp")
 
