@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from dbharness.families.admin import TruncateResult
     from dbharness.families.config import DbConfig
     from dbharness.settings import Settings
+    from dbharness.sql.database_names import Use
 
 
 class Router(Protocol):
@@ -21,6 +22,12 @@ class Router(Protocol):
 
     def names(self) -> list[str]:
         """Return the application's database names that are known so far."""
+
+    def names_in_statement(self, address: Address, names: Sequence[tuple[str, Use]]) -> list[str]:
+        """Return what to send for each of `names`, and make their databases ready for the statement.
+
+        `address` is where the statement's connection leads. A refused statement raises `HarnessError`.
+        """
 
     def reroute(self, name: str) -> str:
         """Return the worker's name for the database `name`, and make it ready for the current test."""

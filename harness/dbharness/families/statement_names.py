@@ -3,22 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Protocol, cast
 
 from dbharness.families import runtime
 from dbharness.families.address import Address
 from dbharness.families.config import DbConfig
 from dbharness.sql.database_names import Use
-
-
-class StatementRouter(Protocol):
-    """The part of a family's router that deals with statements."""
-
-    def names_in_statement(self, address: Address, names: Sequence[tuple[str, Use]]) -> list[str]:
-        """Return what to send for each of `names`, and make their databases ready for the statement.
-
-        `address` is where the statement's connection leads. A refused statement raises `HarnessError`.
-        """
 
 
 def is_bypassed(config: DbConfig) -> bool:
@@ -31,4 +20,4 @@ def routed_names(config: DbConfig, address: Address, names: Sequence[tuple[str, 
     run = runtime.current()
     if run is None or not names or is_bypassed(config):
         return [name for name, _ in names]
-    return cast("StatementRouter", run.router(config)).names_in_statement(address, names)
+    return run.router(config).names_in_statement(address, names)
