@@ -20,6 +20,7 @@ class Cause(StrEnum):
     VALUE = "a value differs"
     STATEMENT = "a statement is not in the cassette"
     WRITE_NOT_MADE = "a recorded write was not made"
+    STATE = "a connection or transaction is in another state"
     NO_CASSETTE = "no cassette"
     ANSWER = "the server's answer differs"
     NOT_REPLAYABLE = "it does something that cannot be replayed"

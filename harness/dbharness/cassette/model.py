@@ -18,6 +18,9 @@ Json = Any
 SECRET_MARK, DATABASE_MARK, PATH_MARK = "REDACTED_", "{{database ", "{{path "
 """How the stand-ins start that a stored reply may hold."""
 
+ACCEPTED = "accepted"
+"""The `op` of a shared entry which only says that a server has accepted its statement."""
+
 _SORTED = json.JSONEncoder(sort_keys=True, ensure_ascii=False, check_circular=False)
 
 
@@ -103,6 +106,8 @@ class Entry:
 
     clock: dict[str, Json] = field(default_factory=dict)
     """The readings of the server's clock that first appear in its reply, each with its offset in seconds."""
+    state: dict[str, list[str]] = field(default_factory=dict)
+    """The state of sessions and transactions on which its reply may depend. See `matching/state.py`."""
     received: float = field(default=0.0, compare=False)
     """When its reply arrived in this run, by `clock.elapsed`. It is not stored."""
 

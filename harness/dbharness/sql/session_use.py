@@ -8,6 +8,8 @@ substring, and are never lexed.
 from __future__ import annotations
 
 import re
+from collections import Counter
+from collections.abc import Collection
 from typing import NamedTuple
 
 from dbharness.sql.lexer import family_of, scan
@@ -27,9 +29,15 @@ _VARIABLE = re.compile(r"(?<= )@[^@ ]\S*")
 _ASSIGNED = re.compile(r"(?<= )@\S+(?= :=)| into @\S+(?: , @\S+)*|(?:^|;) call [^;]*|(?: set| ,) @\S+ =")
 _LAST_ID = re.compile(r" (?:(lastval|currval) \(|(?:last_insert_(?:row)?id|row_count) \( \))")
 _UNLOCKS = re.compile(r" (?:pg_advisory_unlock(?:_shared)?|release_lock) \(")
+_NAMED_LOCK = re.compile(r" (?:pg_(?:try_)?advisory_\w+|(?:get|release|is_free|is_used)_lock) \(| pg_locks\b")
+_TAKES_LOCK = re.compile(r" (?:pg_(?:try_)?advisory_lock(?:_shared)?|get_lock) \(")
+_UNLOCKS_ALL = re.compile(r" (?:pg_advisory_unlock_all|release_all_locks) \(|^ discard all")
+
+_GENERATES_ID = re.compile(r"\b(?:insert|replace|merge|copy|load|call|nextval|setval|last_insert_id)\b", re.I)
 
 # These spare most statements the lexing.
 _MAY_DEFINE = re.compile(r"\b(?:temp|temporary|drop|discard)\b")
+_MAY_USE_SESSION = re.compile(r"\b(?:temp|temporary|discard)\b|advisory_|_locks?\b|lock\s+table")
 _MAY_NAME_VARIABLE = re.compile(r"[\s,(]@\w")
 _LAST_ID_HINTS = ("lastval", "currval", "last_insert", "row_count")
 _LOCKS = ("advisory_lock", "get_lock")
@@ -104,6 +112,73 @@ class SessionUseTracker:
 
     def _may_have_written(self) -> bool:
         return self._selects is None or not all(is_read(sql, dialect) for sql, dialect in self._selects)
+
+
+class SessionAccess(NamedTuple):
+    """What one statement needs of its session and does to it, by name."""
+
+    tables: frozenset[str] = frozenset()
+    """The tables on whose existence or content it depends. Any of them may be temporary."""
+    created_tables: frozenset[str] = frozenset()
+    dropped_tables: frozenset[str] = frozenset()
+    drops_temporary_tables: bool = False
+    variables: frozenset[str] = frozenset()
+    assigned_variables: frozenset[str] = frozenset()
+    asks_for_last_id: bool = False
+    uses_named_locks: bool = False
+    """It takes, releases or asks about an advisory lock, which MySQL calls a named lock."""
+    locks: int = 0
+    """How many such locks it asks to hold until they are released."""
+    unlocks: int = 0
+    unlocks_all: bool = False
+    locks_tables: bool = False
+    """It is MySQL's LOCK TABLES, whose locks outlast a transaction."""
+    unlocks_tables: bool = False
+
+
+NO_ACCESS = SessionAccess()
+
+
+def session_access(sql: str, dialect: str, temporary_tables: Collection[str]) -> SessionAccess:
+    """Return what `sql`, in `dialect`, has to do with a session that has these `temporary_tables`."""
+    lower, is_mysql = sql.lower(), family_of(dialect) == "mysql"
+    may_use_variable = is_mysql and "@" in lower and _MAY_NAME_VARIABLE.search(lower)
+    may_use_table = any(name.partition("\0")[0] in lower for name in temporary_tables)
+    if not (may_use_variable or may_use_table or _may_use_session(lower)):
+        return NO_ACCESS
+    text = _plain(sql, dialect)
+    created, dropped = set(_TEMPORARY.findall(text)), _dropped(text)
+    tables = _tables_used(text)
+    if " exists " not in text:  # With IF EXISTS or IF NOT EXISTS, it works on any connection.
+        tables |= created | dropped
+    mentions = Counter(_VARIABLE.findall(text) if is_mysql else ())
+    assigned = _assigned(text) if is_mysql else set()
+    return SessionAccess(
+        tables=frozenset(tables),
+        created_tables=frozenset(() if " on commit drop" in text else created),
+        dropped_tables=frozenset(dropped),
+        drops_temporary_tables=text.startswith((" discard all", " discard temp")),
+        variables=frozenset(mentions - Counter(assigned)),
+        assigned_variables=frozenset(assigned),
+        asks_for_last_id=_asks_for_last_id(text),
+        uses_named_locks=_NAMED_LOCK.search(text) is not None,
+        locks=len(_TAKES_LOCK.findall(text)),
+        unlocks=len(_UNLOCKS.findall(text)),
+        unlocks_all=_UNLOCKS_ALL.search(text) is not None,
+        locks_tables=is_mysql and text.startswith(" lock table"),
+        unlocks_tables=text.startswith(" unlock table"),
+    )
+
+
+def may_generate_id(sql: str) -> bool:
+    """Return whether the write `sql` may set the id that `lastval()` or `LAST_INSERT_ID()` gives."""
+    return _GENERATES_ID.search(sql) is not None
+
+
+def _may_use_session(lower: str) -> bool:
+    if _has_any(lower, _LAST_ID_HINTS):
+        return True
+    return _has_any(lower, ("temp", "lock", "discard")) and _MAY_USE_SESSION.search(lower) is not None
 
 
 def may_change_quoting(settings: str) -> bool:

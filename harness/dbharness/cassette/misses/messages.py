@@ -219,6 +219,20 @@ def missed(
     return CassetteMissError(_compose(spec, what, rows, remedy, advice + hint), cause=cause)
 
 
+def other_state(spec: CassetteSpec, request: Request, rows: Rows, hint: str) -> CassetteMissError:
+    """Return the miss of a recorded request whose answer may no longer hold. `rows` and `hint` say why."""
+    rows = [("statement", _show_sent(request)), *rows, *_sender(spec, request)]
+    what = "sent a recorded statement, but its connection or transaction is in another state"
+    return CassetteMissError(_compose(spec, what, rows, hint=hint), cause=Cause.STATE)
+
+
+def not_accepted(spec: CassetteSpec, request: Request) -> CassetteMissError:
+    """Return the miss of a statement that is not stored, and that no recording has seen a server accept."""
+    what = "sent a statement that the server has not accepted in any recording"
+    rows = [("statement", _show(request)), ("database", request.database), *_sender(spec, request)]
+    return CassetteMissError(_compose(spec, what, rows), cause=Cause.STATEMENT)
+
+
 def out_of_order(spec: CassetteSpec, request: Request, write: Entry, *, made: bool) -> CassetteMissError:
     """Return the miss of a recorded request that comes on the wrong side of `write`."""
     request = without_secrets.get()(request)

@@ -316,7 +316,8 @@ def _values(old: str, new: str) -> tuple[Value, Value] | tuple[None, None]:
 def _heading(entry: Entry) -> Hashable:
     request = entry.request
     flags = entry.transaction, entry.begin, entry.unordered, entry.in_teardown, tuple(entry.secrets)
-    return request.key()[:-2], request.effect, flags
+    state = "" if entry.unordered else repr(entry.state)
+    return request.key()[:-2], request.effect, flags, state
 
 
 def _statement(request: Request) -> Hashable:

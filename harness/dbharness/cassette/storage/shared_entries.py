@@ -20,6 +20,8 @@ class SharedEntries:
     def __init__(self, directory: Path) -> None:
         self.directory = directory
         self._known: dict[tuple[str, ...], Reply] = {}
+        self.has_format_1 = False
+        """Whether an entry that was read is of format 1."""
         self._saved: set[tuple[str, ...]] = set()
 
     def find(self, request: Request) -> Reply | None:
@@ -27,6 +29,7 @@ class SharedEntries:
         key = request.key()
         if key not in self._known and (stored := files.read_file(self._path(request))) and stored.entries:
             self._known[key] = stored.entries[0].reply
+            self.has_format_1 = self.has_format_1 or stored.version == 1
         return self._known.get(key)
 
     def wants(self, request: Request, *, again: bool) -> bool:

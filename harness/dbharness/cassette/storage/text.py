@@ -55,6 +55,7 @@ _FIELDS: dict[str, Any] = {
     **dict.fromkeys(("txn", "arrow", "more"), 0),
     "fresh": {},
     "clock": {},
+    "state": {},
     "secrets": [],
 }
 """The keys of an entry's first line, with their defaults."""
@@ -147,6 +148,7 @@ def dump(contents: Contents) -> Dump:
             "more": len(lines) - shown,
             "fresh": entry.fresh,
             "clock": entry.clock,
+            "state": {} if entry.unordered else entry.state,
             "secrets": entry.secrets,
         }
         start = len(out)
@@ -327,6 +329,7 @@ def _parse_entry(
         secrets=tuple(head["secrets"]),
         literal=not any(mark in joined or raw in blob for mark, raw in _MARKS),
         clock=dict(head["clock"]),
+        state=dict(head["state"]),
     )
 
 
@@ -367,6 +370,8 @@ def _is_field(key: str, value: Json) -> bool:
         )
     if key == "clock":
         return all(type(offset) in (int, str) for offset in value.values())
+    if key == "state":
+        return all(isinstance(facts, list) and all(type(x) is str for x in facts) for facts in value.values())
     if key == "secrets":
         return all(isinstance(name, str) for name in value)
     return key not in ("arrow", "more") or 0 <= value < 1 << 40
