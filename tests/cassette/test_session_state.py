@@ -25,7 +25,10 @@ DEPENDENT = [
     ("SELECT 1 INTO @n", "SELECT @n"),
 ]
 CHECKOUTS = [
-    *DEPENDENT,
+    # A server would refuse to create a table again on a connection that still has it.
+    *((*pair, "DISCARD TEMP") for pair in DEPENDENT),
+    ("CREATE TEMP TABLE IF NOT EXISTS kept (n int)", "INSERT INTO kept VALUES (1)"),
+    ("SELECT kept, ' from kept' FROM t",),
     (
         "DROP TABLE IF EXISTS staging",
         "CREATE TEMP TABLE staging (n int)",

@@ -149,6 +149,16 @@ class Cassette:
         with self.lock:
             return self._replayer.inputs()
 
+    def stored_format(self) -> int | None:
+        """Return the format of the stored cassette, or `None` if there is none."""
+        with self.lock:
+            stored = self._replayer.stored
+        return None if stored is None else stored.version
+
+    def checks_state_of(self, entry: Entry) -> bool:
+        """Return whether the stored `entry` may answer only in the state in which it was recorded."""
+        return self.stored_format() != 1 and not entry.unordered and not self._replayer.is_unordered()
+
     def would_answer(self, request: Request, cursor: TransactionCursor, overlapping: bool) -> bool:
         """Return whether `take` would find an entry for the same arguments. No entry is used up."""
         assert self._normalizer is not None

@@ -21,8 +21,9 @@ from dbharness.cassette.cassette import Cassette, CassetteMode
 from dbharness.cassette.manager import CassetteManager
 from dbharness.cassette.matching.matcher import TransactionCursor
 from dbharness.cassette.matching.session_state import SessionState
+from dbharness.cassette.matching.state import StateTracker
 from dbharness.cassette.misses import messages
-from dbharness.cassette.model import NOT_SQL, Effect, Entry, Reply, Request
+from dbharness.cassette.model import ACCEPTED, NOT_SQL, Effect, Entry, Reply, Request
 from dbharness.cassette.storage import files
 from dbharness.cassette.store import Store as Store
 from dbharness.errors import CassetteMissError, HarnessError, NotReplayableError
@@ -42,6 +43,7 @@ class ConnectionRecorder:
         """The caller replaces this when the connection selects another database."""
         self.trusted = True
         """This is false for a client that gave the wrong password. It gets replays, but never the server."""
+        self.tracker = StateTracker()
         self._transaction = 0
         self._begin = ""
         self._missed_in: Cassette | None = None
@@ -64,12 +66,14 @@ class ConnectionRecorder:
         """Note that a transaction is open. `how` is what sets it apart, such as its isolation level."""
         if not self._transaction:
             self._transaction, self._begin = next(_transactions), how
+            self.tracker.begin(how)
 
     def end(self) -> None:
         """Note that the open transaction has ended."""
         self._transaction, self._begin = 0, ""
         self._missed_in = None
         self._cursors.clear()
+        self.tracker.end()
 
     @property
     def in_transaction(self) -> bool:
@@ -99,6 +103,7 @@ class ConnectionRecorder:
 
     def close(self, live: Callable[[], object]) -> None:
         """Have `live` close the real connection: now, and again after any catching up has reopened it."""
+        self.tracker.close()
         live()
         if self.cassettes.current.is_behind(self.store.label):
             self.cassettes.current.defer(self.store.label, live)
@@ -215,6 +220,11 @@ class ConnectionRecorder:
                 entry = found[0]
                 normalizer.answered(entry, hidden)
                 reply = normalizer.replayed(entry)
+                if sent.effect is not entry.request.effect:  # In replay, ADBC does not classify its SQL.
+                    sent = replace(sent, effect=entry.request.effect)
+        state = self.tracker.describe(cassette, sent)
+        if found is not None and not self.tracker.allows(cassette, sent, entry, state):
+            found = None
         unordered = mode in (CassetteMode.RECORD, CassetteMode.EXTEND) and cassette.concurrent()
         if found is None or mode is CassetteMode.VERIFY:
             reply = self._live(cassette, live)
@@ -236,12 +246,14 @@ class ConnectionRecorder:
                     begin=self._begin,
                     unordered=unordered,
                     in_teardown=cassette.in_teardown,
+                    state=state,
                 )
                 cassette.add(placed, found[1] if found else None)
             if self._transaction:
                 self._cursors[cassette] = cursor
                 cursor.texts.append(request.text)
             normalizer.publish(request, reply)
+            self.tracker.note(cassette, sent, reply)
         return reply
 
     def _end_if_recorded_outside(self, cassette: Cassette, request: Request) -> None:
@@ -271,6 +283,8 @@ class ConnectionRecorder:
                 self._defer(cassette, live)
                 return cassettes.names.replayed(request, stored)
             if cassette.mode is CassetteMode.REPLAY:
+                if request.op == ACCEPTED:
+                    raise messages.not_accepted(cassette.spec, request)
                 if cassette.spec.path is not None and files.exists(cassette.spec.path):
                     raise messages.no_shared_entry(cassette.spec, request)
                 raise messages.no_cassette(cassette.spec, request)

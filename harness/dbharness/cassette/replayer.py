@@ -84,7 +84,7 @@ class Replayer:
         if choice is None:
             return None, None
         write = self.matcher.crossed(choice.position)
-        if write is None or overlapping or self._is_unordered():
+        if write is None or overlapping or self.is_unordered():
             return choice, None
         return None, write
 
@@ -94,7 +94,8 @@ class Replayer:
             normalizer.secret_map.prefix += f"e{len(self.matcher.entries)}n"
         return EntryChooser(self.matcher, normalizer.pairing, normalizer.secret_map, may_swap=not extends)
 
-    def _is_unordered(self) -> bool:
+    def is_unordered(self) -> bool:
+        """Return whether requests may now come in another order than the recorded one."""
         if not self._settings.spec.ordered or self._settings.spec.shared or self._uses_others_entries:
             return True
         return self._concurrency.now() or has_child_processes()
