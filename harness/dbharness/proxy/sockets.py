@@ -13,6 +13,7 @@ from __future__ import annotations
 import selectors
 import socket
 import ssl
+import sys
 import threading
 from collections.abc import Sequence
 from selectors import EVENT_READ, EVENT_WRITE
@@ -26,6 +27,7 @@ CHUNK = 1 << 16
 """The most bytes that one read asks for."""
 LOGIN_SECONDS = 10
 """How long a real server may take to accept a connection, or to answer during the login."""
+_TCP_ESTABLISHED = 1
 _RECHECK_SECONDS = 0.05
 
 # The poll selector takes descriptors above 1023 and needs no descriptor of its own. Windows lacks it, and
@@ -164,6 +166,19 @@ def has_left(connection: socket.socket) -> bool:
     while peek.is_alive() and is_readable(connection):
         peek.join(_RECHECK_SECONDS)
     return answers == [True]
+
+
+def has_closed(connection: socket.socket) -> bool:
+    """Return whether the other end has closed `connection`, even if its last data has not been read.
+
+    Only Linux can tell. Elsewhere this is false until our own end is closed.
+    """
+    if sys.platform == "linux":
+        try:
+            return connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 1)[0] != _TCP_ESTABLISHED
+        except OSError:
+            pass
+    return connection.fileno() < 0
 
 
 def _is_at_end(connection: socket.socket) -> bool:

@@ -74,6 +74,7 @@ def test_the_real_connection_catches_up_with_a_replayed_session(rig):
     rig.play(CassetteMode.RECORD)
     with rig.connect() as connection:
         connection.execute("SET TIME ZONE 'Asia/Dubai'")
+        connection.execute("RESET work_mem; BEGIN; SAVEPOINT a")
     rig.play(CassetteMode.REPLAY)
     with rig.connect() as connection:
         rig.play(CassetteMode.LIVE)
@@ -99,6 +100,7 @@ def test_the_real_connection_catches_up_with_a_replayed_session(rig):
 
 def test_a_rollback_undoes_a_setting_that_was_replayed(rig):
     with rig.connect() as connection:
+        connection.execute("SET app.tenant = ''")
         rig.play(CassetteMode.REPLAY)
         connection.execute("BEGIN")
         connection.execute("SET app.tenant = 'a'")

@@ -17,6 +17,8 @@ from dbharness.proxy.mysql.framing import MAX_PAYLOAD, MysqlFields, fixed, strin
 FOUND_ROWS, WITH_DATABASE, NO_SCHEMA, LOCAL_FILES, IGNORE_SPACE = 2, 8, 16, 128, 256
 PROTOCOL_41, INTERACTIVE, TLS, SECURE, MULTI_STATEMENTS = 512, 1024, 2048, 1 << 15, 1 << 16
 PLUGINS, LONG_PROOF = 1 << 19, 1 << 21
+COMPRESSION = 32 | 1 << 26
+"""CLIENT_COMPRESS and CLIENT_ZSTD_COMPRESSION_ALGORITHM. Some clients compress without an offer."""
 # Long passwords, long column flags, transactions, and several results from a call or a prepared statement.
 BASIC = 1 | 4 | 8192 | 1 << 17 | 1 << 18 | WITH_DATABASE | PROTOCOL_41 | SECURE | PLUGINS | LONG_PROOF
 OPTIONAL = FOUND_ROWS | NO_SCHEMA | LOCAL_FILES | IGNORE_SPACE | INTERACTIVE | MULTI_STATEMENTS

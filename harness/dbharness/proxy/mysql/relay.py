@@ -19,16 +19,18 @@ from weakref import WeakKeyDictionary, WeakSet
 
 from dbharness.cassette.cassette import Cassette
 from dbharness.cassette.effects import effect_of
+from dbharness.cassette.matching.state_facts import AUTOCOMMIT as AUTOCOMMIT_STATE
 from dbharness.cassette.model import Effect, Json, Reply, Request
 from dbharness.cassette.recorder import ConnectionRecorder, is_savepoint_or_rollback
 from dbharness.errors import CassetteMissError
+from dbharness.proxy import acceptance
 from dbharness.proxy.encoding import stored, to_bytes
 from dbharness.proxy.mysql import handshake, placeholders, results, settings
 from dbharness.proxy.mysql.connection import QUERY, MysqlConnection
 from dbharness.proxy.mysql.results import AUTOCOMMIT, IN_TRANSACTION, QUOTING, READ_ONLY
 from dbharness.proxy.mysql.upstream import MysqlSessionState, MysqlUpstream
 from dbharness.proxy.protocol import ClientConnection
-from dbharness.proxy.sockets import ClientSocket
+from dbharness.proxy.sockets import ClientSocket, has_closed
 from dbharness.proxy.upstream import UpstreamGroup
 from dbharness.sql.mysql import statements
 from dbharness.sql.mysql.statements import Kind, Statement
@@ -73,6 +75,8 @@ class MysqlRelay:
         self.incoming, self.shared, self.client, self.number = incoming, shared, client, number
         self.state, self.status = state, status
         self.recorder = ConnectionRecorder(incoming.cassettes, state.target)
+        self.recorder.tracker.has_closed = partial(has_closed, client.socket)
+        self.recorder.tracker.protocol_state = self._autocommit_in_transaction
         self.upstream = MysqlUpstream(shared.upstreams, client)
         self._context = settings.context(state.settings, state.flags, state.collation)
         self._savepoints = placeholders.SavepointNames()
@@ -87,6 +91,12 @@ class MysqlRelay:
     def backslash_escapes(self) -> bool:
         """Whether a backslash escapes the next character in this session's strings."""
         return not self.status & _NO_BACKSLASH_ESCAPES
+
+    def _autocommit_in_transaction(self, request: Request) -> dict[str, list[str]]:
+        """A reply holds the autocommit flag, which inside a transaction can be either on or off."""
+        if self.state.autocommit and self.recorder.in_transaction:
+            return {AUTOCOMMIT_STATE: ["on"]}
+        return {}
 
     def request(self, text: str, effect: Effect, params: Json = None, op: str = "") -> Request:
         """Return the request for the statement `text`, with this session's settings as its context.
@@ -134,7 +144,11 @@ class MysqlRelay:
             return self.send(request, partial(self.upstream.query, self.state, cassette, sql, file))
         request = self.request(text, effect_of(text, "mysql"))
         live = partial(self.upstream.query, self.state, cassette, sql)
+        opens = kind is Kind.SAVEPOINT and not self.state.autocommit
+        continues = self.status & IN_TRANSACTION and (kind is Kind.SAVEPOINT or request.effect is Effect.READ)
         try:
+            if opens or continues:
+                return self.send(request, partial(_in_transaction, live))
             return self.send(request, live)
         except CassetteMissError:
             if not is_savepoint_or_rollback(sql):
@@ -203,23 +217,30 @@ class MysqlRelay:
             self.state = self.state._replace(autocommit=not self.state.autocommit)
         self.status = status
 
-    def run_unrecorded(self, text: str, live: Live) -> Lines:
+    def run_unrecorded(self, text: str, live: Live, *, refusable: bool = False) -> Lines:
         """Run `live` if a server is in use, and return the server's refusal or else an empty list.
 
-        Only a refusal is stored, under `text`, so that replay can repeat it.
+        Only a refusal is stored, under `text`, so that replay can repeat it. If the statement is
+        `refusable`, replay misses unless it has that refusal or a server has accepted the statement.
         """
-        lines = self.recorder.run_unrecorded(live)
+        request = self.request(text, Effect.READ, op="refused")
+        if refusable and (self.recorder.is_synced or not self.recorder.holds(request)):
+            lines = acceptance.run(self.recorder, "mysql", text, live, lambda got: not results.failed(got))
+        else:
+            lines = self.recorder.run_unrecorded(live)
         if lines is not None and not results.failed(lines):
             return []
-        request = self.request(text, Effect.READ, op="refused")
         if lines is None and not self.recorder.holds(request):
             return []
         return self._exchange(request, lambda: lines or [])
 
-    def enter(self, state: MysqlSessionState, text: str) -> Lines:
-        """Change to `state`, as the statement `text` asks. Return the server's refusal, or an empty list."""
-        use, cassette = self.upstream.use, self.cassette
-        if refusal := self.run_unrecorded(text, lambda: use(state, cassette, lambda connection: [])):
+    def enter(self, state: MysqlSessionState, text: str, *, refusable: bool = False) -> Lines:
+        """Change to `state`, as the statement `text` asks. Return the server's refusal, or an empty list.
+
+        `refusable` is as for `run_unrecorded`.
+        """
+        live = partial(self.upstream.use, state, self.cassette, lambda connection: [])
+        if refusal := self.run_unrecorded(text, live, refusable=refusable):
             return refusal
         self.state = state
         return []
@@ -230,7 +251,7 @@ class MysqlRelay:
         self.recorder.store = target
         try:
             state = self.state._replace(target=target, use_count=self.state.use_count + 1)
-            return self.enter(state, f"USE {target.name}") or self.ok_reply()
+            return self.enter(state, f"USE {target.name}", refusable=True) or self.ok_reply()
         finally:
             if self.state.target is not target:
                 self.recorder.store = before
@@ -242,9 +263,11 @@ class MysqlRelay:
     def _begin(self, sql: str, how: str) -> Lines:
         if self.status & IN_TRANSACTION and results.failed(lines := self._end("COMMIT", commits=True)):
             return lines
-        if refusal := self.enter(self.state._replace(begin=sql), sql):
+        if refusal := self.enter(self.state._replace(begin=sql), sql, refusable="," in how):
             return refusal
         self.recorder.begin(how)
+        label, snapshot = self.recorder.store.label, "SNAPSHOT" in how
+        self.recorder.tracker.note_mysql_begin(self.cassette, label, self._context, snapshot=snapshot)
         self.status |= IN_TRANSACTION
         if "ONLY" in how:
             self.status |= READ_ONLY
@@ -252,6 +275,7 @@ class MysqlRelay:
 
     def _end(self, sql: str, *, commits: bool) -> Lines:
         self._savepoints = placeholders.SavepointNames()
+        self.recorder.tracker.forget_next_level()
         live = partial(self.upstream.query, self.state, self.cassette, sql)
         if commits and self.recorder.has_entries:
             return self.send(self.request("COMMIT", Effect.COMMIT), live)
@@ -331,6 +355,19 @@ def _with_status(lines: Lines, change: Callable[[int], int]) -> Lines:
         else line
         for line in lines
     ]
+
+
+def _in_transaction(live: Live) -> Lines:
+    """Run a statement that leaves a transaction open, and say so in its reply.
+
+    With autocommit off, the server sets that flag only once a table has been used. In a transaction that
+    several tests share, the reply would then depend on the earlier tests. A failure keeps the server's flags,
+    since a deadlock ends the transaction.
+    """
+    lines = live()
+    if results.failed(lines):
+        return lines
+    return _with_status(lines, lambda status: status | IN_TRANSACTION)
 
 
 def _rows(file: bytes) -> Json:

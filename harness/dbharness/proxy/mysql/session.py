@@ -90,6 +90,11 @@ class MysqlSession:
     # Logging in
 
     def _log_in(self, greeting: MysqlGreeting, login: MysqlLogin) -> MysqlRelay | None:
+        if login.flags & handshake.COMPRESSION:
+            raise HarnessError(
+                "A MySQL client asks for compression, which the harness's proxy does not offer. "
+                "Turn the driver's option `compress` off in tests, or run with --db-record=off."
+            )
         login = with_usable_proof(login, greeting, self._ask_client)
         trusted = proves_password(login, self._incoming.password, greeting.salt)
         if not trusted and self._incoming.cassettes.current.mode.needs_server:
@@ -98,7 +103,7 @@ class MysqlSession:
         if login.plugin == CACHING_SHA2 and login.proof.strip(b"\0"):
             self._send([handshake.FAST_LOGIN])
         relay = self._start(greeting, login, trusted)
-        refusal = relay.run_unrecorded("login", self._upstream_opener(relay))
+        refusal = relay.run_unrecorded("login", self._upstream_opener(relay), refusable=bool(login.database))
         self._answer(refusal or relay.ok_reply())
         return None if refusal else relay
 

@@ -9,15 +9,18 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import re
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from dbharness.cassette.cassette import Cassette, CassetteMode
+from dbharness.cassette.matching.state_facts import CHANNELS
 from dbharness.cassette.model import Effect, Json, Reply, Request
 from dbharness.cassette.recorder import ConnectionRecorder
 from dbharness.errors import CassetteMissError, HarnessError
 from dbharness.families.address import Target
+from dbharness.proxy import acceptance
 from dbharness.proxy.postgres import pids, replies, values
 from dbharness.proxy.postgres.calls import Op, ServerCall, SessionSnapshot
 from dbharness.proxy.postgres.cursors import CursorNames
@@ -26,13 +29,14 @@ from dbharness.proxy.postgres.replies import Lines
 from dbharness.proxy.postgres.state import IDLE, PostgresState
 from dbharness.proxy.postgres.upstream import PostgresUpstream, changes_settings
 from dbharness.proxy.protocol import ClientConnection
-from dbharness.proxy.sockets import has_left
+from dbharness.proxy.sockets import has_closed, has_left
 from dbharness.sql.postgres.statements import Kind
 
 TRACK = "postgres"
 WAIT_SECONDS = 30
 """Seconds to wait for a cancel request that was recorded, or for a statement that is only catching up."""
 
+_LONG_ID = re.compile(r"[0-9a-fA-F-]{8,}")
 _QUERY_CANCELED = "57014"
 
 
@@ -103,6 +107,8 @@ class PostgresRelay:
     ) -> None:
         self.registry = registry
         self.recorder = ConnectionRecorder(accepted.cassettes, target)
+        self.recorder.tracker.has_closed = functools.partial(has_closed, accepted.client)
+        self.recorder.tracker.protocol_state = self._channels_listened_on
         self.upstream = PostgresUpstream(target, options, registry)
         self.handle = SessionHandle(self.recorder, self.upstream, self.cancel)
         self.state = PostgresState(options)
@@ -116,6 +122,13 @@ class PostgresRelay:
         self._begun = False
         self._noted_on: Cassette | None = None
         self._cursors = CursorNames()
+
+    def _channels_listened_on(self, request: Request) -> dict[str, list[str]]:
+        """A write's reply holds notifications only for the channels on which some session listens."""
+        if request.effect is Effect.READ:
+            return {}
+        channels = self.registry.channels(request.database)
+        return {CHANNELS: sorted({without_ids(channel) for channel in channels})}
 
     def follow_cassette(self) -> Cassette:
         """Return the current cassette. If it has changed, forget what belonged to the last one."""
@@ -184,12 +197,18 @@ class PostgresRelay:
         op = "" if call.op in (Op.QUERY, Op.EXECUTE) else call.op.value
         return Request(TRACK, text, effect, params, op, context, TRACK)
 
-    def run_unrecorded(self, call: ServerCall) -> Lines | None:
-        """Run a `call` that is not stored because its answer is known. Return `None` if it did not run."""
+    def run_unrecorded(self, call: ServerCall, form: str = "") -> Lines | None:
+        """Run a `call` that is not stored because its answer is known. Return `None` if it did not run.
+
+        If the call has a `form`, replay misses unless a server has accepted a statement of that form.
+        """
         cassette = self.follow_cassette()
         live_call = self._start(call, cassette, None)
         try:
-            reply = self.recorder.run_unrecorded(live_call)
+            if form:
+                reply = acceptance.run(self.recorder, TRACK, form, live_call, _has_succeeded)
+            else:
+                reply = self.recorder.run_unrecorded(live_call)
         finally:
             live_call.catching_up, self._live_call = True, None
         if reply is None:
@@ -264,6 +283,15 @@ class PostgresRelay:
                 )
             if has_left(self._client):
                 raise EOFError
+
+
+def without_ids(channel: str) -> str:
+    """Return the name `channel` with a placeholder for each uuid or other long id, which may be generated."""
+    return _LONG_ID.sub("{{id}}", channel)
+
+
+def _has_succeeded(reply: Reply) -> bool:
+    return replies.find(reply.lines, "done") is not None
 
 
 def _details(call: ServerCall) -> list[str]:

@@ -9,6 +9,7 @@ connection.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -21,10 +22,10 @@ from dbharness.proxy.postgres import controller_statements, copydata, replies, s
 from dbharness.proxy.postgres.calls import Op, ServerCall
 from dbharness.proxy.postgres.descriptions import PING_COLUMNS, StatementDescriptions
 from dbharness.proxy.postgres.handshake_queries import handshake_query
-from dbharness.proxy.postgres.relay import TRACK, PostgresRelay
+from dbharness.proxy.postgres.relay import TRACK, PostgresRelay, without_ids
 from dbharness.proxy.postgres.replies import Lines
 from dbharness.proxy.postgres.state import FAILED, IDLE, OPEN
-from dbharness.sql.postgres.statements import Kind, Sql, quote_text
+from dbharness.sql.postgres.statements import Kind, Sql, quote_name, quote_text
 
 CopyIn = Callable[[Lines], tuple[bool, bytes]]
 """Sends the reply so far, and gives whether the client completed its data, and the data or its reason."""
@@ -44,6 +45,8 @@ _TAGS = {
     Kind.COMMIT: "COMMIT",
     Kind.ROLLBACK: "ROLLBACK",
 }
+_PLAIN_VALUE = re.compile(r"'(?:[^']|'')*'|-?\d+(?:\.\d+)?|\"[^\"]+\"|[A-Za-z_]+\d\w*")
+"""A string, a number, or a name that is no keyword. If one is valid in a SET, they all are."""
 _ROLLBACK_TO = "ROLLBACK TO {{savepoint}}"
 _PSYCOPG_BLOCK = "_pg3_1"
 """The savepoint that psycopg's `transaction()` sets for a BEGIN, if a miss left a transaction open."""
@@ -233,12 +236,26 @@ class StatementRunner:
 
     def _run_unrecorded(self, call: ServerCall) -> Lines:
         sql = call.sql
-        lines = self._relay.run_unrecorded(call)
+        lines = self._relay.run_unrecorded(call, _refusable_form(sql))
         if lines is None:
             lines = [{"done": _TAGS[sql.kind]}]
             if sql.kind is Kind.SET and sql.name == "application_name":
                 lines.append({"setting": sql.name, "value": sql.value.strip("'\"")})
+        if replies.find(lines, "done"):
+            self._tell_tracker(sql)
         return self._applied(sql, lines)
+
+    def _tell_tracker(self, sql: Sql) -> None:
+        """Report what a statement that is not stored has done to the state on which later answers depend."""
+        tracker, cassette = self._relay.recorder.tracker, self._relay.follow_cassette()
+        if sql.kind is Kind.DISCARD_ALL:
+            tracker.close()
+        elif sql.kind is Kind.POOL_RESET:
+            tracker.release_named_locks()
+        elif sql.kind is Kind.ROLLBACK_TO:
+            tracker.note_partial_rollback()
+        elif sql.kind is Kind.LISTEN:
+            tracker.note_listen(cassette, self._relay.recorder.store.label, without_ids(sql.name))
 
     def _applied(self, sql: Sql, lines: Lines) -> Lines:
         if replies.find(lines, "done"):
@@ -299,3 +316,21 @@ class StatementRunner:
             replace(call, shown=_ROLLBACK_TO), Effect.WRITE, {"undoes": undone}, ""
         )
         return self._applied(call.sql, lines)
+
+
+def _refusable_form(sql: Sql) -> str:
+    """Return what decides whether a server accepts `sql`, which is not stored, or "" if every server does.
+
+    The form leaves out the values and generated names that may differ from run to run.
+    """
+    if sql.kind is Kind.SET:
+        value = "{{value}}" if _PLAIN_VALUE.fullmatch(sql.value) else sql.value
+        return f"SET {sql.name} = {value}"
+    if sql.kind is Kind.RESET:
+        return " ".join(sql.text.split())
+    if sql.kind not in (Kind.LISTEN, Kind.UNLISTEN, Kind.SAVEPOINT) or not sql.name:
+        return ""
+    if any(map(str.isdigit, sql.name)):
+        return ""  # Only a reserved word is refused as a name, and none has a digit.
+    name = quote_name(sql.name) if '"' in sql.text else sql.name
+    return f"{sql.kind.name} {name}"

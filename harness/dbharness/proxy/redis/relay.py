@@ -42,6 +42,8 @@ class CassetteActivity:
     """The first arguments of the writes, which include the keys that they add to."""
     waits: set[tuple[str, str]] = field(default_factory=set)
     """The database and the text of each blocking command that has been sent."""
+    watches: int = 0
+    """How many WATCH commands there have been."""
     clients: ClientTable = field(default_factory=ClientTable)
 
 

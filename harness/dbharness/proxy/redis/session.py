@@ -13,7 +13,8 @@ from collections.abc import Callable
 from functools import partial
 
 from dbharness.cassette.cassette import CassetteMode
-from dbharness.cassette.model import Effect, Json, Reply
+from dbharness.cassette.matching.state_facts import WATCHES
+from dbharness.cassette.model import Effect, Json, Reply, Request
 from dbharness.errors import HarnessError
 from dbharness.families import runtime
 from dbharness.families.address import Target
@@ -36,6 +37,8 @@ _BEFORE_LOGIN = frozenset({"AUTH", "HELLO", "QUIT", "RESET"})
 _WHILE_SUBSCRIBED = frozenset({*_SUBSCRIBE, *_UNSUBSCRIBE, "PING", "QUIT", "RESET"})
 _NEVER_QUEUED = frozenset({*_SUBSCRIBE, *_UNSUBSCRIBE, "AUTH", "HELLO", "CLIENT REPLY", "MONITOR"})
 _NOT_A_NUMBER = error("ERR value is not an integer or out of range")
+_WORD_COUNTS = {"MULTI": 1, "DISCARD": 1, "UNWATCH": 1, "RESET": 1, "CLIENT ID": 2, "CLIENT GETNAME": 2}
+"""The only valid lengths of these commands, which the proxy otherwise answers itself."""
 _multis = itertools.count(1)
 
 
@@ -52,6 +55,9 @@ class RedisSession:
         self._queued: list[Words] = []
         self._watches: list[int] = []
         """The state's `watch` at each WATCH: those with its present value are in force."""
+        self._watch_numbers: list[int] = []
+        """For each of `_watches`, how many WATCH commands its cassette had seen by then."""
+        relay.recorder.tracker.protocol_state = self._watches_in_force
         self._unanswered = 0.0
         """How many of the next replies the client has asked not to get."""
         self._streams = False
@@ -137,6 +143,8 @@ class RedisSession:
         if relay.state.protocol == 2 and self._pubsub.is_subscribed and name not in _WHILE_SUBSCRIBED:
             return error(f"ERR Can't execute '{name.lower()}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING")
         try:
+            if len(words) != _WORD_COUNTS.get(name, len(words)):
+                return relay.send(name, words)  # The server refuses it, which also fails an open MULTI.
             if not relay.state.multi:
                 if handler := self._handlers.get(name) or self._local.get(name):
                     return handler(name, words)
@@ -235,6 +243,9 @@ class RedisSession:
     def _select(self, name: str, words: Words) -> Json:
         target = self._slot(words[1]) if len(words) == 2 else None
         if target is None:
+            # Inside MULTI the server decides, since its refusal also affects the EXEC.
+            if self.relay.state.multi and not words[-1].lstrip(b"-").isdigit():
+                return self.relay.send(name, words)
             return _NOT_A_NUMBER
         value = OK
         if self.relay.state.multi:
@@ -285,10 +296,10 @@ class RedisSession:
         relay, queued = self.relay, self._queued
         if not relay.state.multi:
             return error("ERR EXEC without MULTI")
-        live = partial(relay.run, relay.state, self._incoming.cassettes.current, name, words[:1], queued)
+        live = partial(relay.run, relay.state, self._incoming.cassettes.current, name, words, queued)
         # UNWATCH is not stored, since a client may send it from a finalizer. Its effect is.
         watches = self._watches.count(relay.state.watch)
-        request = relay.request(words[:1], Effect.COMMIT, f"after {watches} WATCH" if watches else "")
+        request = relay.request(words, Effect.COMMIT, f"after {watches} WATCH" if watches else "")
         try:
             values = relay.value(self._recorder.exchange(request, live))
         finally:
@@ -310,7 +321,18 @@ class RedisSession:
     def _watch(self, name: str, words: Words) -> Json:
         now = self.relay.state.watch
         self._watches = [now] * (self._watches.count(now) + 1)
+        self.relay.activity.watches += 1
+        self._watch_numbers = [*self._watch_numbers, self.relay.activity.watches][-len(self._watches) :]
         return self.relay.send(name, words)
+
+    def _watches_in_force(self, request: Request) -> dict[str, list[str]]:
+        """Say which WATCH commands an EXEC depends on, unless they are simply the latest ones."""
+        if request.effect is not Effect.COMMIT or self.relay.state.watch not in self._watches:
+            return {}
+        later = [self.relay.activity.watches - number for number in self._watch_numbers]
+        if later[0] < len(later):
+            return {}
+        return {WATCHES: [f"{count} watches ago" for count in later]}
 
     def _unwatch(self, name: str, words: Words) -> Json:
         self.relay.state = self.relay.state._replace(watch=self.relay.state.watch + 1)
