@@ -33,7 +33,10 @@ _NAMED_LOCK = re.compile(r" (?:pg_(?:try_)?advisory_\w+|(?:get|release|is_free|i
 _TAKES_LOCK = re.compile(r" (?:pg_(?:try_)?advisory_lock(?:_shared)?|get_lock) \(")
 _UNLOCKS_ALL = re.compile(r" (?:pg_advisory_unlock_all|release_all_locks) \(|^ discard all")
 
-_GENERATES_ID = re.compile(r"\b(?:insert|replace|merge|copy|load|call|nextval|setval|last_insert_id)\b", re.I)
+_GENERATES_ID = re.compile(
+    r"\b(?:insert|replace|merge|copy|load|call|nextval|setval|last_insert_id)\b|^\s*(?:select|do|execute)\b",
+    re.I,
+)
 
 # These spare most statements the lexing.
 _MAY_DEFINE = re.compile(r"\b(?:temp|temporary|drop|discard)\b")
@@ -171,7 +174,10 @@ def session_access(sql: str, dialect: str, temporary_tables: Collection[str]) ->
 
 
 def may_generate_id(sql: str) -> bool:
-    """Return whether the write `sql` may set the id that `lastval()` or `LAST_INSERT_ID()` gives."""
+    """Return whether the write `sql` may set the id that `lastval()` or `LAST_INSERT_ID()` gives.
+
+    A SELECT is a write if it calls a function that we do not know, and that function may insert.
+    """
     return _GENERATES_ID.search(sql) is not None
 
 
