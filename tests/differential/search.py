@@ -9,6 +9,7 @@ import random
 from dataclasses import dataclass, field
 
 from dbharness.cassette.cassette import CassetteMode
+from dbharness.errors import CassetteMissError, NotReplayableError
 from tests.differential import programs
 from tests.differential.programs import CLOSE
 
@@ -79,6 +80,9 @@ def replay(family, program):
     """Return the answers that the last recording gives to `program`, or `None` if it misses."""
     cassette = family.rig.play(CassetteMode.REPLAY)
     answers = _run_through_proxy(family, program, cassette, family.disconnect)
+    for failure in cassette.failures:
+        if not isinstance(failure, CassetteMissError | NotReplayableError):
+            raise failure  # A fault of the proxy must not pass for a miss.
     if cassette.failures or cassette.unsent(final=True):
         return None
     return answers
