@@ -50,6 +50,7 @@ HARMFUL = {
         "advisory lock discarded": [f"0 {ADVISORY}", "+0 DISCARD ALL", f"1 {ADVISORY}"],
         "temporary table discarded": [f"0 {TEMPORARY}", "+0 DISCARD ALL", f"0 {COUNT}"],
         "new listener": ["0 LISTEN news", "-0 UNLISTEN news", "1 NOTIFY news", "0 SELECT 'notifications'"],
+        "local setting reset": ["0 BEGIN", "0 SET LOCAL work_mem = '6MB'", "+0 RESET ALL", "0 SHOW work_mem"],
         "reserved channel": [f"0 {READ}", "+0 LISTEN order"],
         "misspelt reset": ["-0 RESET search_path", "+0 RESET serch_path"],
         "malformed set": ["-0 SET app.user_name = 'a b'", "+0 SET app.user_name = a b"],

@@ -17,7 +17,7 @@ State = dict[str, list[str]]
 
 # Cassettes store these keys, and the phrases under them. If one changes, the cassettes that hold it miss.
 OTHERS, SNAPSHOT, TRANSACTION, SESSION, LEVEL = "others", "snapshot", "transaction", "session", "isolation"
-CHANNELS, AUTOCOMMIT, WATCHES = "channels", "autocommit", "watches"
+CHANNELS, OVERRIDDEN, AUTOCOMMIT, WATCHES = "channels", "overridden", "autocommit", "watches"
 
 EXPLANATIONS = {
     OTHERS: "Other connections have other work open, and may hold locks. Look for a rollback or a close that "
@@ -29,6 +29,7 @@ EXPLANATIONS = {
     "DISCARD, a close, or a statement that moved to another connection.",
     LEVEL: "Its transaction has another isolation level.",
     CHANNELS: "A connection listens on a new channel, whose notifications the cassette does not hold.",
+    OVERRIDDEN: "A SET or a RESET after a SET LOCAL of the same setting was dropped, added or moved.",
     AUTOCOMMIT: "Its connection has another autocommit setting.",
     WATCHES: "Its connection watches other keys.",
 }

@@ -15,7 +15,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from dbharness.cassette.cassette import Cassette, CassetteMode
-from dbharness.cassette.matching.state_facts import CHANNELS
+from dbharness.cassette.matching.state_facts import CHANNELS, OVERRIDDEN
 from dbharness.cassette.model import Effect, Json, Reply, Request
 from dbharness.cassette.recorder import ConnectionRecorder
 from dbharness.errors import CassetteMissError, HarnessError
@@ -108,7 +108,7 @@ class PostgresRelay:
         self.registry = registry
         self.recorder = ConnectionRecorder(accepted.cassettes, target)
         self.recorder.tracker.has_closed = functools.partial(has_closed, accepted.client)
-        self.recorder.tracker.protocol_state = self._channels_listened_on
+        self.recorder.tracker.protocol_state = self._protocol_state
         self.upstream = PostgresUpstream(target, options, registry)
         self.handle = SessionHandle(self.recorder, self.upstream, self.cancel)
         self.state = PostgresState(options)
@@ -123,12 +123,15 @@ class PostgresRelay:
         self._noted_on: Cassette | None = None
         self._cursors = CursorNames()
 
-    def _channels_listened_on(self, request: Request) -> dict[str, list[str]]:
-        """A write's reply holds notifications only for the channels on which some session listens."""
-        if request.effect is Effect.READ:
-            return {}
-        channels = self.registry.channels(request.database)
-        return {CHANNELS: sorted({without_ids(channel) for channel in channels})}
+    def _protocol_state(self, request: Request) -> dict[str, list[str]]:
+        """Return the state on which the reply to `request` depends, and which only this proxy sees."""
+        local = self.state.settings.local
+        state = {OVERRIDDEN: sorted(name for name, in_force in local.items() if not in_force)}
+        if request.effect is not Effect.READ:
+            # A write's reply holds notifications only for the channels on which some session listens.
+            channels = self.registry.channels(request.database)
+            state[CHANNELS] = sorted({without_ids(channel) for channel in channels})
+        return state
 
     def follow_cassette(self) -> Cassette:
         """Return the current cassette. If it has changed, forget what belonged to the last one."""

@@ -25,7 +25,7 @@ from dbharness.proxy.postgres.handshake_queries import handshake_query
 from dbharness.proxy.postgres.relay import TRACK, PostgresRelay, without_ids
 from dbharness.proxy.postgres.replies import Lines
 from dbharness.proxy.postgres.state import FAILED, IDLE, OPEN
-from dbharness.sql.postgres.statements import Kind, Sql, quote_name, quote_text
+from dbharness.sql.postgres.statements import Kind, Sql, local_setting, quote_name, quote_text
 
 CopyIn = Callable[[Lines], tuple[bool, bytes]]
 """Sends the reply so far, and gives whether the client completed its data, and the data or its reason."""
@@ -135,6 +135,8 @@ class StatementRunner:
             self._apply_recorded(sql, sent + lines)
         if effect is Effect.WRITE and self._state.status != IDLE:
             self._state.writes += 1
+            if (name := local_setting(sql.text)) and replies.find(lines, "done"):
+                self._state.set_local(name)
         return lines
 
     def _apply_recorded(self, sql: Sql, lines: Lines) -> None:

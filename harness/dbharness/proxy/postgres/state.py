@@ -41,6 +41,8 @@ class PostgresSettings:
     reported: Mapping[str, str] = field(default_factory=dict)
     """What the client has been told in ParameterStatus."""
     channels: frozenset[str] = frozenset()
+    local: Mapping[str, bool] = field(default_factory=dict)
+    """Each setting that has had a SET LOCAL in this transaction, and whether that value is still in force."""
 
     @cached_property
     def own(self) -> dict[str, str]:
@@ -109,6 +111,8 @@ class PostgresState:
     def end(self, *, commit: bool) -> None:
         """End the transaction. Its settings stay only if `commit` is true and it has not failed."""
         if commit and self.status == OPEN:
+            if self.settings.local:
+                self.settings = replace(self.settings, local={})
             self.committed = self.settings
         else:
             self.settings = self.committed
@@ -131,8 +135,20 @@ class PostgresState:
         """Return the index of the newest savepoint called `name`, or `None`."""
         return max((i for i, point in enumerate(self.savepoints) if point.name == name), default=None)
 
+    def set_local(self, name: str) -> None:
+        """Note that the setting `name` has been given a value until the end of the open transaction."""
+        self.settings = replace(self.settings, local={**self.settings.local, name: True})
+
     def apply(self, sql: Sql) -> None:
         """Update the state for the statement `sql`, which has succeeded."""
+        local = self.settings.local
+        self._apply(sql)
+        if local and sql.kind in CHANGES_SETTINGS:
+            # A SET or a RESET ends the effect of an earlier SET LOCAL. RESET ALL has no name.
+            local = {name: in_force and sql.name not in ("", name) for name, in_force in local.items()}
+            self.settings = replace(self.settings, local=local)
+
+    def _apply(self, sql: Sql) -> None:
         kind, settings = sql.kind, self.settings
         if kind is Kind.BEGIN and (self.status == IDLE or self.implicit):
             self.begin(sql.value)

@@ -110,6 +110,10 @@ _FORMS = [
         (Kind.DEALLOCATE, rf"deallocate\s+(?:prepare\s+)?(?:all|(?P<name>{_NAME}))"),
     ]
 ]
+_SET_LOCAL = re.compile(r"\s*set\s+local\s+", re.IGNORECASE)
+_SET_CONFIG_LOCAL = re.compile(
+    r"\s*select\s+(?:pg_catalog\.)?set_config\(\s*'([\w.]+)'.*,\s*true\s*\)", re.IGNORECASE | re.DOTALL
+)
 _PLAIN_VERBS = frozenset({"select", "insert", "update", "delete", "with"})
 _SETTINGS = (Kind.SET, Kind.SET_CONFIG, Kind.RESET)
 _ALIASES = {
@@ -174,6 +178,14 @@ def _one(text: str) -> Sql:
         names_oids=(catalog := _OIDS.search(lower) is not None),
         names_backends=(catalog or "port" in lower) and _BACKENDS.search(lower) is not None,
     )
+
+
+def local_setting(text: str) -> str:
+    """Return the name of the setting that `text` changes until the end of its transaction, or ""."""
+    if found := _SET_LOCAL.match(text):
+        return classify(f"SET {text[found.end() :]}").name
+    found = _SET_CONFIG_LOCAL.match(text)
+    return found[1].lower() if found else ""
 
 
 def identifier(written: str) -> str:
