@@ -22,6 +22,7 @@ class When(StrEnum):
     CASSETTES = "cassettes"
     CALLBACKS = "cassettes or callbacks"
     DETERMINISTIC = "deterministic"
+    SENDERS = "cassettes or deterministic"
     DJANGO = "Django"
     MAYBE_CASSETTES = "possible cassettes"
     PINNED = "main worker"
@@ -81,6 +82,10 @@ def _pools(targets: str) -> Patch:
     return Patch(When.CALLBACKS, targets, "Keep live connections away from tests on cassette.")
 
 
+def _sender(targets: str) -> Patch:
+    return Patch(When.CASSETTES, targets, "Note which thread or task sends a request.")
+
+
 def _random(targets: str) -> Patch:
     return Patch(When.DETERMINISTIC, targets, "Draw the same random values in recording and in replay.")
 
@@ -118,9 +123,22 @@ PYTHON = _library(
         "Give the process the same identity on every machine.",
     ),
     Patch(
-        When.DETERMINISTIC,
-        "Thread.start ThreadPoolExecutor.submit BaseEventLoop.create_task",
-        "Give each thread and task random values of its own.",
+        When.SENDERS,
+        "Thread.start ThreadPoolExecutor.submit BaseEventLoop.create_task TaskGroup.create_task "
+        "asyncio.wait_for BaseEventLoop.run_until_complete Popen.__init__ BaseProcess.start",
+        "Know who starts each thread, task and process, and give each random values of its own.",
+    ),
+    Patch(
+        When.SENDERS,
+        "Thread.join Future.result Future.exception Future.set_* BaseEventLoop.call_soon TaskGroup.__aexit__ "
+        "futures._copy_future_state Popen.wait BaseProcess.join time.sleep BaseEventLoop.call_later",
+        "Know who waits for the end of a thread, task or process, and who sleeps.",
+    ),
+    _sender("socket.send socket.sendall socket.sendmsg"),
+    Patch(
+        When.CASSETTES,
+        "socket.recv socket.recv_into BaseServer.process_request",
+        "Order the requests of a test and those of a server in its process.",
     ),
     Patch(
         When.DETERMINISTIC,
@@ -167,6 +185,7 @@ LIBRARIES = (
         _reroute("*Connection._get_connection_params BaseConnection.__init__ waiting.wait_connect"),
         _rename("BaseCursor._convert_query BaseCursor._maybe_prepare_gen"),
         _cancel("BaseConnection.cancel"),
+        _sender("*Connection.wait"),
     ),
     _library(
         "psycopg2",
@@ -175,6 +194,10 @@ LIBRARIES = (
         _reroute("connection.__init__ ReplicationConnection.__init__"),
         _rename("cursor.execute*"),
         _cancel("connection.cancel"),
+        _sender(
+            "connection.commit connection.rollback connection.reset cursor.execute* cursor.callproc "
+            "cursor.copy_* cursor.fetch* cursor.scroll cursor.close"
+        ),
     ),
     _library(
         "asyncpg",
@@ -217,6 +240,10 @@ LIBRARIES = (
         "2.3",
         _reroute("Connection.__init__"),
         _rename("Connection.select_db Connection.query"),
+        _sender(
+            "Connection.query Connection.commit Connection.rollback Connection.autocommit "
+            "Connection.select_db"
+        ),
     ),
     _library(
         "mysql-connector-python",
@@ -224,6 +251,7 @@ LIBRARIES = (
         "26.10",
         _reroute("*MySQLConnection._open_connection MySQLConnection.connect MySQLConnection._do_handshake"),
         _rename("*MySQLConnection.cmd_* *MySQLConnection.info_query CMySQLConnection.database"),
+        _sender("CMySQLConnection.cmd_* CMySQLConnection.commit CMySQLConnection.rollback"),
     ),
     _library("redis", "redis", "5.0.1 to 8.2", *_REDIS_PATCHES),
     _library("valkey", "valkey", "6.2", *_REDIS_PATCHES),

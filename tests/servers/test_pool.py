@@ -12,8 +12,8 @@ from dataclasses import replace
 import psutil
 import pytest
 
-from dbharness.cassette.matching.concurrency import Concurrency
 from dbharness.errors import ConfigError, MissingExtraError, ServerError
+from dbharness.senders.model import living
 from dbharness.servers.instance import instances
 from dbharness.servers.recipe import Recipe
 from tests.servers.machine import eventually, leftovers, listens, supervisors_of
@@ -225,7 +225,11 @@ def test_a_runtime_dir_that_others_can_enter_is_refused(pools, runtime_dir):
 
 
 def test_the_wait_for_a_server_is_not_taken_for_one_of_the_tests_threads(pools):
-    """Or what a test records while another server starts would be replayed in any order."""
-    watch, seen = Concurrency(), []
-    pools("local").get(replace(toy(), probe=lambda server: seen.append(watch.now())))
+    """Or a replay would wait for it to make a write."""
+    before, seen = set(living()), []
+
+    def probe(server):
+        seen.append(any(each.kind.startswith("thread") for each in set(living()) - before))
+
+    pools("local").get(replace(toy(), probe=probe))
     assert seen == [False]

@@ -11,6 +11,7 @@ hands the rest of the work to four parts:
 
 from __future__ import annotations
 
+import itertools
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
@@ -18,12 +19,13 @@ from functools import cached_property, partial
 from dbharness.cassette import fixture_writes
 from dbharness.cassette.baseline import BaselineChecker
 from dbharness.cassette.environment import CassetteEnvironment
-from dbharness.cassette.matching.concurrency import Concurrency
-from dbharness.cassette.matching.matcher import TransactionCursor, WriteHistories
+from dbharness.cassette.matching.matcher import WriteHistories
+from dbharness.cassette.matching.selector import Asking
+from dbharness.cassette.matching.sender_names import SenderNames
 from dbharness.cassette.misses import messages
 from dbharness.cassette.mode import CassetteMode as CassetteMode
 from dbharness.cassette.mode import mode_for as mode_for
-from dbharness.cassette.model import Effect, Entry, Json, Request
+from dbharness.cassette.model import Effect, Entry, Json
 from dbharness.cassette.normalizer import Normalizer
 from dbharness.cassette.pending_writes import PendingWrites
 from dbharness.cassette.replayer import Replayer
@@ -34,6 +36,7 @@ from dbharness.cassette.spec import CassetteSpec as CassetteSpec
 from dbharness.cassette.volatile import clock
 from dbharness.cassette.writer import CassetteWriter
 from dbharness.errors import CassetteDriftError, CassetteMissError, HarnessError
+from dbharness.senders.model import CONNECTION, MAIN, PROCESS, UNSEEN_THREAD, Sender, living
 
 _EXPLAINED = 5
 """How many misses of one test are explained. Explaining is slow, and a test may swallow thousands."""
@@ -64,9 +67,10 @@ class Cassette:
         self._has_expected_miss = False
         self._extended_databases: set[str] = set()
         self._normalizer: Normalizer | None = None
-        self._concurrency = Concurrency()
+        self._names = SenderNames()
+        self._numbers = itertools.count()
         self._pending = PendingWrites(self.lock)
-        self._replayer = Replayer(self._settings, self.histories, self._concurrency)
+        self._replayer = Replayer(self._settings, self.histories, self._names, self.lock)
         self._baseline = BaselineChecker(self._settings, self._replayer, long_lived=long_lived)
         self._writer = CassetteWriter(self._settings, self.lock, self._replayer, self._baseline)
 
@@ -110,9 +114,26 @@ class Cassette:
         if self._normalizer is not None:
             self._normalizer.end()
 
-    def concurrent(self) -> bool:
-        """Return whether several of the application's threads or tasks are at work now."""
-        return self._concurrency.now()
+    def is_alone(self, sender: Sender) -> bool:
+        """Return whether `sender` is not in the background, and the test has no thread or task running."""
+        if sender is not MAIN and sender.kind != CONNECTION:
+            return False
+        started = (each for each in living() if each.serial > self._names.cassette)
+        return all(each.kind in (CONNECTION, PROCESS, UNSEEN_THREAD) for each in started)
+
+    @property
+    def has_fewer_checks(self) -> bool:
+        """Whether it has been replayed from an older format, which allows fewer checks."""
+        return self._replayer.has_fewer_checks
+
+    def note_request(self, sender: Sender) -> tuple[str, int, int]:
+        """Number a request of `sender` that is being recorded, and add it to the sender's history.
+
+        Return the sender's name, that number, and the numbers of the requests that happened before it.
+        """
+        number, history = next(self._numbers), sender.history.get(self._names.recording, 0)
+        sender.note_request(self._names.recording, number)
+        return self._names.of(sender), number, history
 
     def normalizer(self, environment: CassetteEnvironment) -> Normalizer:
         """Return the cassette's normalizer. The first call makes it, with the settings of `environment`."""
@@ -149,33 +170,33 @@ class Cassette:
         with self.lock:
             return self._replayer.inputs()
 
-    def would_answer(self, request: Request, cursor: TransactionCursor, overlapping: bool) -> bool:
-        """Return whether `take` would find an entry for the same arguments. No entry is used up."""
+    def would_answer(self, asking: Asking, *, at_once: bool = False) -> bool:
+        """Return whether `take` would find an entry, or with `at_once` whether it would without waiting."""
         assert self._normalizer is not None
-        choice, _ = self._replayer.choose(request, cursor, self._normalizer, overlapping=overlapping)
-        return choice is not None
+        return self._replayer.peek(asking, self._normalizer, at_once=at_once)
 
     def take(
-        self, request: Request, cursor: TransactionCursor, overlapping: bool
+        self, asking: Asking, is_over: Callable[[], bool], *, anywhere: bool = False
     ) -> tuple[Entry, int] | None:
-        """Use up the entry that answers the normalized `request`, and return it with its position.
+        """Use up the entry that answers `asking`, and return it with its position.
 
-        `cursor` is the state of the sender's transaction. `overlapping` says that another connection is
-        waiting for an answer. If no entry answers, a cassette that may be extended returns `None`, and any
-        other raises `CassetteMissError`.
+        The caller holds the lock, which is released while the reply waits for other senders' writes.
+        `is_over` tells whether the cassette is no longer the current one. With `anywhere`, the request's
+        place among the others is not checked. If no entry answers, a cassette that may be extended returns
+        `None`, and any other raises `CassetteMissError`.
         """
-        normalizer = self._normalizer
+        normalizer, request, cursor = self._normalizer, asking.request, asking.cursor
         assert normalizer is not None
         self._pass_over_if_outdated(normalizer.environment, request.database)
-        choice, write = self._replayer.choose(request, cursor, normalizer, overlapping=overlapping)
-        if choice is not None:
-            entry = self._replayer.take(choice, cursor)
-            self._baseline.note_replayed(self._replayer.matcher.entries[choice.position])
-            return entry, choice.position
+        selection = self._replayer.select(asking, normalizer, is_over, anywhere=anywhere)
+        if selection.choice is not None:
+            entry = self._replayer.take(asking, selection)
+            self._baseline.note_replayed(self._replayer.matcher.entries[selection.choice.position])
+            return entry, selection.choice.position
         if self.mode is CassetteMode.EXTEND:
             return None
-        if write is not None:
-            raise self._replayer.out_of_order(request, write)
+        if selection.conflict is not None:
+            raise self._replayer.out_of_order(request, selection.conflict)
         if len(self.failures) >= _EXPLAINED:
             raise messages.missed(self.spec, request, None)
         raise self._replayer.miss(request, cursor, normalizer)

@@ -16,7 +16,7 @@ from dbharness.errors import CassetteMissError
 
 
 class CassetteManager(CassetteEnvironment):
-    """The cassettes' environment, with the current cassette and the requests that await an answer.
+    """The cassettes' environment, with the current cassette.
 
     `directory` holds all the cassettes, `mode` is the value of `--db-record`, and `cassette` is current
     at first.
@@ -30,7 +30,3 @@ class CassetteManager(CassetteEnvironment):
         """This is called before a request is answered, in every mode, unless its effect is `SHARED`."""
         self.on_miss: Callable[[CassetteMissError], None] = lambda miss: None
         """This is called with a miss before the cassette notes it, while the sender waits for the answer."""
-        self.in_flight: set[object] = set()
-        """The connection recorders that wait for an answer."""
-        self.overlaps = 0
-        """How often one connection has sent a request while another was waiting."""

@@ -88,7 +88,7 @@ class Entry:
     begin: str = ""
     """How the transaction was opened, when not in the default way."""
     unordered: bool = False
-    """It was sent while other threads or tasks were at work, so its order among them means nothing."""
+    """Format 1 sets this if other threads or tasks were at work, so its order among them means nothing."""
     in_teardown: bool = False
     """It was sent during teardown."""
     owner: str = ""
@@ -105,6 +105,24 @@ class Entry:
     """The readings of the server's clock that first appear in its reply, each with its offset in seconds."""
     received: float = field(default=0.0, compare=False)
     """When its reply arrived in this run, by `clock.elapsed`. It is not stored."""
+
+    sender: str = ""
+    """The name of the thread, job, task or connection that sent it. The test's own thread has none."""
+    after: dict[str, int] = field(default_factory=dict)
+    """For other senders, how many of their entries a start, a join or an await has put before it."""
+    sent: float = field(default=0.0, compare=False)
+    """When its request arrived in this run, by `clock.elapsed`. It is not stored."""
+    sender_started: float = field(default=0.0, compare=False)
+    """When its sender was started in this run, by the same clock. It is not stored."""
+    number: int | None = field(default=None, compare=False)
+    """The number of its request in this run. It is not stored."""
+    history: int = field(default=0, compare=False)
+    """The numbers of the requests that happened before it in this run, as a bit mask. It is not stored."""
+
+    @property
+    def may_be_concurrent(self) -> bool:
+        """Whether it may have been sent beside the test's own thread."""
+        return self.unordered or bool(self.sender)
 
     @property
     def required(self) -> bool:

@@ -20,12 +20,15 @@ from typing import TypeVar
 from dbharness.cassette.cassette import Cassette, CassetteMode
 from dbharness.cassette.manager import CassetteManager
 from dbharness.cassette.matching.matcher import TransactionCursor
+from dbharness.cassette.matching.selector import Asking
 from dbharness.cassette.matching.session_state import SessionState
 from dbharness.cassette.misses import messages
 from dbharness.cassette.model import NOT_SQL, Effect, Entry, Reply, Request
 from dbharness.cassette.storage import files
 from dbharness.cassette.store import Store as Store
+from dbharness.cassette.volatile import clock
 from dbharness.errors import CassetteMissError, HarnessError, NotReplayableError
+from dbharness.senders.connections import sender_of_request
 from dbharness.sql.savepoints import is_savepoint_or_rollback as is_savepoint_or_rollback
 
 T = TypeVar("T")
@@ -123,14 +126,19 @@ class ConnectionRecorder:
             self._missed_in = cassette
         return miss
 
-    def holds(self, request: Request) -> bool:
-        """Return whether `exchange` would now find `request`. No entry is used up, and no miss is noted."""
+    def holds(self, request: Request, *, at_once: bool = False) -> bool:
+        """Return whether `exchange` would now find `request`. No entry is used up, and no miss is noted.
+
+        With `at_once`, an entry does not count while it has to wait for another sender's write.
+        """
         cassette = self.cassettes.current
         if cassette.mode in (CassetteMode.LIVE, CassetteMode.RECORD):
             return False
         with cassette.lock:
             stored, _ = cassette.normalizer(self.cassettes).request(self._addressed(cassette, request))
-            return cassette.would_answer(stored, self._cursor(cassette), bool(self.cassettes.in_flight))
+            return cassette.would_answer(
+                Asking(stored, self._cursor(cassette), sender_of_request()), at_once=at_once
+            )
 
     def _addressed(self, cassette: Cassette, sent: Request) -> Request:
         """Return `sent` with the database, the dialect and the context that this connection gives it."""
@@ -156,10 +164,11 @@ class ConnectionRecorder:
             return TransactionCursor()
         return self._cursors.get(cassette) or TransactionCursor(cassette.histories.start(self._begin))
 
-    def exchange(self, request: Request, live: Callable[[], Reply]) -> Reply:
+    def exchange(self, request: Request, live: Callable[[], Reply], *, anywhere: bool = False) -> Reply:
         """Return the answer to `request`, from the cassette or from `live`, which runs it on the server.
 
-        A `HarnessError` from here has been noted, and fails the test.
+        With `anywhere`, replay does not check the request's place among the others. A `HarnessError` from
+        here has been noted, and fails the test.
         """
         cassettes, cassette = self.cassettes, self.cassettes.current
         request = self._addressed(cassette, request)
@@ -171,14 +180,7 @@ class ConnectionRecorder:
             if cassette.mode is CassetteMode.LIVE:
                 return self._unrecorded(cassette, request, live)
             self._session_state_on(cassette).note(request)
-            overlaps = cassettes.overlaps
-            if cassettes.in_flight:
-                cassettes.overlaps += 1
-            cassettes.in_flight.add(self)
-            try:
-                return self._play(cassette, request, live, overlaps)
-            finally:
-                cassettes.in_flight.discard(self)
+            return self._play(cassette, request, live, anywhere)
         except CassetteMissError as miss:
             if self.cassettes.current is cassette:
                 self.note_miss(miss)
@@ -200,9 +202,10 @@ class ConnectionRecorder:
                 normalizer.publish(request, reply)
         return reply
 
-    def _play(self, cassette: Cassette, sent: Request, live: Callable[[], Reply], overlaps: int) -> Reply:
+    def _play(self, cassette: Cassette, sent: Request, live: Callable[[], Reply], anywhere: bool) -> Reply:
         cassettes, mode = self.cassettes, cassette.mode
         normalizer = cassette.normalizer(cassettes)
+        sender, arrived = sender_of_request(), clock.elapsed()
         with cassette.lock:
             request, hidden = normalizer.request(sent)
             if self.left_open and mode is CassetteMode.REPLAY:
@@ -210,12 +213,11 @@ class ConnectionRecorder:
             cursor = self._cursor(cassette)
             found = None
             if mode is not CassetteMode.RECORD:
-                found = self._take(cassette, request, cursor, cassettes.overlaps > overlaps)
+                found = self._take(cassette, Asking(request, cursor, sender), anywhere)
             if found is not None:
                 entry = found[0]
                 normalizer.answered(entry, hidden)
                 reply = normalizer.replayed(entry)
-        unordered = mode in (CassetteMode.RECORD, CassetteMode.EXTEND) and cassette.concurrent()
         if found is None or mode is CassetteMode.VERIFY:
             reply = self._live(cassette, live)
         elif self.store.redo:
@@ -229,12 +231,16 @@ class ConnectionRecorder:
             ):
                 cassette.fail(messages.drift(cassette.spec, request, differences))
             if mode in (CassetteMode.RECORD, CassetteMode.EXTEND):
-                unordered = unordered or cassettes.overlaps > overlaps
+                name, number, history = cassette.note_request(sender)
                 placed = replace(
                     entry,
                     transaction=self._transaction,
                     begin=self._begin,
-                    unordered=unordered,
+                    sender=name,
+                    sent=arrived,
+                    sender_started=sender.started,
+                    number=number,
+                    history=history,
                     in_teardown=cassette.in_teardown,
                 )
                 cassette.add(placed, found[1] if found else None)
@@ -246,19 +252,20 @@ class ConnectionRecorder:
 
     def _end_if_recorded_outside(self, cassette: Cassette, request: Request) -> None:
         """End a transaction that a miss left open, if the cassette shows that it was over by now."""
-        if cassette in self._cursors or cassette.would_answer(request, self._cursor(cassette), False):
+        sender = sender_of_request()
+        if cassette in self._cursors or cassette.would_answer(
+            Asking(request, self._cursor(cassette), sender)
+        ):
             return
-        if cassette.would_answer(request, TransactionCursor(), False):
+        if cassette.would_answer(Asking(request, TransactionCursor(), sender)):
             self.end()
 
-    def _take(
-        self, cassette: Cassette, request: Request, cursor: TransactionCursor, overlapping: bool
-    ) -> tuple[Entry, int] | None:
+    def _take(self, cassette: Cassette, asking: Asking, anywhere: bool) -> tuple[Entry, int] | None:
         """Take the request's entry. A miss's message leaves out the secrets that a cassette would."""
         normalizer = cassette.normalizer(self.cassettes)
         token = messages.without_secrets.set(lambda it: normalizer.sweep([Entry(it, Reply())]).request(it))
         try:
-            return cassette.take(request, cursor, overlapping)
+            return cassette.take(asking, lambda: self.cassettes.current is not cassette, anywhere=anywhere)
         finally:
             messages.without_secrets.reset(token)
 

@@ -7,11 +7,16 @@ been made.
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Callable
 from functools import cached_property
 
-from dbharness.cassette.matching.chooser import Choice, EntryChooser
-from dbharness.cassette.matching.concurrency import Concurrency, has_child_processes
+from dbharness.cassette.matching.chooser import EntryChooser
 from dbharness.cassette.matching.matcher import Matcher, TransactionCursor, WriteHistories
+from dbharness.cassette.matching.ordering import Order
+from dbharness.cassette.matching.selector import Asking, EntrySelector, Selection
+from dbharness.cassette.matching.sender_names import SenderNames
+from dbharness.cassette.matching.waiting import Waits
 from dbharness.cassette.misses import explain, messages
 from dbharness.cassette.mode import CassetteMode
 from dbharness.cassette.model import Contents, Entry, Json, Request
@@ -24,19 +29,21 @@ from dbharness.errors import CassetteError, CassetteMissError
 class Replayer:
     """The stored entries of the cassette that `settings` describes.
 
-    `histories` numbers the states of transactions, and `concurrency` tells whether several threads or tasks
-    are at work. The cassette's lock guards this object.
+    `histories` numbers the states of transactions, and `names` names the senders. The cassette's `lock`
+    guards this object.
     """
 
     def __init__(
-        self, settings: CassetteSettings, histories: WriteHistories, concurrency: Concurrency
+        self, settings: CassetteSettings, histories: WriteHistories, names: SenderNames, lock: threading.RLock
     ) -> None:
         self.diverged: set[str] = set()
         """The databases that have had a write which the cassette lacks. Their entries no longer hold."""
         self._settings = settings
         self._histories = histories
-        self._concurrency = concurrency
-        self._chooser: EntryChooser | None = None
+        self._names = names
+        self._lock = lock
+        self._order: Order | None = None
+        self._selector: EntrySelector | None = None
         self._uses_others_entries = False
         """Whether the test has no entries in its named cassette, and replays those of several other tests."""
 
@@ -68,49 +75,79 @@ class Replayer:
             return self.stored.inputs[self._settings.spec.title]
         return next(iter(self.stored.inputs.values()), [])
 
-    def choose(
-        self, request: Request, cursor: TransactionCursor, normalizer: Normalizer, *, overlapping: bool
-    ) -> tuple[Choice | None, Entry | None]:
-        """Return the entry that would answer `request` or else the write that keeps it from answering.
+    @property
+    def has_fewer_checks(self) -> bool:
+        """Whether several senders were answered from entries that do not name them, as in format 1."""
+        if self._order is None or self._order.has_senders or self._is_unordered():
+            return False
+        return self._order.has_met_other_senders or any(entry.unordered for entry in self.matcher.entries)
 
-        `cursor` is the state of the sender's transaction, and `normalizer` is the cassette's. `overlapping`
-        says that another connection is waiting for an answer, so that order across transactions is free.
+    def _has_senders(self) -> bool:
+        is_old = self.stored is not None and self.stored.version < 2
+        return not is_old and not any(entry.unordered for entry in self.matcher.entries)
+
+    def peek(self, asking: Asking, normalizer: Normalizer, *, at_once: bool) -> bool:
+        """Return whether `select` would find an entry, or with `at_once` whether it would without waiting."""
+        selector = self._prepare(normalizer)
+        if asking.request.database in self.diverged:
+            return False
+        if self._is_unordered():
+            return self._in_any_order(asking).choice is not None
+        selection = selector.peek(asking)
+        if selection.choice is None or selection.is_repeat:
+            return False
+        must_wait = self.matcher.misses_a_write(selection.choice.position)
+        return not (at_once and must_wait and self._has_senders())
+
+    def select(
+        self, asking: Asking, normalizer: Normalizer, is_over: Callable[[], bool], *, anywhere: bool
+    ) -> Selection:
+        """Return the entry that answers `asking`, or else the reason why none does. This may wait.
+
+        `normalizer` is the cassette's, and `is_over` tells whether the cassette is no longer the current one.
+        With `anywhere`, the request's place among the others is not checked.
         """
-        if self._chooser is None:
-            self._chooser = self._new_chooser(normalizer)
-        if request.database in self.diverged:
-            return None, None
-        choice = self._chooser.choose(request, cursor)
-        if choice is None:
-            return None, None
-        write = self.matcher.crossed(choice.position)
-        if write is None or overlapping or self._is_unordered():
-            return choice, None
-        return None, write
+        selector, database = self._prepare(normalizer), asking.request.database
+        if database in self.diverged:
+            return Selection()
+        if anywhere or self._is_unordered():
+            return self._in_any_order(asking)
+        selection = selector.select(asking, lambda: is_over() or database in self.diverged)
+        return Selection() if database in self.diverged else selection
 
-    def _new_chooser(self, normalizer: Normalizer) -> EntryChooser:
-        extends = self._settings.mode is CassetteMode.EXTEND
-        if extends:  # New secrets must not take the names of stored ones.
-            normalizer.secret_map.prefix += f"e{len(self.matcher.entries)}n"
-        return EntryChooser(self.matcher, normalizer.pairing, normalizer.secret_map, may_swap=not extends)
+    def _in_any_order(self, asking: Asking) -> Selection:
+        assert self._selector is not None
+        return self._selector.in_any_order(asking)
+
+    def _prepare(self, normalizer: Normalizer) -> EntrySelector:
+        if self._selector is None:
+            extends = self._settings.mode is CassetteMode.EXTEND
+            if extends:  # New secrets must not take the names of stored ones.
+                normalizer.secret_map.prefix += f"e{len(self.matcher.entries)}n"
+            chooser = EntryChooser(
+                self.matcher, normalizer.pairing, normalizer.secret_map, may_swap=not extends
+            )
+            self._order = Order(self.matcher, self._names, has_senders=self._has_senders())
+            self._selector = EntrySelector(chooser, self._order, Waits(self._lock))
+        return self._selector
 
     def _is_unordered(self) -> bool:
-        if not self._settings.spec.ordered or self._settings.spec.shared or self._uses_others_entries:
-            return True
-        return self._concurrency.now() or has_child_processes()
+        return not self._settings.spec.ordered or self._settings.spec.shared or self._uses_others_entries
 
-    def take(self, choice: Choice, cursor: TransactionCursor) -> Entry:
-        """Use up and return the entry of a `choice` that `choose` gave, and move `cursor` past it."""
-        assert self._chooser is not None
-        return self._chooser.take(choice, cursor)
+    def take(self, asking: Asking, selection: Selection) -> Entry:
+        """Use up and return the entry of a `selection` that `select` gave for `asking`."""
+        assert self._selector is not None
+        return self._selector.take(asking, selection)
 
-    def out_of_order(self, request: Request, write: Entry) -> CassetteMissError:
-        """Return the miss of `request`, which comes on the wrong side of the recorded `write`."""
-        made = all(entry is not write for entry in self.matcher.unused())
-        return messages.out_of_order(self._settings.spec, request, write, made=made)
+    def out_of_order(self, request: Request, conflict: int) -> CassetteMissError:
+        """Return the miss of `request`, which has changed places with the entry at position `conflict`."""
+        other, made = self.matcher.entries[conflict], self.matcher.used[conflict]
+        if not other.required:
+            return messages.write_too_late(self._settings.spec, request, other)
+        return messages.out_of_order(self._settings.spec, request, other, made=made)
 
     def miss(self, request: Request, cursor: TransactionCursor, normalizer: Normalizer) -> CassetteMissError:
-        """Return the miss of `request`, with the reason why no entry fits. The arguments are `choose`'s."""
+        """Return the miss of `request`, with the reason why no entry fits. `cursor` is its transaction."""
         return explain.miss(self._settings.spec, request, cursor, self.matcher, normalizer)
 
     def unused_writes(self) -> list[Entry]:
@@ -124,4 +161,4 @@ class Replayer:
             return []
         if final:
             return unused
-        return [entry for entry in unused if not entry.in_teardown and not entry.unordered]
+        return [entry for entry in unused if not entry.in_teardown and not entry.may_be_concurrent]

@@ -21,7 +21,13 @@ _SITE_DEPTH = 2
 _COMPREHENSIONS = frozenset({"<listcomp>", "<dictcomp>", "<setcomp>"})
 """These have frames of their own only before Python 3.12."""
 
-_PASSED_OVER = ("dbharness.inputs.", "dbharness.cassette.volatile.ids.", "freezegun.", "time_machine.")
+_PASSED_OVER = (
+    "dbharness.inputs.",
+    "dbharness.senders.",
+    "dbharness.cassette.volatile.ids.",
+    "freezegun.",
+    "time_machine.",
+)
 _TEST_RUNNER = ("_pytest.", "pluggy.")
 _TOOLS = (
     *("dbharness.", "xdist.", "execnet.", "coverage.", "hypothesis.", "psutil.", "debugpy.", "_pydevd"),

@@ -15,6 +15,7 @@ from typing import Any, cast
 from dbharness.inputs.clock import Clock
 from dbharness.inputs.scope import InputScope
 from dbharness.inputs.source import InputSource
+from dbharness.senders import model
 
 Ask = Callable[..., Any]
 """Sends a question and its arguments to `answer` in the pytest process. Gives None once that has ended."""
@@ -80,8 +81,7 @@ def become_child(source: InputSource, child: dict[str, Any] | None, ask: Ask) ->
         return scopes.get(name)
 
     source.process, source.current = child["process"], current
-    source.sender.set(None)
-    vars(threading.current_thread())["_dbharness_sender"] = source.process
+    model.current().input_name = source.process
 
 
 class _ParentClock:

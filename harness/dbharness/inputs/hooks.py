@@ -27,13 +27,13 @@ class InputHooks:
         self.time_zone = TimeZone()
         self.time_zone.use(fixed=True)
         patches.on_undo(lambda: self.time_zone.use(fixed=False))
+        senders.install(source, patches)  # The clock's hooks go around these, and so see their own callers.
         replacer = Replacer(patches)
         randomness.install(source, patches, replacer)
         time_hooks.install(source, patches, replacer)
         identity.install(source, patches, replacer)
         replacer.apply()
         tracebacks.install(source, patches)
-        senders.install(source, patches)
         sequences.install(source, patches, lambda: self.living_scopes())
         NativeHooks(source, patches)
         patches.when_imported("numpy.random", lambda _: self._seed_numpy())
@@ -44,7 +44,6 @@ class InputHooks:
 
     def start(self, scope: InputScope | None) -> None:
         """Prepare the process for a scope that starts now. None stands for one with real inputs."""
-        self.source.sender.set(None)  # asgiref copies a task's context back into the thread that waited.
         self.time_zone.use(fixed=scope is not None)
         if scope is not None:
             randomness.restart_generators(scope.streams.name)

@@ -8,7 +8,6 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
@@ -16,6 +15,7 @@ from contextvars import ContextVar
 from dbharness.inputs.callers import Caller, Callers
 from dbharness.inputs.clock import FRACTION, SECOND, Clock
 from dbharness.inputs.scope import InputScope, Streams
+from dbharness.senders import model
 
 LEVELS = ("import", "migration", "session", "package", "module", "class", "function")
 """Each level starts a second after the one before, so a fixture's rows are older than those of its tests."""
@@ -36,7 +36,6 @@ class InputSource:
         self.migrations: list[InputScope] = []
         self.process = ""
         """In a child process, its name as a sender."""
-        self.sender: ContextVar[str | None] = ContextVar("dbharness_sender", default=None)
         self._override: ContextVar[InputScope | None] = ContextVar("dbharness_input_scope", default=None)
         self._shared_streams: dict[str, Streams] = {}
 
@@ -57,21 +56,19 @@ class InputSource:
         """Give a migration inputs of its own, whichever test happens to need it first."""
         scope = InputScope(f"migration of {name}", self.new_clock("migration"))
         self.migrations.append(scope)
-        scope_token, sender_token = self._override.set(scope), self.sender.set("")
+        token, sender = self._override.set(scope), model.current()
+        own_name, sender.input_name = sender.input_name, ""
         try:
             yield
         finally:
-            self.sender.reset(sender_token)
-            self._override.reset(scope_token)
+            sender.input_name = own_name
+            self._override.reset(token)
 
     # Senders
 
     def current_sender(self) -> str:
         """Return the name of the running thread, task or process. That of the test's own thread is empty."""
-        sender = self.sender.get()
-        if sender is None:
-            return str(getattr(threading.current_thread(), "_dbharness_sender", ""))
-        return sender
+        return model.current().input_name or ""
 
     def new_sender(self, kind: str) -> str | None:
         """Name a sender that the running one starts. `kind` says what it will run."""

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 import re
 import selectors
 from collections.abc import Iterable
@@ -18,9 +19,11 @@ from typing import Any
 
 from dbharness.inputs.source import InputSource
 from dbharness.patching import Patches
+from dbharness.senders import model
 
 _LONGEST_HOLD = 1.0
 """In seconds. The reply to a slower command arrives in its own time."""
+_INTERVAL = 0.002
 _MAY_WAIT = re.compile(rb"\*\d+\r\n\$\d+\r\n(?:B[LRZ]|XREAD|WAIT|CLIENT\r\n\$5\r\nREPLY)", re.IGNORECASE)
 """BLPOP and its kin may wait for another task of this loop, and CLIENT REPLY may have no reply."""
 
@@ -60,4 +63,8 @@ def _wait_for_reply(writer: Any, seconds: float) -> None:
     # If the socket is broken, the driver finds that out when it reads.
     with contextlib.suppress(OSError, ValueError), selectors.DefaultSelector() as selector:
         selector.register(writer.get_extra_info("socket").fileno(), selectors.EVENT_READ)
-        selector.select(seconds)
+        sender = model.current()
+        for _ in range(math.ceil(seconds / _INTERVAL)):
+            # Replay may be keeping the reply back for the write of another task, which needs the loop.
+            if selector.select(_INTERVAL) or sender.is_kept_waiting:
+                return

@@ -22,6 +22,7 @@ from dbharness.inputs.clock import SECOND
 from dbharness.inputs.replace import Replacer
 from dbharness.inputs.source import InputSource
 from dbharness.patching import Patches
+from dbharness.senders import model, starts
 
 _MONOTONIC_ZERO = 1_000_000_000 * SECOND
 """A moment in 2001. Monotonic readings count from it, so they stay positive and fit a float."""
@@ -38,6 +39,7 @@ def install(source: InputSource, patches: Patches, replacer: Replacer) -> None:
 
     def sleep(seconds: float, /) -> None:
         wake = _start_sleep(source, seconds)
+        starts.note_sleep(model.current(), seconds)
         real_sleep(seconds)
         wake()
 

@@ -53,6 +53,8 @@ class Collection:
             # Until the tests are known, a connection may be one that a test on cassette will use.
             replays = self._imports.recorded or settings.servers == "none"
             run.has_cassettes = settings.mode != "off" and (settings.mode != "none" or replays)
+            if run.has_cassettes and (replays or run.cassettes.recording):
+                run.hook_senders()
             self._imports.start(None)
 
     @pytest.hookimpl(wrapper=True)
@@ -86,6 +88,7 @@ class Collection:
             self._note_families(item)
         expected_misses.install(run, has_cassettes=run.has_cassettes)
         if run.has_cassettes:
+            run.hook_senders()
             run.hook_pools()
             for config in CONFIGS.values():
                 run.hook(config)

@@ -283,6 +283,8 @@ class Lifecycle:
         counts = Counter(misses=test.scope.missed + test.fixture_misses)
         if outcome is not None:
             counts[outcome] = 1
+        if test.scope.cassette.has_fewer_checks:
+            counts["fewer checks"] = 1
         self.run.counts.update(counts)
         self.run.counts -= self._counted.get(test.item.nodeid, Counter())
         self._counted[test.item.nodeid] = counts

@@ -23,9 +23,8 @@ from types import TracebackType
 
 import pytest
 
-from dbharness.cassette.matching.concurrency import package_of
 from dbharness.cassette.misses import senders
-from dbharness.cassette.misses.senders import Position
+from dbharness.cassette.misses.senders import Position, package_of
 from dbharness.errors import CassetteMissError
 from dbharness.plugin import compat
 

@@ -79,7 +79,13 @@ class Summary:
         tests = ", ".join(f"{counts[kind]} {kind}" for kind in kinds)
         misses = f"{counts['misses']} miss{'' if counts['misses'] == 1 else 'es'}"
         servers = "; ".join(sorted(self._servers)) or "none"
-        return [f"{tests}, {misses}", f"servers: {servers}"]
+        lines = [f"{tests}, {misses}", f"servers: {servers}"]
+        if older := counts["fewer checks"]:
+            lines.append(
+                f"{older} of the replayed cassettes had fewer checks of order, because format 1 does not say "
+                "which thread or task sent a request. Record them again to add the checks."
+            )
+        return lines
 
 
 def summary_of(config: pytest.Config) -> Summary:

@@ -16,6 +16,7 @@ from dbharness.errors import HarnessError
 from dbharness.families.address import Target
 from dbharness.proxy.protocol import ClientConnection, ProxyProtocol
 from dbharness.proxy.sockets import has_left
+from dbharness.senders import connections
 from dbharness.sockets import AcceptLoop
 
 HOST = "127.0.0.1"
@@ -41,6 +42,7 @@ class ProxyServer:
         self._target = target
         listener = socket.create_server((HOST, 0), backlog=512)
         self.port: int = listener.getsockname()[1]
+        connections.proxy_ports.add(self.port)
         self._loop = AcceptLoop(listener, "client", self._serve, self._report_accept_error)
 
     def has_clients(self) -> bool:
@@ -50,6 +52,7 @@ class ProxyServer:
     def close(self) -> None:
         """Stop listening, and disconnect every client."""
         self._loop.close()
+        connections.proxy_ports.discard(self.port)
 
     def _report_accept_error(self, error: OSError) -> None:
         self._cassettes.current.fail(HarnessError(f"The proxy cannot take a connection: {error}."))
@@ -57,7 +60,8 @@ class ProxyServer:
     def _serve(self, client: socket.socket) -> None:
         try:
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self._protocol.serve(ClientConnection(client, self._cassettes, self.password, self._target))
+            with connections.serving(client, lambda: has_left(client)):
+                self._protocol.serve(ClientConnection(client, self._cassettes, self.password, self._target))
         except (OSError, EOFError):
             pass  # The client left.
         except HarnessError as error:

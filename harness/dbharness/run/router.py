@@ -16,7 +16,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dbharness.cassette.cassette import CassetteMode
-from dbharness.cassette.matching.concurrency import note_event_loop
 from dbharness.cassette.model import NOT_SQL, Effect, Reply, Request
 from dbharness.errors import ConfigError, HarnessError, NotReplayableError, OwnershipError, ServerError
 from dbharness.families.address import Address, Route, is_local
@@ -304,7 +303,6 @@ class FamilyRouter:
     def _route_to(self, target: Destination, address: Address, *, late: bool) -> Route:
         if self.run.ended:
             return Route(address)
-        note_event_loop()
         at_proxy = self.proxies.login_at(address) == target.login
         finish = None
         if (

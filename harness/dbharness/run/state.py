@@ -22,6 +22,7 @@ from dbharness.cassette.cassette import Cassette, CassetteMode, CassetteSpec, mo
 from dbharness.cassette.storage import paths
 from dbharness.cassette.volatile import ids
 from dbharness.drivers import open_connections, unhooked
+from dbharness.drivers import senders as driver_senders
 from dbharness.errors import ConfigError, HarnessWarning
 from dbharness.families import runtime
 from dbharness.families.config import DbConfig
@@ -33,6 +34,7 @@ from dbharness.run.hosts import DevelopmentHosts
 from dbharness.run.router import FamilyRouter
 from dbharness.run.scopes import ScopedCassetteManager, Scopes
 from dbharness.run.worker_database import WorkerDatabase
+from dbharness.senders import hooks as sender_hooks
 from dbharness.settings import Settings, Worker
 
 if TYPE_CHECKING:
@@ -156,6 +158,13 @@ class Run:
         self.notes.append(report)
         if self.settings.strict and self.scopes.turn.is_test:
             raise self.scopes.current.cassette.fail(ConfigError(f"db_strict is set, and {report}"))
+
+    def hook_senders(self) -> None:
+        """Install the hooks that tell which thread or task sends each request, once."""
+        if "senders" not in self._hooked:
+            self._hooked.add("senders")
+            sender_hooks.install(self.patches)
+            driver_senders.install(self.patches)
 
     def hook_pools(self) -> None:
         """Install the hooks on the application's pools and threads, once."""

@@ -7,7 +7,7 @@ which a secret was cut.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,6 +24,9 @@ from dbharness.sql.matching import tokens
 
 _ANCHORS = 4
 """How many of an entry's values it is indexed by."""
+
+Accepts = Callable[[int], bool] | None
+"""A test that the position of an entry must pass, if there is one."""
 
 
 class Choice(NamedTuple):
@@ -58,12 +61,18 @@ class EntryChooser:
         An entry that no later write has passed is preferred.
         """
         passed = None
-        for choice in self._choices(request, cursor):
+        for choice in self._choices(request, cursor, None):
             if choice is not None:
                 if not self.matcher.is_passed(choice.position):
                     return choice
                 passed = passed or choice
         return passed
+
+    def choose_first(self, request: Request, cursor: TransactionCursor, accepts: Accepts) -> Choice | None:
+        """Return the first entry in recorded order that `choose` may give, and whose position `accepts`."""
+        return next(
+            (choice for choice in self._choices(request, cursor, accepts) if choice is not None), None
+        )
 
     def take(self, choice: Choice, cursor: TransactionCursor) -> Entry:
         """Use up and return the entry of `choice`, pair its values, and move `cursor` past it."""
@@ -79,16 +88,18 @@ class EntryChooser:
         self._secret_map.learn(choice.secrets)
         return entry
 
-    def _choices(self, request: Request, cursor: TransactionCursor) -> Iterator[Choice | None]:
+    def _choices(
+        self, request: Request, cursor: TransactionCursor, accepts: Accepts
+    ) -> Iterator[Choice | None]:
         entries, pairing = self.matcher.entries, self._pairing
         dialect = dialect_of(request)
         if pairing.kinds:
             pairing.adopt(entries)
         if request.secrets or (pairing.kinds and any(map(pairing.varies, values_in(request)))):
-            yield self._by_shape(request, dialect, cursor)
+            yield self._by_shape(request, dialect, cursor, accepts)
         else:
             found = self.matcher.candidates(
-                "exact", lambda i: [entries[i].request.key()], request.key(), cursor
+                "exact", lambda i: [entries[i].request.key()], request.key(), cursor, accepts
             )
             yield next(map(Choice, found), None)
             if dialect != NOT_SQL:
@@ -97,10 +108,11 @@ class EntryChooser:
                     lambda i: [_by_tokens(entries[i].request, dialect)],
                     _by_tokens(request, dialect),
                     cursor,
+                    accepts,
                 )
                 yield next(map(Choice, found), None)
         if self._marked:
-            yield self._by_marks(request, dialect, cursor)
+            yield self._by_marks(request, dialect, cursor, accepts)
 
     def _shape(self, index: int, dialect: str) -> RequestShape:
         if (index, dialect) not in self._shapes:
@@ -108,7 +120,9 @@ class EntryChooser:
             self._shapes[index, dialect] = shape_of(request, dialect, self._pairing.varies)
         return self._shapes[index, dialect]
 
-    def _by_shape(self, request: Request, dialect: str, cursor: TransactionCursor) -> Choice | None:
+    def _by_shape(
+        self, request: Request, dialect: str, cursor: TransactionCursor, accepts: Accepts
+    ) -> Choice | None:
         entries, pairing = self.matcher.entries, self._pairing
 
         def keys_of(index: int) -> set[Hashable]:
@@ -121,12 +135,14 @@ class EntryChooser:
         known = (pairing.old_of.get(value) for value in sent.values[:_ANCHORS] if value.is_distinct)
         anchor = next((old.key for old in known if old and old.is_distinct), None)
         for narrowed in dict.fromkeys([anchor, None]):
-            for index in self.matcher.candidates(("shape", dialect), keys_of, (key, narrowed), cursor):
+            for index in self.matcher.candidates(
+                ("shape", dialect), keys_of, (key, narrowed), cursor, accepts
+            ):
                 if choice := self._paired(index, dialect, sent):
                     return choice
         if (anchor is not None or sent.secrets) and self._may_swap:
-            for index in self.matcher.candidates(("shape", dialect), keys_of, (key, None), cursor):
-                if entries[index].unordered and (choice := self._swapped(index, dialect, sent)):
+            for index in self.matcher.candidates(("shape", dialect), keys_of, (key, None), cursor, accepts):
+                if entries[index].may_be_concurrent and (choice := self._swapped(index, dialect, sent)):
                     return choice
         return None
 
@@ -169,7 +185,9 @@ class EntryChooser:
         keys = (entry.request.key() for entry in self.matcher.entries)
         return {index for index, key in enumerate(keys) if marks.START in key[-2] or marks.START in key[-1]}
 
-    def _by_marks(self, request: Request, dialect: str, cursor: TransactionCursor) -> Choice | None:
+    def _by_marks(
+        self, request: Request, dialect: str, cursor: TransactionCursor, accepts: Accepts
+    ) -> Choice | None:
         def keys_of(index: int) -> list[Hashable]:
             head = self.matcher.entries[index].request.key()[:-2]
             return [(head, len(self._shape(index, dialect).atoms))] if index in self._marked else []
@@ -180,7 +198,7 @@ class EntryChooser:
             lambda value: self._pairing.varies(value) and not self._secret_map.has(value.text),
         )
         key = request.key()[:-2], len(sent.atoms)
-        for index in self.matcher.candidates(("marks", dialect), keys_of, key, cursor):
+        for index in self.matcher.candidates(("marks", dialect), keys_of, key, cursor, accepts):
             found = self._secret_map.fill(self._shape(index, dialect).atoms, sent.atoms)
             if found is None or self._equality.problem(self.matcher.entries[index], sent.secrets, found):
                 continue

@@ -38,6 +38,7 @@ def batches(entries: Sequence[Entry]) -> Iterator[list[int]]:
             entry.owner,
             entry.in_teardown,
             entry.unordered,
+            entry.sender,
             entry.begin,
             transaction,
         )

@@ -1,8 +1,8 @@
 """Keep track of which stored entries may answer a request now.
 
 An entry answers once. It answers only in a transaction that has the same history as when it was recorded: one
-that began in the same way and has made the same writes. Equal requests are answered in recorded order. Across
-transactions, nothing moves across a write to the same database, unless several threads or tasks are at work.
+that began in the same way and has made the same writes. Equal requests are answered in recorded order. The
+matcher also knows which writes to a database have been made. `ordering.py` decides what follows from that.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, islice
 
 from dbharness.cassette.atoms import stored_dialect
 from dbharness.cassette.matching.indexes import batches
@@ -111,8 +111,11 @@ class Matcher:
         keys_of: Callable[[int], Iterable[Hashable]],
         key: Hashable,
         cursor: TransactionCursor,
+        accepts: Callable[[int], bool] | None = None,
     ) -> Iterator[int]:
         """Yield the positions of the unused entries that have `key`, the likeliest first.
+
+        With `accepts`, only those that pass this test are yielded, in recorded order.
 
         Only entries with the history of `cursor` are considered. `keys_of` gives the keys of the entry at a
         position, each of which must include the database. `form` names that kind of key, whose index is built
@@ -131,8 +134,13 @@ class Matcher:
         following = self._following.get(-1 if cursor.index is None else cursor.index)
         if following is not None and not used[following]:
             at = bisect_left(items, following)
-            if items[at : at + 1] == [following]:
+            if items[at : at + 1] == [following] and (accepts is None or accepts(following)):
                 yield following
+        if accepts is not None:
+            yield from (
+                index for index in islice(items, queue.first, None) if not used[index] and accepts(index)
+            )
+            return
         while queue.ahead < len(items) and (used[items[queue.ahead]] or self.is_passed(items[queue.ahead])):
             queue.ahead += 1
         for at in chain(range(queue.ahead, len(items)), range(queue.first, queue.ahead)):
@@ -151,14 +159,23 @@ class Matcher:
         last = self._last_write.get(self.entries[index].request.database)
         return last is not None and self._ranks[last] > self._ranks[index]
 
-    def crossed(self, index: int) -> Entry | None:
-        """Return the write that the entry at `index` would move across if it answered now, or `None`."""
-        database = self.entries[index].request.database
-        writes = self._writes[database]
+    def misses_a_write(self, index: int) -> bool:
+        """Return whether a write that was recorded before the entry at `index` has yet to be made."""
+        writes = self._writes[self.entries[index].request.database]
         items = self._skip_used(writes)
-        if writes.first < len(items) and self._ranks[items[writes.first]] < self._ranks[index]:
-            return self.entries[items[writes.first]]
-        return self.entries[self._last_write[database]] if self.is_passed(index) else None
+        return writes.first < len(items) and self._ranks[items[writes.first]] < self._ranks[index]
+
+    def missing_writes(self, index: int) -> list[int]:
+        """Return the writes that were recorded before the entry at `index`, and have yet to be made."""
+        if not self.misses_a_write(index):
+            return []
+        writes = self._writes[self.entries[index].request.database]
+        earlier = writes.items[writes.first : bisect_left(writes.items, self._ranks[index])]
+        return [write for write in earlier if not self.used[write]]
+
+    def may_swap(self, first: int, second: int) -> bool:
+        """Return whether two entries have no order: they create indexes, or format 1 has left it open."""
+        return self._ranks[first] == self._ranks[second]
 
     def take(self, index: int, cursor: TransactionCursor) -> Entry:
         """Use up and return the entry at `index`, and move `cursor` past it."""

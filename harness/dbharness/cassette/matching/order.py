@@ -1,71 +1,90 @@
-"""Put a recording in an order that does not depend on how its threads and tasks happened to interleave.
+"""Put the entries of a recording in the order in which they are stored.
 
-Transactions that ran concurrently are sorted by their content, so that a second recording gives the same
-file. This module also merges the new entries of `new_episodes` with the stored ones.
+That is the order of their replies, because replay makes each reply wait for the writes before it. Only the
+reads between two writes are sorted, by sender, since their order among senders is chance and means nothing.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from itertools import groupby
 
 from dbharness.cassette.matching.indexes import in_stable_order
 from dbharness.cassette.matching.matcher import Matcher
+from dbharness.cassette.matching.precedence import note_predecessors
+from dbharness.cassette.matching.sender_names import group_of, number_of
 from dbharness.cassette.model import Entry, Reply
-from dbharness.cassette.volatile import values
 
 
 def settle(entries: Sequence[Entry]) -> list[Entry]:
-    """Return `entries` with each run of concurrent transactions sorted, and transactions numbered from 1."""
-    unordered = {entry.transaction for entry in entries if entry.unordered and entry.transaction}
-    marked = [
-        replace(entry, unordered=entry.unordered or entry.transaction in unordered) for entry in entries
-    ]
-    ordered: list[Entry] = []
-    for concurrent, stretch in groupby(marked, key=lambda entry: entry.unordered):
-        together = list(stretch)
-        ordered += _by_content(together) if concurrent else together
-    if any(entry.unordered for entry in marked) and _answers(ordered) != _answers(marked):
-        ordered = marked  # Sorting would change which of two equal requests gets which answer.
+    """Return copies of `entries` in their stored order, with the transactions numbered from 1."""
+    ordered = [replace(entry, unordered=False, after={}) for entry in entries]
+    if len({entry.sender for entry in ordered}) > 1:
+        ordered = _with_sorted_reads(_with_polls_after_their_writes(ordered))
     ordered = in_stable_order(ordered)
+    note_predecessors(ordered)
     numbers = {0: 0}
     for entry in ordered:
         entry.transaction = numbers.setdefault(entry.transaction, len(numbers))
     return ordered
 
 
-def _by_content(entries: list[Entry]) -> list[Entry]:
-    blocks: dict[Hashable, list[Entry]] = defaultdict(list)
-    for index, entry in enumerate(entries):
-        blocks[entry.transaction or (index,)].append(entry)
-    ordered = sorted(blocks.values(), key=_content)
-    return [entry for block in ordered for entry in block]
+def _with_polls_after_their_writes(entries: list[Entry]) -> list[Entry]:
+    """Move each write before the reads that were answered while the server was running it, and saw it.
 
-
-def _content(block: list[Entry]) -> tuple[list[tuple[str, ...]], list[tuple[str, ...]]]:
-    """Generated values decide only between blocks that are otherwise equal, as each run has its own."""
-    return [_without_generated(entry) for entry in block], [entry.request.key() for entry in block]
-
-
-def _without_generated(entry: Entry) -> tuple[str, ...]:
-    def mask(value: values.Value) -> str:
-        return "" if value.text in entry.fresh else value.text
-
-    key = entry.request.key()
-    return tuple(values.substitute(part, mask) for part in key) if entry.fresh else key
-
-
-def _answers(entries: list[Entry]) -> dict[Hashable, list[Reply]]:
-    answers: dict[Hashable, list[Reply]] = defaultdict(list)
-    history: dict[int, int] = {}
+    A read has seen a write if its answer differs from that of the same read before, with no write between.
+    """
+    ordered: list[Entry] = []
+    answers: dict[Hashable, Reply] = {}
+    changed: int | None = None
     for entry in entries:
-        key = hash((history.get(entry.transaction, entry.begin), entry.request.key()))
-        answers[key].append(entry.reply)
-        if entry.transaction and entry.required:
-            history[entry.transaction] = key
-    return answers
+        if not entry.required:
+            first = answers.setdefault(entry.request.key(), entry.reply)
+            if changed is None and first != entry.reply:
+                changed = len(ordered)
+            ordered.append(entry)
+            continue
+        is_concurrent = changed is not None and not any(_follows(entry, read) for read in ordered[changed:])
+        if changed is not None and is_concurrent and entry.sent < ordered[changed].received:
+            ordered.insert(changed, entry)
+        else:
+            ordered.append(entry)
+        answers, changed = {}, None
+    return ordered
+
+
+def _follows(entry: Entry, other: Entry) -> bool:
+    return entry.sender == other.sender or other.number is None or bool(entry.history >> other.number & 1)
+
+
+def _with_sorted_reads(entries: list[Entry]) -> list[Entry]:
+    ordered: list[Entry] = []
+    for is_write, neighbours in groupby(entries, key=lambda entry: entry.required):
+        stretch = list(neighbours)
+        ordered += stretch if is_write else _by_sender(stretch)
+    return ordered
+
+
+def _by_sender(reads: list[Entry]) -> list[Entry]:
+    """Sort `reads` by sender, as far as each then still follows those that happened before it."""
+    queues: dict[str, deque[Entry]] = defaultdict(deque)
+    left = 0
+    for read in sorted(reads, key=lambda read: (group_of(read.sender), number_of(read.sender))):
+        queues[read.sender].append(read)
+        if read.number is not None:
+            left |= 1 << read.number
+    ordered: list[Entry] = []
+    while queues:
+        sender = next(sender for sender, queue in queues.items() if not queue[0].history & left)
+        read = queues[sender].popleft()
+        ordered.append(read)
+        if read.number is not None:
+            left ^= 1 << read.number
+        if not queues[sender]:
+            del queues[sender]
+    return ordered
 
 
 def merge(matcher: Matcher, sent: Sequence[tuple[Entry, int | None]], diverged: set[str]) -> list[Entry]:

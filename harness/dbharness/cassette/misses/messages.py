@@ -75,9 +75,9 @@ def _show_change(change: ValueChange) -> str:
     return f"recorded {shorten(change.recorded)}, sent {shorten(change.sent)}"
 
 
-def _sender(spec: CassetteSpec, request: Request) -> Rows:
-    locations = senders.locations(request, spec.rootdir)
-    return [("from", " or ".join(locations[:3]))] if locations else []
+def _sender(spec: CassetteSpec) -> Rows:
+    location = senders.location(spec.rootdir)
+    return [] if location is None else [("from", location)]
 
 
 def _side_by_side(first: str, second: str) -> tuple[str, str]:
@@ -140,7 +140,7 @@ def _advice(spec: CassetteSpec, cause: Cause) -> tuple[str, str]:
 
 def no_cassette(spec: CassetteSpec, request: Request, hint: str = "") -> CassetteMissError:
     """Return the miss of `request`, which was sent by a test that has no cassette. `hint` is more advice."""
-    rows = [("statement", _show_sent(request)), *_sender(spec, request)]
+    rows = [("statement", _show_sent(request)), *_sender(spec)]
     message = _compose(spec, "has no cassette", rows, "To record it", hint)
     return CassetteMissError(message, cause=Cause.NO_CASSETTE)
 
@@ -148,7 +148,7 @@ def no_cassette(spec: CassetteSpec, request: Request, hint: str = "") -> Cassett
 def no_shared_entry(spec: CassetteSpec, request: Request) -> CassetteMissError:
     """Return the miss of `request`, which a driver sends on a new connection and `_shared` lacks."""
     what = "opened a connection whose first requests were never recorded, as after a driver's upgrade"
-    rows = [("statement", _show(request)), ("database", request.database), *_sender(spec, request)]
+    rows = [("statement", _show(request)), ("database", request.database), *_sender(spec)]
     return CassetteMissError(_compose(spec, what, rows, "To record them"))
 
 
@@ -212,7 +212,7 @@ def missed(
             shown = _side_by_side(_whole(request, layout=layout), _whole(near, layout=layout))
             rows = list(zip(("statement", "nearest"), shown, strict=True))
         rows += [(name, _clip(text)) for name, text in why]
-        rows += _sender(spec, request)
+        rows += _sender(spec)
     cause = cause or Cause.STATEMENT
     advice, remedy = _advice(spec, cause)
     what = "sent a statement that its cassette does not hold"
@@ -222,7 +222,7 @@ def missed(
 def out_of_order(spec: CassetteSpec, request: Request, write: Entry, *, made: bool) -> CassetteMissError:
     """Return the miss of a recorded request that comes on the wrong side of `write`."""
     request = without_secrets.get()(request)
-    rows = [("statement", _show(request)), ("write", _show(write.request)), *_sender(spec, request)]
+    rows = [("statement", _show(request)), ("write", _show(write.request)), *_sender(spec)]
     if made:
         what = "sent a statement after a write that was recorded after it"
     else:
@@ -237,6 +237,15 @@ def out_of_order(spec: CassetteSpec, request: Request, write: Entry, *, made: bo
         if not spec.deterministic:
             hint += "An order that comes from a set changes with PYTHONHASHSEED. db_deterministic fixes it.\n"
     return CassetteMissError(_compose(spec, what, rows, hint=hint), cause=cause)
+
+
+def write_too_late(spec: CassetteSpec, request: Request, read: Entry) -> CassetteMissError:
+    """Return the miss of the write `request`, which comes after a `read` whose recorded answer needs it."""
+    request = without_secrets.get()(request)
+    rows = [("statement", _show(read.request)), ("write", _show(request)), *_sender(spec)]
+    what = "sent a statement without first making a write that was recorded before it"
+    hint = "The write comes later now.\n"
+    return CassetteMissError(_compose(spec, what, rows, hint=hint), cause=Cause.ORDER)
 
 
 def not_sent(spec: CassetteSpec, entries: Sequence[Entry]) -> CassetteMissError:

@@ -1,9 +1,8 @@
 """Find the line of the project's code that sent a request.
 
 ADBC reports a request in the thread that sends it. Every other request arrives in one of the proxy's threads,
-while its sender waits for the answer. So we look at the stack of each thread and each asyncio task, and keep
-those that have a frame of the project's own. If there are several, the sender is the one whose variables hold
-most of the request's words. This is slow, and is done only for a miss.
+while its sender waits for the answer. The connection tells which thread or asyncio task that is, and its
+stack shows the line. This is slow, and is done only for a miss.
 """
 
 from __future__ import annotations
@@ -12,39 +11,21 @@ import contextlib
 import gc
 import inspect
 import os
-import re
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FrameType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from dbharness.cassette.matching.concurrency import event_loops, look_at_threads, package_of
-from dbharness.cassette.model import Request, leaves
+from dbharness.senders import connections, model
 from dbharness.threads import THREAD_PREFIX
 
-_DRIVERS = frozenset(
-    {
-        "MySQLdb",
-        "aiomysql",
-        "asyncpg",
-        "mysql",
-        "psycopg",
-        "psycopg2",
-        "pymysql",
-        "redis",
-        "sqlalchemy",
-        "asyncmy",
-        "pg8000",
-        "valkey",
-    }
-)
-_WAITING = frozenset({"concurrent", "queue", "selectors", "subprocess", "threading"})
-_RUNS_LOOP = frozenset({"run", "run_until_complete", "run_forever"})
-_WORD = re.compile(r"\w+")
+T = TypeVar("T")
+
 _ATTEMPTS = 20
+_looking = threading.RLock()
 
 
 class Position(NamedTuple):
@@ -62,7 +43,26 @@ class Stack(NamedTuple):
     """From the outermost frame to the innermost."""
     errors: list[BaseException]
     """The exceptions that it may be handling. A task's may include some that it only holds in a variable."""
-    is_task: bool = False
+
+
+def package_of(frame: FrameType | None) -> str:
+    """Return the name of the top-level package whose code `frame` runs."""
+    return str(frame.f_globals.get("__name__", "")).partition(".")[0] if frame else ""
+
+
+def look_at_threads(look: Callable[[], T]) -> T:
+    """Call `look`, which is `sys._current_frames` or `sys._current_exceptions`.
+
+    Python 3.11 holds a lock of its own in them, and deadlocks if a collection runs a finalizer meanwhile.
+    """
+    with _looking:
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return look()
+        finally:
+            if collecting:
+                gc.enable()
 
 
 def is_own(frame: FrameType, rootdir: Path) -> bool:
@@ -78,66 +78,42 @@ def is_own(frame: FrameType, rootdir: Path) -> bool:
     return path.is_relative_to(rootdir)
 
 
-def locations(request: Request, rootdir: Path) -> list[str]:
-    """Return `path.py:LINE`, relative to `rootdir`, for the sender of `request`.
+def location(rootdir: Path) -> str | None:
+    """Return `path.py:LINE`, relative to `rootdir`, for the sender of the request that is being answered.
 
-    There are several if the senders cannot be told apart, and none if no code of the project is running.
+    Return `None` if no code of the project has led to the request.
     """
-    candidates: list[tuple[int, str, list[Position]]] = []
-    for stack in stacks():
-        own = [index for index, (frame, _) in enumerate(stack.positions) if is_own(frame, rootdir)]
-        if own:
-            inner = stack.positions[own[-1] :]
-            path = Path(os.path.relpath(inner[0].frame.f_code.co_filename, rootdir)).as_posix()
-            if sys._getframe() in [frame for frame, _ in inner]:
-                return [f"{path}:{inner[0].line}"]  # This very thread has sent it.
-            candidates.append((_activity(inner, stack.is_task), f"{path}:{inner[0].line}", inner))
-    candidates = [each for each in candidates if each[0]] or candidates
-    if len({location for _, location, _ in candidates}) <= 1:
-        return [location for _, location, _ in candidates[:1]]
-    wanted = _words([request.text, *leaves(request.params)])
-    scored = [((len(wanted & _held(inner)), activity), location) for activity, location, inner in candidates]
-    best = max(score for score, _ in scored)
-    return sorted({location for score, location in scored if score == best})
+    for stack in _stacks_of_sender():
+        for frame, line in reversed(stack.positions):
+            if is_own(frame, rootdir):
+                return f"{Path(os.path.relpath(frame.f_code.co_filename, rootdir)).as_posix()}:{line}"
+    return None
 
 
-def _activity(inner: list[Position], is_task: bool) -> int:
-    """2 inside a driver, 0 for a thread that waits for other threads or tasks, and otherwise 1.
-
-    A driver that is written in C has no frames, so its caller gets 1.
-    """
-    packages = [package_of(frame) for frame, _ in inner]
-    if any(package_of(frame) == "asyncio" and frame.f_code.co_name in _RUNS_LOOP for frame, _ in inner):
-        return 0  # The project's frame only runs the event loop.
-    if _DRIVERS.intersection(packages):
-        return 2
-    if not is_task and packages[-1] in _WAITING:
-        return 0
-    return 1
-
-
-def _held(inner: list[Position]) -> set[str]:
-    values: list[object] = list(inner[0].frame.f_code.co_consts)
-    for frame, _ in inner:
-        values += list(frame.f_locals.values())
-    return _words(values)
-
-
-def _words(values: list[object], depth: int = 3) -> set[str]:
-    """The words in plain values. Other objects are left alone, since reading one may run a query."""
-    words: set[str] = set()
-    for value in values[:500]:
-        if type(value) is str:
-            words.update(_WORD.findall(value[:4000]))
-        elif type(value) is bytes:
-            words.update(_WORD.findall(value[:4000].decode("latin-1")))
-        elif type(value) is int and value.bit_length() <= 64:
-            words.add(str(value))
-        elif depth and (type(value) is list or type(value) is tuple):
-            words |= _words(list(value), depth - 1)
-        elif depth and type(value) is dict:
-            words |= _words(list(value.values()), depth - 1)
-    return words
+def _stacks_of_sender() -> Iterator[Stack]:
+    """Yield the sender's stack, and then those of the tasks and the thread that wait for it."""
+    connection = connections.served()
+    if connection is None:
+        yield _thread_stack(sys._getframe(), None)
+        return
+    if connection.thread is None:  # A child process has sent it, and the test probably waits for that.
+        frames = look_at_threads(sys._current_frames)
+        yield _thread_stack(frames.get(threading.main_thread().ident or 0), None)
+        return
+    task, sender = connection.task, connection.sender
+    if task is not None:
+        for _ in range(_ATTEMPTS):
+            if not getattr(task.get_coro(), "cr_running", False):
+                break
+            time.sleep(0.001)  # It has sent the request, and is about to wait for the answer.
+        if not getattr(task.get_coro(), "cr_running", False):
+            yield _task_stack(task.get_coro())
+        # The task may run nothing but the driver's own coroutine, for a task that awaits it.
+        for each in (sender, sender.parent if sender else None):
+            for other, its_sender in list(model.of_task.items()):
+                if its_sender is each and other is not task and not other.done():
+                    yield _task_stack(other.get_coro())
+    yield _thread_stack(look_at_threads(sys._current_frames).get(connection.thread), None)
 
 
 def stacks() -> list[Stack]:
@@ -177,7 +153,8 @@ def _thread_stack(frame: FrameType | None, error: BaseException | None) -> Stack
 
 
 def _tasks(thread_frames: set[FrameType]) -> Iterator[Any]:
-    loops = set(event_loops())
+    connection = connections.served()
+    loops = {connection.task.get_loop()} if connection and connection.task else set()
     for frame in thread_frames:
         if frame.f_code.co_name == "run_forever" and package_of(frame) == "asyncio":
             loops.add(frame.f_locals["self"])
@@ -189,7 +166,7 @@ def _tasks(thread_frames: set[FrameType]) -> Iterator[Any]:
 
 def _task_stack(awaited: Any) -> Stack:
     """Follow a suspended coroutine to what it awaits, and that to what it awaits."""
-    stack = Stack([], [], is_task=True)
+    stack = Stack([], [])
     while awaited is not None:
         if inspect.iscoroutine(awaited):
             frame, following = awaited.cr_frame, awaited.cr_await

@@ -22,8 +22,9 @@ from enum import Enum
 from functools import cached_property
 from itertools import pairwise
 
+from dbharness.cassette.matching.sender_names import group_of
 from dbharness.cassette.model import Entry, Json, Request, leaves
-from dbharness.cassette.rerecord import readings, redis_replies, server_ids, tokens
+from dbharness.cassette.rerecord import interleaving, readings, redis_replies, server_ids, tokens
 from dbharness.cassette.rerecord.tokens import TokenChange, TokenMap
 from dbharness.cassette.volatile import clock, ids, values
 from dbharness.cassette.volatile.order import TimeOrder
@@ -88,9 +89,14 @@ class RecordingComparison:
 
     def is_equivalent(self) -> bool:
         """Return whether every difference has an explanation, and the paired times keep their order."""
-        if len(self._stored) != len(self._new):
+        stored, recorded = self._stored, self._new
+        if any(entry.sender for entry in recorded):
+            if (aligned := interleaving.align(stored, recorded)) is None:
+                return False
+            stored, recorded = aligned
+        if len(stored) != len(recorded):
             return False
-        for old, new in zip(self._stored, self._new, strict=True):
+        for old, new in zip(stored, recorded, strict=True):
             if _heading(old) != _heading(new) or not self._explain_entry(old, new):
                 return False
         distinct = sorted(
@@ -316,7 +322,7 @@ def _values(old: str, new: str) -> tuple[Value, Value] | tuple[None, None]:
 def _heading(entry: Entry) -> Hashable:
     request = entry.request
     flags = entry.transaction, entry.begin, entry.unordered, entry.in_teardown, tuple(entry.secrets)
-    return request.key()[:-2], request.effect, flags
+    return request.key()[:-2], request.effect, flags, group_of(entry.sender)
 
 
 def _statement(request: Request) -> Hashable:

@@ -50,11 +50,12 @@ _BODY_END = re.compile(r"\n--[?>|] ")
 _SIDE_FILE = re.compile(r"-- (results|replies): (\1-[0-9a-f]{12}\.(?:arrow|jsonl))")
 _MARKS = [(mark, mark.encode()) for mark in (SECRET_MARK, DATABASE_MARK, PATH_MARK)]
 _FIELDS: dict[str, Any] = {
-    **dict.fromkeys(("via", "db", "effect", "op", "context", "begin", "owner"), ""),
+    **dict.fromkeys(("via", "db", "effect", "op", "context", "begin", "owner", "sender"), ""),
     **dict.fromkeys(("first", "loose", "teardown", "escaped"), False),
     **dict.fromkeys(("txn", "arrow", "more"), 0),
     "fresh": {},
     "clock": {},
+    "after": {},
     "secrets": [],
 }
 """The keys of an entry's first line, with their defaults."""
@@ -139,6 +140,8 @@ def dump(contents: Contents) -> Dump:
             "txn": transaction,
             "first": is_first,
             "begin": entry.begin,
+            "sender": entry.sender,
+            "after": entry.after,
             "loose": entry.unordered,
             "teardown": entry.in_teardown,
             "owner": entry.owner,
@@ -327,6 +330,8 @@ def _parse_entry(
         secrets=tuple(head["secrets"]),
         literal=not any(mark in joined or raw in blob for mark, raw in _MARKS),
         clock=dict(head["clock"]),
+        sender=head["sender"],
+        after=dict(head["after"]),
     )
 
 
@@ -367,6 +372,8 @@ def _is_field(key: str, value: Json) -> bool:
         )
     if key == "clock":
         return all(type(offset) in (int, str) for offset in value.values())
+    if key == "after":
+        return all(type(count) is int and count > 0 for count in value.values())
     if key == "secrets":
         return all(isinstance(name, str) for name in value)
     return key not in ("arrow", "more") or 0 <= value < 1 << 40

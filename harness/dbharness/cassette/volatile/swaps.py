@@ -77,7 +77,7 @@ class SwapFinder:
             for one, other in zip(left, right, strict=False):
                 if not (used[one] or used[other]):
                     continue
-                if one == other or not (entries[one].unordered and entries[other].unordered):
+                if one == other or not (entries[one].may_be_concurrent and entries[other].may_be_concurrent):
                     return None
                 pairs.append((one, other))
         return pairs

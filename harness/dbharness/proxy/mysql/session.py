@@ -23,6 +23,7 @@ from dbharness.proxy.mysql.relay import Lines, MysqlRelay, MysqlSharedState
 from dbharness.proxy.mysql.upstream import LOST, MysqlSessionState
 from dbharness.proxy.protocol import ClientConnection
 from dbharness.proxy.sockets import ClientLeftError, ClientSocket
+from dbharness.senders import connections
 
 _LOGIN_LIMIT = 1 << 17
 _ACCESS_DENIED = 1045
@@ -39,6 +40,7 @@ class MysqlSession:
         self._client = ClientSocket(incoming.client, blocking=True)  # See `_send`.
         self._framer = MysqlFramer(_LOGIN_LIMIT)
         self._connection_id = shared.ids.new()
+        connections.add_key(("mysql", self._connection_id))
         self._relay: MysqlRelay | None = None
 
     def run(self) -> None:

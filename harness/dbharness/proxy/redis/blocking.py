@@ -17,9 +17,11 @@ from dbharness.proxy.redis import commands
 from dbharness.proxy.redis.commands import Words
 from dbharness.proxy.redis.relay import RedisRelay
 from dbharness.proxy.sockets import ClientLeftError
+from dbharness.senders.connections import sender_of_request
 
 MAX_WAIT_SECONDS = 30.0
 """Seconds after which a replayed wait, if the cassette has no answer for it, is a miss."""
+_HELD_BACK_SECONDS = 2.0
 _POLL = 0.002
 _NOTHING: Json = {"null": "array"}
 _AFTER_WRITE, _TIMED_OUT = "after a write", "timed out"
@@ -38,16 +40,10 @@ def send(relay: RedisRelay, name: str, words: Words, seconds: float) -> Json:
 def _note_wait(relay: RedisRelay, wait: Request) -> None:
     """Store or match the entry which says that the command was sent.
 
-    The command races the write that it waits for, which may come from a child process. So in replay it counts
-    as overlapping other requests, and its place among them is not checked. The place of its answer is.
+    The command races the write that it waits for, so its place among the other requests is not checked. The
+    place of its answer is.
     """
-    in_flight = relay.incoming.cassettes.in_flight
-    if relay.recorder.mode is not CassetteMode.RECORD:
-        in_flight.add(relay)
-    try:
-        relay.recorder.exchange(wait, Reply)
-    finally:
-        in_flight.discard(relay)
+    relay.recorder.exchange(wait, Reply, anywhere=True)
 
 
 def _request_for_data(relay: RedisRelay, name: str, words: Words) -> Request:
@@ -62,7 +58,7 @@ def _live(relay: RedisRelay, name: str, words: Words) -> Json:
     if not recorder.is_synced:
         raise ClientLeftError  # A test that is replayed has begun. A consumer will connect again.
     if reply.lines[0] in ({"value": None}, {"value": _NOTHING}):
-        if cassettes.current.concurrent():
+        if not cassettes.current.is_alone(sender_of_request()):
             return relay.value(reply)
         request = relay.request(words, Effect.READ, _TIMED_OUT)
     else:
@@ -75,14 +71,17 @@ def _replayed(relay: RedisRelay, name: str, words: Words, seconds: float) -> Jso
     cassette, started = cassettes.current, time.monotonic()
     timed_out = relay.request(words, Effect.READ, _TIMED_OUT)
     relay.client.send()
-    while not recorder.holds(request := _request_for_data(relay, name, words)):
+    while not recorder.holds(request := _request_for_data(relay, name, words), at_once=True):
         if recorder.is_synced:
             return send(relay, name, words, seconds)
         if cassettes.current is not cassette:
             cassette, started = cassettes.current, time.monotonic()
-        alone, waited = not cassette.concurrent(), time.monotonic() - started
+        alone, waited = cassette.is_alone(sender_of_request()), time.monotonic() - started
         if (alone or waited >= seconds) and recorder.holds(timed_out):
             return relay.value(recorder.exchange(timed_out, lambda: Reply([{"value": _NOTHING}])))
+        if waited >= min(seconds, _HELD_BACK_SECONDS) and recorder.holds(request):
+            words = commands.with_short_timeout(name, words)
+            break  # The recorder goes on waiting for the writes before it, and can tell if they never come.
         if waited >= seconds and not alone:
             return _NOTHING
         overdue = waited >= min(seconds, MAX_WAIT_SECONDS) and (alone or seconds == math.inf)

@@ -7,6 +7,8 @@ handler takes the command's `name` in upper case and its `words`.
 
 from __future__ import annotations
 
+import contextlib
+
 from dbharness.cassette.cassette import CassetteMode
 from dbharness.cassette.model import Effect, Json, Reply
 from dbharness.proxy.encoding import stored, to_text
@@ -51,18 +53,19 @@ class PubSubCommands:
             slot_target = relay.incoming.target(slot) if slot.isdecimal() else None
             new.append(Subscription(kind, word, slot_target))
 
-        relay.recorder.exchange(
-            relay.request([words[0], *(one.stored_name for one in new)], Effect.WRITE), Reply
-        )
-        relay.client.has_other_senders = True
-        with self._broker.lock:
-            subscriber.protocol, subscriber.trusted = relay.state.protocol, relay.recorder.trusted
-            if subscriber not in self._broker.subscribers:
-                self._broker.subscribers.append(subscriber)
-            for one in new:
-                subscriber.subscriptions[kind, one.name] = one
-                confirmation = {"push": [name.lower(), stored(one.name), subscriber.count(kind)]}
-                relay.client.queue(framing.encode(confirmation, subscriber.protocol))
+        with self._as_one_step():
+            relay.recorder.exchange(
+                relay.request([words[0], *(one.stored_name for one in new)], Effect.WRITE), Reply
+            )
+            relay.client.has_other_senders = True
+            with self._broker.lock:
+                subscriber.protocol, subscriber.trusted = relay.state.protocol, relay.recorder.trusted
+                if subscriber not in self._broker.subscribers:
+                    self._broker.subscribers.append(subscriber)
+                for one in new:
+                    subscriber.subscriptions[kind, one.name] = one
+                    confirmation = {"push": [name.lower(), stored(one.name), subscriber.count(kind)]}
+                    relay.client.queue(framing.encode(confirmation, subscriber.protocol))
         relay.recorder.run_unrecorded(lambda: self._broker.listen(target))
         return SILENT
 
@@ -109,10 +112,16 @@ class PubSubCommands:
                 outsiders = max(0, first["value"] - len(set(self._receivers(kind, words[1]))))
             return Reply()
 
-        reply = relay.recorder.exchange(relay.request(words, Effect.WRITE), live)
-        if reply.lines:
-            return relay.value(reply)
-        return self._broker.deliver((kind, words[1], words[2])) + outsiders
+        with self._as_one_step():
+            reply = relay.recorder.exchange(relay.request(words, Effect.WRITE), live)
+            if reply.lines:
+                return relay.value(reply)
+            return self._broker.deliver((kind, words[1], words[2])) + outsiders
+
+    def _as_one_step(self) -> contextlib.AbstractContextManager[object]:
+        """In replay, keep the replies that wait for this command back until it has had its effect."""
+        cassette = self._relay.incoming.cassettes.current
+        return cassette.lock if cassette.mode is CassetteMode.REPLAY else contextlib.nullcontext()
 
     def count(self, words: Words) -> int:
         """Return the answer to the PUBLISH in `words`, which ran in a transaction."""
