@@ -17,6 +17,17 @@ HERE = Path(__file__).parent
 FRESH_SERVER = {"DBHARNESS_SERVERS": "local"}
 
 
+def without_interleaving(files):
+    """Reduce each cassette that has several senders to its statements, whose order is chance."""
+
+    def statements(content):
+        return sorted({line for line in content.splitlines() if not line.startswith(b"--")})
+
+    return {
+        name: statements(content) if b'"sender": ' in content else content for name, content in files.items()
+    }
+
+
 class Ways:
     family: str
     imports: str
@@ -73,7 +84,7 @@ class Ways:
     def test_a_second_recording_gives_the_same_bytes(self, recorded, recording):
         shutil.rmtree(recorded.path / "tests" / "cassettes")
         recorded.record(env={**FRESH_SERVER, "SUITE_ORDER": "reverse"}).assert_passed()
-        assert recorded.cassettes() == recording["files"]
+        assert without_interleaving(recorded.cassettes()) == without_interleaving(recording["files"])
 
     def test_cassettes_are_readable_and_hold_no_login(self, recorded, recording):
         text = b"".join(recording["files"].values()).decode(errors="replace")
@@ -88,7 +99,10 @@ class Ways:
         result = recorded.run("--db-record=once", env=env)
         result.assert_outcomes(passed=len(recording["tests"]))
         result.stdout.re_match_lines([r"dbharness: [1-9]\d+ replayed, [1-9]\d* recorded, [1-9]\d+ live, 0 m"])
-        assert recorded.cassettes().items() <= recording["files"].items()
+        assert (
+            without_interleaving(recorded.cassettes()).items()
+            <= without_interleaving(recording["files"]).items()
+        )
 
     def test_it_verifies(self, recorded, recording):
         recorded.run("--db-record=verify", env=FRESH_SERVER).assert_outcomes(passed=len(recording["tests"]))

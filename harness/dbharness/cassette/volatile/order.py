@@ -7,7 +7,7 @@ Two pairs contradict each other only if one time was surely the earlier then, an
 These times are not compared, because an unchanged test does not fix their order:
 
 - Times that are closer than their precision, such as whole seconds that are equal in one of the runs.
-- Times that were sent beside other threads or tasks, unless they are in one request.
+- Times that a thread or task other than the test's own has sent, unless they are in one request.
 - Times that the test did not make: a shared fixture's, an import's, and the server's.
 - A local time and any other, if the machine's time zone has changed since the recording.
 """
@@ -87,14 +87,14 @@ class TimeOrder:
         for pair in pairs:
             if problem := within.problem(pair):
                 return problem
-            if not entry.unordered and (problem := self._by_owner[entry.owner].problem(pair)):
+            if not entry.may_be_concurrent and (problem := self._by_owner[entry.owner].problem(pair)):
                 return problem
             within.add(pair)
         return _problem_of_equal_times(pairs)
 
     def add(self, entry: Entry, values: Sequence[tuple[Value, Value]]) -> None:
         """Note the pairs of recorded and new `values`, with which `entry` has answered."""
-        if not entry.unordered:
+        if not entry.may_be_concurrent:
             for pair in self._pairs(entry, values):
                 self._by_owner[entry.owner].add(pair)
 
@@ -107,7 +107,7 @@ class TimeOrder:
             if then is None or now is None or (new.kind == "timestamp" and not self._is_own(new, origin)):
                 continue
             precision = next((unit for unit in _COARSE if then % unit == 0 == now % unit), _MICROSECOND)
-            if precision == _MICROSECOND or not entry.unordered:
+            if precision == _MICROSECOND or not entry.may_be_concurrent:
                 yield _Pair(then, now, precision, new.kind, new.text)
 
 
