@@ -12,9 +12,11 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import re
 import socket
 import sys
 import threading
+import time
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
@@ -24,6 +26,9 @@ from dbharness.senders.model import CONNECTION, MAIN, PROCESS, Sender
 
 proxy_ports: set[int] = set()
 """The ports on which the proxies listen."""
+
+_SUBSCRIBE = re.compile(rb"\*\d+\r\n\$\d+\r\n[PS]?SUBSCRIBE\r\n", re.IGNORECASE)
+_SUBSCRIPTION_SECONDS, _INTERVAL = 5.0, 0.001
 
 _connections: dict[Hashable, ProxiedConnection] = {}
 
@@ -39,6 +44,10 @@ class ProxiedConnection:
         self.task: Any = None
         self.is_unanswered = False
         """Whether the proxy has sent nothing since then."""
+        self.subscribing_since: int | None = None
+        """If what is unanswered is a Redis subscription, the serial at which it was sent."""
+        self.client: socket.socket | None = None
+        """The proxy's end of the connection."""
         self.has_left: Callable[[], bool] = lambda: False
         self.keys: list[Hashable] = []
 
@@ -64,31 +73,48 @@ def install(patches: Patches) -> None:
 def _noting(send: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(send)
     def hooked_send(client: socket.socket, /, *args: Any, **kwargs: Any) -> Any:
-        if _serving.connection is None:
-            note_socket(client)
-        else:
-            _serving.connection.is_unanswered = False
+        if (connection := _serving.connection) is None:
+            connection = note_socket(client)
+            if connection is not None and args and _is_subscription(args[0]):
+                connection.subscribing_since = model.next_serial()
+        elif client is connection.client:
+            connection.is_unanswered = False
+            if connection.subscribing_since is not None and not _has_more_to_read(client):
+                connection.subscribing_since = None
         return send(client, *args, **kwargs)
 
     return hooked_send
 
 
-def note_socket(client: socket.socket) -> None:
-    """Note that the running sender is about to send on `client`, if that stays on this machine."""
+def _has_more_to_read(client: socket.socket) -> bool:
+    try:
+        return client.gettimeout() == 0 and bool(client.recv(1, socket.MSG_PEEK))
+    except OSError:
+        return False
+
+
+def _is_subscription(data: object) -> bool:
+    return isinstance(data, bytes | bytearray | memoryview) and _SUBSCRIBE.match(data) is not None
+
+
+def note_socket(client: socket.socket) -> ProxiedConnection | None:
+    """Note that the running sender is about to send on `client`. Return its connection if a proxy has it."""
     try:
         peer = client.getpeername()
         if not isinstance(peer, tuple) or peer[0] not in ("127.0.0.1", "::1"):
-            return
+            return None
         key = peer[1], client.getsockname()[1]
     except OSError:
-        return  # The send itself will report that.
+        return None  # The send itself will report that.
     # A loop's callback only sends the rest of what a task has begun.
     if tasks.is_in_callback():
-        return
-    if peer[1] in proxy_ports:
-        _note(_connections.get(key) or _connections.setdefault(key, ProxiedConnection()))
-    else:
+        return None
+    if peer[1] not in proxy_ports:
         live_servers.note_send(own_port=key[1], peer_port=key[0])
+        return None
+    connection = _connections.get(key) or _connections.setdefault(key, ProxiedConnection())
+    _note(connection)
+    return connection
 
 
 def note_descriptor(descriptor: int) -> None:
@@ -127,11 +153,12 @@ def serving(client: socket.socket, has_left: Callable[[], bool]) -> Iterator[Non
     key = client.getsockname()[1], client.getpeername()[1]
     connection = _serving.connection = _connections.setdefault(key, ProxiedConnection())
     connection.keys.append(key)
-    connection.has_left = has_left
+    connection.client, connection.has_left = client, has_left
     try:
         yield
     finally:
-        _serving.connection, connection.is_unanswered = None, False
+        _serving.connection = None
+        connection.is_unanswered, connection.subscribing_since = False, None
         for each in connection.keys:
             _connections.pop(each, None)
 
@@ -176,3 +203,26 @@ def has_other_unanswered(sender: Sender) -> bool:
         connection.sender is sender and connection.is_unanswered and connection is not _serving.connection
         for connection in list(_connections.values())
     )
+
+
+def wait_for_subscriptions() -> None:
+    """Wait for the answers to the Redis subscriptions that the sender of the present request sent before it.
+
+    A client does not wait for the answer to SUBSCRIBE. Its next request, on another connection, would
+    otherwise overtake it in some runs and not in others.
+    """
+    own = _serving.connection
+    if own is None or own.sender is None:
+        return
+    for other in list(_connections.values()):
+        since = other.subscribing_since
+        if since is None or other is own or other.sender is not own.sender:
+            continue
+        if own.subscribing_since is not None and own.subscribing_since < since:
+            continue
+        for _ in range(round(_SUBSCRIPTION_SECONDS / _INTERVAL)):
+            if other.subscribing_since is None:
+                break
+            time.sleep(_INTERVAL)
+        else:
+            other.subscribing_since = None

@@ -275,6 +275,15 @@ def test_workers_that_take_jobs_from_redis():
         assert client.scard("done") == 4
 
 
+def test_a_subscription_whose_answer_is_not_awaited():
+    with redis.Redis() as client, client.pubsub() as subscriber:
+        client.set("connected", 1)
+        for n in range(5):
+            subscriber.subscribe(f"news {n}")
+            client.set("subscriptions", n)
+        assert subscriber.get_message(timeout=30)["type"] == "subscribe"
+
+
 def insert_twice(n):
     time.sleep(moment())
     with psycopg.connect(PG, autocommit=True) as db:

@@ -25,6 +25,7 @@ from dbharness.proxy.redis.framing import OK, error
 from dbharness.proxy.redis.pubsub import SILENT, PubSubCommands
 from dbharness.proxy.redis.relay import RedisRelay, RedisSharedState
 from dbharness.proxy.redis.upstream import RedisSessionState
+from dbharness.senders import connections
 
 Handler = Callable[[str, Words], Json]
 """Answers a command, given its name and its words."""
@@ -132,6 +133,7 @@ class RedisSession:
         relay, name = self.relay, commands.name_of(words)
         self.last_command = name
         relay.activity.clients.add(self)
+        connections.wait_for_subscriptions()
         if login.is_missing(relay) and name not in _BEFORE_LOGIN:
             return login.NO_LOGIN
         if relay.state.protocol == 2 and self._pubsub.is_subscribed and name not in _WHILE_SUBSCRIBED:
