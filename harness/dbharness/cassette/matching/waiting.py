@@ -111,12 +111,10 @@ class Waits:
             was_busy = time.process_time() - cpu > _INTERVAL / 2
             others = [each for each in model.living() if each is not sender]
             limits = patience(others)
-            may_come = limits.may_come_from_outside or any(each.can_send() for each in others)
-            if not may_come and not connections.has_other_unanswered(sender):
+            if not _may_come(sender, others, limits):
                 return Outcome.BLOCKED
             waited += _INTERVAL
-            now = model.now()
-            if any(now < each.sleeps_until < now + LONGEST_WAIT for each in limits.awaited):
+            if _is_asleep(limits.awaited):
                 idle = 0.0
             elif was_busy:
                 idle += _INTERVAL / 10  # It may be the writer that computes, or a thread that never stops.
@@ -124,3 +122,16 @@ class Waits:
                 idle += _INTERVAL
             if idle >= limits.idle_seconds or waited >= LONGEST_WAIT:
                 return Outcome.IDLE
+
+
+def _may_come(sender: Sender, others: list[Sender], limits: Patience) -> bool:
+    """Return whether any request may still arrive while `sender` waits."""
+    if limits.may_come_from_outside or connections.has_other_unanswered(sender):
+        return True
+    return any(other.can_send() for other in others)
+
+
+def _is_asleep(senders: list[Sender]) -> bool:
+    """Return whether one of `senders` will wake by itself soon enough."""
+    now = model.now()
+    return any(now < sender.sleeps_until < now + LONGEST_WAIT for sender in senders)
