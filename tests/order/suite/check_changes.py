@@ -137,7 +137,7 @@ def test_children_in_turn():
 
 
 @pytest.mark.parametrize("kind", ["ThreadingHTTPServer", "HTTPServer"])
-@pytest.mark.parametrize("steps", ["server server", "test server", "server test"])
+@pytest.mark.parametrize("steps", ["server,server", "test,server", "server,test"])
 def test_requests_to_a_live_server(kind, steps):
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
@@ -148,7 +148,7 @@ def test_requests_to_a_live_server(kind, steps):
         threading.Thread(target=server.serve_forever, args=[0.05]).start()
         try:
             for step in in_order([0, 1]):
-                if steps.split()[step] == "test":
+                if steps.split(",")[step] == "test":
                     send(READ_FIRST[step])
                     continue
                 with contextlib.closing(http.client.HTTPConnection(*server.server_address)) as client:
