@@ -14,9 +14,11 @@ import pymysql
 import redis
 
 from dbharness.families import runtime
+from dbharness.patching import Patches
 from dbharness.proxy.mysql import MysqlProxy
 from dbharness.proxy.postgres import PostgresProxy
 from dbharness.proxy.redis import RedisProxy
+from dbharness.senders import connections
 from tests.differential import topics
 from tests.differential.programs import CONNECTIONS
 from tests.families.rig import Rig
@@ -35,6 +37,8 @@ class Family:
             self.admin = self.create_database()
             self.direct = [self.connect_directly() for _ in range(CONNECTIONS)]
         self.rig = self.new_rig(directory)
+        self._patches = Patches()
+        connections.install(self._patches)  # As in a real run, the proxy learns which thread sends.
 
     def disconnect_and_wait(self, connection):
         """Close a connection to the proxy, and wait until the server has freed its locks."""
@@ -45,6 +49,7 @@ class Family:
             time.sleep(0.001)
 
     def close(self):
+        self._patches.undo()
         self.rig.close()
         for connection in self.direct:
             self.disconnect(connection)
@@ -97,6 +102,7 @@ class Postgres(Family):
 
     def run(self, connection, text):
         was_aborted = connection.pgconn.transaction_status == psycopg.pq.TransactionStatus.INERROR
+        connections.note_descriptor(connection.pgconn.socket)
         result = connection.pgconn.exec_(text.encode())
         rows = [result.get_value(row, 0) for row in range(result.ntuples)]
         if text == topics.NOTIFICATIONS:

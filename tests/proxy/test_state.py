@@ -152,8 +152,9 @@ def test_the_miss_names_the_state_and_a_rollback_still_works(postgres):
     search.record(postgres, program(HARMFUL["postgres"]["dropped rollback"], "+"))
     cassette = postgres.rig.play(CassetteMode.REPLAY)
     with postgres.connect() as first, postgres.connect() as second:
-        first.execute("BEGIN")
-        first.execute(LOCK)
+        postgres.run(first, "BEGIN")
+        postgres.run(first, LOCK)
+        postgres.run(second, "BEGIN; ROLLBACK")
         with pytest.raises(psycopg.Error, match="Look for a rollback or a close"):
             second.execute(LOCK)
         assert first.execute("ROLLBACK").statusmessage == "ROLLBACK"
@@ -184,8 +185,8 @@ def test_a_new_episode_asks_the_server_in_another_state(postgres):
     postgres.reset_data()
     cassette = postgres.rig.play(CassetteMode.EXTEND)
     with postgres.connect() as reader, postgres.connect() as writer:
-        reader.execute(SNAPSHOT)
-        writer.execute(WRITE)
+        postgres.run(reader, SNAPSHOT)
+        postgres.run(writer, WRITE)
         assert postgres.run(reader, READ)[1] == [b"1", b"0"]
     assert cassette.failures == []
 

@@ -21,7 +21,7 @@ _REMEMBERED_READS = 20
 
 @dataclass(eq=False)
 class Database:
-    """What all connections have done to one database in one cassette."""
+    """What one sender has done to one database in one cassette, on all its connections."""
 
     writes: int = 0
     sessions: weakref.WeakSet[Session] = field(default_factory=weakref.WeakSet)
@@ -33,7 +33,7 @@ class Database:
         return Moment(self, self.writes)
 
     def ago(self, moment: Moment) -> str:
-        """Return the name of `moment`. One from another database has no fixed place among these writes."""
+        """Return the name of `moment`. One of another database or sender has no fixed place among these writes."""
         if moment.database is not self:
             return "elsewhere"
         return f"{self.writes - moment.writes} write(s) ago"

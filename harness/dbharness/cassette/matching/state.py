@@ -24,6 +24,7 @@ from dbharness.cassette.matching.state_facts import CHANNELS, EXPLANATIONS, LEVE
 from dbharness.cassette.misses import messages
 from dbharness.cassette.mode import CassetteMode
 from dbharness.cassette.model import NOT_SQL, Effect, Entry, Reply, Request
+from dbharness.senders.connections import sender_of_request
 from dbharness.sql import isolation
 from dbharness.sql.isolation import READ_COMMITTED, READ_UNCOMMITTED, SERIALIZABLE, Access
 from dbharness.sql.lexer import family_of
@@ -38,7 +39,7 @@ _DENIALS = ("f", "0", False, None)
 _CLOSING_SECONDS = 0.25
 """How long a miss waits for other connections to finish closing."""
 
-_databases: weakref.WeakKeyDictionary[Cassette, dict[str, Database]] = weakref.WeakKeyDictionary()
+_databases: weakref.WeakKeyDictionary[Cassette, dict[tuple[str, int], Database]] = weakref.WeakKeyDictionary()
 _creating = threading.RLock()
 
 
@@ -249,10 +250,15 @@ def wait_for_closes() -> Iterator[None]:
 
 
 def _database(cassette: Cassette, label: str) -> Database:
-    if (found := _databases.get(cassette, {}).get(label)) is not None:
+    """Return what the request's sender has done to the database `label`.
+
+    Each sender has its own account, since the order between the senders' requests is partly chance.
+    """
+    key = label, sender_of_request().serial
+    if (found := _databases.get(cassette, {}).get(key)) is not None:
         return found
     with _creating:
-        return _databases.setdefault(cassette, {}).setdefault(label, Database())
+        return _databases.setdefault(cassette, {}).setdefault(key, Database())
 
 
 def _shown(state: State, key: str) -> str:

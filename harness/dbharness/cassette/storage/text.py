@@ -50,12 +50,13 @@ _BODY_END = re.compile(r"\n--[?>|] ")
 _SIDE_FILE = re.compile(r"-- (results|replies): (\1-[0-9a-f]{12}\.(?:arrow|jsonl))")
 _MARKS = [(mark, mark.encode()) for mark in (SECRET_MARK, DATABASE_MARK, PATH_MARK)]
 _FIELDS: dict[str, Any] = {
-    **dict.fromkeys(("via", "db", "effect", "op", "context", "begin", "owner"), ""),
+    **dict.fromkeys(("via", "db", "effect", "op", "context", "begin", "owner", "sender"), ""),
     **dict.fromkeys(("first", "loose", "teardown", "escaped"), False),
     **dict.fromkeys(("txn", "arrow", "more"), 0),
     "fresh": {},
     "clock": {},
     "state": {},
+    "after": {},
     "secrets": [],
 }
 """The keys of an entry's first line, with their defaults."""
@@ -140,6 +141,8 @@ def dump(contents: Contents) -> Dump:
             "txn": transaction,
             "first": is_first,
             "begin": entry.begin,
+            "sender": entry.sender,
+            "after": entry.after,
             "loose": entry.unordered,
             "teardown": entry.in_teardown,
             "owner": entry.owner,
@@ -148,7 +151,7 @@ def dump(contents: Contents) -> Dump:
             "more": len(lines) - shown,
             "fresh": entry.fresh,
             "clock": entry.clock,
-            "state": {} if entry.unordered else entry.state,
+            "state": entry.state,
             "secrets": entry.secrets,
         }
         start = len(out)
@@ -330,6 +333,8 @@ def _parse_entry(
         literal=not any(mark in joined or raw in blob for mark, raw in _MARKS),
         clock=dict(head["clock"]),
         state=dict(head["state"]),
+        sender=head["sender"],
+        after=dict(head["after"]),
     )
 
 
@@ -372,6 +377,8 @@ def _is_field(key: str, value: Json) -> bool:
         return all(type(offset) in (int, str) for offset in value.values())
     if key == "state":
         return all(isinstance(facts, list) and all(type(x) is str for x in facts) for facts in value.values())
+    if key == "after":
+        return all(type(count) is int and count > 0 for count in value.values())
     if key == "secrets":
         return all(isinstance(name, str) for name in value)
     return key not in ("arrow", "more") or 0 <= value < 1 << 40
