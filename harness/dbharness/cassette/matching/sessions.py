@@ -33,7 +33,7 @@ class Database:
         return Moment(self, self.writes)
 
     def ago(self, moment: Moment) -> str:
-        """Return the name of `moment`. One of another database or sender has no fixed place among these writes."""
+        """Return the name of `moment`. One of another database or sender has no fixed place here."""
         if moment.database is not self:
             return "elsewhere"
         return f"{self.writes - moment.writes} write(s) ago"
