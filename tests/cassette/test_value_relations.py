@@ -12,8 +12,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dbharness.cassette import values
 from dbharness.cassette.model import Entry, Reply, Request
-from dbharness.cassette.volatile import values
 from dbharness.cassette.volatile.order import TimeOrder
 from dbharness.errors import CassetteMissError
 from dbharness.settings import PerDriver

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from sqlalchemy import Column, Uuid
 
 from dbharness.adbc.replies import of_batches
-from dbharness.cassette.volatile import ids, values
+from dbharness.cassette import values
+from dbharness.cassette.volatile import ids
 from dbharness.cassette.volatile.table import ValueTable
 from dbharness.errors import CassetteMissError
 

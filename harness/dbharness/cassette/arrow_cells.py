@@ -10,12 +10,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from dbharness.cassette import values
 from dbharness.cassette.arrow import preview
 from dbharness.cassette.model import Reply
 from dbharness.cassette.text_change import TextChange, in_number
-from dbharness.cassette.volatile import values
 from dbharness.errors import require
-from dbharness.sql.literals import to_bytes
+from dbharness.sql.lexeme import to_bytes
 
 pa = require("pyarrow", "adbc")
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 from dbharness.cassette.model import NOT_SQL, Json, Request
 from dbharness.sql import literals
+from dbharness.sql.lexeme import to_bytes
 from dbharness.sql.matching import tokens
 from dbharness.sql.session_use import may_change_quoting
 
@@ -48,7 +49,7 @@ def atoms(request: Request, dialect: str) -> list[str]:
 
 def _as_hex(word: str, dialect: str) -> str:
     if 18 <= len(word) <= 80 and RAW.search(word):
-        raw = literals.to_bytes(literals.unquote(word, dialect))
+        raw = to_bytes(literals.unquote(word, dialect))
         if len(raw) == 16:
             return f"raw'{raw.hex()}'"
     return word

@@ -12,7 +12,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dbharness.cassette import cells
+from dbharness.cassette import cells, values
 from dbharness.cassette.environment import CassetteEnvironment
 from dbharness.cassette.matching.matcher import TransactionCursor
 from dbharness.cassette.misses import drift
@@ -21,7 +21,6 @@ from dbharness.cassette.rerecord.shared import SharedFixture
 from dbharness.cassette.secrets.secret_map import SecretMap, StoredName
 from dbharness.cassette.secrets.sweep import SecretSweep
 from dbharness.cassette.spec import CassetteSpec
-from dbharness.cassette.volatile import values
 from dbharness.cassette.volatile.pairing import Pairing
 
 

@@ -218,6 +218,7 @@ class ConnectionRecorder:
             cursor = self._cursor(cassette)
             found = None
             if mode is not CassetteMode.RECORD:
+                request = self._as_stored(cassette, Asking(request, cursor, sender))
                 found = self._take(cassette, Asking(request, cursor, sender), anywhere)
             if found is not None:
                 entry = found[0]
@@ -261,6 +262,15 @@ class ConnectionRecorder:
             normalizer.publish(request, reply)
             self.tracker.note(cassette, sent, reply)
         return reply
+
+    def _as_stored(self, cassette: Cassette, asking: Asking) -> Request:
+        """Format 1 may hold the application's own name for a database, where a statement now gets ours."""
+        if cassette.stored_format() != 1:
+            return asking.request
+        plain = self.cassettes.names.with_application_names(asking.request)
+        if plain == asking.request or cassette.would_answer(asking):
+            return asking.request
+        return plain if cassette.would_answer(Asking(plain, asking.cursor, asking.sender)) else asking.request
 
     def _end_if_recorded_outside(self, cassette: Cassette, request: Request) -> None:
         """End a transaction that a miss left open, if the cassette shows that it was over by now."""

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from dbharness.cassette import cells
 from dbharness.cassette.model import DATABASE_MARK, PATH_MARK, Reply, Request
-from dbharness.sql.literals import to_bytes
+from dbharness.sql.lexeme import to_bytes
 
 
 class _Substitution:
@@ -80,6 +80,7 @@ class NeutralNames:
         self._neutral: dict[str, str] = {}
         self._actual: dict[str, dict[str, str]] = {"": {}}
         self._to_neutral = _Substitution({}, whole_words=True)
+        self._to_application = self._to_neutral
         self._to_actual = {"": self._to_neutral}
 
     def add(self, name: str, actual: str, family: str = "") -> None:
@@ -90,10 +91,16 @@ class NeutralNames:
         if actual != name:
             self._neutral[actual] = neutral
         self._to_neutral = _Substitution(self._neutral, whole_words=True)
+        own_names = {mark: mark.removeprefix(DATABASE_MARK).removesuffix("}}") for mark in self._actual[""]}
+        self._to_application = _Substitution(own_names, whole_words=False)
         self._to_actual = {
             each: _Substitution(self._actual[""] | table, whole_words=False)
             for each, table in self._actual.items()
         }
+
+    def with_application_names(self, request: Request) -> Request:
+        """Return the stored `request` with the application's names in place of their stand-ins."""
+        return self._to_application.request(request)
 
     def __contains__(self, actual: object) -> bool:
         return actual in self._neutral

@@ -72,7 +72,7 @@ def _init(arguments: argparse.Namespace) -> int:
     _complete_settings(root, project)
     if arguments.cassettes == "cache":
         print("note   Add tests/cassettes/ to .gitignore. Change the workflow if db_cassette_dir is another.")
-    print("Next: check that conftest.py names your databases, then run pytest -n auto --db-record=all")
+    print("Next: check that conftest.py names your databases, then run pytest -n auto --db-record=update")
     return 0
 
 

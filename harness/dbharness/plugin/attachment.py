@@ -16,7 +16,7 @@ import pytest
 
 from dbharness import OwnModuleFinder
 from dbharness.families import runtime
-from dbharness.plugin import options, state
+from dbharness.plugin import compat, options, state
 
 if TYPE_CHECKING:
     from dbharness.run.state import Run
@@ -76,7 +76,7 @@ def _fix_inputs(config: pytest.Config, *, early: bool) -> list[str]:
 def _is_inside_pytest() -> bool:
     """Return whether this process is in another pytest run, with or without this plugin."""
     modules = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_stack(None))
-    return bool(runtime.providers) or "_pytest.main" in modules
+    return bool(runtime.providers) or compat.SESSION in modules
 
 
 def _take_over_from_ended_run() -> None:

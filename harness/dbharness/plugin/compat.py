@@ -18,6 +18,10 @@ from _pytest.runner import runtestprotocol
 
 PACKAGE = "_pytest"
 """The package that pytest's own code is in."""
+TEMPORARY_FOLDERS = "_pytest.tmpdir"
+"""The module that defines `tmp_path` and `tmp_path_factory`."""
+SESSION = "_pytest.main"
+"""The module that is on the stack for as long as a pytest session runs."""
 
 
 def fixture_definitions(item: pytest.Item) -> Mapping[str, Sequence[pytest.FixtureDef[Any]]]:

@@ -28,7 +28,7 @@ from dbharness.inputs.clock import SECOND, Clock, start_after
 from dbharness.inputs.hooks import InputHooks
 from dbharness.inputs.scope import InputScope
 from dbharness.inputs.source import LEVELS
-from dbharness.plugin import prerequisites, selection
+from dbharness.plugin import compat, prerequisites, selection
 from dbharness.plugin.cache_restorer import CacheRestorer
 from dbharness.plugin.collection import Collection
 from dbharness.run import child_inputs, children
@@ -182,9 +182,9 @@ class Deterministic:
     def _fixed_value(self, fixture: pytest.FixtureDef[Any], value: Any) -> object:
         """Deal with the fixtures of pytest and its plugins whose values differ from run to run."""
         home = fixture.func.__module__
-        if home == "_pytest.tmpdir" and fixture.argname == "tmp_path":
+        if home == compat.TEMPORARY_FOLDERS and fixture.argname == "tmp_path":
             self._paths.add("tmp_path", str(value))
-        elif home == "_pytest.tmpdir" and fixture.argname == "tmp_path_factory":
+        elif home == compat.TEMPORARY_FOLDERS and fixture.argname == "tmp_path_factory":
             self._paths.add("basetemp", str(value.getbasetemp()))
         elif home == "pytest_randomly" and fixture.argname == "faker_seed" and self.test_inputs is not None:
             value = sys.modules["faker.contrib.pytest.plugin"].DEFAULT_SEED

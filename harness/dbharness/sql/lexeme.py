@@ -94,3 +94,11 @@ def first_operator(signs: str) -> str:
     if _UNUSUAL_SIGNS.isdisjoint(signs):
         return signs.rstrip("+-") or signs[0]
     return signs
+
+
+def to_bytes(text: str) -> bytes:
+    """Return `text` in UTF-8, with the bytes that its lone surrogates stand for."""
+    try:
+        return text.encode("utf-8", "surrogateescape")
+    except UnicodeEncodeError:
+        return text.encode("utf-8", "surrogatepass")

@@ -8,19 +8,12 @@ from __future__ import annotations
 
 import re
 
+from dbharness.sql.lexeme import to_bytes
 from dbharness.sql.lexer import NOT_SQL, family_of
 
 COMMAND_WORD = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*(?:"|\\?\Z)|\n|[^ \n]+', re.DOTALL)
 
 _LETTERS = {"0": "\0", "a": "\a", "b": "\b", "n": "\n", "r": "\r", "t": "\t", "Z": "\x1a"}
-
-
-def to_bytes(text: str) -> bytes:
-    """Return `text` in UTF-8, with the bytes that its lone surrogates stand for."""
-    try:
-        return text.encode("utf-8", "surrogateescape")
-    except UnicodeEncodeError:
-        return text.encode("utf-8", "surrogatepass")
 
 
 def unquote(literal: str, dialect: str) -> str:

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 from dbharness.cassette.atoms import dialect_of, stored_dialect
 from dbharness.cassette.matching.matcher import Matcher, TransactionCursor
+from dbharness.cassette.matching.swaps import Swap, SwapFinder
 from dbharness.cassette.model import NOT_SQL, Entry, Request
 from dbharness.cassette.secrets import equality, marks
 from dbharness.cassette.secrets.secret_map import SecretMap
+from dbharness.cassette.values import Value
 from dbharness.cassette.volatile.pairing import Pairing
 from dbharness.cassette.volatile.shape import RequestShape, shape_of, values_in
-from dbharness.cassette.volatile.swaps import Swap, SwapFinder
-from dbharness.cassette.volatile.values import Value
 from dbharness.sql.matching import tokens
 
 _ANCHORS = 4

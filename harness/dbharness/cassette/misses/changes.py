@@ -12,10 +12,10 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from dbharness.cassette import values
 from dbharness.cassette.atoms import dialect_of
 from dbharness.cassette.model import NOT_SQL, Json, Request
 from dbharness.cassette.secrets import commands, marks
-from dbharness.cassette.volatile import values
 from dbharness.errors import Cause
 from dbharness.sql import named_values
 from dbharness.sql.literals import COMMAND_WORD, unquote

@@ -15,10 +15,10 @@ from dbharness.cassette.model import Entry, Request
 from dbharness.cassette.normalizer import Normalizer
 from dbharness.cassette.secrets.equality import SecretEquality
 from dbharness.cassette.spec import CassetteSpec
+from dbharness.cassette.values import Value
 from dbharness.cassette.volatile import ids
 from dbharness.cassette.volatile.pairing import Pairing
 from dbharness.cassette.volatile.shape import shape_of
-from dbharness.cassette.volatile.values import Value
 from dbharness.errors import CassetteMissError, Cause
 
 

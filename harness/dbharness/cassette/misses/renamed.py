@@ -18,11 +18,11 @@ from functools import cached_property
 from itertools import takewhile
 from pathlib import Path
 
+from dbharness.cassette import values
 from dbharness.cassette.model import Request
 from dbharness.cassette.spec import CassetteSpec
 from dbharness.cassette.storage import files, orphans, paths
 from dbharness.cassette.storage.text import printable
-from dbharness.cassette.volatile import values
 from dbharness.errors import CassetteError
 
 _SUGGESTED = 3

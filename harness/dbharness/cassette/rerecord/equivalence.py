@@ -22,14 +22,15 @@ from enum import Enum
 from functools import cached_property
 from itertools import pairwise
 
+from dbharness.cassette import values
 from dbharness.cassette.matching.sender_names import group_of
 from dbharness.cassette.model import Entry, Json, Request, leaves
 from dbharness.cassette.rerecord import interleaving, readings, redis_replies, server_ids, tokens
 from dbharness.cassette.rerecord.tokens import TokenChange, TokenMap
-from dbharness.cassette.volatile import clock, ids, values
+from dbharness.cassette.values import SECOND, Value
+from dbharness.cassette.volatile import clock, ids
 from dbharness.cassette.volatile.order import TimeOrder
 from dbharness.cassette.volatile.shape import values_in
-from dbharness.cassette.volatile.values import SECOND, Value
 
 _EXPIRY_UNITS = {"TTL": 1, "HTTL": 1, "PTTL": 1000, "HPTTL": 1000}
 _EXPIRY_SLACK = 2

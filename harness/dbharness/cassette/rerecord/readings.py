@@ -11,11 +11,11 @@ import time
 from collections.abc import Container, Sequence
 from dataclasses import replace
 
-from dbharness.cassette import cells
+from dbharness.cassette import cells, values
 from dbharness.cassette.model import Entry, Json, Reply
-from dbharness.cassette.volatile import clock, values
+from dbharness.cassette.values import DAY, SECOND, Value
+from dbharness.cassette.volatile import clock
 from dbharness.cassette.volatile.shape import values_in, values_of
-from dbharness.cassette.volatile.values import DAY, SECOND, Value
 
 SHARED = "shared"
 """The note for a time that a shared fixture or an import holds too."""

@@ -23,13 +23,14 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
+from dbharness.cassette import values
 from dbharness.cassette.model import Contents, Entry, Reply, Request
 from dbharness.cassette.rerecord import readings, tokens
 from dbharness.cassette.rerecord.equivalence import BaselineState, ComparisonContext, RecordingComparison
 from dbharness.cassette.rerecord.recording import Recording, read_if_whole
 from dbharness.cassette.rerecord.tokens import TokenMap
 from dbharness.cassette.storage import files, paths
-from dbharness.cassette.volatile import clock, values
+from dbharness.cassette.volatile import clock
 
 
 class _AnyOf:

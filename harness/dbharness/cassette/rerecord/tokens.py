@@ -11,11 +11,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from dbharness.cassette import atoms, cells
+from dbharness.cassette import atoms, cells, values
 from dbharness.cassette.misses import drift
 from dbharness.cassette.model import Entry, Json, Reply, Request, leaves
 from dbharness.cassette.text_change import TextChange
-from dbharness.cassette.volatile import values
 from dbharness.cassette.volatile.table import ValueTable
 
 STREAM_ID = re.compile(r"(?<!\d)\d{13}-\d+", re.ASCII)

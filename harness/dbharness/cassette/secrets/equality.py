@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dbharness.cassette.model import Entry
 from dbharness.cassette.secrets import marks
 from dbharness.cassette.secrets.secret_map import UNKEYED, SecretMap, StoredName
-from dbharness.cassette.volatile.values import Value
+from dbharness.cassette.values import Value
 
 _SAME = "a scrubbed value differs from one that it was equal to when recorded"
 _OTHER = "a scrubbed value is equal to one that it differed from when recorded"

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from urllib.parse import quote
 
 from dbharness.cassette.model import SECRET_MARK
-from dbharness.sql.literals import to_bytes
+from dbharness.sql.lexeme import to_bytes
 
 REDACTED = "REDACTED"
 START = SECRET_MARK

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from dbharness.cassette.model import Json
-    from dbharness.cassette.volatile.values import Value
+    from dbharness.cassette.values import Value
 
 _HOUR, _DAY = 3600, 86400
 _UNITS = ((_DAY, math.inf), (_HOUR, 60 * _DAY), (60, 2 * _DAY))

@@ -12,9 +12,9 @@ from collections import Counter
 
 from dbharness.cassette import atoms
 from dbharness.cassette.model import Effect, Reply, Request
+from dbharness.cassette.values import Value
 from dbharness.cassette.volatile.shape import shape_of, values_in, values_of
 from dbharness.cassette.volatile.table import ValueTable
-from dbharness.cassette.volatile.values import Value
 
 
 class FixtureValues:

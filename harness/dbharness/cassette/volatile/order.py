@@ -21,8 +21,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from dbharness.cassette.model import Entry, Json
+from dbharness.cassette.values import SECOND, Value
 from dbharness.cassette.volatile import ids
-from dbharness.cassette.volatile.values import SECOND, Value
 
 _MICROSECOND, _MILLISECOND = 10**3, 10**6
 _COARSE = (3600 * SECOND, 60 * SECOND, SECOND, 10**8, 10**7, _MILLISECOND)

@@ -10,14 +10,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from dbharness.cassette import cells
+from dbharness.cassette import cells, values
 from dbharness.cassette.model import Effect, Entry, Json, Reply, Request
-from dbharness.cassette.volatile import clock, ids, values
+from dbharness.cassette.values import Value
+from dbharness.cassette.volatile import clock, ids
 from dbharness.cassette.volatile.fixtures import FixtureValueNamer, FixtureValues
 from dbharness.cassette.volatile.order import TimeOrder
 from dbharness.cassette.volatile.shape import values_in, values_of
 from dbharness.cassette.volatile.table import ValueTable
-from dbharness.cassette.volatile.values import Value
 
 
 class Pairing:

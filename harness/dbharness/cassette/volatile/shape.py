@@ -8,10 +8,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from dbharness.cassette import atoms, cells
+from dbharness.cassette import atoms, cells, values
 from dbharness.cassette.model import Reply, Request, leaves
-from dbharness.cassette.volatile import values
-from dbharness.cassette.volatile.values import Value
+from dbharness.cassette.values import Value
 
 
 class RequestShape(NamedTuple):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 
-from dbharness.cassette.volatile.values import DAY, SECOND, Value, spell
+from dbharness.cassette.values import DAY, SECOND, Value, spell
 
 _GRAINS = (10**3, 10**6, SECOND)
 """The precisions to which a column may cut or round a time."""

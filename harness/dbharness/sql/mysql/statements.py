@@ -13,7 +13,7 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
-from dbharness.sql.literals import to_bytes
+from dbharness.sql.lexeme import to_bytes
 from dbharness.sql.mysql import lexer, splitter
 from dbharness.sql.mysql.lexer import Token
 

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from dbharness.cassette.matching.matcher import Matcher
 from dbharness.cassette.model import Entry
+from dbharness.cassette.values import Value
 from dbharness.cassette.volatile.shape import RequestShape
-from dbharness.cassette.volatile.values import Value
 
 
 class Swap(NamedTuple):
