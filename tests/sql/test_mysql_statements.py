@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from dbharness.proxy.mysql import placeholders
 from dbharness.sql.mysql import statements
-from dbharness.sql.mysql.statements import Kind
+from dbharness.sql.mysql.statements import MysqlStatementKind
 
 WORDS = "SET SESSION GLOBAL TRANSACTION NAMES USE SELECT SAVEPOINT x @@x @y = , ; ( ) ' ` /* */ -- \\ \n"
 
@@ -12,21 +12,21 @@ WORDS = "SET SESSION GLOBAL TRANSACTION NAMES USE SELECT SAVEPOINT x @@x @y = , 
 @pytest.mark.parametrize(
     ("sql", "kind"),
     [
-        ("begin work;", Kind.BEGIN),
-        ("BEGIN NOT ATOMIC SELECT 1; END", Kind.PLAIN),
-        ("/* pool */ rollback", Kind.ROLLBACK),
-        ("ROLLBACK TO mine", Kind.PLAIN),
-        ("ROLLBACK TO SAVEPOINT `s1402_x7`", Kind.SAVEPOINT),
-        ("COMMIT AND CHAIN", Kind.PLAIN),
-        ("set @@session.autocommit = OFF", Kind.AUTOCOMMIT),
-        ("\n SELECT VERSION(),\n @@sql_mode", Kind.PROBE),
-        ("SELECT VERSION() FROM t", Kind.PLAIN),
-        ("SELECT @@global.sql_mode", Kind.PLAIN),
-        ("SELECT @@last_insert_id", Kind.PLAIN),
-        ("SET TRANSACTION READ ONLY", Kind.PLAIN),
-        ("SET a = 1, GLOBAL b = 2", Kind.OPAQUE),
-        ("SET @@global.b = 2", Kind.OPAQUE),
-        ("CALL p()", Kind.OPAQUE),
+        ("begin work;", MysqlStatementKind.BEGIN),
+        ("BEGIN NOT ATOMIC SELECT 1; END", MysqlStatementKind.PLAIN),
+        ("/* pool */ rollback", MysqlStatementKind.ROLLBACK),
+        ("ROLLBACK TO mine", MysqlStatementKind.PLAIN),
+        ("ROLLBACK TO SAVEPOINT `s1402_x7`", MysqlStatementKind.SAVEPOINT),
+        ("COMMIT AND CHAIN", MysqlStatementKind.PLAIN),
+        ("set @@session.autocommit = OFF", MysqlStatementKind.AUTOCOMMIT),
+        ("\n SELECT VERSION(),\n @@sql_mode", MysqlStatementKind.PROBE),
+        ("SELECT VERSION() FROM t", MysqlStatementKind.PLAIN),
+        ("SELECT @@global.sql_mode", MysqlStatementKind.PLAIN),
+        ("SELECT @@last_insert_id", MysqlStatementKind.PLAIN),
+        ("SET TRANSACTION READ ONLY", MysqlStatementKind.PLAIN),
+        ("SET a = 1, GLOBAL b = 2", MysqlStatementKind.OPAQUE),
+        ("SET @@global.b = 2", MysqlStatementKind.OPAQUE),
+        ("CALL p()", MysqlStatementKind.OPAQUE),
     ],
 )
 def test_kinds(sql, kind):
@@ -52,7 +52,7 @@ def test_kinds(sql, kind):
 )
 def test_only_a_set_that_depends_on_no_data_is_pure(sql, variables, pure):
     statement = statements.classify(sql)
-    assert (statement.kind, statement.variables, statement.pure) == (Kind.SET, variables, pure)
+    assert (statement.kind, statement.variables, statement.pure) == (MysqlStatementKind.SET, variables, pure)
 
 
 def test_a_script_is_split_only_if_it_steers_the_session():
@@ -77,4 +77,4 @@ def test_only_a_connections_id_is_swapped():
 def test_any_text_has_a_kind_and_pieces(sql, escapes):
     pieces = statements.split(sql, escapes)
     assert pieces
-    assert all(piece in sql and statements.classify(piece).kind in Kind for piece in pieces)
+    assert all(piece in sql and statements.classify(piece).kind in MysqlStatementKind for piece in pieces)

@@ -12,7 +12,7 @@ from dbharness.sql.matching import tokens
 from dbharness.sql.postgres import script
 from dbharness.sql.postgres.lexer import scan
 from dbharness.sql.postgres.splitter import split
-from dbharness.sql.postgres.statements import Kind, classify
+from dbharness.sql.postgres.statements import PostgresStatementKind, classify
 
 quick = settings(derandomize=True, deadline=None, database=None, max_examples=200)
 
@@ -99,7 +99,7 @@ def test_a_server_runs_the_same_statements(live_postgres, statements, escapes):
 
 def test_the_end_of_a_body_is_not_a_commit():
     batch = classify(f"{FUNCTION} BEGIN ATOMIC SELECT 1; END; END")
-    assert [part.kind for part in batch.parts] == [Kind.OTHER, Kind.COMMIT]
+    assert [part.kind for part in batch.parts] == [PostgresStatementKind.OTHER, PostgresStatementKind.COMMIT]
 
 
 def test_a_statement_after_a_carriage_return_is_not_a_comment():

@@ -3,31 +3,31 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dbharness.sql.postgres.splitter import split
-from dbharness.sql.postgres.statements import Kind, classify
+from dbharness.sql.postgres.statements import PostgresStatementKind, classify
 
 
 @pytest.mark.parametrize(
     ("text", "kind", "name", "value"),
     [
-        (" ; -- nothing", Kind.EMPTY, "", ""),
-        ("/* a /* b */ c */ Begin Work;", Kind.BEGIN, "", ""),
-        ("START TRANSACTION READ  ONLY,DEFERRABLE", Kind.BEGIN, "", "read only, deferrable"),
-        ("BEGIN SOMEHOW", Kind.CONTROL, "", ""),
-        ("COMMIT AND CHAIN", Kind.CONTROL, "", ""),
-        ("ROLLBACK PREPARED 'x'", Kind.CONTROL, "", ""),
-        ('ROLLBACK TO SAVEPOINT "A""b"', Kind.ROLLBACK_TO, 'A"b', ""),
-        ("release Ab", Kind.RELEASE, "ab", ""),
-        ("SET TIME ZONE 'UTC'", Kind.SET, "timezone", "'UTC'"),
-        ("set session app.user_id=5", Kind.SET, "app.user_id", "5"),
-        ("SET SESSION AUTHORIZATION ada", Kind.SET, "session_authorization", "ada"),
-        ("SET search_path TO DEFAULT", Kind.RESET, "search_path", ""),
-        ("SET LOCAL search_path = a", Kind.OTHER, "", ""),
-        ("SET TRANSACTION READ ONLY", Kind.OTHER, "", ""),
-        ("SELECT set_config('TimeZone', $1, false)", Kind.SET_CONFIG, "timezone", "$1"),
-        ("SELECT set_config('TimeZone', $1, true)", Kind.OTHER, "", ""),
-        ("UNLISTEN *", Kind.UNLISTEN, "", ""),
-        ('DEALLOCATE "all"', Kind.DEALLOCATE, "all", ""),
-        ("BEGIN; DELETE FROM a", Kind.BATCH, "", ""),
+        (" ; -- nothing", PostgresStatementKind.EMPTY, "", ""),
+        ("/* a /* b */ c */ Begin Work;", PostgresStatementKind.BEGIN, "", ""),
+        ("START TRANSACTION READ  ONLY,DEFERRABLE", PostgresStatementKind.BEGIN, "", "read only, deferrable"),
+        ("BEGIN SOMEHOW", PostgresStatementKind.CONTROL, "", ""),
+        ("COMMIT AND CHAIN", PostgresStatementKind.CONTROL, "", ""),
+        ("ROLLBACK PREPARED 'x'", PostgresStatementKind.CONTROL, "", ""),
+        ('ROLLBACK TO SAVEPOINT "A""b"', PostgresStatementKind.ROLLBACK_TO, 'A"b', ""),
+        ("release Ab", PostgresStatementKind.RELEASE, "ab", ""),
+        ("SET TIME ZONE 'UTC'", PostgresStatementKind.SET, "timezone", "'UTC'"),
+        ("set session app.user_id=5", PostgresStatementKind.SET, "app.user_id", "5"),
+        ("SET SESSION AUTHORIZATION ada", PostgresStatementKind.SET, "session_authorization", "ada"),
+        ("SET search_path TO DEFAULT", PostgresStatementKind.RESET, "search_path", ""),
+        ("SET LOCAL search_path = a", PostgresStatementKind.OTHER, "", ""),
+        ("SET TRANSACTION READ ONLY", PostgresStatementKind.OTHER, "", ""),
+        ("SELECT set_config('TimeZone', $1, false)", PostgresStatementKind.SET_CONFIG, "timezone", "$1"),
+        ("SELECT set_config('TimeZone', $1, true)", PostgresStatementKind.OTHER, "", ""),
+        ("UNLISTEN *", PostgresStatementKind.UNLISTEN, "", ""),
+        ('DEALLOCATE "all"', PostgresStatementKind.DEALLOCATE, "all", ""),
+        ("BEGIN; DELETE FROM a", PostgresStatementKind.BATCH, "", ""),
     ],
 )
 def test_kinds(text, kind, name, value):

@@ -19,7 +19,7 @@ from dbharness.cassette import fixture_writes
 from dbharness.cassette.environment import CassetteEnvironment
 from dbharness.cassette.misses import messages
 from dbharness.cassette.mode import CassetteMode
-from dbharness.cassette.model import UNCERTAIN, Baseline, Contents, Entry
+from dbharness.cassette.model import UNCERTAIN, BaselineHashes, Contents, Entry
 from dbharness.cassette.replayer import Replayer
 from dbharness.cassette.rerecord.equivalence import BaselineState
 from dbharness.cassette.spec import CassetteSettings
@@ -31,7 +31,7 @@ _UNKNOWN = "unknown"
 _REMEDY = "Record it again with --db-record=update."
 
 
-class Difference(Enum):
+class BaselineDifference(Enum):
     """Why a cassette does not count as checked against this run's baseline."""
 
     MIGRATIONS = auto()
@@ -68,45 +68,47 @@ class BaselineChecker:
         assert self._settings.spec.path is not None
         return CassettePart(self._settings.spec.path, owner, database)
 
-    def _current(self, environment: CassetteEnvironment, database: str) -> Baseline:
+    def _current(self, environment: CassetteEnvironment, database: str) -> BaselineHashes:
         migrations = environment.migrations.get(database, "")
         fixtures = fixture_writes.summarize(self.fixture_writes, database)
-        return Baseline(_UNKNOWN if migrations is None else migrations, fixtures)
+        return BaselineHashes(_UNKNOWN if migrations is None else migrations, fixtures)
 
-    def _current_in_format_1(self, environment: CassetteEnvironment, database: str) -> Baseline:
+    def _current_in_format_1(self, environment: CassetteEnvironment, database: str) -> BaselineHashes:
         migrations = environment.format1_migrations.get(database)
         writes = () if self._settings.spec.named else self.named_fixture_writes
-        return Baseline(
+        return BaselineHashes(
             migrations or self._current(environment, database).migrations,
             fixture_writes.summarize(writes, database),
         )
 
     def _from_recording(
         self, environment: CassetteEnvironment, stored: Contents, part: CassettePart
-    ) -> Difference | None:
+    ) -> BaselineDifference | None:
         """Compare this run's baseline with the one on which `part` of `stored` was recorded."""
         if stored.version == 1:
             recorded = environment.migration_hashes.baseline(part.path, part.database)
             now = self._current_in_format_1(environment, part.database)
             is_missing = not environment.migration_hashes.file_for(part.path).exists()
             if is_missing and recorded != now:
-                return Difference.NO_HASH
+                return BaselineDifference.NO_HASH
         else:
-            recorded = stored.baselines.get(part.owner, {}).get(part.database, Baseline())
+            recorded = stored.baselines.get(part.owner, {}).get(part.database, BaselineHashes())
             now = self._current(environment, part.database)
         if recorded == now:
             return None
         if recorded == UNCERTAIN:
-            return Difference.NO_HASH
+            return BaselineDifference.NO_HASH
         if fixture_writes.count(now.fixtures) < fixture_writes.count(recorded.fixtures):
-            return Difference.FEWER_FIXTURE_WRITES
+            return BaselineDifference.FEWER_FIXTURE_WRITES
         if recorded.fixtures != now.fixtures:
-            return Difference.FIXTURE_WRITES
+            return BaselineDifference.FIXTURE_WRITES
         if recorded.migrations in ("", _UNKNOWN) or now.migrations == _UNKNOWN:
-            return Difference.NO_HASH
-        return Difference.MIGRATIONS
+            return BaselineDifference.NO_HASH
+        return BaselineDifference.MIGRATIONS
 
-    def difference(self, environment: CassetteEnvironment, owner: str, database: str) -> Difference | None:
+    def difference(
+        self, environment: CassetteEnvironment, owner: str, database: str
+    ) -> BaselineDifference | None:
         """Return what keeps the stored entries of `owner` for `database` from counting as checked."""
         stored, part = self._replayer.stored or Contents(), self._part(owner, database)
         difference = self._from_recording(environment, stored, part)
@@ -151,9 +153,9 @@ class BaselineChecker:
             return None
         spec, difference = self._settings.spec, self.difference(environment, owner, database)
         is_own_replay = self._settings.mode is CassetteMode.REPLAY and owner == self._owner
-        if difference is Difference.FEWER_FIXTURE_WRITES and is_own_replay:
+        if difference is BaselineDifference.FEWER_FIXTURE_WRITES and is_own_replay:
             return messages.lost_fixture_writes(spec, [database])
-        if unknowable and difference in (None, Difference.NO_HASH):
+        if unknowable and difference in (None, BaselineDifference.NO_HASH):
             return messages.unknowable_baseline(spec, database, unknowable) if environment.strict else None
         assert difference is not None
         reason = _explain(difference, database)
@@ -165,9 +167,12 @@ class BaselineChecker:
         self._warn(environment, difference, database)
         return None
 
-    def _warn(self, environment: CassetteEnvironment, difference: Difference, database: str) -> None:
-        is_about_fixtures = difference in (Difference.FIXTURE_WRITES, Difference.FEWER_FIXTURE_WRITES)
-        if difference is Difference.MIGRATIONS and database in environment.migrations:
+    def _warn(self, environment: CassetteEnvironment, difference: BaselineDifference, database: str) -> None:
+        is_about_fixtures = difference in (
+            BaselineDifference.FIXTURE_WRITES,
+            BaselineDifference.FEWER_FIXTURE_WRITES,
+        )
+        if difference is BaselineDifference.MIGRATIONS and database in environment.migrations:
             environment.warn(
                 f"The migrations of {database} have changed since this cassette was recorded. {_REMEDY}"
             )
@@ -183,7 +188,7 @@ class BaselineChecker:
         """Return whether the databases that `entries` use have the baseline of the stored recording."""
         databases = _databases(entries)
         differences = {self.difference(environment, self._owner, database) for database in databases}
-        if differences & {Difference.FIXTURE_WRITES, Difference.FEWER_FIXTURE_WRITES}:
+        if differences & {BaselineDifference.FIXTURE_WRITES, BaselineDifference.FEWER_FIXTURE_WRITES}:
             return BaselineState.CHANGED
         if differences - {None} or any(_why_unknowable(environment, database) for database in databases):
             return BaselineState.UNKNOWN
@@ -196,7 +201,7 @@ class BaselineChecker:
 
     def of_recording(
         self, environment: CassetteEnvironment, entries: Sequence[Entry], kept: Collection[str]
-    ) -> dict[str, Baseline]:
+    ) -> dict[str, BaselineHashes]:
         """Return the baseline to store with `entries`, by database.
 
         `kept` names the databases for which some of the entries come from the stored cassette. If that was
@@ -214,7 +219,7 @@ class BaselineChecker:
     def note_stored(
         self,
         environment: CassetteEnvironment,
-        baselines: Mapping[str, Baseline],
+        baselines: Mapping[str, BaselineHashes],
         before: Contents,
         is_kept: bool,
     ) -> None:
@@ -242,10 +247,10 @@ def _why_unknowable(environment: CassetteEnvironment, database: str) -> str:
     )
 
 
-def _explain(difference: Difference, database: str) -> str:
-    if difference is Difference.MIGRATIONS:
+def _explain(difference: BaselineDifference, database: str) -> str:
+    if difference is BaselineDifference.MIGRATIONS:
         return f"the migrations of {database} have changed since the recording"
-    if difference is Difference.NO_HASH:
+    if difference is BaselineDifference.NO_HASH:
         return (
             f"the hash of the baseline of {database} is missing or damaged, "
             "or entries were edited or merged after the recording"

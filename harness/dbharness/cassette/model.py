@@ -135,7 +135,7 @@ class Entry:
         return self.request.effect is not Effect.READ
 
 
-class Baseline(NamedTuple):
+class BaselineHashes(NamedTuple):
     """Hashes of what a database held when a recording started. Each is empty if there was no such thing."""
 
     migrations: str = ""
@@ -143,7 +143,7 @@ class Baseline(NamedTuple):
     """The number of the shared fixtures' writes, and their hash."""
 
 
-UNCERTAIN = Baseline("uncertain")
+UNCERTAIN = BaselineHashes("uncertain")
 """The baseline of entries that no one baseline is known to have given. It equals that of no run."""
 
 
@@ -156,7 +156,7 @@ class Contents:
     """The lines that `db_deterministic` stored, by owner. The owner is empty unless the cassette is named."""
     version: int = field(default=2, compare=False)
     """The format of the file from which it was read."""
-    baselines: Mapping[str, Mapping[str, Baseline]] = field(default_factory=dict, compare=False)
+    baselines: Mapping[str, Mapping[str, BaselineHashes]] = field(default_factory=dict, compare=False)
     """What the entries were recorded on, by owner and database."""
     digests: Mapping[str, str] = field(default_factory=dict, compare=False)
     """A digest of each owner's entries in the file from which it was read."""
@@ -177,7 +177,11 @@ class Contents:
         return Contents(entries, inputs, baselines=self.baselines, conftests=self.conftests)
 
     def with_part(
-        self, owner: str, entries: Sequence[Entry], inputs: list[Json], baselines: Mapping[str, Baseline]
+        self,
+        owner: str,
+        entries: Sequence[Entry],
+        inputs: list[Json],
+        baselines: Mapping[str, BaselineHashes],
     ) -> Contents:
         """Return a copy in which `entries`, `inputs` and `baselines` replace those of `owner`."""
         others = self.select(lambda name: name != owner)

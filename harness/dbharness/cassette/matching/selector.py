@@ -15,7 +15,7 @@ from typing import NamedTuple
 from dbharness.cassette.matching.chooser import Choice, EntryChooser
 from dbharness.cassette.matching.matcher import TransactionCursor
 from dbharness.cassette.matching.ordering import IDLE_FOR_A_MISSING_SENDER, Order
-from dbharness.cassette.matching.waiting import LONGEST_WAIT, Outcome, Patience, Waits
+from dbharness.cassette.matching.waiting import LONGEST_WAIT, Patience, WaitOutcome, Waits
 from dbharness.cassette.model import Effect, Entry, Request
 from dbharness.senders import connections
 from dbharness.senders.model import MAIN, Sender, now
@@ -177,11 +177,11 @@ class EntrySelector:
             "entry %d waited %.3f s for other senders' writes, with %.2f s of idle time allowed: %s",
             *(position + 1, now() - started, idle_seconds, outcome.value),
         )
-        if outcome is Outcome.CHANGED:
+        if outcome is WaitOutcome.CHANGED:
             return None
-        if outcome is Outcome.ABANDONED:
+        if outcome is WaitOutcome.ABANDONED:
             return Selection(choice)
-        is_blocked = outcome is Outcome.BLOCKED
+        is_blocked = outcome is WaitOutcome.BLOCKED
         waited_long = is_blocked or idle_seconds >= IDLE_FOR_A_MISSING_SENDER
         return self._without_the_writes(asking, choice, is_blocked=is_blocked, waited_long=waited_long)
 

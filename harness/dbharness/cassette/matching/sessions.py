@@ -20,7 +20,7 @@ _REMEMBERED_READS = 20
 
 
 @dataclass(eq=False)
-class Database:
+class DatabaseActivity:
     """What one sender has done to one database in one cassette, on all its connections."""
 
     writes: int = 0
@@ -42,7 +42,7 @@ class Database:
 class Moment(NamedTuple):
     """The point at which `database` had had this many `writes`."""
 
-    database: Database
+    database: DatabaseActivity
     writes: int
 
 
@@ -50,7 +50,7 @@ class Moment(NamedTuple):
 class Transaction:
     """What an open transaction has done to `database`."""
 
-    database: Database
+    database: DatabaseActivity
     writes: int = 0
     first_write: Moment | None = None
     last_write: Moment | None = None
@@ -103,7 +103,7 @@ class Session:
     """The state of one connection. `has_closed` tells whether its client has closed it."""
 
     has_closed: Callable[[], bool]
-    transactions: dict[Database, Transaction] = field(default_factory=dict)
+    transactions: dict[DatabaseActivity, Transaction] = field(default_factory=dict)
     """The open transaction's work on each database."""
     tables: dict[str, Moment] = field(default_factory=dict)
     """When each temporary table was created."""
@@ -118,13 +118,15 @@ class Session:
     table_locks: Moment | None = None
     """When it sent the LOCK TABLES that is in force."""
 
-    def transaction_on(self, database: Database) -> Transaction:
+    def transaction_on(self, database: DatabaseActivity) -> Transaction:
         """Return the open transaction's work on `database`."""
         if database not in self.transactions:
             self.transactions[database] = Transaction(database)
         return self.transactions[database]
 
-    def work_that_affects(self, database: Database, access: Access, *, named_locks: bool) -> list[str]:
+    def work_that_affects(
+        self, database: DatabaseActivity, access: Access, *, named_locks: bool
+    ) -> list[str]:
         """Return what it holds that can affect another connection's statement on `database`.
 
         That statement has this `access`, and `named_locks` says whether it uses named locks.

@@ -19,7 +19,7 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from dbharness.cassette.matching import state_facts
-from dbharness.cassette.matching.sessions import Database, Session, Transaction
+from dbharness.cassette.matching.sessions import DatabaseActivity, Session, Transaction
 from dbharness.cassette.matching.state_facts import CHANNELS, EXPLANATIONS, LEVEL, OTHERS, State
 from dbharness.cassette.misses import messages
 from dbharness.cassette.mode import CassetteMode
@@ -39,7 +39,9 @@ _DENIALS = ("f", "0", False, None)
 _CLOSING_SECONDS = 0.25
 """How long a miss waits for other connections to finish closing."""
 
-_databases: weakref.WeakKeyDictionary[Cassette, dict[tuple[str, int], Database]] = weakref.WeakKeyDictionary()
+_databases: weakref.WeakKeyDictionary[Cassette, dict[tuple[str, int], DatabaseActivity]] = (
+    weakref.WeakKeyDictionary()
+)
 _creating = threading.RLock()
 
 
@@ -186,7 +188,7 @@ class StateTracker:
             return True
         return _has_error(entry.reply) or isolation.sees_locks(request.text)
 
-    def _session(self, cassette: Cassette, database: Database) -> Session:
+    def _session(self, cassette: Cassette, database: DatabaseActivity) -> Session:
         if (session := self._sessions.get(cassette)) is None:
             session = self._sessions[cassette] = Session(self.has_closed)
         if session not in database.sessions:
@@ -221,7 +223,9 @@ class StateTracker:
             if self._modes is not None:
                 self._level = level
 
-    def _note_in_session(self, session: Session, database: Database, request: Request, reply: Reply) -> None:
+    def _note_in_session(
+        self, session: Session, database: DatabaseActivity, request: Request, reply: Reply
+    ) -> None:
         if request.effect is Effect.COMMIT:
             session.committed_tables = None
         elif request.effect is Effect.WRITE and (request.dialect == NOT_SQL or may_generate_id(request.text)):
@@ -249,7 +253,7 @@ def wait_for_closes() -> Iterator[None]:
         yield
 
 
-def _database(cassette: Cassette, label: str) -> Database:
+def _database(cassette: Cassette, label: str) -> DatabaseActivity:
     """Return what the request's sender has done to the database `label`.
 
     Each sender has its own account, since the order between the senders' requests is partly chance.
@@ -258,7 +262,7 @@ def _database(cassette: Cassette, label: str) -> Database:
     if (found := _databases.get(cassette, {}).get(key)) is not None:
         return found
     with _creating:
-        return _databases.setdefault(cassette, {}).setdefault(key, Database())
+        return _databases.setdefault(cassette, {}).setdefault(key, DatabaseActivity())
 
 
 def _shown(state: State, key: str) -> str:

@@ -7,7 +7,7 @@ connections. `sessions.py` has the model that these functions read.
 
 from __future__ import annotations
 
-from dbharness.cassette.matching.sessions import Database, Session
+from dbharness.cassette.matching.sessions import DatabaseActivity, Session
 from dbharness.cassette.model import Effect, Request
 from dbharness.sql import isolation
 from dbharness.sql.isolation import READ_UNCOMMITTED, SERIALIZABLE, Access
@@ -36,7 +36,9 @@ EXPLANATIONS = {
 """What a miss says about a difference under each key."""
 
 
-def describe(session: Session, database: Database, request: Request, level: str, use: SessionAccess) -> State:
+def describe(
+    session: Session, database: DatabaseActivity, request: Request, level: str, use: SessionAccess
+) -> State:
     """Return the state for `request`, which `session` is about to send to `database`.
 
     It runs at the isolation `level`, and `use` is what it takes from its session. Some lists may be empty.
@@ -49,7 +51,7 @@ def describe(session: Session, database: Database, request: Request, level: str,
     }
 
 
-def _of_session(session: Session, database: Database, use: SessionAccess) -> list[str]:
+def _of_session(session: Session, database: DatabaseActivity, use: SessionAccess) -> list[str]:
     facts, ago = [], database.ago
     if session.table_locks is not None:
         facts.append(f"locked tables {ago(session.table_locks)}")
@@ -66,14 +68,14 @@ def _of_session(session: Session, database: Database, use: SessionAccess) -> lis
     return facts
 
 
-def _of_snapshot(session: Session, database: Database) -> list[str]:
+def _of_snapshot(session: Session, database: DatabaseActivity) -> list[str]:
     transaction = session.transactions.get(database)
     if transaction is None or not transaction.unseen_writes:
         return []
     return [f"taken before {transaction.unseen_writes} write(s) of others"]
 
 
-def _of_transaction(session: Session, database: Database, request: Request, level: str) -> list[str]:
+def _of_transaction(session: Session, database: DatabaseActivity, request: Request, level: str) -> list[str]:
     """Return what sets the sender's transaction apart from others that have made the same writes."""
     transaction = session.transactions.get(database)
     if transaction is None:
@@ -90,13 +92,13 @@ def _of_transaction(session: Session, database: Database, request: Request, leve
     return facts
 
 
-def _has_other_transactions(session: Session, database: Database) -> bool:
+def _has_other_transactions(session: Session, database: DatabaseActivity) -> bool:
     others = (other for other in database.sessions if other is not session)
     return any(database in other.transactions and not other.has_closed() for other in others)
 
 
 def _of_others(
-    session: Session, database: Database, request: Request, level: str, use: SessionAccess
+    session: Session, database: DatabaseActivity, request: Request, level: str, use: SessionAccess
 ) -> list[str]:
     """Return the open work of other connections that can block `request`, or that it can see."""
     if len(database.sessions) == 1:

@@ -24,7 +24,7 @@ LONGEST_WAIT = 10.0
 """The seconds after which a request stops waiting although the process has not been idle."""
 
 
-class Outcome(Enum):
+class WaitOutcome(Enum):
     """Why a wait has ended."""
 
     CHANGED = "changed"
@@ -69,7 +69,7 @@ class Waits:
         has_changed: Callable[[], bool],
         is_over: Callable[[], bool],
         patience: Callable[[list[Sender]], Patience],
-    ) -> Outcome:
+    ) -> WaitOutcome:
         """Release the lock until the entry at `position` may answer `sender`, or there is no use in waiting.
 
         `has_changed` tells the first, and `is_over` whether the cassette is no longer the current one.
@@ -91,7 +91,7 @@ class Waits:
         has_changed: Callable[[], bool],
         is_over: Callable[[], bool],
         patience: Callable[[list[Sender]], Patience],
-    ) -> Outcome:
+    ) -> WaitOutcome:
         connection = connections.served()
         idle = waited = 0.0
         while True:
@@ -99,20 +99,20 @@ class Waits:
             is_first = position == min(self._positions)
             was_woken = self._condition.wait(_INTERVAL if is_first else _SLOW_INTERVAL)
             if has_changed():
-                return Outcome.CHANGED
+                return WaitOutcome.CHANGED
             if self._answers != answers:
                 idle = 0.0
             if was_woken:
                 continue
             if is_over() or (connection is not None and connection.has_left()):
-                return Outcome.ABANDONED
+                return WaitOutcome.ABANDONED
             if not is_first or position != min(self._positions):
                 continue
             was_busy = time.process_time() - cpu > _INTERVAL / 2
             others = [each for each in model.living() if each is not sender]
             limits = patience(others)
             if not _may_come(sender, others, limits):
-                return Outcome.BLOCKED
+                return WaitOutcome.BLOCKED
             waited += _INTERVAL
             if _is_asleep(limits.awaited):
                 idle = 0.0
@@ -121,7 +121,7 @@ class Waits:
             else:
                 idle += _INTERVAL
             if idle >= limits.idle_seconds or waited >= LONGEST_WAIT:
-                return Outcome.IDLE
+                return WaitOutcome.IDLE
 
 
 def _may_come(sender: Sender, others: list[Sender], limits: Patience) -> bool:

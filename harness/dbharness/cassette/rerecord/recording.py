@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
-from dbharness.cassette.model import Baseline, Contents, Entry, Json
+from dbharness.cassette.model import BaselineHashes, Contents, Entry, Json
 from dbharness.cassette.rerecord.equivalence import ComparisonContext, RecordingComparison
 from dbharness.cassette.storage import files, text
 from dbharness.errors import CassetteError
@@ -54,7 +54,7 @@ class Recording:
     input_lines: list[Json]
     is_gone: Callable[[str], bool]
     """Tells whether another owner has left the named cassette."""
-    baselines: Mapping[str, Baseline] = field(default_factory=dict)
+    baselines: Mapping[str, BaselineHashes] = field(default_factory=dict)
     """What the entries were recorded on, by database."""
     conftests: Sequence[str] = ()
     on_stored: Callable[[Contents, bool], None] = lambda before, is_kept: None

@@ -1,8 +1,8 @@
 """Write and parse the lines of a cassette's heading that say on which baseline it was recorded.
 
-Each owner of entries has one line. It holds the owner's `Baseline` for each database, and a digest of the
-owner's entries. The digest ties the two together: git may merge the entries of two recordings into one file,
-and no baseline has ever given that mixture. Where the digest does not fit, the baseline is `UNCERTAIN`.
+Each owner of entries has one line. It holds the owner's `BaselineHashes` for each database, and a digest of
+the owner's entries. The digest ties the two together: git may merge the entries of two recordings into one
+file, and no baseline has ever given that mixture. Where the digest does not fit, the baseline is `UNCERTAIN`.
 
 The cassette of the conftest files has one more line, with the names of those that were imported.
 """
@@ -13,7 +13,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
 
-from dbharness.cassette.model import UNCERTAIN, Baseline, Contents, Json
+from dbharness.cassette.model import UNCERTAIN, BaselineHashes, Contents, Json
 
 _BASELINE, _CONFTESTS = "-- baseline: ", "-- conftests: "
 PREFIXES = (_BASELINE, _CONFTESTS)
@@ -45,7 +45,7 @@ def dump(contents: Contents, digests: Mapping[str, str]) -> list[str]:
         databases = {
             database: {name: value for name, value in baseline._asdict().items() if value}
             for database, baseline in sorted(contents.baselines.get(owner, {}).items())
-            if baseline != Baseline()
+            if baseline != BaselineHashes()
         }
         if databases:
             fields = {"owner": owner, "databases": databases, "entries": digest}
@@ -55,13 +55,17 @@ def dump(contents: Contents, digests: Mapping[str, str]) -> list[str]:
     return lines
 
 
-def parse_baselines(heading: Iterable[str], digests: Mapping[str, str]) -> dict[str, dict[str, Baseline]]:
+def parse_baselines(
+    heading: Iterable[str], digests: Mapping[str, str]
+) -> dict[str, dict[str, BaselineHashes]]:
     """Return the baselines in the lines of `heading`, by owner and database, or raise `ValueError`."""
-    baselines: dict[str, dict[str, Baseline]] = {}
+    baselines: dict[str, dict[str, BaselineHashes]] = {}
     for fields in _values(heading, _BASELINE):
         try:
             owner = fields.get("owner", "")
-            recorded = {database: Baseline(**hashes) for database, hashes in fields["databases"].items()}
+            recorded = {
+                database: BaselineHashes(**hashes) for database, hashes in fields["databases"].items()
+            }
             fits = fields["entries"] == digests.get(owner) and owner not in baselines
         except (AttributeError, KeyError, TypeError):
             raise ValueError("its baseline is damaged") from None

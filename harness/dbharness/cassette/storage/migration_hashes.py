@@ -11,7 +11,7 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
-from dbharness.cassette.model import UNCERTAIN, Baseline
+from dbharness.cassette.model import UNCERTAIN, BaselineHashes
 from dbharness.cassette.storage import files, paths
 
 FOLDER = "migrations"
@@ -33,12 +33,12 @@ class MigrationHashes:
         name = paths.segment("/".join(cassette.parent.parts[len(self._root.parts) :]))
         return self._root / paths.SHARED / FOLDER / f"{name}.json"
 
-    def baseline(self, cassette: Path, database: str) -> Baseline:
+    def baseline(self, cassette: Path, database: str) -> BaselineHashes:
         """Return what `cassette` was recorded on for `database`. It is `UNCERTAIN` if the file is damaged."""
         hashes = self._hashes(cassette)
         if hashes is None:
             return UNCERTAIN
-        return Baseline(str(hashes.get(database, "")), str(hashes.get(f"fixtures of {database}", "")))
+        return BaselineHashes(str(hashes.get(database, "")), str(hashes.get(f"fixtures of {database}", "")))
 
     def conftests(self, cassette: Path) -> list[str]:
         """Return the conftest files that were imported when `cassette` was recorded."""

@@ -20,7 +20,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from dbharness.cassette.model import Baseline
+from dbharness.cassette.model import BaselineHashes
 from dbharness.cassette.storage import files, paths
 
 FOLDER = "verified"
@@ -40,18 +40,18 @@ class VerifiedBaselines:
     def __init__(self, root: Path) -> None:
         self._root = root
 
-    def has(self, part: CassettePart, baseline: Baseline, digest: str) -> bool:
+    def has(self, part: CassettePart, baseline: BaselineHashes, digest: str) -> bool:
         """Return whether `part`, whose owner's entries have `digest`, was verified on `baseline`."""
         return _line(part, baseline, digest) in _read(self._file(part, baseline))
 
-    def add(self, part: CassettePart, baseline: Baseline, digest: str) -> None:
+    def add(self, part: CassettePart, baseline: BaselineHashes, digest: str) -> None:
         """Note that `part`, whose owner's entries have `digest`, was verified on `baseline`."""
         file = self._file(part, baseline)
         with files.locked(file.parent):
             others = [line for line in _read(file) if not line.endswith(_ending(part))]
             _write(file, [*others, _line(part, baseline, digest)])
 
-    def forget_others(self, part: CassettePart, baseline: Baseline) -> None:
+    def forget_others(self, part: CassettePart, baseline: BaselineHashes) -> None:
         """Remove the lines of `part` for every baseline but `baseline`."""
         self._remove(part.path, lambda line: line.endswith(_ending(part)), spared=self._file(part, baseline))
 
@@ -73,7 +73,7 @@ class VerifiedBaselines:
         module = paths.segment("/".join(cassette.parent.parts[len(self._root.parts) :]))
         return self._root / paths.SHARED / FOLDER / module
 
-    def _file(self, part: CassettePart, baseline: Baseline) -> Path:
+    def _file(self, part: CassettePart, baseline: BaselineHashes) -> Path:
         return self._folder(part.path) / f"{_hash(part.database, *baseline)}.txt"
 
 
@@ -85,7 +85,7 @@ def _ending(part: CassettePart) -> str:
     return f" {_hash(part.owner, part.database)[:8]} {part.path.name}"
 
 
-def _line(part: CassettePart, baseline: Baseline, digest: str) -> str:
+def _line(part: CassettePart, baseline: BaselineHashes, digest: str) -> str:
     return _hash(part.database, *baseline, digest) + _ending(part)
 
 

@@ -83,7 +83,7 @@ class PreparedStatements:
         sql, upstream = to_text(statement.sql), relay.upstream
         meaning = statements.classify(sql)
         # The shared answer to a driver's question about the server has text rows, and we need binary ones.
-        may_be_local = not params and meaning.kind is not statements.Kind.PROBE
+        may_be_local = not params and meaning.kind is not statements.MysqlStatementKind.PROBE
         if may_be_local and (lines := relay.run_session_statement(sql, meaning)) is not None:
             return lines
         if relay.recorder.mode is not CassetteMode.LIVE:

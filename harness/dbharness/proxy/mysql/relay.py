@@ -33,7 +33,7 @@ from dbharness.proxy.protocol import ClientConnection
 from dbharness.proxy.sockets import ClientSocket, has_closed
 from dbharness.proxy.upstream import UpstreamGroup
 from dbharness.sql.mysql import statements
-from dbharness.sql.mysql.statements import Kind, Statement
+from dbharness.sql.mysql.statements import MysqlStatementKind, Statement
 
 Lines = list[Json]
 Live = Callable[[], Lines]
@@ -128,24 +128,26 @@ class MysqlRelay:
     def _statement(self, sql: str, fetch: Callable[[str], bytes]) -> Lines:
         statement, cassette = statements.classify(sql), self.cassette
         kind, text = statement.kind, statements.readable(sql, self.backslash_escapes)
-        if kind is Kind.PLAIN:
+        if kind is MysqlStatementKind.PLAIN:
             if placeholders.mentions_connections(sql):
                 return self._run_with_connection_ids(sql)
         elif (lines := self.run_session_statement(sql, statement)) is not None:
             return lines
-        elif kind is Kind.SAVEPOINT:
+        elif kind is MysqlStatementKind.SAVEPOINT:
             text = sql.replace(
                 statement.detail,
                 self._savepoints.placeholder(statement.detail, (cassette, self.state.transaction)),
             )
-        elif kind is Kind.LOCAL_FILE and self.state.flags & handshake.LOCAL_FILES:
+        elif kind is MysqlStatementKind.LOCAL_FILE and self.state.flags & handshake.LOCAL_FILES:
             file = fetch(statements.unquote(statement.detail, self.backslash_escapes))
             request = self.request(text.replace(statement.detail, "'{{file}}'", 1), Effect.WRITE, _rows(file))
             return self.send(request, partial(self.upstream.query, self.state, cassette, sql, file))
         request = self.request(text, effect_of(text, "mysql"))
         live = partial(self.upstream.query, self.state, cassette, sql)
-        opens = kind is Kind.SAVEPOINT and not self.state.autocommit
-        continues = self.status & IN_TRANSACTION and (kind is Kind.SAVEPOINT or request.effect is Effect.READ)
+        opens = kind is MysqlStatementKind.SAVEPOINT and not self.state.autocommit
+        continues = self.status & IN_TRANSACTION and (
+            kind is MysqlStatementKind.SAVEPOINT or request.effect is Effect.READ
+        )
         try:
             if opens or continues:
                 return self.send(request, partial(_in_transaction, live))
@@ -162,19 +164,19 @@ class MysqlRelay:
         `statement` is its classification.
         """
         kind, cassette = statement.kind, self.cassette
-        if kind is Kind.BEGIN:
+        if kind is MysqlStatementKind.BEGIN:
             return self._begin(sql, statement.detail)
-        if kind in (Kind.COMMIT, Kind.ROLLBACK):
-            return self._end(sql, commits=kind is Kind.COMMIT)
-        if kind is Kind.AUTOCOMMIT:
+        if kind in (MysqlStatementKind.COMMIT, MysqlStatementKind.ROLLBACK):
+            return self._end(sql, commits=kind is MysqlStatementKind.COMMIT)
+        if kind is MysqlStatementKind.AUTOCOMMIT:
             return self._autocommit(sql, statement.detail == "1")
-        if kind is Kind.USE:
+        if kind is MysqlStatementKind.USE:
             return self.select(statement.detail)
-        if kind is Kind.SET:
+        if kind is MysqlStatementKind.SET:
             return self._set(sql, statement)
-        if kind is Kind.PROBE and self._settings_are_known:
+        if kind is MysqlStatementKind.PROBE and self._settings_are_known:
             return self._shared_entry(sql, partial(self.upstream.query, self.state, cassette, sql), keep=0)
-        if kind is Kind.OPAQUE:
+        if kind is MysqlStatementKind.OPAQUE:
             self._unknown_settings_in = cassette
             if statement.detail:
                 self.shared.changed_globals.add(cassette)

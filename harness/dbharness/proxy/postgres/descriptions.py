@@ -13,7 +13,7 @@ from dbharness.proxy.postgres.calls import Op, PostgresStatement, ServerCall
 from dbharness.proxy.postgres.handshake_queries import handshake_query
 from dbharness.proxy.postgres.relay import PostgresRelay
 from dbharness.proxy.postgres.replies import Lines
-from dbharness.sql.postgres.statements import Kind
+from dbharness.sql.postgres.statements import PostgresStatementKind
 
 PING_COLUMNS = {"columns": ["?column?"], "types": ["int4"]}
 
@@ -62,7 +62,11 @@ class StatementDescriptions:
     def check(self, statement: PostgresStatement) -> Lines:
         """Return an error if the client's description of `statement` no longer holds, and else no lines."""
         sql = statement.sql
-        if statement.description is None or sql.kind is not Kind.OTHER or handshake_query(sql.text):
+        if (
+            statement.description is None
+            or sql.kind is not PostgresStatementKind.OTHER
+            or handshake_query(sql.text)
+        ):
             return []
         self._follow_cassette()
         if statement.key not in self._fresh:
@@ -78,11 +82,11 @@ class StatementDescriptions:
     def _fetch(self, statement: PostgresStatement) -> Lines:
         sql = statement.sql
         call = ServerCall(Op.DESCRIBE, sql, statement)
-        if sql.kind is Kind.SET_CONFIG or handshake_query(sql.text):
+        if sql.kind is PostgresStatementKind.SET_CONFIG or handshake_query(sql.text):
             return self._relay.run_recorded(call, Effect.SHARED, context="")
-        if sql.kind in (Kind.OTHER, Kind.BATCH):
+        if sql.kind in (PostgresStatementKind.OTHER, PostgresStatementKind.BATCH):
             return self._relay.run_recorded(call, Effect.READ)
-        if sql.kind is Kind.PING:
+        if sql.kind is PostgresStatementKind.PING:
             return [{"parameters": []}, PING_COLUMNS]
         return [{"parameters": []}]
 

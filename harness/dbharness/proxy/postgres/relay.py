@@ -30,7 +30,7 @@ from dbharness.proxy.postgres.state import IDLE, PostgresState
 from dbharness.proxy.postgres.upstream import PostgresUpstream, changes_settings
 from dbharness.proxy.protocol import ClientConnection
 from dbharness.proxy.sockets import has_closed, has_left
-from dbharness.sql.postgres.statements import Kind
+from dbharness.sql.postgres.statements import PostgresStatementKind
 
 TRACK = "postgres"
 WAIT_SECONDS = 30
@@ -181,7 +181,7 @@ class PostgresRelay:
         if self._noted_on is not cassette:
             self._noted_on = cassette
             self.registry.note_request(cassette, self.handle)
-        if state.status != IDLE or any(part.kind is Kind.BEGIN for part in call.sql.parts):
+        if state.status != IDLE or any(part.kind is PostgresStatementKind.BEGIN for part in call.sql.parts):
             self.recorder.begin("implicit" if state.implicit else state.how)
             self._begun = True
 

@@ -25,7 +25,13 @@ from dbharness.proxy.postgres.handshake_queries import handshake_query
 from dbharness.proxy.postgres.relay import TRACK, PostgresRelay, without_ids
 from dbharness.proxy.postgres.replies import Lines
 from dbharness.proxy.postgres.state import FAILED, IDLE, OPEN
-from dbharness.sql.postgres.statements import Kind, Sql, local_setting, quote_name, quote_text
+from dbharness.sql.postgres.statements import (
+    PostgresStatementKind,
+    Sql,
+    local_setting,
+    quote_name,
+    quote_text,
+)
 
 CopyIn = Callable[[Lines], tuple[bool, bytes]]
 """Sends the reply so far, and gives whether the client completed its data, and the data or its reason."""
@@ -34,16 +40,35 @@ ABORTED = replies.report(
     "ERROR", "25P02", "current transaction is aborted, commands ignored until end of transaction block"
 )
 _NO_TRANSACTION = replies.report("WARNING", "25P01", "there is no transaction in progress")
-_END_A_FAILURE = (Kind.COMMIT, Kind.ROLLBACK, Kind.ROLLBACK_TO, Kind.CONTROL, Kind.BATCH, Kind.EMPTY)
+_END_A_FAILURE = (
+    PostgresStatementKind.COMMIT,
+    PostgresStatementKind.ROLLBACK,
+    PostgresStatementKind.ROLLBACK_TO,
+    PostgresStatementKind.CONTROL,
+    PostgresStatementKind.BATCH,
+    PostgresStatementKind.EMPTY,
+)
 _TAGS = {
-    **{kind: kind.name for kind in (Kind.LISTEN, Kind.UNLISTEN, Kind.SAVEPOINT, Kind.RELEASE, Kind.SET)},
-    **dict.fromkeys((Kind.RESET, Kind.RESET_ALL, Kind.POOL_RESET), "RESET"),
-    Kind.DISCARD_ALL: "DISCARD ALL",
-    Kind.DEALLOCATE: "DEALLOCATE ALL",
-    Kind.ROLLBACK_TO: "ROLLBACK",
-    Kind.BEGIN: "BEGIN",
-    Kind.COMMIT: "COMMIT",
-    Kind.ROLLBACK: "ROLLBACK",
+    **{
+        kind: kind.name
+        for kind in (
+            PostgresStatementKind.LISTEN,
+            PostgresStatementKind.UNLISTEN,
+            PostgresStatementKind.SAVEPOINT,
+            PostgresStatementKind.RELEASE,
+            PostgresStatementKind.SET,
+        )
+    },
+    **dict.fromkeys(
+        (PostgresStatementKind.RESET, PostgresStatementKind.RESET_ALL, PostgresStatementKind.POOL_RESET),
+        "RESET",
+    ),
+    PostgresStatementKind.DISCARD_ALL: "DISCARD ALL",
+    PostgresStatementKind.DEALLOCATE: "DEALLOCATE ALL",
+    PostgresStatementKind.ROLLBACK_TO: "ROLLBACK",
+    PostgresStatementKind.BEGIN: "BEGIN",
+    PostgresStatementKind.COMMIT: "COMMIT",
+    PostgresStatementKind.ROLLBACK: "ROLLBACK",
 }
 _PLAIN_VALUE = re.compile(r"'(?:[^']|'')*'|-?\d+(?:\.\d+)?|\"[^\"]+\"|[A-Za-z_]+\d\w*")
 """A string, a number, or a name that is no keyword. If one is valid in a SET, they all are."""
@@ -77,9 +102,9 @@ class StatementRunner:
     def _despite_miss(self, call: ServerCall) -> Lines:
         """Carry out a rollback or a RELEASE that the cassette lacks. The miss has failed the test already."""
         sql, state = call.sql, self._state
-        if sql.kind is Kind.ROLLBACK_TO and state.savepoint(sql.name) is not None:
+        if sql.kind is PostgresStatementKind.ROLLBACK_TO and state.savepoint(sql.name) is not None:
             return self._run_unrecorded(call)
-        if sql.kind is Kind.CONTROL and state.status != IDLE:
+        if sql.kind is PostgresStatementKind.CONTROL and state.status != IDLE:
             modes = state.modes
             self._roll_back()
             if sql.text.lower().rstrip("; \t\r\n").split()[-2:] == ["and", "chain"]:
@@ -92,7 +117,7 @@ class StatementRunner:
         self._relay.follow_cassette()
         if self.refuses(sql):
             return [ABORTED]
-        if sql.kind is not Kind.OTHER and (lines := self._run_special(call)) is not None:
+        if sql.kind is not PostgresStatementKind.OTHER and (lines := self._run_special(call)) is not None:
             return lines
         params = call.portal.params() if call.portal else None
         if (asked := handshake_query(sql.text)) is not None:
@@ -122,7 +147,11 @@ class StatementRunner:
     def _recorded(self, call: ServerCall, params: Json) -> Lines:
         relay, sql = self._relay, call.sql
         live = relay.recorder.mode is CassetteMode.LIVE
-        effect = Effect.WRITE if live or sql.kind is not Kind.OTHER else effect_of(sql.text, TRACK)
+        effect = (
+            Effect.WRITE
+            if live or sql.kind is not PostgresStatementKind.OTHER
+            else effect_of(sql.text, TRACK)
+        )
         lines = relay.run_recorded(call, effect, params)
         sent: Lines = []
         while request := replies.find(lines[-1:], "copy in"):
@@ -131,7 +160,7 @@ class StatementRunner:
             call = ServerCall(Op.COPY if complete else Op.COPY_FAIL, sql, data=data, binary=request["binary"])
             rows = copydata.read(data, call.binary) if complete and not live else None
             lines = relay.run_recorded(call, Effect.WRITE, rows)
-        if sql.kind is not Kind.OTHER or sql.defines:
+        if sql.kind is not PostgresStatementKind.OTHER or sql.defines:
             self._apply_recorded(sql, sent + lines)
         if effect is Effect.WRITE and self._state.status != IDLE:
             self._state.writes += 1
@@ -146,7 +175,7 @@ class StatementRunner:
         if sql.parts and state.status == IDLE:
             state.begin(implicit=True)
         for part in sql.each[:done]:
-            if part.kind is Kind.CONTROL and part.verb not in ("begin", "start"):
+            if part.kind is PostgresStatementKind.CONTROL and part.verb not in ("begin", "start"):
                 modes = state.modes
                 state.end(commit=part.verb not in ("rollback", "abort"))
                 state.begin(modes)  # For AND CHAIN. The status below ends it if there was none.
@@ -158,7 +187,10 @@ class StatementRunner:
             if line["status"] == IDLE:
                 state.end(commit=not replies.find(lines, "error"))
             else:
-                state.status, state.implicit = line["status"], state.implicit and sql.kind is Kind.BATCH
+                state.status, state.implicit = (
+                    line["status"],
+                    state.implicit and sql.kind is PostgresStatementKind.BATCH,
+                )
         if state.status == IDLE:
             self._defined.clear()
         relay.report_transaction_end()
@@ -177,15 +209,17 @@ class StatementRunner:
         if (lines := self._run_transaction_control(call, explicit)) is not None:
             return lines
         match sql.kind:
-            case Kind.EMPTY:
+            case PostgresStatementKind.EMPTY:
                 return self._relay.closing_error() or [{"empty": True}]
-            case Kind.PING:
+            case PostgresStatementKind.PING:
                 return self._relay.closing_error() or [PING_COLUMNS, ["1"], {"done": "SELECT 1"}]
-            case Kind.SET_CONFIG:
+            case PostgresStatementKind.SET_CONFIG:
                 return self._set_config(call)
-            case Kind.SET if "." not in sql.name and sql.name != "application_name":
+            case PostgresStatementKind.SET if "." not in sql.name and sql.name != "application_name":
                 return self._applied(sql, shared_entries.setting(self._relay, call, None))
-            case Kind.BATCH if call.op is Op.QUERY and all(part.kind in _TAGS for part in sql.parts):
+            case PostgresStatementKind.BATCH if call.op is Op.QUERY and all(
+                part.kind in _TAGS for part in sql.parts
+            ):
                 return self._one_by_one(sql.parts)
         return self._run_unrecorded(call) if self._cannot_fail(sql, explicit) else None
 
@@ -193,23 +227,25 @@ class StatementRunner:
         """Begin or end a transaction or a savepoint. Return `None` if no rule here applies."""
         sql, state = call.sql, self._state
         match sql.kind:
-            case Kind.BEGIN if state.status == IDLE:
+            case PostgresStatementKind.BEGIN if state.status == IDLE:
                 state.begin(sql.value)  # The server gets it with the first statement.
                 return [{"done": "BEGIN" if sql.verb == "begin" else "START TRANSACTION"}]
-            case Kind.COMMIT | Kind.ROLLBACK if state.status == IDLE:
+            case PostgresStatementKind.COMMIT | PostgresStatementKind.ROLLBACK if state.status == IDLE:
                 return [_NO_TRANSACTION, {"done": sql.kind.name}]
-            case Kind.COMMIT if state.status == OPEN:
+            case PostgresStatementKind.COMMIT if state.status == OPEN:
                 return self._commit(call)
-            case Kind.COMMIT | Kind.ROLLBACK:
+            case PostgresStatementKind.COMMIT | PostgresStatementKind.ROLLBACK:
                 self._roll_back()
                 if explicit:
                     return [{"done": "ROLLBACK"}]
                 return [_NO_TRANSACTION, {"done": "ROLLBACK"}]
-            case Kind.RELEASE if self._stands_for_commit(sql):
+            case PostgresStatementKind.RELEASE if self._stands_for_commit(sql):
                 return self._commit(replace(call, op=Op.QUERY, portal=None))
-            case Kind.ROLLBACK_TO if sql.name == _PSYCOPG_BLOCK and self._relay.recorder.left_open:
+            case PostgresStatementKind.ROLLBACK_TO if (
+                sql.name == _PSYCOPG_BLOCK and self._relay.recorder.left_open
+            ):
                 return self._run_unrecorded(call)
-            case Kind.ROLLBACK_TO if (index := state.savepoint(sql.name)) is not None:
+            case PostgresStatementKind.ROLLBACK_TO if (index := state.savepoint(sql.name)) is not None:
                 return self._roll_back_to(call, state.writes - state.savepoints[index].writes)
         return None
 
@@ -227,12 +263,12 @@ class StatementRunner:
     def _cannot_fail(self, sql: Sql, explicit: bool) -> bool:
         state = self._state
         conditions = {
-            Kind.BEGIN: state.implicit,
-            Kind.SAVEPOINT: explicit,
-            Kind.RELEASE: state.savepoint(sql.name) is not None,
-            Kind.ROLLBACK_TO: False,
-            Kind.DISCARD_ALL: state.status == IDLE,
-            Kind.DEALLOCATE: not sql.name,
+            PostgresStatementKind.BEGIN: state.implicit,
+            PostgresStatementKind.SAVEPOINT: explicit,
+            PostgresStatementKind.RELEASE: state.savepoint(sql.name) is not None,
+            PostgresStatementKind.ROLLBACK_TO: False,
+            PostgresStatementKind.DISCARD_ALL: state.status == IDLE,
+            PostgresStatementKind.DEALLOCATE: not sql.name,
         }
         return conditions.get(sql.kind, sql.kind in _TAGS)
 
@@ -241,7 +277,7 @@ class StatementRunner:
         lines = self._relay.run_unrecorded(call, _refusable_form(sql))
         if lines is None:
             lines = [{"done": _TAGS[sql.kind]}]
-            if sql.kind is Kind.SET and sql.name == "application_name":
+            if sql.kind is PostgresStatementKind.SET and sql.name == "application_name":
                 lines.append({"setting": sql.name, "value": sql.value.strip("'\"")})
         if replies.find(lines, "done"):
             self._tell_tracker(sql)
@@ -250,13 +286,13 @@ class StatementRunner:
     def _tell_tracker(self, sql: Sql) -> None:
         """Report what a statement that is not stored has done to the state on which later answers depend."""
         tracker, cassette = self._relay.recorder.tracker, self._relay.follow_cassette()
-        if sql.kind is Kind.DISCARD_ALL:
+        if sql.kind is PostgresStatementKind.DISCARD_ALL:
             tracker.close()
-        elif sql.kind is Kind.POOL_RESET:
+        elif sql.kind is PostgresStatementKind.POOL_RESET:
             tracker.release_named_locks()
-        elif sql.kind is Kind.ROLLBACK_TO:
+        elif sql.kind is PostgresStatementKind.ROLLBACK_TO:
             tracker.note_partial_rollback()
-        elif sql.kind is Kind.LISTEN:
+        elif sql.kind is PostgresStatementKind.LISTEN:
             tracker.note_listen(cassette, self._relay.recorder.store.label, without_ids(sql.name))
 
     def _applied(self, sql: Sql, lines: Lines) -> Lines:
@@ -292,7 +328,7 @@ class StatementRunner:
             if relay.recorder.has_entries:
                 lines = relay.run_recorded(replace(call, shown="COMMIT"), Effect.COMMIT, context="")
             else:
-                lines = relay.run_unrecorded(call) or [{"done": _TAGS[Kind.COMMIT]}]
+                lines = relay.run_unrecorded(call) or [{"done": _TAGS[PostgresStatementKind.COMMIT]}]
         except Exception:
             self._roll_back()
             raise
@@ -325,12 +361,16 @@ def _refusable_form(sql: Sql) -> str:
 
     The form leaves out the values and generated names that may differ from run to run.
     """
-    if sql.kind is Kind.SET:
+    if sql.kind is PostgresStatementKind.SET:
         value = "{{value}}" if _PLAIN_VALUE.fullmatch(sql.value) else sql.value
         return f"SET {sql.name} = {value}"
-    if sql.kind is Kind.RESET:
+    if sql.kind is PostgresStatementKind.RESET:
         return " ".join(sql.text.split())
-    if sql.kind not in (Kind.LISTEN, Kind.UNLISTEN, Kind.SAVEPOINT) or not sql.name:
+    if (
+        sql.kind
+        not in (PostgresStatementKind.LISTEN, PostgresStatementKind.UNLISTEN, PostgresStatementKind.SAVEPOINT)
+        or not sql.name
+    ):
         return ""
     if any(map(str.isdigit, sql.name)):
         return ""  # Only a reserved word is refused as a name, and none has a digit.

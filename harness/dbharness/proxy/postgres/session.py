@@ -22,7 +22,7 @@ from dbharness.proxy.postgres.runner import ABORTED, StatementRunner
 from dbharness.proxy.postgres.state import FAILED, IDLE, OPEN
 from dbharness.proxy.postgres.stream import MessageStream
 from dbharness.proxy.postgres.writer import ClientWriter
-from dbharness.sql.postgres.statements import Kind, Sql, classify, quote_name
+from dbharness.sql.postgres.statements import PostgresStatementKind, Sql, classify, quote_name
 
 _PARSED, _BOUND, _CLOSED, _NO_DATA = (message(kind) for kind in (b"1", b"2", b"3", b"n"))
 
@@ -115,14 +115,18 @@ class PostgresSession:
     def _run(self, call: ServerCall, *, alone: bool = True) -> Lines:
         sql = call.sql
         if (
-            sql.kind is Kind.DEALLOCATE
+            sql.kind is PostgresStatementKind.DEALLOCATE
             and self._state.status != FAILED
             and sql.name in self._statements.keys() - {""}
         ):
             del self._statements[sql.name]
             return [{"done": "DEALLOCATE"}]
         lines = self._runner.run(call, alone=alone)
-        if sql.kind in (Kind.DEALLOCATE, Kind.DISCARD_ALL) and not sql.name and replies.find(lines, "done"):
+        if (
+            sql.kind in (PostgresStatementKind.DEALLOCATE, PostgresStatementKind.DISCARD_ALL)
+            and not sql.name
+            and replies.find(lines, "done")
+        ):
             self._statements.clear()
         return lines
 
@@ -174,7 +178,7 @@ class PostgresSession:
         statement = portal.statement
         if self._runner.refuses(statement.sql):
             return [ABORTED]
-        if statement.sql.kind is not Kind.OTHER:
+        if statement.sql.kind is not PostgresStatementKind.OTHER:
             return self._runner.descriptions.describe(statement)[1:]
         stale = [] if portal.opened else self._runner.descriptions.check(statement)
         portal.opened = True

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from dbharness.sql.postgres.statements import Kind, Sql
+from dbharness.sql.postgres.statements import PostgresStatementKind, Sql
 
 IDLE, OPEN, FAILED = "I", "T", "E"
 
@@ -22,8 +22,14 @@ _USUAL = {
     "default_transaction_read_only": ("off", "read write"),
 }
 _USUAL_MODES = ("isolation level read committed", "read write", "not deferrable")
-_CLEARING = (Kind.RESET_ALL, Kind.POOL_RESET, Kind.DISCARD_ALL)
-CHANGES_SETTINGS = frozenset({Kind.SET, Kind.SET_CONFIG, Kind.RESET, *_CLEARING})
+_CLEARING = (
+    PostgresStatementKind.RESET_ALL,
+    PostgresStatementKind.POOL_RESET,
+    PostgresStatementKind.DISCARD_ALL,
+)
+CHANGES_SETTINGS = frozenset(
+    {PostgresStatementKind.SET, PostgresStatementKind.SET_CONFIG, PostgresStatementKind.RESET, *_CLEARING}
+)
 
 
 def reports_of(setting: str) -> tuple[str, ...]:
@@ -150,38 +156,45 @@ class PostgresState:
 
     def _apply(self, sql: Sql) -> None:
         kind, settings = sql.kind, self.settings
-        if kind is Kind.BEGIN and (self.status == IDLE or self.implicit):
+        if kind is PostgresStatementKind.BEGIN and (self.status == IDLE or self.implicit):
             self.begin(sql.value)
-        elif kind in (Kind.COMMIT, Kind.ROLLBACK):
-            self.end(commit=kind is Kind.COMMIT)
-        elif kind is Kind.SAVEPOINT:
+        elif kind in (PostgresStatementKind.COMMIT, PostgresStatementKind.ROLLBACK):
+            self.end(commit=kind is PostgresStatementKind.COMMIT)
+        elif kind is PostgresStatementKind.SAVEPOINT:
             self.savepoints += (Savepoint(sql.name, settings, self.writes),)
-        elif kind in (Kind.RELEASE, Kind.ROLLBACK_TO) and (index := self.savepoint(sql.name)) is not None:
-            if kind is Kind.ROLLBACK_TO:
+        elif (
+            kind in (PostgresStatementKind.RELEASE, PostgresStatementKind.ROLLBACK_TO)
+            and (index := self.savepoint(sql.name)) is not None
+        ):
+            if kind is PostgresStatementKind.ROLLBACK_TO:
                 self.status = OPEN
                 _, self.settings, self.writes = self.savepoints[index]
                 self.savepoints = self.savepoints[: index + 1]
             else:
                 self.savepoints = self.savepoints[:index]
-        elif kind in (Kind.SET, Kind.SET_CONFIG):
+        elif kind in (PostgresStatementKind.SET, PostgresStatementKind.SET_CONFIG):
             self._change(replace(settings, made={**settings.without(sql.name).made, sql.name: sql}))
-        elif kind is Kind.RESET:
+        elif kind is PostgresStatementKind.RESET:
             first = {k: v for k, v in self.initial.reported.items() if k.lower() in reports_of(sql.name)}
             self._change(replace(settings.without(sql.name), reported={**settings.reported, **first}))
         elif kind in _CLEARING:
             self._change(self._cleared(kind))
-        elif kind is Kind.LISTEN:
+        elif kind is PostgresStatementKind.LISTEN:
             self._change(replace(settings, channels=settings.channels | {sql.name}))
-        elif kind is Kind.UNLISTEN:
+        elif kind is PostgresStatementKind.UNLISTEN:
             self._change(
                 replace(settings, channels=settings.channels - {sql.name} if sql.name else frozenset())
             )
 
-    def _cleared(self, kind: Kind) -> PostgresSettings:
+    def _cleared(self, kind: PostgresStatementKind) -> PostgresSettings:
         settings = self.settings
-        made = {k: sql for k, sql in settings.made.items() if k in _IDENTITY and kind is not Kind.DISCARD_ALL}
+        made = {
+            k: sql
+            for k, sql in settings.made.items()
+            if k in _IDENTITY and kind is not PostgresStatementKind.DISCARD_ALL
+        }
         who = {k: v for k, v in settings.reported.items() if made and k in (*_IDENTITY, "is_superuser")}
-        channels = settings.channels if kind is Kind.RESET_ALL else frozenset()
+        channels = settings.channels if kind is PostgresStatementKind.RESET_ALL else frozenset()
         return PostgresSettings(settings.startup, made, {**self.initial.reported, **who}, channels)
 
     def _change(self, settings: PostgresSettings) -> None:

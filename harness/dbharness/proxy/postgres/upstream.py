@@ -28,7 +28,7 @@ from dbharness.proxy.postgres.oids import OidMap
 from dbharness.proxy.postgres.registry import SessionRegistry
 from dbharness.proxy.postgres.replies import Lines
 from dbharness.proxy.postgres.state import CHANGES_SETTINGS, FAILED, IDLE, OPEN, reports_of
-from dbharness.sql.postgres.statements import Kind, Sql, quote_name
+from dbharness.sql.postgres.statements import PostgresStatementKind, Sql, quote_name
 
 _OWN_PORTAL = "dbharness"
 _BARRIER = framing.message(b"P", b"\0\0\0\0") + FLUSH
@@ -134,7 +134,7 @@ class PostgresUpstream:
         wanted = registry.channels(self._target.label)
         prelude = []
         if not self._copying:
-            prelude = self._catch_up(snapshot, wanted, received, sql.kind is Kind.COMMIT)
+            prelude = self._catch_up(snapshot, wanted, received, sql.kind is PostgresStatementKind.COMMIT)
         self._oids.enter(registry.schema_version(self.cassette), types_only=not stored)
         out, parses = self._encode(call, snapshot)
         with self._cancelling:
@@ -150,7 +150,7 @@ class PostgresUpstream:
         lines = replies.read(received, stand_in, stored=stored)
         if unasked := self._channels - wanted:
             lines = [x for x in lines if not (isinstance(x, dict) and x.get("notify") in unasked)]
-        if sql.kind is Kind.OTHER:
+        if sql.kind is PostgresStatementKind.OTHER:
             return lines
         return self._with_session_state(sql, lines)
 
@@ -171,11 +171,21 @@ class PostgresUpstream:
 
     def _with_session_state(self, sql: Sql, lines: Lines) -> Lines:
         """Add the transaction status or the settings that the session needs to follow the statement."""
-        if any(part.kind in (Kind.UNLISTEN, Kind.POOL_RESET, Kind.DISCARD_ALL) for part in sql.each):
+        if any(
+            part.kind
+            in (
+                PostgresStatementKind.UNLISTEN,
+                PostgresStatementKind.POOL_RESET,
+                PostgresStatementKind.DISCARD_ALL,
+            )
+            for part in sql.each
+        ):
             self._channels.clear()
-        if sql.kind in (Kind.BATCH, Kind.CONTROL) and not self._copying:
+        if sql.kind in (PostgresStatementKind.BATCH, PostgresStatementKind.CONTROL) and not self._copying:
             lines.append({"status": self._status})
-        elif sql.kind in (Kind.SET, Kind.SET_CONFIG) and not replies.find(lines, "error"):
+        elif sql.kind in (PostgresStatementKind.SET, PostgresStatementKind.SET_CONFIG) and not replies.find(
+            lines, "error"
+        ):
             # The server reports only a change, and the reply must not depend on the value before.
             lines = [line for line in lines if not (isinstance(line, dict) and "setting" in line)]
             names = reports_of(sql.name)
@@ -211,11 +221,14 @@ class PostgresUpstream:
         """Note whether the call changed a setting or the schema."""
         if self._changes == snapshot.changes and changes_settings(call):
             self._changes += 1
-        if call.sql.kind is Kind.BEGIN:
+        if call.sql.kind is PostgresStatementKind.BEGIN:
             self._implicit = False
-        changed = call.sql.verb not in _KEEP_SCHEMA and call.sql.kind in (Kind.OTHER, Kind.BATCH)
+        changed = call.sql.verb not in _KEEP_SCHEMA and call.sql.kind in (
+            PostgresStatementKind.OTHER,
+            PostgresStatementKind.BATCH,
+        )
         if changed or self._changed_schema:  # A rollback changes the catalog again.
-            if changed or call.sql.kind is not Kind.OTHER:
+            if changed or call.sql.kind is not PostgresStatementKind.OTHER:
                 self._registry.schema_changed(self.cassette)
             self._changed_schema = self._status != IDLE
 
@@ -338,7 +351,7 @@ class PostgresUpstream:
 
 def changes_settings(call: ServerCall) -> bool:
     """Return whether `call` sets or resets a session setting."""
-    if call.sql.kind is Kind.OTHER:
+    if call.sql.kind is PostgresStatementKind.OTHER:
         return False
     return call.op in (Op.QUERY, Op.EXECUTE) and any(part.kind in CHANGES_SETTINGS for part in call.sql.each)
 

@@ -18,7 +18,7 @@ from dbharness.sql.mysql import lexer, splitter
 from dbharness.sql.mysql.lexer import Token
 
 
-class Kind(Enum):
+class MysqlStatementKind(Enum):
     """What a statement does to its session."""
 
     PLAIN = auto()
@@ -39,7 +39,7 @@ class Kind(Enum):
 class Statement(NamedTuple):
     """What `classify` found in a statement."""
 
-    kind: Kind
+    kind: MysqlStatementKind
     detail: str = ""
     """A transaction's mode, autocommit's value, a character set, or a database, savepoint or file name."""
     variables: tuple[str, ...] = ()
@@ -50,7 +50,7 @@ class Statement(NamedTuple):
     """A SET that does nothing else, and depends on nothing but settings."""
 
 
-PLAIN, OPAQUE = Statement(Kind.PLAIN), Statement(Kind.OPAQUE)
+PLAIN, OPAQUE = Statement(MysqlStatementKind.PLAIN), Statement(MysqlStatementKind.OPAQUE)
 
 _COMMON = re.compile(r"\s*(?:insert|update|delete|replace|select\s+(?!@@|version|database)\S)", re.IGNORECASE)
 _SETTING = (
@@ -112,13 +112,15 @@ def _classify(sql: str) -> Statement:
     if control := _transaction_control(text):
         return control
     if _PROBE.fullmatch(text):
-        return Statement(Kind.PROBE)
+        return Statement(MysqlStatementKind.PROBE)
     if first == "USE" and len(tokens) == 2 and tokens[1].name:
-        return Statement(Kind.USE, tokens[1].name)
+        return Statement(MysqlStatementKind.USE, tokens[1].name)
     if _SAVEPOINT.fullmatch(text) and _MADE_BY_DRIVER.fullmatch(name := tokens[-1].name or ""):
-        return Statement(Kind.SAVEPOINT, name)
+        return Statement(MysqlStatementKind.SAVEPOINT, name)
     if _LOCAL_FILE.match(text):
-        return Statement(Kind.LOCAL_FILE, next(token.text for token in tokens if token.kind == "string"))
+        return Statement(
+            MysqlStatementKind.LOCAL_FILE, next(token.text for token in tokens if token.kind == "string")
+        )
     if first == "SET":
         return _set(tokens[1:])
     return OPAQUE if first in ("CALL", "EXECUTE") else PLAIN
@@ -126,11 +128,11 @@ def _classify(sql: str) -> Statement:
 
 def _transaction_control(text: str) -> Statement | None:
     if match := _BEGIN.fullmatch(text):
-        return Statement(Kind.BEGIN, (match[1] or "").replace(" ,", ","))
+        return Statement(MysqlStatementKind.BEGIN, (match[1] or "").replace(" ,", ","))
     if match := _END.fullmatch(text):
-        return Statement(Kind.COMMIT if match[1] == "COMMIT" else Kind.ROLLBACK)
+        return Statement(MysqlStatementKind.COMMIT if match[1] == "COMMIT" else MysqlStatementKind.ROLLBACK)
     if match := _AUTOCOMMIT.fullmatch(text):
-        return Statement(Kind.AUTOCOMMIT, "1" if match[1] else "0")
+        return Statement(MysqlStatementKind.AUTOCOMMIT, "1" if match[1] else "0")
     return None
 
 
@@ -142,7 +144,7 @@ def _set(tokens: list[Token]) -> Statement:
         return PLAIN
     if words[0] in ("SESSION", "LOCAL") and words[1] == "TRANSACTION":
         names = tuple(name for word in words for name in _CHARACTERISTICS.get(word, ()))
-        return Statement(Kind.SET, variables=names, pure=True)
+        return Statement(MysqlStatementKind.SET, variables=names, pure=True)
     return _set_variables(tokens)
 
 
@@ -159,7 +161,7 @@ def _set_variables(tokens: list[Token]) -> Statement:
         target = (part[0].name or part[0].text).lower()
         name = re.sub(r"^@@(?:session\.|local\.)?", "", target)
         if is_global or name.startswith(("global.", "persist")):
-            return Statement(Kind.OPAQUE, "global")
+            return Statement(MysqlStatementKind.OPAQUE, "global")
         # `@@transaction_isolation` without a scope is for the next transaction only.
         once = name in _SPENT_BY_USE or (name in _SYNONYMS and target == f"@@{name}")
         if once or not re.fullmatch(r"[a-z0-9_]+", name):
@@ -169,7 +171,7 @@ def _set_variables(tokens: list[Token]) -> Statement:
         if part[-1].keyword == "DEFAULT":
             defaults += _SYNONYMS.get(name, (name,))
         pure = pure and name != "autocommit" and _is_pure(part)
-    return Statement(Kind.SET, charset, tuple(variables), tuple(defaults), pure)
+    return Statement(MysqlStatementKind.SET, charset, tuple(variables), tuple(defaults), pure)
 
 
 def _assignments(tokens: list[Token]) -> list[list[Token]]:
@@ -206,7 +208,7 @@ def split(sql: str, backslash_escapes: bool) -> list[str]:
             pieces.append(sql[start:])
             break
         pieces.append(piece)
-    steers = len(pieces) > 1 and any(classify(piece).kind is not Kind.PLAIN for piece in pieces)
+    steers = len(pieces) > 1 and any(classify(piece).kind is not MysqlStatementKind.PLAIN for piece in pieces)
     return pieces if steers else [sql]
 
 

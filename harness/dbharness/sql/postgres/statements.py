@@ -20,7 +20,7 @@ PING = "SELECT 1 /* dbharness ping */"
 _POOL_RESET = "SELECT pg_advisory_unlock_all();\nCLOSE ALL;\nUNLISTEN *;\nRESET ALL;"
 
 
-class Kind(Enum):
+class PostgresStatementKind(Enum):
     """What a statement does to its session. A BATCH is a text with several statements."""
 
     OTHER = auto()
@@ -52,7 +52,7 @@ class Sql:
     """A text that a client sent, and what `classify` found in it."""
 
     text: str
-    kind: Kind = Kind.OTHER
+    kind: PostgresStatementKind = PostgresStatementKind.OTHER
     verb: str = ""
     name: str = ""
     """Of the savepoint, setting, channel or prepared statement. Empty for all of them."""
@@ -83,31 +83,40 @@ _PHRASE = r"(?P<name>time\s+zone|role|session\s+authorization|schema|names)"
 _FORMS = [
     (kind, re.compile(pattern, re.IGNORECASE | re.DOTALL))
     for kind, pattern in [
-        (Kind.BEGIN, rf"(?:begin{_WORK}|start\s+transaction)(?P<value>(?:(?:\s*,\s*|\s+)(?:{_MODE}))*)"),
-        (Kind.COMMIT, rf"(?:commit|end){_WORK}"),
-        (Kind.ROLLBACK, rf"(?:rollback|abort){_WORK}"),
-        (Kind.SAVEPOINT, rf"savepoint\s+(?P<name>{_NAME})"),
-        (Kind.RELEASE, rf"release\s+(?:savepoint\s+)?(?P<name>{_NAME})"),
-        (Kind.ROLLBACK_TO, rf"rollback{_WORK}\s+to\s+(?:savepoint\s+)?(?P<name>{_NAME})"),
-        (Kind.CONTROL, r"(?:begin|start|commit|end|rollback|abort|prepare\s+transaction)\b.*"),
-        (Kind.OTHER, r"set\s+(?:session\s+)?(?:local\s|transaction|constraints\s).*"),
-        (Kind.RESET_ALL, r"reset\s+all"),
-        (Kind.RESET, rf"reset\s+{_PHRASE}"),
-        (Kind.RESET, rf"reset\s+{_SETTING}"),
-        (Kind.RESET, rf"set\s+(?:session\s+)?{_SETTING}\s*(?:=|\sto\s)\s*default"),
-        (Kind.RESET, rf"set\s+(?:session\s+)?{_PHRASE}\s+(?:default|none|local)"),
-        (Kind.SET, rf"set\s+(?:session\s+)?{_SETTING}\s*(?:=|\sto\s)\s*(?P<value>.+)"),
-        (Kind.SET, rf"set\s+(?:session\s+)?{_PHRASE}\s+(?P<value>.+)"),
-        (Kind.SET, r"set\s+session\s+characteristics\s+as\s+transaction\s+(?P<value>(?P<name>\w+).*)"),
         (
-            Kind.SET_CONFIG,
+            PostgresStatementKind.BEGIN,
+            rf"(?:begin{_WORK}|start\s+transaction)(?P<value>(?:(?:\s*,\s*|\s+)(?:{_MODE}))*)",
+        ),
+        (PostgresStatementKind.COMMIT, rf"(?:commit|end){_WORK}"),
+        (PostgresStatementKind.ROLLBACK, rf"(?:rollback|abort){_WORK}"),
+        (PostgresStatementKind.SAVEPOINT, rf"savepoint\s+(?P<name>{_NAME})"),
+        (PostgresStatementKind.RELEASE, rf"release\s+(?:savepoint\s+)?(?P<name>{_NAME})"),
+        (PostgresStatementKind.ROLLBACK_TO, rf"rollback{_WORK}\s+to\s+(?:savepoint\s+)?(?P<name>{_NAME})"),
+        (
+            PostgresStatementKind.CONTROL,
+            r"(?:begin|start|commit|end|rollback|abort|prepare\s+transaction)\b.*",
+        ),
+        (PostgresStatementKind.OTHER, r"set\s+(?:session\s+)?(?:local\s|transaction|constraints\s).*"),
+        (PostgresStatementKind.RESET_ALL, r"reset\s+all"),
+        (PostgresStatementKind.RESET, rf"reset\s+{_PHRASE}"),
+        (PostgresStatementKind.RESET, rf"reset\s+{_SETTING}"),
+        (PostgresStatementKind.RESET, rf"set\s+(?:session\s+)?{_SETTING}\s*(?:=|\sto\s)\s*default"),
+        (PostgresStatementKind.RESET, rf"set\s+(?:session\s+)?{_PHRASE}\s+(?:default|none|local)"),
+        (PostgresStatementKind.SET, rf"set\s+(?:session\s+)?{_SETTING}\s*(?:=|\sto\s)\s*(?P<value>.+)"),
+        (PostgresStatementKind.SET, rf"set\s+(?:session\s+)?{_PHRASE}\s+(?P<value>.+)"),
+        (
+            PostgresStatementKind.SET,
+            r"set\s+session\s+characteristics\s+as\s+transaction\s+(?P<value>(?P<name>\w+).*)",
+        ),
+        (
+            PostgresStatementKind.SET_CONFIG,
             r"select\s+(?:pg_catalog\.)?set_config\(\s*'(?P<name>[\w.]+)'\s*,"
             r"\s*(?P<value>\$1|'(?:[^']|'')*')\s*,\s*false\s*\)",
         ),
-        (Kind.DISCARD_ALL, r"discard\s+all"),
-        (Kind.LISTEN, rf"listen\s+(?P<name>{_NAME})"),
-        (Kind.UNLISTEN, rf"unlisten\s*(?:\*|\s(?P<name>{_NAME}))"),
-        (Kind.DEALLOCATE, rf"deallocate\s+(?:prepare\s+)?(?:all|(?P<name>{_NAME}))"),
+        (PostgresStatementKind.DISCARD_ALL, r"discard\s+all"),
+        (PostgresStatementKind.LISTEN, rf"listen\s+(?P<name>{_NAME})"),
+        (PostgresStatementKind.UNLISTEN, rf"unlisten\s*(?:\*|\s(?P<name>{_NAME}))"),
+        (PostgresStatementKind.DEALLOCATE, rf"deallocate\s+(?:prepare\s+)?(?:all|(?P<name>{_NAME}))"),
     ]
 ]
 _SET_LOCAL = re.compile(r"\s*set\s+local\s+", re.IGNORECASE)
@@ -115,7 +124,7 @@ _SET_CONFIG_LOCAL = re.compile(
     r"\s*select\s+(?:pg_catalog\.)?set_config\(\s*'([\w.]+)'.*,\s*true\s*\)", re.IGNORECASE | re.DOTALL
 )
 _PLAIN_VERBS = frozenset({"select", "insert", "update", "delete", "with"})
-_SETTINGS = (Kind.SET, Kind.SET_CONFIG, Kind.RESET)
+_SETTINGS = (PostgresStatementKind.SET, PostgresStatementKind.SET_CONFIG, PostgresStatementKind.RESET)
 _ALIASES = {
     "time zone": "timezone",
     "session authorization": "session_authorization",
@@ -144,14 +153,14 @@ def classify(text: str) -> Sql:
 
 def _classify(text: str) -> Sql:
     if text in (PING, _POOL_RESET):
-        return Sql(text, Kind.PING if text == PING else Kind.POOL_RESET)
+        return Sql(text, PostgresStatementKind.PING if text == PING else PostgresStatementKind.POOL_RESET)
     parts = tuple(map(_one, split(text)))
     if not parts:
-        return Sql(text, Kind.EMPTY)
+        return Sql(text, PostgresStatementKind.EMPTY)
     if len(parts) == 1:
         return parts[0] if parts[0].text == text else replace(parts[0], text=text)
     oids, backends = any(p.names_oids for p in parts), any(p.names_backends for p in parts)
-    return Sql(text, Kind.BATCH, parts=parts, names_oids=oids, names_backends=backends)
+    return Sql(text, PostgresStatementKind.BATCH, parts=parts, names_oids=oids, names_backends=backends)
 
 
 _remembered = lru_cache(maxsize=1024)(_classify)
