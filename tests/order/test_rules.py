@@ -285,11 +285,11 @@ def test_format_1_keeps_each_senders_order_and_says_that_it_checks_less(bench):
     with bench.run("all") as db:
         db.send(WRITE)
         db.send(OTHER_WRITE)
-    bench.file.write_text(bench.file.read_text().replace("format 2", "format 1"))
     with bench.run("none") as db:
         db.send(WRITE)
         db.send(OTHER_WRITE)
     assert not bench.cassette.has_fewer_checks
+    bench.file.write_text(bench.file.read_text().replace("format 2", "format 1"))
 
     go = threading.Event()
     with bench.run("none") as db, beside(lambda: (go.wait(), bench.connect().send(WRITE))):

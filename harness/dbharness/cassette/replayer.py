@@ -77,10 +77,8 @@ class Replayer:
 
     @property
     def has_fewer_checks(self) -> bool:
-        """Whether several senders were answered from entries that do not name them, as in format 1."""
-        if self._order is None or self._order.has_senders or self.is_unordered():
-            return False
-        return self._order.has_met_other_senders or any(entry.unordered for entry in self.matcher.entries)
+        """Whether it has answered from format 1, whose entries have no senders and no state."""
+        return self._order is not None and self.stored is not None and self.stored.version == 1
 
     def _has_senders(self) -> bool:
         is_old = self.stored is not None and self.stored.version < 2

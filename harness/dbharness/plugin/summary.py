@@ -82,8 +82,8 @@ class Summary:
         lines = [f"{tests}, {misses}", f"servers: {servers}"]
         if older := counts["fewer checks"]:
             lines.append(
-                f"{older} of the replayed cassettes had fewer checks of order, because format 1 does not say "
-                "which thread or task sent a request. Record them again to add the checks."
+                f"{older} of the replayed cassettes had fewer checks, because format 1 does not say who sent "
+                "a request, or in what state its connection was. Delete and record them to add the checks."
             )
         return lines
 

@@ -93,11 +93,6 @@ class Order:
             self._progress[sender] = Progress(name, name)
         return self._progress[sender]
 
-    @property
-    def has_met_other_senders(self) -> bool:
-        """Whether any sender but the test's own thread has sent a request."""
-        return any(sender is not model.MAIN for sender in self._progress)
-
     def has_peers(self, sender: Sender) -> bool:
         """Return whether others like `sender` exist now, or did in the recording."""
         return self._names.has_peers(sender) or self._group_sizes[group_of(self.progress(sender).name)] > 1
