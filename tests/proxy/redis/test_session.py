@@ -25,6 +25,7 @@ from dbharness.errors import CassetteMissError
 from dbharness.families import runtime
 from dbharness.families.address import Address
 from dbharness.proxy.redis import RedisProxy, blocking, channels, framing
+from dbharness.proxy.redis.relay import RedisRelay
 from tests.families.certificate import write_certificate
 from tests.families.rig import Rig
 
@@ -297,7 +298,19 @@ def test_a_cassette_with_its_own_info_server_replays(rig, connect):
     assert connect(protocol=2).info("server") == {"redis_version": "5.0.1", "process_id": 77}
 
 
-def test_a_wait_may_begin_before_or_after_the_write_that_ends_it(rig, connect, direct):
+@pytest.mark.parametrize("slow_command", ["RPUSH", "BLPOP"])
+def test_a_wait_may_begin_before_or_after_the_write_that_ends_it(
+    rig, connect, direct, monkeypatch, slow_command
+):
+    run = RedisRelay.run
+
+    def run_slowly(relay, state, cassette, name, *rest):
+        reply = run(relay, state, cassette, name, *rest)
+        if name == slow_command:
+            time.sleep(0.1)
+        return reply
+
+    monkeypatch.setattr(RedisRelay, "run", run_slowly)
     rig.play(CassetteMode.RECORD)
     waiter = connect(single_connection_client=True).connection
     waiter.send_command("BLPOP", "jobs", 5)

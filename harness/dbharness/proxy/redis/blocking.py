@@ -62,6 +62,9 @@ def _live(relay: RedisRelay, name: str, words: Words) -> Json:
             return relay.value(reply)
         request = relay.request(words, Effect.READ, _TIMED_OUT)
     else:
+        # The server answers a write and the wait that it ends at the same moment. The write is stored first.
+        for answered in relay.activity.unanswered_writes.copy():
+            answered.wait(_HELD_BACK_SECONDS)
         request = _request_for_data(relay, name, words)
     return relay.value(recorder.exchange(request, lambda: reply))
 

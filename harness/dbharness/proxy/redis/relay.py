@@ -10,6 +10,7 @@ In the methods here, `words` is a command with its arguments, and `name` is its 
 from __future__ import annotations
 
 import functools
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
@@ -45,6 +46,8 @@ class CassetteActivity:
     watches: int = 0
     """How many WATCH commands there have been."""
     clients: ClientTable = field(default_factory=ClientTable)
+    unanswered_writes: set[threading.Event] = field(default_factory=set)
+    """An event for each write that is under way. It is set once the cassette has the write."""
 
 
 @dataclass
@@ -98,7 +101,19 @@ class RedisRelay:
         if effect is Effect.WRITE:
             self.activity.written.update(word for word in words[1:3] if len(word) < 1024)
         live = functools.partial(self.run, self.state, self.incoming.cassettes.current, name, words)
-        return self.value(self.recorder.exchange(self.request(words, effect), live))
+        return self.exchange(self.request(words, effect), live)
+
+    def exchange(self, request: Request, live: Callable[[], Reply]) -> Json:
+        """Return the answer to `request`, from the cassette or from `live`."""
+        if request.effect is Effect.READ:
+            return self.value(self.recorder.exchange(request, live))
+        unanswered, answered = self.activity.unanswered_writes, threading.Event()
+        unanswered.add(answered)
+        try:
+            return self.value(self.recorder.exchange(request, live))
+        finally:
+            unanswered.remove(answered)
+            answered.set()
 
     def send_shared(self, name: str, words: Words, change: Callable[[Json], Json] | None = None) -> Json:
         """Answer the command `name` in `words` through an entry that all tests share.

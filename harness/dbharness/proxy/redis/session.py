@@ -275,7 +275,7 @@ class RedisSession:
             return relay.run(state, cassette, name, with_slots(lambda target: target.address().database))
 
         request = relay.request(with_slots(lambda target: target.label.rpartition("/")[2]), Effect.WRITE)
-        return relay.value(self._recorder.exchange(request, live))
+        return relay.exchange(request, live)
 
     def _flush_all(self, name: str, words: Words) -> Json:
         run = runtime.current()
@@ -303,7 +303,7 @@ class RedisSession:
         watches = self._watches.count(relay.state.watch)
         request = relay.request(words, Effect.COMMIT, f"after {watches} WATCH" if watches else "")
         try:
-            values = relay.value(self._recorder.exchange(request, live))
+            values = relay.exchange(request, live)
         finally:
             self._discard(name, words)
         if not isinstance(values, list):
