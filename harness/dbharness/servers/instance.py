@@ -14,6 +14,7 @@ from __future__ import annotations
 import json
 import os
 import secrets
+import shutil
 import subprocess
 import sys
 import time
@@ -211,3 +212,6 @@ def wait_until_gone(leaving: Iterable[Instance]) -> None:
         instance.clear_if_orphan()
         while instance.has_supervisor() and time.monotonic() < deadline:
             time.sleep(0.01)
+        # A request or a look at the lock can put a file into the directory while the supervisor deletes it.
+        if not (instance.path / "order.json").exists():
+            shutil.rmtree(instance.path, ignore_errors=True)
