@@ -108,11 +108,22 @@ def test_a_project_with_its_own_server_is_only_renamed(app, live_postgres, live_
     assert app.passes(app.project.run, env={"APP_LOGINS": json.dumps(logins)}) == 1
 
 
-def test_hooks_import_no_driver_and_are_taken_back(project):
+def test_hooks_import_no_driver_and_are_taken_back_after_a_nested_run(project):
     project.write(
-        "conftest.py",
+        "test_outer.py",
         """
-        import atexit, sys
+        import sys
+        import pytest
+
+        def test_outer():
+            pytest.main(["inner", "-s", "-pdbharness", "--db-servers=none"])
+            sys.show("after:")
+        """,
+    )
+    project.write(
+        "inner/conftest.py",
+        """
+        import sys
         import dbharness
 
         for family in ("PG", "MYSQL", "REDIS", "RABBITMQ", "CASSANDRA"):
@@ -128,12 +139,12 @@ def test_hooks_import_no_driver_and_are_taken_back(project):
             print(when, pymysql.Connection.connect.__module__, *kinds, bool(cls.__flags__ & 256))
 
         show("during:")
-        atexit.register(show, "after:")
+        sys.show = show
         """,
     )
-    project.replay("-s").stdout.fnmatch_lines(
+    project.replay("-s", "test_outer.py").stdout.fnmatch_lines(
         [
-            "during: dbharness.* function function False",
+            "*during: dbharness.* function function False",
             "after: pymysql.connections wrapper_descriptor method_descriptor True",
         ]
     )

@@ -26,8 +26,7 @@ _MYSQL_CONNECTOR = "cmd_query cmd_stmt_prepare cmd_stmt_execute cmd_init_db comm
 
 
 def install(patches: Patches) -> None:
-    """Hook Python's sockets and each driver in C, now or when it is imported, until `patches` is undone."""
-    connections.install(patches)
+    """Hook each driver in C, now or when it is imported, until `patches` is undone."""
     patches.when_imported("psycopg", functools.partial(_hook_psycopg, patches))
     patches.when_imported("psycopg2", functools.partial(_hook_psycopg2, patches))
     patches.when_imported("MySQLdb.connections", functools.partial(_hook_mysqlclient, patches))

@@ -34,6 +34,7 @@ from dbharness.run.hosts import DevelopmentHosts
 from dbharness.run.router import FamilyRouter
 from dbharness.run.scopes import ScopedCassetteManager, Scopes
 from dbharness.run.worker_database import WorkerDatabase
+from dbharness.senders import connections
 from dbharness.senders import hooks as sender_hooks
 from dbharness.settings import Settings, Worker
 
@@ -164,7 +165,9 @@ class Run:
         if "senders" not in self._hooked:
             self._hooked.add("senders")
             sender_hooks.install(self.patches)
-            driver_senders.install(self.patches)
+            connections.install(self.patches)
+            # These wrap the same methods as the connect hooks, so both must be undone in one order.
+            driver_senders.install(self.driver_patches)
 
     def hook_pools(self) -> None:
         """Install the hooks on the application's pools and threads, once."""
