@@ -13,6 +13,7 @@ import psycopg
 import pymysql
 import redis
 
+from dbharness import REDIS_CONFIG
 from dbharness.families import runtime
 from dbharness.patching import Patches
 from dbharness.proxy.mysql import MysqlProxy
@@ -202,7 +203,8 @@ class Redis(Family):
         self.disconnect(connection)  # A Redis session holds nothing that another one could notice.
 
     def reset_data(self):
-        self.run(self.admin, "FLUSHALL")
+        with REDIS_CONFIG.bypass():  # The server is this search's own.
+            self.run(self.admin, "FLUSHALL")
 
     def reset_session(self, connection):
         self.run(connection, "RESET")

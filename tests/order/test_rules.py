@@ -17,7 +17,7 @@ from dbharness.cassette.misses.senders import look_at_threads
 from dbharness.cassette.storage import files
 from dbharness.errors import CassetteError, CassetteMissError
 from dbharness.patching import Patches
-from dbharness.senders import hooks
+from dbharness.senders import hooks, model
 from tests.cassette.bench import Bench
 
 WRITE, OTHER_WRITE, READ = "INSERT INTO t VALUES (1)", "DELETE FROM t", "SELECT n FROM t"
@@ -29,6 +29,9 @@ TOO_LATE = "after a write that was recorded after it"
 def bench(tmp_path, monkeypatch):
     monkeypatch.setattr(ordering, "IDLE_FOR_A_MISSING_SENDER", 0.4)
     monkeypatch.setattr("dbharness.cassette.matching.selector.IDLE_FOR_A_MISSING_SENDER", 0.4)
+    # Drivers that earlier tests have used may still have threads.
+    living, strangers = model.living, set(model.living()) - {model.MAIN}
+    monkeypatch.setattr(model, "living", lambda: [each for each in living() if each not in strangers])
     patches = Patches()
     hooks.install(patches)
     yield Bench(tmp_path)

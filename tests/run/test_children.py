@@ -55,7 +55,9 @@ def test_the_environment_is_harmless_once_the_run_has_ended(project):
     left = json.loads((project.path / "env.json").read_text())
     assert not os.path.exists(os.path.dirname(ParentHandle.parse(left["DBHARNESS_PARENT"]).path))
     code = "import pymysql, sys; print('dbharness' in sys.modules)"
-    done = subprocess.run([sys.executable, "-c", code], env=os.environ | left, capture_output=True, text=True)
+    # Through `env`, because the run around this test may put its own values into `env=`.
+    command = ["env", *(f"{name}={value}" for name, value in left.items()), sys.executable, "-c", code]
+    done = subprocess.run(command, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("False\n", "")
 
 
