@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import http.client
 import http.server
-import importlib
+import importlib.util
 import multiprocessing
 import os
 import threading
@@ -27,9 +27,10 @@ DRIVERS = {
     "psycopg2": {"dsn": PG},
     "pg8000": {"user": "app", "database": "shop"},
     "pymysql": {"user": "app", "database": "shop"},
-    "MySQLdb": {"user": "app", "database": "shop"},
     "mysql.connector": {"user": "app", "database": "shop", "buffered": True},
 }
+if importlib.util.find_spec("MySQLdb"):
+    DRIVERS["MySQLdb"] = {"user": "app", "database": "shop"}
 
 
 def in_order(steps):
