@@ -1,7 +1,7 @@
--- dbharness cassette, format 1
+-- dbharness cassette, format 2
 
 --@ {"via": "mysql", "db": "mysql/", "effect": "chatter", "op": "connect"}
 greeting
---> {"version": "11.8.9-MariaDB-0+deb13u1 from Debian", "collation": 45, "status": 2, "plugin": "mysql_native_password"}
+--> {"version": "8.4.2", "collation": 255, "status": 2, "plugin": "caching_sha2_password"}
 
 -- end of cassette

@@ -1,4 +1,4 @@
--- dbharness cassette, format 1
+-- dbharness cassette, format 2
 
 --@ {"via": "mysql", "db": "mysql/shop", "effect": "chatter"}
 SET NAMES utf8mb4
