@@ -32,7 +32,8 @@ def test_fresh_values_replay_and_changed_ones_miss(app):
     before = app.cassettes()
 
     app.replay(env={"TZ": "America/Denver"}).assert_outcomes(passed=TESTS)
-    app.run("--adbc-record=verify", "-k", "not threads").assert_outcomes(passed=TESTS - 1)
+    # MySQL rounds a new time up or down for a column of whole seconds, so its answer can really differ.
+    app.run("--adbc-record=verify", "-k", "not threads and not test_mysql").assert_outcomes(passed=TESTS - 2)
     assert app.cassettes() == before
 
     changed = app.replay("-k", "changed", "--tb=short", env={"CHANGE": "1"})

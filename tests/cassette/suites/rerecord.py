@@ -21,12 +21,6 @@ def owner(postgres_url):
         return conn.execute("INSERT INTO things DEFAULT VALUES RETURNING id, at").fetchone()
 
 
-@pytest.mark.parametrize("number", range(int(os.environ.get("OWNERS", 3))))
-def test_shared(postgres_url, owner, number):
-    with psycopg.connect(postgres_url) as conn:
-        assert conn.execute("SELECT id, at FROM things WHERE id = %s", [owner[0]]).fetchone() == owner
-
-
 @pytest.mark.parametrize("binary", [False, True])
 def test_psycopg(postgres_url, binary):
     with psycopg.connect(postgres_url) as conn:
@@ -97,3 +91,10 @@ def test_redis(redis_url, protocol):
         assert client.time()
         assert client.pttl("a") < 100_000
         assert client.pipeline().ttl("a").pttl("a").execute()[0] <= 100
+
+
+# These come last. A reading in whole seconds that falls in the second of `owner` can cause a rewrite.
+@pytest.mark.parametrize("number", range(int(os.environ.get("OWNERS", 3))))
+def test_shared(postgres_url, owner, number):
+    with psycopg.connect(postgres_url) as conn:
+        assert conn.execute("SELECT id, at FROM things WHERE id = %s", [owner[0]]).fetchone() == owner
